@@ -1,0 +1,8 @@
+"""The sizes that lumishape accepts; docs/limits.md explains them."""
+
+MAX_USERS = 64
+MAX_LEDS = 256
+MAX_M = 256
+MIN_SNR_DB = -60.0
+MAX_SNR_DB = 120.0
+MAX_DRAWS = 10_000_000

@@ -1,0 +1,21 @@
+"""Independent random streams from one seed, so that evaluation never sees a training draw."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """Saved results depend on these values: add new ones, never renumber."""
+
+    PLACEMENT = 0
+    EVALUATION = 1
+    TRAINING = 2
+    VALIDATION = 3
+    SEARCH = 4
+    LINK = 5
+    WORST_CASE = 6
+
+
+def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), index)))

@@ -1,0 +1,1 @@
+"""The robust autoencoder: the only package that imports torch and Lightning."""

@@ -1,0 +1,1 @@
+"""Methods that learn nothing: firefly, ZF-AO and gradient ascent."""

@@ -1,0 +1,1 @@
+"""Rooms, channel files and channel error: everything that produces H."""

@@ -1,0 +1,173 @@
+"""A box-shaped room with LEDs and photodiodes, and the channel between them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lumishape._checks import Array, InputError, check_choice, check_integer, check_number, frozen_array
+from lumishape._limits import MAX_LEDS, MAX_USERS
+from lumishape._random import Stream, generator
+from lumishape.channel import _reflections
+from lumishape.channel._optics import irradiance, lambertian_order
+
+_REFLECTIVITY = {"walls": 0.8, "floor": 0.3, "ceiling": 0.8}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Room:
+    """A room in metres, with the origin at the centre of the floor. The default is the paper's.
+
+    `leds` and `users` are rows of (x, y, z); left out, `num_leds` (4) and `num_users` (2) are placed
+    as docs/rooms.md describes. A normal is one vector for all, or one each.
+
+    >>> (Room().gains() * 1e6).round(3).tolist()
+    [[1.142, 2.362, 0.726, 1.268], [0.344, 0.0, 2.477, 0.354]]
+    """
+
+    size: Any = (5.0, 5.0, 3.0)
+    leds: Any = None
+    users: Any = None
+    num_leds: int | None = None
+    num_users: int | None = None
+    seed: int = 0
+    user_height: float = 0.5
+    led_normals: Any = (0.0, 0.0, -1.0)
+    user_normals: Any = (0.0, 0.0, 1.0)
+    semi_angle_deg: float = 60.0
+    fov_deg: float = 60.0
+    area_m2: float = 1e-4
+    concentrator_index: float | None = 1.5
+    filter_gain: float = 1.0
+    led_efficiency: float = 0.44
+    responsivity: float = 0.54
+    reflections: str = "none"
+    reflectivity: Any = None
+    patch_size: float = 0.25
+
+    def __post_init__(self) -> None:
+        size = frozen_array("size", self.size)
+        if size.shape != (3,) or size.min() <= 0:
+            raise InputError(f"size must be three positive lengths in metres (got {size.tolist()})")
+        object.__setattr__(self, "size", size)
+        self._check_optics()
+        self._place("led", MAX_LEDS)
+        self._place("user", MAX_USERS)
+        if np.linalg.norm(self.users[:, None] - self.leds, axis=-1).min() < 1e-3:
+            raise InputError("a user is at the position of an LED")
+        object.__setattr__(self, "reflectivity", _by_surface(self.reflectivity))
+        patches = _reflections.patch_count(size, self.patch_size)
+        most = _reflections.MAX_PATCHES * (1 if self.reflections == "all" else 10)
+        if self.reflections != "none" and patches > most:
+            raise InputError(
+                f"patch_size={self.patch_size:g} cuts this room into {patches} patches, and "
+                f"reflections={self.reflections} takes at most {most}; raise patch_size"
+            )
+
+    def _check_optics(self) -> None:
+        check_number("semi_angle_deg", self.semi_angle_deg, 0.1, 90, "[)")
+        check_number("fov_deg", self.fov_deg, 0, 90, "(]")
+        for name in ("area_m2", "filter_gain", "led_efficiency", "responsivity", "patch_size"):
+            check_number(name, getattr(self, name), 0, ends="()")
+        if self.concentrator_index is not None:
+            check_number("concentrator_index", self.concentrator_index, 1)
+        check_choice("reflections", self.reflections, ("none", "first", "all"))
+        check_integer("seed", self.seed, 0)
+
+    def _place(self, kind: str, most: int) -> None:
+        given, count = getattr(self, f"{kind}s"), getattr(self, f"num_{kind}s")
+        if count is not None:
+            check_integer(f"num_{kind}s", count, 1, most)
+        if given is None:
+            given = self._default_leds(count or 4) if kind == "led" else self._default_users(count or 2)
+        points = frozen_array(f"{kind}s", given)
+        if points.ndim != 2 or points.shape[1] != 3 or not 1 <= len(points) <= most:
+            raise InputError(f"{kind}s must be 1 to {most} rows of [x, y, z] (got shape {points.shape})")
+        if count not in (None, len(points)):
+            raise InputError(f"num_{kind}s is {count}, but {kind}s lists {len(points)} positions")
+        outside = np.flatnonzero(np.abs(self.confine(points) - points).max(axis=1) > 1e-9)
+        if outside.size:
+            raise InputError(
+                f"{kind} {outside[0] + 1} at {points[outside[0]].tolist()} is outside the room of size "
+                f"{self.size.tolist()}; the origin is the centre of the floor"
+            )
+        normals = frozen_array(f"{kind}_normals", getattr(self, f"{kind}_normals"))
+        if normals.shape not in ((3,), points.shape) or not np.any(normals, axis=-1).all():
+            raise InputError(f"{kind}_normals must be one non-zero [x, y, z], or one per {kind}")
+        normals = np.broadcast_to(normals / np.linalg.norm(normals, axis=-1, keepdims=True), points.shape)
+        object.__setattr__(self, f"{kind}s", points)
+        object.__setattr__(self, f"{kind}_normals", normals)
+        object.__setattr__(self, f"num_{kind}s", len(points))
+
+    def _default_leds(self, count: int) -> Array:
+        length, width, height = self.size
+        if count == 4:
+            x, y = math.sqrt(2) * length / 5, math.sqrt(2) * width / 5
+            return np.array([[x, y, height], [x, -y, height], [-x, y, height], [-x, -y, height]])
+        fewer = max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
+        along_x, along_y = (count // fewer, fewer) if length >= width else (fewer, count // fewer)
+        xs, ys = ((np.arange(n) + 0.5) / n - 0.5 for n in (along_x, along_y))
+        return np.array([[x * length, y * width, height] for x in xs for y in ys])
+
+    def _default_users(self, count: int) -> Array:
+        check_number("user_height", self.user_height, 0, self.size[2], "[)")
+        if count != 2:
+            return self.scatter(np.full(count, self.user_height), generator(self.seed, Stream.PLACEMENT))
+        floor = np.array([[0.5, -0.6], [-2.25, 2.2]]) * self.size[:2] / 5
+        return np.column_stack([floor, np.full(2, self.user_height)])
+
+    def scatter(self, heights: Array, rng: np.random.Generator) -> Array:
+        """Return one position per height, uniform over the floor."""
+        return np.column_stack([rng.uniform(-0.5, 0.5, (len(heights), 2)) * self.size[:2], heights])
+
+    def confine(self, points: Array) -> Array:
+        """Return the nearest points inside the room."""
+        x, y, z = self.size
+        return np.clip(points, [-x / 2, -y / 2, 0.0], [x / 2, y / 2, z])
+
+    def gains(self, users: Array | None = None, normals: Array | None = None) -> Array:
+        """Return H, [K, N] in A/A; or [..., N] for photodiodes at other positions [..., 3]."""
+        users = self.users if users is None else users
+        normals = np.broadcast_to(self.user_normals if normals is None else normals, users.shape)
+        order = lambertian_order(self.semi_angle_deg)
+        light = irradiance(self.leds, self.led_normals, users, normals, order, self.fov_deg)
+        if self.reflections != "none":
+            flat = users.reshape(-1, 3), normals.reshape(-1, 3)
+            light += _reflections.collected(*self._lit_patches, *flat, self.fov_deg).reshape(light.shape)
+        index = self.concentrator_index
+        concentrator = 1.0 if index is None else (index / math.sin(math.radians(self.fov_deg))) ** 2
+        return light * (self.area_m2 * self.filter_gain * concentrator * self.led_efficiency * self.responsivity)
+
+    @cached_property
+    def _lit_patches(self) -> tuple[_reflections.Patches, Array]:
+        patches = _reflections.tile(self.size, self.patch_size, self.reflectivity)
+        order = lambertian_order(self.semi_angle_deg)
+        direct = _reflections.direct_power(patches, self.leds, self.led_normals, order)
+        return patches, _reflections.reflected_power(patches, direct, self.reflections == "all")
+
+
+def room_record(room: Room) -> dict[str, Any]:
+    """Return plain values from which `Room(**record)` rebuilds the room."""
+    values = {field.name: getattr(room, field.name) for field in fields(room)}
+    return {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in values.items()}
+
+
+def with_users(room: Room, users: Array) -> Room:
+    """Return the room with its users elsewhere, without solving its reflections again."""
+    moved = Room(**{**room_record(room), "users": users})
+    if room.reflections != "none":
+        moved.__dict__["_lit_patches"] = room._lit_patches
+    return moved
+
+
+def _by_surface(reflectivity: Any) -> dict[str, float]:
+    if reflectivity is not None and not isinstance(reflectivity, Mapping):
+        reflectivity = dict.fromkeys(_REFLECTIVITY, reflectivity)
+    given = _REFLECTIVITY | {name: v for name, v in (reflectivity or {}).items() if v is not None}
+    for name, value in given.items():
+        check_choice("a surface in reflectivity", name, ("walls", *_reflections.SURFACES))
+        check_number(f"reflectivity.{name}", value, 0, 1, "[)")
+    return {name: float(given.get(name, given["walls"])) for name in _reflections.SURFACES}

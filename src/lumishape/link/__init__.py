@@ -1,0 +1,1 @@
+"""Real bits over a design: distribution matching, detection and lab export."""

@@ -1,0 +1,1 @@
+"""Exact mutual information and its gradients."""
