@@ -90,6 +90,18 @@ class Problem:
         """Whether the true channel can differ from H."""
         return self.alpha > 0 or self.error.moves
 
+    @property
+    def _reach(self) -> float:
+        """The largest noiseless |y|, in σ, over all precoders and the error ball."""
+        slack = self.alpha * np.sqrt(self.N) * np.linalg.norm(self.H, axis=1)
+        return float((np.abs(self.H).sum(axis=1) + slack).max() * self.snr)
+
+    @property
+    def _score_name(self) -> str:
+        """What a history calls the objective: "sum_rate" only where it is the evaluator's sum rate."""
+        plain = self.objective != "max_min" and self.weights is None and not self.uncertain
+        return "sum_rate" if plain else "objective"
+
     def draw_channels(self, count: int, rng: np.random.Generator) -> Array:
         """Return [count, K, N] true channels. Two calls give the same draws as one of their total size."""
         variates = rng.standard_normal((count, self.K, self.N + EXTRA_VARIATES))

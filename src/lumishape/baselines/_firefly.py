@@ -1,0 +1,185 @@
+"""The paper's Algorithm 1."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lumishape._checks import Array, check_choice, check_flag, check_integer, check_number
+from lumishape._random import Stream, generator
+from lumishape.baselines._projection import onto_l1_ball, onto_simplex
+from lumishape.baselines._scope import require_paper_problem
+from lumishape.problem import Design, Problem, Solution
+from lumishape.rates._api import informed_rates, require_bounded, symbols_of
+from lumishape.rates._compile import compiled, helper
+from lumishape.rates._kernel import channel_rates, new_work
+from lumishape.rates._spectrum import Symbols
+
+
+@dataclass(frozen=True, kw_only=True)
+class Firefly:
+    """The firefly algorithm, with the paper's settings as defaults.
+
+    `constraints` is "projection", which keeps every firefly feasible, or the paper's "penalty". With
+    `scaled_steps`, a random move has a length of about ζ times its variables' range, not ζ per entry.
+    """
+
+    population: int = 120
+    generations: int = 30
+    gamma: float = 1.0
+    beta0: float = 1.0
+    zeta0: float = 0.9
+    penalty: float = 1e4
+    constraints: str = "projection"
+    scaled_steps: bool = True
+
+    def __post_init__(self) -> None:
+        check_integer("method.population", self.population, 2, 10_000)
+        check_integer("method.generations", self.generations, 1, 10_000)
+        for name in ("gamma", "beta0", "penalty"):
+            check_number(f"method.{name}", getattr(self, name), 0)
+        check_number("method.zeta0", self.zeta0, 0, 1)
+        check_choice("method.constraints", self.constraints, ("projection", "penalty"))
+        check_flag("method.scaled_steps", self.scaled_steps)
+
+    def solve(self, problem: Problem) -> Solution:
+        require_paper_problem(problem, "fa")
+        require_bounded(problem._reach, problem.K, problem.M)
+        K, N, M, shaped = problem.K, problem.N, problem.M, problem.shaping == "pcs"
+        rng, G = generator(problem.seed, Stream.SEARCH), problem.H * problem.snr
+        W = rng.dirichlet(np.ones(K + 1), (self.population, N))[..., :K].copy()
+        W *= rng.choice([-1.0, 1.0], W.shape)
+        P = rng.dirichlet(np.ones(M), (self.population, K)) if shaped else np.full((len(W), K, M), 1 / M)
+        rules = _Rules(
+            *map(float, (self.gamma, self.beta0, self.zeta0, self.penalty)),
+            step_W=SW / math.sqrt(N * K) if self.scaled_steps else 1.0,
+            step_P=SP / M if self.scaled_steps else 1.0,
+            project=self.constraints == "projection",
+            shaped=shaped,
+        )
+        best_W, best_P = np.empty((self.generations + 1, N, K)), np.empty((self.generations + 1, K, M))
+        swarm = _Swarm(W, P, np.empty(len(W)), best_W, best_P)
+        # Compiled code cannot be interrupted, so a long flight returns to Python between generations.
+        stride = self.generations + 1 if K * N <= 32 else 1
+        evaluations = sum(
+            _fly(G, swarm, symbols_of(P[0]), rules, first, first + stride, rng)
+            for first in range(0, self.generations + 1, stride)
+        )
+        history = [
+            {"step": step, "sum_rate": float(informed_rates(G[None], *best).sum())}
+            for step, best in enumerate(zip(best_W, best_P, strict=True))
+        ]
+        history[-1]["evaluations"] = evaluations
+        return Solution(Design(best_W[-1], best_P[-1]), "completed", history)
+
+
+class _Rules(NamedTuple):
+    gamma: float
+    beta0: float
+    zeta0: float
+    penalty: float
+    step_W: float
+    step_P: float
+    project: bool
+    shaped: bool
+
+
+class _Swarm(NamedTuple):
+    W: Array
+    P: Array
+    light: Array
+    best_W: Array  # the brightest firefly of each generation, made feasible
+    best_P: Array
+
+
+@helper
+def _violation(W: Array, P: Array) -> float:
+    """The paper's penalty term without its constants. It lets a PMF sum to less than 1."""
+    excess = 0.0
+    for rows in (W, P):
+        for row in rows:
+            norm = 0.0
+            for value in row:
+                norm += abs(value)
+            excess += max(0.0, norm - 1.0) ** 2
+    for row in P:
+        for p in row:
+            excess += min(0.0, p) ** 2 + max(0.0, p - 1.0) ** 2
+    return excess
+
+
+@helper
+def _repair(W: Array, P: Array) -> None:
+    for n in range(len(W)):
+        onto_l1_ball(W[n])
+    for k in range(len(P)):
+        onto_simplex(P[k])
+
+
+@compiled
+def _move(mine: Array, theirs: Array, rules: _Rules, step: float, rng: np.random.Generator) -> None:
+    squared = 0.0
+    for i, j in np.ndindex(mine.shape):
+        squared += (theirs[i, j] - mine[i, j]) ** 2
+    attraction = rules.beta0 * math.exp(-rules.gamma * squared)
+    for i, j in np.ndindex(mine.shape):
+        mine[i, j] += attraction * (theirs[i, j] - mine[i, j]) + step * rng.standard_normal()
+
+
+@helper
+def _assign(target: Array, source: Array) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@compiled
+def _rank(swarm: _Swarm) -> None:
+    W, P, light = swarm.W, swarm.P, swarm.light
+    spare_W, spare_P = np.empty(W.shape[1:]), np.empty(P.shape[1:])
+    for m in range(len(light)):
+        n = m
+        for other in range(m + 1, len(light)):
+            n = other if light[other] > light[n] else n
+        light[m], light[n] = light[n], light[m]
+        for rows, spare in ((W, spare_W), (P, spare_P)):
+            _assign(spare, rows[m])
+            _assign(rows[m], rows[n])
+            _assign(rows[n], spare)
+
+
+@compiled
+def _fly(G: Array, swarm: _Swarm, symbols: Symbols, rules: _Rules, first: int, last: int, rng: np.random.Generator) -> int:
+    """Run the generations from `first` up to `last`, and return the number of objective evaluations.
+
+    Generation 0 only measures the initial swarm.
+    """
+    W, P, light, K = swarm.W, swarm.P, swarm.light, len(G)
+    work, rates, no_weights, evaluations = new_work(K), np.empty(K), np.zeros(K), 0
+    for generation in range(first, last):
+        zeta = rules.zeta0**generation
+        for m in range(len(light)):
+            for n in range(len(light) if generation else 1):
+                if generation:
+                    if not light[n] > light[m]:
+                        continue
+                    _move(W[m], W[n], rules, zeta * rules.step_W, rng)
+                    if rules.shaped:
+                        _move(P[m], P[n], rules, zeta * rules.step_P, rng)
+                    if rules.project:
+                        _repair(W[m], P[m])
+                _assign(symbols.P, P[m])
+                channel_rates(G, W[m], symbols, no_weights, W[m], rates, work)
+                value = 0.0 if rules.project else -rules.penalty * _violation(W[m], P[m])
+                for rate in rates:
+                    value += rate
+                light[m] = value if math.isfinite(value) else -math.inf
+                evaluations += 1
+        _rank(swarm)
+        _assign(swarm.best_W[generation], W[0])
+        _assign(swarm.best_P[generation], P[0])
+        _repair(swarm.best_W[generation], swarm.best_P[generation])
+    return evaluations
+
+SW, SP = 1.0, 1.0

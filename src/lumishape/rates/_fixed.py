@@ -1,0 +1,141 @@
+"""Rates for the fixed receiver: I(s_k; y_k) under the law of y averaged over channel draws."""
+
+import math
+
+import numpy as np
+
+from lumishape._checks import Array
+from lumishape.rates._compile import compiled, helper, inlined
+from lumishape.rates._elementary import gaussian, phasor, times
+from lumishape.rates._fourier import entropies, grid, new_plan, prepare, put, take
+from lumishape.rates._lanes import WIDTH, Lanes, load, ramp, splat, store, total
+from lumishape.rates._spectrum import Symbols, product, pull_product
+
+_WIDEST = 16384.0  # σ
+
+
+def extra_noise(reach: Array, spread: Array, draws: int) -> Array:
+    """Return a factor ≥ 1 on each user's noise that keeps the draws dense and the grid bounded.
+
+    `spread` is the standard deviation, in σ, that the channel error adds to y. Once it dwarfs the noise,
+    a receiver could tell the draws apart, and their rate would rise far above that of the law they come
+    from. Noise this much smaller than the spread removes that bias at almost no cost to the true rate.
+    """
+    return np.maximum(1.0, np.maximum(spread / (32 * (draws / 2000) ** (1 / 3)), reach / _WIDEST))
+
+
+def squared_spread(errors: Array, P: Array, amplitudes: Array) -> Array:
+    """Return [D, K], the power that gain errors [D, K, K] add to each user's y."""
+    mean, power = (P * amplitudes).sum(axis=1), (P * amplitudes**2).sum(axis=1)
+    return np.asarray(errors**2 @ np.maximum(power - mean**2, 0) + (errors @ mean) ** 2)
+
+
+@compiled
+def new_spectra(M: int, reach: float) -> Array:
+    """Return zeros for M conditional spectra and their mixture: [frequency block, M + 1, re and im]."""
+    return np.zeros((grid(reach)[2] // WIDTH, M + 1, 2 * WIDTH))
+
+
+@inlined
+def _next_phasor(symbols: Symbols, own: int, m: int, turns: Lanes, c: Lanes, s: Lanes, dc: Lanes, ds: Lanes) -> Lanes:
+    if m == 0 or not symbols.even:
+        return phasor(turns * symbols.amplitudes[own, m])
+    return times(c, s, dc, ds)
+
+
+@compiled
+def add_draws(gains: Array, own: int, symbols: Symbols, reach: float, share: float, spectra: Array) -> None:
+    """Add `share` times the spectra of y given each own symbol, for every row of `gains` [D, K]."""
+    period, (K, M) = grid(reach)[0], symbols.P.shape
+    trail = np.empty(4 * WIDTH * K)
+    for block in range(len(spectra)):
+        cycles, sums = ramp(block * WIDTH) * (1.0 / period), spectra[block]
+        noise = gaussian(cycles * (2 * math.pi)) * share
+        for draw in range(len(gains)):
+            rest_re, rest_im = product(gains[draw], symbols, own, cycles, noise, splat(0.0), trail)
+            turns = cycles * gains[draw, own]
+            c, s = dc, ds = phasor(turns * (2.0 / (M - 1)))
+            for m in range(M):
+                c, s = _next_phasor(symbols, own, m, turns, c, s, dc, ds)
+                re, im = times(rest_re, rest_im, c, s)
+                _add(sums, m, re, im)
+
+
+@inlined
+def _get(table: Array, row: int) -> tuple[Lanes, Lanes]:
+    return load(table, 2 * WIDTH * row), load(table, 2 * WIDTH * row + WIDTH)
+
+
+@inlined
+def _set(table: Array, row: int, re: Lanes, im: Lanes) -> None:
+    store(table, 2 * WIDTH * row, re)
+    store(table, 2 * WIDTH * row + WIDTH, im)
+
+
+@inlined
+def _add(table: Array, row: int, re: Lanes, im: Lanes) -> None:
+    old_re, old_im = _get(table, row)
+    _set(table, row, old_re + re, old_im + im)
+
+
+@helper
+def _entropy_of(spectra: Array, row: int, reach: float, gradients: bool, plan: Array) -> float:
+    period, points, _ = grid(reach)
+    prepare(plan, points)
+    for block in range(len(spectra)):
+        re, im = _get(spectra[block], row)
+        put(plan, points, block * WIDTH, re, im, re, im)
+    return float(entropies(plan, points, period, gradients)[0])
+
+
+@compiled
+def mixture_rate(spectra: Array, own: int, symbols: Symbols, reach: float, weight: float) -> float:
+    """Return the rate. With a weight, add its gradient in the own PMF and turn `spectra` into adjoints."""
+    p, M, points = symbols.P[own], symbols.P.shape[1], grid(reach)[1]
+    plan = new_plan(points)
+    for block in range(len(spectra)):
+        _set(spectra[block], M, splat(0.0), splat(0.0))
+        for m in range(M):
+            re, im = _get(spectra[block], m)
+            _add(spectra[block], M, re * p[m], im * p[m])
+    rate = _entropy_of(spectra, M, reach, weight != 0.0, plan)
+    for block in range(len(spectra) if weight != 0.0 else 0):
+        u, v, _, _ = take(plan, points, block * WIDTH)
+        _set(spectra[block], M, u, v)
+    for m in range(M):
+        conditional = _entropy_of(spectra, m, reach, weight != 0.0, plan)
+        rate -= p[m] * conditional
+        symbols.dP[own, m] -= weight * conditional
+        for block in range(len(spectra) if weight != 0.0 else 0):
+            (u, v), (re, im) = _get(spectra[block], M), _get(spectra[block], m)
+            symbols.dP[own, m] += weight * total(u * re - v * im)
+            own_u, own_v, _, _ = take(plan, points, block * WIDTH)
+            _set(spectra[block], m, (u - own_u) * (weight * p[m]), (v - own_v) * (weight * p[m]))
+    return float(max(rate, 0.0))
+
+
+@compiled
+def pull_draws(
+    gains: Array, own: int, symbols: Symbols, reach: float, share: float, adjoints: Array, d_gains: Array
+) -> None:
+    """The reverse of `add_draws`: add the gradients in the gains [D, K] and in the constellations."""
+    period, (K, M) = grid(reach)[0], symbols.P.shape
+    trail = np.empty(4 * WIDTH * K)
+    for block in range(len(adjoints)):
+        cycles = ramp(block * WIDTH) * (1.0 / period)
+        noise, slope = gaussian(cycles * (2 * math.pi)) * share, cycles * (-2 * math.pi)
+        for draw in range(len(gains)):
+            rest_re, rest_im = product(gains[draw], symbols, own, cycles, noise, splat(0.0), trail)
+            turns = cycles * gains[draw, own]
+            c, s = dc, ds = phasor(turns * (2.0 / (M - 1)))
+            sum_u = sum_v = d_gain = splat(0.0)
+            for m in range(M):
+                c, s = _next_phasor(symbols, own, m, turns, c, s, dc, ds)
+                u, v = _get(adjoints[block], m)
+                u, v = times(u, v, c, s)
+                d_mean = slope * (u * rest_im + v * rest_re)
+                sum_u, sum_v, d_gain = sum_u + u, sum_v + v, d_gain + d_mean * symbols.amplitudes[own, m]
+                if not symbols.even:
+                    symbols.d_amplitudes[own, m] += total(d_mean) * gains[draw, own]
+            d_gains[draw, own] += total(d_gain)
+            pull_product(gains[draw], symbols, own, cycles, sum_u, sum_v, trail, d_gains[draw])
