@@ -1,12 +1,15 @@
 """Reading and writing result.json; docs/results.md describes the format."""
 
 import json
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 from lumishape._atomic import atomic_write
 from lumishape._checks import InputError, frozen_array
-from lumishape.problem import Design
+from lumishape.channel._room import Room, room_record
+from lumishape.channel._uncertainty import ErrorModel
+from lumishape.problem import Design, Problem
 
 FORMAT = 1
 RESULT_NAME = "result.json"
@@ -48,6 +51,18 @@ def read_result(path: Path) -> Result:
     if H.shape != design.W.shape[::-1]:
         raise InputError(f"{path}: H is {H.shape} but W is {design.W.shape}")
     return dict(result)
+
+
+def problem_record(problem: Problem) -> dict[str, Any]:
+    """Return plain values from which `problem_of` rebuilds the problem."""
+    record = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    record |= {"error": asdict(problem.error), "room": problem.room and room_record(problem.room)}
+    return dict(json.loads(json.dumps(record, default=lambda value: value.tolist())))
+
+
+def problem_of(record: dict[str, Any]) -> Problem:
+    room = record["room"] and Room(**record["room"])
+    return Problem(**{**record, "error": ErrorModel(**record["error"]), "room": room})
 
 
 def design_of(record: dict[str, Any]) -> Design:

@@ -70,6 +70,13 @@ class Problem:
             raise InputError(f"weights apply to objective=mean only (got objective={self.objective})")
         object.__setattr__(self, "weights", weights)
 
+    def _check_receiver(self, receiver: str) -> None:
+        if self.objective == "outage" and receiver == "fixed":
+            raise InputError(
+                "objective=outage ranks the draws by their rates, which only the informed receiver has; "
+                "use method.receiver=informed"
+            )
+
     @property
     def K(self) -> int:
         """The number of users."""
@@ -131,7 +138,9 @@ class Design:
             raise InputError(f"W, P and amplitudes must be N×K, K×M and K×M (got {shapes})")
         load = np.abs(W).sum(axis=1)
         if load.max() > 1 + _TOLERANCE:
-            raise InputError(f"infeasible design: row {load.argmax() + 1} of W has L1 norm {load.max():.7g} > 1")
+            raise InputError(
+                f"infeasible design: row {load.argmax() + 1} of W has L1 norm {load.max():.7g} > 1"
+            )
         broken = np.flatnonzero((P.min(axis=1) < 0) | (np.abs(P.sum(axis=1) - 1) > _TOLERANCE))
         if broken.size:
             raise InputError(f"infeasible design: row {broken[0] + 1} of P is not ≥ 0 with a sum of 1")

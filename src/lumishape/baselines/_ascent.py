@@ -59,11 +59,21 @@ def _update_steps(goal: Goal, x: Array, new: Array, slope: Array, new_slope: Arr
         for i in range(start, end):
             if new[i] != x[i]:  # the slope across a bound says nothing of the curvature along it
                 s, y = new[i] - x[i], slope[i] - new_slope[i]
-                moved, turned, curved, shift, count = moved + s * s, turned + y * y, curved + s * y, shift + y, count + 1
+                moved, turned, curved, shift, count = (
+                    moved + s * s,
+                    turned + y * y,
+                    curved + s * y,
+                    shift + y,
+                    count + 1,
+                )
         if 0 < block <= len(steps) // 2 and count > 0:
             turned -= shift * shift / count
         if moved > 1e-28 and turned > 0.0:
-            steps[block] = min(moved / curved, 4 * math.sqrt(moved / turned)) if curved > 0 else 4 * math.sqrt(moved / turned)
+            steps[block] = (
+                min(moved / curved, 4 * math.sqrt(moved / turned))
+                if curved > 0
+                else 4 * math.sqrt(moved / turned)
+            )
 
 
 @helper
@@ -110,6 +120,8 @@ def ascend(goal: Goal, best: Array, rates: Array, trace: Array, tolerance: float
         if value > trace[iteration - 1]:
             _copy(x, best)
             _copy(trial_rates, rates)
-        if iteration >= _PATIENCE and trace[iteration] - trace[iteration - _PATIENCE] <= tolerance * abs(value):
+        if iteration >= _PATIENCE and trace[iteration] - trace[iteration - _PATIENCE] <= tolerance * abs(
+            value
+        ):
             return iteration
     return len(trace) - 1

@@ -22,7 +22,7 @@ class Firefly:
     """The firefly algorithm, with the paper's settings as defaults.
 
     `constraints` is "projection", which keeps every firefly feasible, or the paper's "penalty". With
-    `scaled_steps`, a random move has a length of about ζ times its variables' range, not ζ per entry.
+    `scaled_steps`, random moves and distances are scaled to their variables; the paper's have unit scale.
     """
 
     population: int = 120
@@ -53,8 +53,9 @@ class Firefly:
         P = rng.dirichlet(np.ones(M), (self.population, K)) if shaped else np.full((len(W), K, M), 1 / M)
         rules = _Rules(
             *map(float, (self.gamma, self.beta0, self.zeta0, self.penalty)),
-            step_W=SW / math.sqrt(N * K) if self.scaled_steps else 1.0,
-            step_P=SP / M if self.scaled_steps else 1.0,
+            step_W=0.25 if self.scaled_steps else 1.0,
+            step_P=2 / M if self.scaled_steps else 1.0,
+            scaled=self.scaled_steps,
             project=self.constraints == "projection",
             shaped=shaped,
         )
@@ -81,6 +82,7 @@ class _Rules(NamedTuple):
     penalty: float
     step_W: float
     step_P: float
+    scaled: bool
     project: bool
     shaped: bool
 
@@ -122,7 +124,10 @@ def _move(mine: Array, theirs: Array, rules: _Rules, step: float, rng: np.random
     squared = 0.0
     for i, j in np.ndindex(mine.shape):
         squared += (theirs[i, j] - mine[i, j]) ** 2
-    attraction = rules.beta0 * math.exp(-rules.gamma * squared)
+    spread = (
+        math.sqrt(len(mine)) if rules.scaled else 1.0
+    )  # or many LEDs would put every firefly out of sight
+    attraction = rules.beta0 * math.exp(-rules.gamma * squared / spread)
     for i, j in np.ndindex(mine.shape):
         mine[i, j] += attraction * (theirs[i, j] - mine[i, j]) + step * rng.standard_normal()
 
@@ -150,7 +155,9 @@ def _rank(swarm: _Swarm) -> None:
 
 
 @compiled
-def _fly(G: Array, swarm: _Swarm, symbols: Symbols, rules: _Rules, first: int, last: int, rng: np.random.Generator) -> int:
+def _fly(
+    G: Array, swarm: _Swarm, symbols: Symbols, rules: _Rules, first: int, last: int, rng: np.random.Generator
+) -> int:
     """Run the generations from `first` up to `last`, and return the number of objective evaluations.
 
     Generation 0 only measures the initial swarm.
@@ -181,5 +188,3 @@ def _fly(G: Array, swarm: _Swarm, symbols: Symbols, rules: _Rules, first: int, l
         _assign(swarm.best_P[generation], P[0])
         _repair(swarm.best_W[generation], swarm.best_P[generation])
     return evaluations
-
-SW, SP = 1.0, 1.0

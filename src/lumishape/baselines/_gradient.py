@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, check_choice, check_integer
+from lumishape._checks import Array, check_choice, check_integer
 from lumishape._random import Stream, generator
 from lumishape.baselines._landscape import Landscape, Peak
 from lumishape.baselines._objective import split
@@ -26,8 +26,8 @@ _CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joi
 class Gradient:
     """Projected gradient ascent from many starts, with general or zero-forcing `precoding`.
 
-    A race between `starts` points is followed by `rounds` races between neighbours of the leaders; both
-    grow with the number of users unless given. Under channel error the objective is that of the `receiver`
+    A race between `starts` points is followed by races between neighbours of the leaders, until `rounds`
+    in a row bring nothing; both depend on the number of users unless given. Under channel error the objective is that of the `receiver`
     on `draws` quasi-random channels.
 
     >>> design = Gradient().solve(Problem([[1.0]], M=4, snr_db=0)).design
@@ -54,7 +54,7 @@ class Gradient:
     def solve(self, problem: Problem) -> Solution:
         if self.precoding == "zf":
             require_zero_forcing(problem.H)
-        check_receiver(problem, self.receiver)
+        problem._check_receiver(self.receiver)
         if problem.uncertain:
             require_bounded(problem._reach, problem.K, problem.M)
         leaders, progress, status = _Solver(self, problem).solve(problem.shaping, problem.uncertain)
@@ -65,12 +65,13 @@ class Gradient:
         return Solution(design, status, [{"step": step, name: value} for step, value in enumerate(progress)])
 
 
-def check_receiver(problem: Problem, receiver: str) -> None:
-    if problem.objective == "outage" and receiver == "fixed":
-        raise InputError(
-            "objective=outage ranks the draws by their rates, which only the informed receiver has; "
-            "use method.receiver=informed"
-        )
+def _effort(K: int, zero_forcing: bool) -> tuple[int, int]:
+    """Return the default starts and rounds. Local optima multiply with the users; past 16, so does the cost."""
+    if K <= 2:
+        return (6, 1) if zero_forcing else (16, 2)
+    if K > 16:
+        return 24, 2
+    return (32, 4) if zero_forcing else (96, min(2 + K // 2, 8))
 
 
 _Answer = tuple[list[Peak], list[float], str]
@@ -83,16 +84,20 @@ class _Solver:
         self.settings, self.problem = settings, problem
         self.nulls = NullSpaces(problem.H) if settings.precoding == "zf" else None
         self.answers: dict[tuple[str, bool], _Answer] = {}
-        small = problem.K <= 2
-        self.count = settings.starts or (8 if self.nulls else 12 if small else 32)
-        self.rounds = settings.rounds if settings.rounds is not None else 2 if small else min(2 + problem.K // 2, 10)
+        count, rounds = _effort(problem.K, self.nulls is not None)
+        self.count, self.rounds = (
+            settings.starts or count,
+            rounds if settings.rounds is None else settings.rounds,
+        )
 
     def solve(self, shaping: str, robust: bool) -> _Answer:
         if (shaping, robust) not in self.answers:
             problem = replace(self.problem, shaping=shaping)
             known = [self.solve(simpler, robust)[0][0].x for simpler in _CONTAINS[shaping]]
             starts = Starts(problem, self.nulls is not None, generator(problem.seed, Stream.SEARCH))
-            self.answers[shaping, robust] = (self._robust if robust else self._nominal)(problem, starts, known)
+            self.answers[shaping, robust] = (self._robust if robust else self._nominal)(
+                problem, starts, known
+            )
         return self.answers[shaping, robust]
 
     def _nominal(self, problem: Problem, starts: Starts, known: list[Array]) -> _Answer:
@@ -108,21 +113,29 @@ class _Solver:
         if self.nulls is None:
             require_bounded(problem._reach, problem.K, problem.M)
         iterations = self.settings.iterations
-        leaders, progress = search(landscape, starts, [first, *known], self.count, self.rounds, min(iterations, 200))
-        leaders = distinct([*climb_all(landscape, [p.x for p in leaders[:2]], iterations, 1e-9), *leaders[2:]], 4)
+        leaders, progress = search(
+            landscape, starts, [first, *known], self.count, self.rounds, min(iterations, 200)
+        )
+        leaders = distinct(
+            [*climb_all(landscape, [p.x for p in leaders[:2]], iterations, 1e-9), *leaders[2:]], 4
+        )
         status = "converged" if leaders[0].converged else "iteration limit"
         return leaders, [peak.value, *progress, leaders[0].value], status
 
     def _robust(self, problem: Problem, starts: Starts, known: list[Array]) -> _Answer:
         nominal = [peak.x for peak in self.solve(problem.shaping, False)[0]]
         # Only the tail shapes an outage design, so it needs more draws for the same precision.
-        draws = self.settings.draws * (1 if problem.objective != "outage" else np.clip(0.4 / problem.outage_level, 1, 32))
+        draws = self.settings.draws * (
+            1 if problem.objective != "outage" else np.clip(0.4 / problem.outage_level, 1, 32)
+        )
         draws = 2 ** math.ceil(math.log2(draws))
         coarse = self._landscape(problem, max(draws // 16, 16), Stream.TRAINING, 0, nominal[0])
         fine = self._landscape(problem, draws, Stream.TRAINING, 1, nominal[0])
         unseen = self._landscape(problem, 4 * draws, Stream.VALIDATION, 0, nominal[0])
         iterations = min(self.settings.iterations, 150)
-        leaders, _ = search(coarse, starts, [*nominal, *known], min(self.count, 16), min(self.rounds, 2), iterations // 2)
+        leaders, _ = search(
+            coarse, starts, [*nominal, *known], min(self.count, 16), min(self.rounds, 2), iterations // 2
+        )
         shortlist = distinct(climb_all(fine, [nominal[0], *known, *(p.x for p in leaders)], 5, 1e-5), 2)
         finalists = climb_all(fine, [peak.x for peak in shortlist], iterations, 1e-5)
         # Unseen draws decide, and the non-robust design is a candidate: overfitting cannot do harm.
@@ -134,7 +147,9 @@ class _Solver:
             status = "kept the non-robust design: no other did better on unseen draws"
         return [scores[winner]], [scores[0].value, scores[winner].value], status
 
-    def _landscape(self, problem: Problem, draws: int, stream: Stream, index: int, typical: Array) -> Landscape:
+    def _landscape(
+        self, problem: Problem, draws: int, stream: Stream, index: int, typical: Array
+    ) -> Landscape:
         from scipy.special import ndtri
         from scipy.stats import qmc  # slow to import, and needed only under channel error
 

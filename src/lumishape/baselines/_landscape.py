@@ -72,7 +72,7 @@ class Landscape:
         size = min(max(best.value, 1e-9), goal.weights.sum() / (len(rates) if self.fair else 1))
         for turn in range(rounds):
             if self.nulls:
-                goal = goal._replace(penalty=float(size * PEN * min(GROW**turn, 300) / len(W)))
+                goal = goal._replace(penalty=float(size * 10 * min(1.5**turn, 300) / len(W)))
             if self.fair:
                 goal = goal._replace(sharpness=float(min(5 * 2.0**turn, 60) / np.clip(rates.mean(), 1e-9, 1)))
             ascend(goal, x, rates, np.empty(max(iterations // 8, 10) + 1), tolerance)
@@ -83,9 +83,11 @@ class Landscape:
             if self.fair:
                 weights = goal.weights * np.exp(-np.minimum(goal.sharpness * (rates - rates.min()), 3.0))
                 goal.weights[:] = np.maximum(weights / weights.sum(), 1e-6)
-            if turn > 1 and abs(peak.value - last) <= 10 * tolerance * abs(last) and np.abs(leak).max() < 1e3 * tolerance:
+            if (
+                turn > 1
+                and abs(peak.value - last) <= 10 * tolerance * abs(last)
+                and np.abs(leak).max() < 1e3 * tolerance
+            ):
                 return Peak(best.x, best.value, best.rates)
             last = peak.value
         return Peak(best.x, best.value, best.rates, converged=False)
-
-PEN, GROW = 10.0, 1.5

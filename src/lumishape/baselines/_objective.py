@@ -34,7 +34,11 @@ class Goal(NamedTuple):
 def split(x: Array, K: int, M: int) -> tuple[Array, Array, Array]:
     """Return views of W, P and the amplitudes."""
     edge = len(x) - 2 * K * M
-    return x[:edge].reshape(edge // K, K), x[edge : edge + K * M].reshape(K, M), x[edge + K * M :].reshape(K, M)
+    return (
+        x[:edge].reshape(edge // K, K),
+        x[edge : edge + K * M].reshape(K, M),
+        x[edge + K * M :].reshape(K, M),
+    )
 
 
 @helper
@@ -56,7 +60,9 @@ def _leaking_part(goal: Goal, W: Array, out: Array) -> None:
 
 
 @compiled
-def _informed(goal: Goal, W: Array, symbols: Symbols, weights: Array, dW: Array, rates: Array, work: Work) -> None:
+def _informed(
+    goal: Goal, W: Array, symbols: Symbols, weights: Array, dW: Array, rates: Array, work: Work
+) -> None:
     """Fill the users' mean rates over the draws that count, and add the gradient of weights·rates."""
     D, K = goal.channels.shape[:2]
     counted, one = goal.tail if goal.tail else D, np.empty((3, K))

@@ -33,6 +33,8 @@ class Starts:
         self.zero_forcing, self.everyone = zero_forcing, problem.objective == "max_min"
         self.free_P = problem.shaping in ("pcs", "joint")
         self.free_amplitudes = problem.shaping in ("geometric", "joint")
+        unit = self.G / np.linalg.norm(self.G, axis=1, keepdims=True)
+        self.likeness = np.abs(unit @ unit.T)
         uniform = symbols_of(np.full((self.K, self.M), 1 / self.M))
         self.blank = np.concatenate([np.zeros(self.G.size), uniform.P.ravel(), uniform.amplitudes.ravel()])
 
@@ -47,32 +49,108 @@ class Starts:
             strongest = np.argsort(-np.abs(self.G).sum(axis=1), kind="stable")
             groups += [np.arange(self.K) == k for k in strongest[: max(2, count // 8)]]
         points = [self._point(self._precoder(group, 1.0)) for group in groups[:count]]
-        while len(points) < count:
-            size = self.K if self.everyone else self.rng.integers(min(2, self.K), self.K + 1)
-            W = self._precoder(self.rng.permutation(self.K) < size, 10 ** self.rng.uniform(-1, 2))
-            points.append(self._point(self._shaken(W) if len(points) % 2 else W))
-        return points
+        return points + [self.random() for _ in range(count - len(points))]
+
+    def random(self) -> Array:
+        """Return a regularised inverse for a random group, at times shaken or with more users layered on top."""
+        rng, order = self.rng, self.rng.permutation(self.K)
+        size = self.K if self.everyone else rng.integers(min(2, self.K), self.K + 1)
+        layers = (
+            0 if self.zero_forcing or rng.random() < 0.5 else min(rng.integers(1, 2 + self.K // 4), size - 1)
+        )
+        W = self._precoder((layers <= order) & (order < size), 10 ** rng.uniform(-1, 2))
+        if not self.zero_forcing and rng.random() < 0.3:  # no nulls at all: each LED favours users near it
+            nearness = self.G.T**2 / (self.G**2).max(axis=1)
+            W = _at_most_full(10 * nearness * rng.dirichlet(np.full(self.K, 0.3), len(W)))
+        x = self._point(self._shaken(W) if rng.random() < 0.3 else W)
+        for user in np.flatnonzero(order < layers):
+            x = self._layered(x, user)
+        return x
 
     def near(self, x: Array, rates: Array) -> Array:
-        """Return a neighbour of a local optimum: a user added, dropped or swapped, or a shake."""
-        rng, served = self.rng, rates >= _SERVED * rates.max()
-        wanted, move = served.copy(), rng.integers(4)
+        """Return a neighbour of a local optimum."""
+        served, move = rates >= _SERVED * rates.max(), self.rng.random()
+        if self.zero_forcing or self.K == 1 or move < 0.35:
+            return self._regrouped(x, served)
+        if move < 0.65 and served.sum() > 1:
+            return self._retargeted(x, served)
+        if move < 0.73:
+            return self._exchanged(x, served)
+        base = x if move < 0.9 else self._regrouped(x, served)
+        return self._layered(base, int(self.rng.choice(self.K, p=_normalised(1 / (0.5 + rates) ** 2))))
+
+    def _regrouped(self, x: Array, served: np.ndarray) -> Array:
+        """Add, drop or swap a user, or shake the precoder."""
+        rng, wanted, move = self.rng, served.copy(), self.rng.integers(4)
         if move in (0, 2) and not served.all():
             wanted[rng.choice(np.flatnonzero(~served))] = True
         if move in (1, 2) and wanted.sum() > 1 and not self.everyone:
             wanted[rng.choice(np.flatnonzero(served))] = False
         old_W, old_P, old_amplitudes = split(x, self.K, self.M)
-        fresh = self._precoder(wanted, 10 ** rng.uniform(-1, 1.5))
         if (wanted == served).all():
-            point = self._point(self._shaken(old_W))
-        elif rng.random() < 0.5:
-            point = self._point(fresh)
+            W = self._shaken(old_W)
         else:
-            point = self._point(_at_most_full(np.where(served, old_W, fresh) * wanted))
-        kept = served & (rng.random(self.K) < 0.6)
+            W = self._precoder(wanted, 10 ** rng.uniform(-1, 1.5))
+            if rng.random() < 0.5:
+                W = _at_most_full(np.where(served, old_W, W) * wanted)
+        point, kept = self._point(W), served & (rng.random(self.K) < 0.6)
         _, P, amplitudes = split(point, self.K, self.M)
         P[kept], amplitudes[kept] = old_P[kept], old_amplitudes[kept]
         return point
+
+    def _exchanged(self, x: Array, served: np.ndarray) -> Array:
+        """Let a served user trade its beam and its constellation with a user who has a similar channel."""
+        x, one = x.copy(), self.rng.choice(np.flatnonzero(served))
+        other = self.rng.choice(
+            self.K, p=_normalised((self.likeness[one] ** 2 + 1e-3) * (np.arange(self.K) != one))
+        )
+        W, P, amplitudes = split(x, self.K, self.M)
+        for rows in (W.T, P, amplitudes):
+            rows[[one, other]] = rows[[other, one]]
+        return x
+
+    def _retargeted(self, x: Array, served: np.ndarray) -> Array:
+        """Switch a few interfering gains between the two harmless states: nulled, or strong enough to resolve."""
+        x, rng, users = x.copy(), self.rng, np.flatnonzero(served)
+        W, rows = split(x, self.K, self.M)[0], self.G[served]
+        gains = rows @ W[:, served]
+        targets, source = gains.copy(), rng.integers(len(users))
+        for _ in range(rng.integers(1, 4)):
+            source = source if rng.random() < 0.5 else rng.integers(len(users))
+            others = np.arange(len(users)) != source
+            victim = rng.choice(
+                len(users), p=_normalised((self.likeness[users[source], users] + 0.05) * others)
+            )
+            own = abs(gains[victim, victim])
+            nulled = abs(gains[victim, source]) < 0.3 * own or rng.random() < 0.3
+            targets[victim, source] = np.sign(gains[source, source]) * own * rng.uniform(0.7, 3) * nulled
+        ridge = 10 ** rng.uniform(-1, 1) * np.eye(len(users)) + 1e-12 * np.diag((rows**2).sum(axis=1))
+        W[:, served] += rows.T @ np.linalg.solve(rows @ rows.T + ridge, targets - gains)
+        W[:] = _at_most_full(W) if rng.random() < 0.5 else W / max(np.abs(W).sum(axis=1).max(), 1.0)
+        return x
+
+    def _layered(self, x: Array, user: int) -> Array:
+        """Give a user a strong on-off signal, which its neighbours can tell from their own finer ones.
+
+        Such superposition is often the best design in a crowded room, and no ascent drifts into it.
+        """
+        x, rng = x.copy(), self.rng
+        W, P, amplitudes = split(x, self.K, self.M)
+        group = self.likeness[user] >= min(rng.random() ** 2, self.likeness[user, user])
+        beam = (self.G[group] / np.abs(self.G[group]).max(axis=1, keepdims=True)).sum(axis=0)
+        beam = rng.uniform(0.3, 0.7) * np.clip(
+            beam / max(np.abs(beam).max(), 1e-300) * 10 ** rng.random(), -1, 1
+        )
+        W[:, user] = 0.0
+        W *= 1 - np.abs(beam[:, None] if rng.random() < 0.5 else beam.max())
+        W[:, user] = beam
+        if self.free_P:
+            P[user], amplitudes[user] = 0.0, self.blank[-self.M :]
+            P[user, [0, -1]] = 0.5
+        elif self.free_amplitudes:
+            amplitudes[user] = np.clip(self.blank[-self.M :] * self.M, -1, 1)
+        W[:] = _at_most_full(W)
+        return x
 
     def _precoder(self, served: np.ndarray, loading: float) -> Array:
         if not self.zero_forcing:
@@ -86,7 +164,9 @@ class Starts:
         W = W * rng.lognormal(0.0, 0.7, self.K)
         if not self.zero_forcing and self.K > 1 and rng.random() < 0.5:
             rider, carrier = rng.choice(self.K, 2, replace=False)
-            W[:, rider] = W[:, rider] * rng.random() ** 2 + W[:, carrier] * rng.choice([-1, 1]) / self.M ** rng.random()
+            W[:, rider] = (
+                W[:, rider] * rng.random() ** 2 + W[:, carrier] * rng.choice([-1, 1]) / self.M ** rng.random()
+            )
         elif not self.zero_forcing:
             W = W + rng.normal(size=W.shape) * np.abs(W).max(axis=0) * 10 ** rng.uniform(-2, -0.3)
         return np.asarray(W / max(np.abs(W).sum(axis=1).max(), 1e-300))
@@ -103,6 +183,10 @@ class Starts:
             amplitudes *= rng.uniform(1.0, 2.0, (self.K, 1))
             np.clip(amplitudes + rng.normal(size=P.shape) * 0.3 / self.M, -1, 1, out=amplitudes)
         return x
+
+
+def _normalised(weights: Array) -> Array:
+    return np.asarray(weights / weights.sum())
 
 
 def _at_most_full(W: Array) -> Array:

@@ -39,6 +39,16 @@ def saturating_gain(M: int) -> float:
     return _APART * (M - 1) / 2
 
 
+def zero_forcing_variable(nulls: NullSpaces) -> tuple[cp.Variable, cp.Expression]:
+    """Return each column's length along its beam, and W. The bounds follow from the peak limit."""
+    (N, K), spare = nulls.beams.shape, nulls.unseen.shape[1]
+    lengths = cp.Variable(K, bounds=[0, math.sqrt(N)])
+    W = cp.multiply(nulls.beams, np.ones((N, 1)) @ cp.reshape(lengths, (1, K), order="C"))
+    if spare:
+        W = W + nulls.unseen @ cp.Variable((spare, K), bounds=[-math.sqrt(N), math.sqrt(N)])
+    return lengths, W
+
+
 class _Grid:
     """Points of y that cover every gain up to `largest`."""
 
@@ -87,10 +97,7 @@ class PrecoderProgram:
         K, self.nulls = len(G), NullSpaces(G)
         self.unit_gains = np.einsum("kn,nk->k", G, self.nulls.beams)
         self.grid = _Grid(M, largest_gain(G))
-        self.lengths = cp.Variable(K, nonneg=True)
-        self.W = self.nulls.beams @ cp.diag(self.lengths)
-        if self.nulls.unseen.size:
-            self.W = self.W + self.nulls.unseen @ cp.Variable((self.nulls.unseen.shape[1], K))
+        self.lengths, self.W = zero_forcing_variable(self.nulls)
         self.offsets = [cp.Parameter(self.grid.size) for _ in range(K)]
         self.slopes = [cp.Parameter(self.grid.size) for _ in range(K)]
         self.low, self.high = cp.Parameter(K), cp.Parameter(K)
@@ -116,4 +123,6 @@ class PrecoderProgram:
 def largest_gain(G: Array) -> float:
     """Return a bound on any user's gain under zero forcing."""
     beams = NullSpaces(G).beams
-    return float(np.minimum(np.abs(G).sum(axis=1), np.einsum("kn,nk->k", G, beams) * math.sqrt(G.shape[1])).max())
+    return float(
+        np.minimum(np.abs(G).sum(axis=1), np.einsum("kn,nk->k", G, beams) * math.sqrt(G.shape[1])).max()
+    )

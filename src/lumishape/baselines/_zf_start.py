@@ -7,17 +7,15 @@ import numpy as np
 
 from lumishape._checks import Array
 from lumishape.baselines._zero_forcing import NullSpaces
-from lumishape.baselines._zf_programs import SolveFailed, largest_gain, saturating_gain
+from lumishape.baselines._zf_programs import SolveFailed, largest_gain, saturating_gain, zero_forcing_variable
 
 _SEGMENTS = 24
 
 
 def _polytope(G: Array) -> tuple[NullSpaces, cp.Expression, cp.Expression, list[cp.Constraint]]:
     """Return the zero-forcing precoders within the peak limit, and the users' gains under them."""
-    nulls, lengths = NullSpaces(G), cp.Variable(len(G), nonneg=True)
-    W = nulls.beams @ cp.diag(lengths)
-    if nulls.unseen.size:
-        W = W + nulls.unseen @ cp.Variable((nulls.unseen.shape[1], len(G)))
+    nulls = NullSpaces(G)
+    lengths, W = zero_forcing_variable(nulls)
     gains = cp.multiply(np.einsum("kn,nk->k", G, nulls.beams), lengths)
     return nulls, W, gains, [cp.sum(cp.abs(W), axis=1) <= 1]
 

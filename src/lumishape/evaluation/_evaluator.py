@@ -54,6 +54,21 @@ def evaluate(problem: Problem, design: Design, draws: int = 2000) -> Metrics:
     }
 
 
+def mean_rates(problem: Problem, design: Design, channels: Array, fixed: bool) -> Array:
+    """Return each user's rate over a method's own draws [D, K, N], which include A/σ."""
+    if not fixed or len(channels) == 1:
+        return informed_rates(channels, design.W, design.P, design.amplitudes).mean(axis=0)
+    reach, power = _extent(problem, design, channels)
+    return fixed_rates(design, lambda: [channels], len(channels), reach, np.sqrt(power / len(channels)))[0]
+
+
+def _extent(problem: Problem, design: Design, channels: Array) -> tuple[Array, Array]:
+    """Return each user's largest noiseless |y|, and the power of its error summed over the draws."""
+    gains = channels @ design.W
+    power = squared_spread(gains - problem.H @ design.W * problem.snr, design.P, design.amplitudes)
+    return np.abs(gains).sum(axis=2).max(axis=0), power.sum(axis=0)
+
+
 def tail_mean(values: Array, level: float) -> float:
     """Return the mean of the lowest share `level` of the values.
 
@@ -79,20 +94,24 @@ def _check_fit(problem: Problem, design: Design) -> None:
         )
 
 
-def _under_error(problem: Problem, design: Design, draws: int) -> tuple[Array, Array, Array, Array, Array, Array]:
-    users, nominal = np.arange(problem.K), problem.H @ design.W * problem.snr
+def _under_error(
+    problem: Problem, design: Design, draws: int
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    users = np.arange(problem.K)
     sums, (means, reach, power) = [], np.zeros((3, problem.K))
     worst_H, worst = problem.H.copy(), np.full(problem.K, np.inf)
     for channels in evaluation_channels(problem, draws):
-        rates, gains = informed_rates(channels, design.W, design.P, design.amplitudes), channels @ design.W
+        rates = informed_rates(channels, design.W, design.P, design.amplitudes)
         sums.append(rates.sum(axis=1))
         means += rates.sum(axis=0) / draws
-        reach = np.maximum(reach, np.abs(gains).sum(axis=2).max(axis=0))
-        power += squared_spread(gains - nominal, design.P, design.amplitudes).sum(axis=0) / draws
+        chunk_reach, chunk_power = _extent(problem, design, channels)
+        reach, power = np.maximum(reach, chunk_reach), power + chunk_power / draws
         lower = rates.min(axis=0) < worst
         worst_H[lower] = channels[rates.argmin(axis=0), users][lower] / problem.snr
         worst = np.minimum(worst, rates.min(axis=0))
-    fixed, noise = fixed_rates(design, lambda: evaluation_channels(problem, draws), draws, reach, np.sqrt(power))
+    fixed, noise = fixed_rates(
+        design, lambda: evaluation_channels(problem, draws), draws, reach, np.sqrt(power)
+    )
     if not problem.error.moves:
         worst_H, worst = worst_channel(problem, design, worst_H)
     return np.concatenate(sums), means, fixed, noise, worst_H, worst

@@ -12,7 +12,14 @@ from lumishape.rates._spectrum import NOBODY, Symbols, product, pull_back, pull_
 
 @helper
 def dense_rate(
-    gains: Array, own: int, symbols: Symbols, reach: float, weight: float, d_gains: Array, plan: Array, trail: Array
+    gains: Array,
+    own: int,
+    symbols: Symbols,
+    reach: float,
+    weight: float,
+    d_gains: Array,
+    plan: Array,
+    trail: Array,
 ) -> float:
     """Return h(y) - h(y | s_own) in bits, or h(y) when `own` is NOBODY. Adds `weight` times the gradient."""
     period, points, frequencies = grid(reach)

@@ -1,0 +1,14 @@
+# docs/channel-files.md. Options at null are detected.
+name: file
+path: ???
+variable: null
+sheet: null
+transpose: null
+scale: 1.0
+unit: null  # linear, db
+users: null  # such as [1,3], counted from 1
+leds: null
+delimiter: null  # comma, semicolon, tab, space, pipe
+header: null
+labels: null
+skip_rows: 0

@@ -1,0 +1,5 @@
+# @package _global_
+# The gradient method with general precoding.
+defaults:
+  - override /method: gradient
+label: General

@@ -1,0 +1,11 @@
+# @package _global_
+# Zero forcing over many placements, with a short search in each.
+defaults:
+  - override /method: gradient
+label: ZF
+placements: 1000
+method:
+  precoding: zf
+  starts: 4
+  rounds: 1
+  iterations: 200

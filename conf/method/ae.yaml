@@ -1,0 +1,22 @@
+# docs/autoencoder.md
+_target_: lumishape.Autoencoder
+receiver: fixed  # fixed, informed
+loss: equal  # equal, weighted, sequential
+estimator: exact  # exact, sampled
+unbiased_gradient: true  # sampled: the score function, not straight-through Gumbel-softmax
+batch_size: 2000  # sampled
+temperature: 1.0  # sampled
+init: search  # search, zf, random
+demodulator: guided  # guided, plain
+hidden: 256
+snr_range: null  # such as [45,80]: one model for the whole range
+steps: null  # 1000, or 2000 over a range
+learning_rate: 0.002
+decay: true
+draws: null  # channels per step: 32 for the fixed receiver, 8 for the informed one
+validation_draws: 2048
+threads: 1
+trainer:  # arguments of lightning.Trainer
+  accelerator: cpu
+  devices: 1
+  enable_progress_bar: true

@@ -1,0 +1,8 @@
+# docs/methods.md
+_target_: lumishape.Gradient
+precoding: general  # general, zf
+receiver: informed  # informed, fixed
+starts: null  # null: by the number of users
+rounds: null
+iterations: 2000
+draws: 1024

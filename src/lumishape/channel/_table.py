@@ -1,0 +1,180 @@
+"""Rows of cells -> a matrix: titles, headers and labels come off, and anything doubtful is refused."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from lumishape._checks import Array, InputError
+from lumishape.channel._cells import Cell, Kind, Row
+
+_EMPTY = Cell(Kind.EMPTY, "")
+_INDEX_NAME = re.compile(
+    r"(user|rx|receiver|pd|led|tx|row)s?([ _]?(id|no|index))?\.?|index|id|no\.?|k|unnamed.*|", re.I
+)
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg)s?:?", re.I)
+_LED_NAME = re.compile(r"(led|tx|luminaire)[ _-]?\d+", re.I)
+
+
+def table_matrix(rows: list[Row], header: bool | None, labels: bool | None, transpose: bool | None) -> Array:
+    """`header` and `labels` say whether the first row and column of numbers only number the others."""
+    rows = [row for row in map(_without_trailing_blanks, rows) if row.cells]
+    heading, body = _find_body(rows)
+    width = max(len(row.cells) for row in body)
+    first = _first_numeric_column(body, width)
+    names = [row.cells[first - 1].text if first else "" for row in body]
+    top = body[0].cells + [_EMPTY] * width
+
+    # pandas leaves the corner empty, above a column of row numbers.
+    bare_corner = top[first].kind is Kind.EMPTY or (top[first].kind is Kind.TEXT and len(body) > 1)
+    if len(body) > 1 and bare_corner and header is not False and _numbers_the_rest(body, first):
+        heading, body, names, header = body[0], body[1:], names[1:], False
+        labels = labels is not False
+    _check_cells(body, first, heading)
+    cells = [row.cells[first:] for row in body]
+
+    if (
+        header is None
+        and first
+        and top[first - 1].kind is Kind.EMPTY
+        and all(names[1:])
+        and _counts(cells[0])
+    ):
+        header = len(body) > 1
+    if header is None:
+        header = _is_numbering(cells[0], cells[1:], f"{body[0].place}", "header")
+    if header:
+        cells, body, names = cells[1:], body[1:], names[1:]
+    column = [row[0] for row in cells]
+    if labels is None and heading and len(heading.cells) == width and all(cell.whole for cell in column):
+        labels = bool(_INDEX_NAME.fullmatch(heading.cells[first].text) and width > first + 1) or None
+    if labels is None:
+        labels = _is_numbering(column, [row[1:] for row in cells], f"column {first + 1}", "labels")
+    matrix = np.array([[cell.value for cell in row[bool(labels) :]] for row in cells])
+    if not matrix.size:
+        raise InputError("no gains are left after the header and the labels")
+    _check_names(body, names, transpose)
+    return matrix
+
+
+def _without_trailing_blanks(row: Row) -> Row:
+    end = max((i + 1 for i, cell in enumerate(row.cells) if cell.kind is not Kind.EMPTY), default=0)
+    return Row(row.place, row.cells[:end])
+
+
+def _find_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
+    """Return the last line of text above the numbers, and the rows of numbers."""
+    numeric = [i for i, row in enumerate(rows) if row.count(Kind.NUMBER) or _all_damaged(row)]
+    if not numeric:
+        raise InputError("it holds no table of numbers")
+    last = rows[numeric[-1]]
+    start = next(i for i in numeric if rows[i] is last or not _is_title(rows[i], last))
+    # A row of words as wide as the table, right below it, is a damaged row and not a note.
+    end = numeric[-1] + 1
+    end += end < len(rows) and len(rows[end].cells) == len(last.cells)
+    return rows[start - 1] if start else None, rows[start:end]
+
+
+def _all_damaged(row: Row) -> bool:
+    """Whether a row without numbers still looks like data, such as a label and then NaN."""
+    return row.count(Kind.DAMAGED) >= max(1, row.count(Kind.TEXT))
+
+
+def _is_title(row: Row, data: Row) -> bool:
+    """Whether a row with numbers in it is prose, such as "Room 2" or "LED 1 LED 2"."""
+    words, numbers = row.count(Kind.TEXT), [cell for cell in row.cells if cell.kind is Kind.NUMBER]
+    if not words or row.cells[0].kind is not Kind.TEXT and len(row.cells) == len(data.cells):
+        return False
+    if words > data.count(Kind.TEXT) + 1 and words >= len(numbers):
+        return True
+    measured = any(cell.kind is Kind.NUMBER and not cell.whole for cell in data.cells)
+    counted = all(cell.whole and cell.value > 0 for cell in numbers) and (
+        not numbers or not row.count(Kind.DAMAGED)
+    )
+    differs = len(row.cells) != len(data.cells) or (words > data.count(Kind.TEXT) and _counts(numbers))
+    return measured and counted and differs and (bool(numbers) or words > data.count(Kind.TEXT))
+
+
+def _first_numeric_column(body: list[Row], width: int) -> int:
+    for column in range(width):
+        if any(
+            row.cells[column].kind in (Kind.NUMBER, Kind.DAMAGED) for row in body if column < len(row.cells)
+        ):
+            return column
+    raise InputError("it holds no table of numbers")
+
+
+def _counts(cells: list[Cell]) -> bool:
+    """Whether the cells run 0, 1, 2, ... or 1, 2, 3, ..."""
+    values = [cell.value for cell in cells]
+    return (
+        bool(cells) and all(c.whole for c in cells) and values[0] <= 1 and bool((np.diff(values) == 1).all())
+    )
+
+
+def _numbers_the_rest(body: list[Row], first: int) -> bool:
+    column = [row.cells[first] for row in body[1:] if len(row.cells) > first]
+    return _counts(body[0].cells[first + 1 :]) and all(cell.whole for cell in column)
+
+
+def _check_cells(body: list[Row], first: int, heading: Row | None) -> None:
+    width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    if heading and len(body) > 0 and heading.count(Kind.TEXT) == len(heading.cells) == width + 1 > 2:
+        named = [re.sub(r"\d+", "", cell.text) for cell in heading.cells]
+        width += len(set(named)) == 1  # LED1 ... LEDn: the last column has a name and no values
+    marks: dict[str, str] = {}
+    for row in body:
+        if len(row.cells) != width and row.count(Kind.NUMBER) and not row.count(Kind.DAMAGED):
+            raise InputError(
+                f"{row.place} has {len(row.cells)} cells where {width} are expected: the rows are ragged, or a "
+                "last cell is empty; if it is a title, set channel.skip_rows"
+            )
+        start = min(first, len(row.cells) - 1)
+        for column, cell in enumerate(row.cells[start:], start=start + 1):
+            if cell.kind is not Kind.NUMBER:
+                raise InputError(f"{row.place}, column {column}: {cell.fault}")
+            marks |= {
+                mark: f"{cell.text} ({row.place})" for mark in ".," if mark in cell.text and mark not in marks
+            }
+    if len(marks) > 1:
+        raise InputError(
+            f"it mixes decimal marks, as in {marks['.']} and {marks[',']}; use one, and no thousands marks"
+        )
+
+
+def _is_numbering(line: list[Cell], others: list[list[Cell]], place: str, option: str) -> bool:
+    """Decide whether a first row or column of numbers names the others, or refuse to guess."""
+    rest = [cell for row in others for cell in row]
+    largest, values = max((abs(cell.value) for cell in rest), default=0.0), [abs(cell.value) for cell in line]
+    if not largest or max(values) == 0:
+        return False
+    whole, measured = all(cell.whole for cell in line), not all(cell.whole for cell in rest)
+    apart = min(value for value in values if value) > max(0.09, 100 * largest)
+    if (
+        whole
+        and len(set(values)) == len(values)
+        and (_counts(line) or len(line) > 2)
+        and apart
+        and (len(line) > 1 or largest < 1e-3)
+    ):
+        return True
+    if _counts(line) and len(line) > 2 and measured:
+        return True
+    if (apart and largest < 1e-3 and len(line) > 1 and values.count(0) < 2) or (
+        _counts(line) and len(line) > 1 and (measured or (len(line) > 2 and values[0] == 0))
+    ):
+        shown = ", ".join(cell.text for cell in line[:4])
+        raise InputError(
+            f"{place} ({shown}) may hold gains or only name the others; set channel.{option}=true to drop it, or false"
+        )
+    return False
+
+
+def _check_names(body: list[Row], names: list[str], transpose: bool | None) -> None:
+    for row, name in zip(body, names, strict=True):
+        if _SUMMARY.fullmatch(name):
+            raise InputError(f"{row.place} ({name}) is a summary of other rows; delete it")
+    if transpose is None and all(_LED_NAME.fullmatch(name) for name in names):
+        raise InputError(
+            f"its rows are named after LEDs ({names[0]}), not users; set channel.transpose=true, or false"
+        )

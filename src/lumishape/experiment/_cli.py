@@ -1,0 +1,114 @@
+"""The train and evaluate commands: Hydra, exit statuses and one-line errors."""
+
+import os
+import re
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from lumishape._checks import InputError
+from lumishape._result import FAILURE_NAME
+from lumishape.experiment._home import HOME
+from lumishape.experiment._messages import one_line
+
+_TEXT_KEYS = ("ckpt", "channel.path", "channel.sheet", "label", "hydra.run.dir", "hydra.sweep.dir")
+_launched: dict[str, Any] = {}  # what the launching process learns from Hydra; workers never read it
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds like Ctrl-C."""
+
+
+class Launch(Callback):
+    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
+        _launched.update(key="hydra.run.dir", folder=Path(config.hydra.run.dir))
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        _launched.update(key="hydra.sweep.dir", folder=Path(config.hydra.sweep.dir))
+        for stale in _launched["folder"].glob(f"*/{FAILURE_NAME}"):  # those jobs get another try
+            stale.unlink()
+
+
+def _job(config: DictConfig) -> None:
+    from lumishape.experiment._job import run_job  # not at the top, so that --help is quick
+
+    # Never raised, or Hydra would add lines of its own. A sweep reads its failures from the run folders.
+    _launched["failure"] = run_job(config, HydraConfig.get())
+
+
+def train() -> None:
+    _main("train")
+
+
+def evaluate() -> None:
+    _main("evaluate")
+
+
+def _quoted(argument: str) -> str:
+    """Quote paths and names, in which Hydra's grammar would reject brackets, accents or '='."""
+    key, _, value = argument.partition("=")
+    if (
+        key not in _TEXT_KEYS
+        or re.fullmatch(r"[\w./,-]*|['\"\[].*|.*\$\{.*", value, re.ASCII)
+        and not ("," in value and os.path.exists(value))
+    ):  # noqa: PTH110
+        return argument
+    sweep = key in ("ckpt", "channel.path") and not os.path.exists(value)  # noqa: PTH110
+    return (
+        key
+        + "="
+        + ",".join("'" + part.replace("'", r"\'") + "'" for part in (value.split(",") if sweep else [value]))
+    )
+
+
+def _terminate(*_: Any) -> NoReturn:
+    raise Terminated
+
+
+def _main(command: str) -> None:
+    debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
+    # Hydra then raises instead of printing; launcher workers inherit the variables.
+    os.environ.update(HYDRA_FULL_ERROR="1", LUMISHAPE_HOME=str(HOME))
+    sys.argv[1:] = map(_quoted, sys.argv[1:])
+    signal.signal(signal.SIGTERM, _terminate)
+    main: Callable[[], None] = hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)
+    failure = None
+    try:
+        main()
+    except KeyboardInterrupt as stop:
+        _interrupted(signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+    except Exception as error:
+        expected = InputError | HydraException | OmegaConfBaseException | OSError
+        if debugging or not (
+            isinstance(error, expected)
+            or _launched.get("key") == "hydra.sweep.dir"
+            or "yaml" in type(error).__module__
+        ):
+            raise
+        failure = one_line(error, command)
+    if _launched.get("key") == "hydra.sweep.dir":
+        from lumishape.experiment._summary import summarise_sweep
+
+        failed_jobs = summarise_sweep(_launched["folder"])
+        failure = failure or failed_jobs
+    if failure := failure or _launched.get("failure"):
+        sys.exit(f"error: {failure}")
+
+
+def _interrupted(number: int) -> NoReturn:
+    hint = (
+        f"; to continue, run the same command with {_launched['key']}={_launched['folder']}"
+        if _launched
+        else ""
+    )
+    print(f"interrupted{hint}", file=sys.stderr)
+    sys.exit(128 + number)

@@ -1,0 +1,57 @@
+"""A run folder remembers its job, so that the same job continues and a different one overwrites nothing."""
+
+import hashlib
+import itertools
+import json
+import logging
+import uuid
+from pathlib import Path
+from typing import Any
+
+from lumishape._atomic import atomic_write
+from lumishape._result import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX
+
+_JOB_NAME = "job.json"
+_PRODUCTS = (RESULT_NAME, "checkpoints", "design.mat", "design.npz", "pmfs.png")
+
+
+def _fingerprint(config: dict[str, Any], inputs: Any) -> str:
+    deciding = {key: value for key, value in config.items() if key != "logger"}
+    deciding["method"] = dict(config["method"])
+    if "trainer" in deciding["method"]:  # a job may continue on another device
+        hardware = ("accelerator", "devices", "enable_progress_bar")
+        deciding["method"]["trainer"] = {
+            k: v for k, v in config["method"]["trainer"].items() if k not in hardware
+        }
+    # Rounded, because another processor's cosine may differ in the last digit.
+    rounded = json.loads(
+        json.dumps([deciding, inputs]), parse_float=lambda text: f"{float(text):.9g}", parse_int=str
+    )
+    return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()
+
+
+def claim(folder: Path, config: dict[str, Any], inputs: Any) -> str:
+    """Make the folder this job's, and return the job's id, which stays the same when it is continued."""
+    fingerprint = _fingerprint(config, inputs)
+    (folder / FAILURE_NAME).unlink(missing_ok=True)
+    try:
+        job = json.loads((folder / _JOB_NAME).read_bytes())
+        if job["fingerprint"] == fingerprint:
+            return str(job["id"])
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    if any((folder / name).exists() for name in _PRODUCTS):
+        aside = next(
+            path for n in itertools.count(1) if not (path := folder / f"{SUPERSEDED_PREFIX}{n}").exists()
+        )
+        aside.mkdir()
+        for name in (*_PRODUCTS, _JOB_NAME):
+            if (folder / name).exists():
+                (folder / name).rename(aside / name)
+        logging.getLogger("lumishape").warning(
+            f"warning: {folder} held a run with other settings, which is now in {aside.name}"
+        )
+    job = {"fingerprint": fingerprint, "id": uuid.uuid4().hex[:12]}
+    with atomic_write(folder / _JOB_NAME) as file:
+        file.write(json.dumps(job).encode())
+    return str(job["id"])

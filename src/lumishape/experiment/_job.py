@@ -1,0 +1,109 @@
+"""One Hydra job, in whichever process the launcher runs it."""
+
+import logging
+import os
+import traceback
+from pathlib import Path
+from typing import Any
+
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from threadpoolctl import threadpool_limits
+
+from lumishape._checks import InputError, near_miss
+from lumishape._result import FAILURE_NAME, RESULT_NAME, design_of, read_result, write_result
+from lumishape.experiment import _tasks
+from lumishape.experiment._folder import claim
+from lumishape.experiment._messages import known_keys, one_line
+from lumishape.experiment._scoring import extras
+from lumishape.experiment._tracking import Tracker
+from lumishape.report._tables import describe
+
+_log = logging.getLogger("lumishape")
+
+
+def run_job(config: DictConfig, hydra: Any) -> str | None:
+    """Return None, or the cause of failure in one line, which also goes into the run folder."""
+    folder = Path(hydra.runtime.output_dir)
+    try:
+        # Matrices here are small, and one BLAS thread makes the numbers the same under every launcher.
+        with threadpool_limits(1, "blas"):
+            _run(config, hydra, folder)
+    except Exception as error:
+        expected = isinstance(error, InputError | OmegaConfBaseException)
+        cause = one_line(error, _command(config))
+        if not expected:
+            cause = f"{type(error).__name__}: {cause} (traceback in {folder / FAILURE_NAME})"
+        (folder / FAILURE_NAME).write_text(
+            f"{cause}\n" + ("" if expected else f"\n{traceback.format_exc()}"), "utf-8"
+        )
+        if hydra.mode == RunMode.MULTIRUN:
+            _log.error(f"job {hydra.job.num} failed: {cause}")
+        return cause
+    return None
+
+
+def _command(config: DictConfig) -> str:
+    return "evaluate" if "ckpt" in config.keys() else "train"  # noqa: SIM118 (`in` hides missing values)
+
+
+def _task(composed: DictConfig, hydra: Any) -> _tasks.Task:
+    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    command, launcher = (
+        _command(composed),
+        hydra.launcher._target_ if hydra.mode == RunMode.MULTIRUN else "BasicLauncher",
+    )
+    if launcher.endswith("LocalLauncher"):  # it starts every job at once
+        os.environ.setdefault("NUMBA_NUM_THREADS", str(hydra.launcher.cpus_per_task or 1))
+    given = {override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task}
+    _refuse_strays(
+        config,
+        command,
+        any(o.startswith("+") for o in hydra.overrides.task)
+        or any(s.provider == "command-line" for s in hydra.runtime.config_sources),
+    )
+    if command == "evaluate":
+        return _tasks.evaluation(config)
+    config["method"] = {"name": hydra.runtime.choices["method"], **config["method"]}
+    folders = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
+    return _tasks.training(config, given, [*folders, hydra.runtime.cwd], launcher.endswith("BasicLauncher"))
+
+
+def _refuse_strays(config: dict[str, Any], command: str, possible: bool) -> None:
+    """Hydra accepts any key after a + or in a user's own YAML, so a typo there would be ignored."""
+    known = known_keys(command) if possible else {}
+    for key, value in config.items() if possible else ():
+        if key not in known and (hint := near_miss(key, known)):
+            raise InputError(f"there is no setting {key}{hint}")
+        for name in value if key in known and key != "method" and isinstance(value, dict) else ():
+            if f"{key}.{name}" not in known:
+                raise InputError(f"there is no setting {key}.{name}{near_miss(f'{key}.{name}', known)}")
+
+
+def _run(composed: DictConfig, hydra: Any, folder: Path) -> None:
+    task = _task(composed, hydra)
+    tracker = Tracker(task.config, folder)
+    job_id, path = claim(folder, task.config, task.inputs), folder / RESULT_NAME
+    try:
+        result = read_result(path) if path.exists() else None
+    except InputError:
+        result = None
+    asked = [key for key in ("link", "coverage") if task.config[key]["enabled"]]
+    if (
+        result
+        and all(key in result for key in asked)
+        and (not task.config["export"] or (folder / "design.mat").exists())
+    ):
+        _log.info(f"already finished: {path}")
+        return
+    sweep = Path(hydra.sweep.dir) if hydra.mode == RunMode.MULTIRUN else None
+    name = " ".join(o for o in hydra.overrides.task if not o.startswith(("logger", "sweeps="))) or "defaults"
+    with tracker.running(job_id, name, sweep and "/".join(sweep.resolve().parts[-2:]), _command(composed)):
+        result = result or task.run(folder, tracker.log)
+        write_result(path, result)  # first, so that nothing which follows can cost it
+        if found := extras(task.config, task.problem, design_of(result), folder):
+            result |= found
+            write_result(path, result)
+        _log.info(f"{describe(result)}\nresult: {path}")
+        tracker.conclude(result, path)

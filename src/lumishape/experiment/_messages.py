@@ -1,0 +1,58 @@
+"""Hydra's exceptions, put into one line that names the cause."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from lumishape._checks import near_miss
+from lumishape.experiment._home import HOME
+
+_GROUPS = ("method", "channel", "logger")
+
+
+def _keys(tree: Any, prefix: str) -> Iterator[str]:
+    for key, value in tree.items():
+        if key not in ("defaults", "hydra", "_target_"):
+            yield prefix + key
+            yield from _keys(value, f"{prefix}{key}.") if isinstance(value, dict) else ()
+
+
+def known_keys(command: str) -> dict[str, list[str]]:
+    """Return each config key, with the choices (such as "method=fa") that it needs, if any."""
+
+    def keys_in(name: str, prefix: str) -> Iterator[str]:
+        return _keys(OmegaConf.to_container(OmegaConf.load(HOME / "conf" / f"{name}.yaml")), prefix)
+
+    groups = _GROUPS if command == "train" else ("logger",)
+    known: dict[str, list[str]] = {key: [] for name in ("common", command) for key in keys_in(name, "")}
+    known |= {group: [] for group in (*groups, *(("experiment", "sweeps") if command == "train" else ()))}
+    for group in groups:
+        for path in sorted((HOME / "conf" / group).glob("*.yaml")):
+            for key in keys_in(f"{group}/{path.stem}", f"{group}."):
+                known.setdefault(key, []).append(f"{group}={path.stem}")
+    return known
+
+
+def one_line(error: BaseException, command: str) -> str:
+    text = " ".join(str(error).split())
+    if match := re.search(r"Could not find '([^']+)/([^'/]*)'", text):
+        options = list(getattr(error, "options", None) or [])
+        return f"there is no {match[1]}={match[2]}; choose from {', '.join(options)}{near_miss(match[2], options)}"
+    if match := re.search(r"Could not override '([^']+)'", text):
+        key, known = match[1], known_keys(command)
+        if known.get(key):
+            return f"{key} is a setting of {' or '.join(known[key])} only"
+        nested = next((name for name in known if name.endswith(f".{key}")), None)
+        return f"there is no setting {key}" + (
+            f"; did you mean {nested}?" if nested else near_miss(key, known)
+        )
+    if match := re.search(r"Missing mandatory value: (\S+)", text):
+        return f"give {match[1]}=..."
+    if match := re.search(r"Ambiguous value for argument '([^']+)'", text):
+        return f"{match[1]} lists several values; add -m to sweep over them, or write a list as [a,b]"
+    if type(error).__name__ == "OverrideParseException":
+        argument = getattr(error, "override", "")
+        return f"cannot read the argument {argument!r}; write KEY=VALUE, and quote special characters: KEY=\"'...'\""
+    return text or type(error).__name__

@@ -1,0 +1,105 @@
+"""lumishape-study: run several sweeps, then build their report."""
+
+import argparse
+import math
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from tqdm import tqdm
+
+from lumishape._checks import InputError, check_choice
+from lumishape._result import FAILURE_NAME, RESULT_NAME
+from lumishape.experiment._home import HOME
+from lumishape.rates._threads import thread_count
+
+
+def _yaml(name: str) -> Any:
+    return OmegaConf.to_container(OmegaConf.load(HOME / "sweeps" / f"{name}.yaml"))
+
+
+def _job_count(sweep: str, overrides: list[str]) -> int:
+    swept = [f"{key}={values}" for key, values in _yaml(sweep)["hydra"]["sweeper"]["params"].items()]
+    last = {o.key_or_group: o for o in OverridesParser.create().parse_overrides([*swept, *overrides])}
+    return math.prod(len(list(o.sweep_string_iterator())) for o in last.values() if o.is_sweep_override())
+
+
+def _run_sweep(sweep: str, folder: Path, overrides: list[str]) -> bool:
+    folder.mkdir(parents=True, exist_ok=True)
+    target = str(folder).replace("'", r"\'")
+    command = [
+        sys.executable,
+        "-m",
+        "lumishape.experiment",
+        f"sweeps={sweep}",
+        f"hydra.sweep.dir='{target}'",
+        *overrides,
+    ]
+    total, log = _job_count(sweep, overrides), folder / "sweep.log"
+    with log.open("a") as output, tqdm(desc=f"{sweep:<22}", total=total, unit="job", mininterval=1) as bar:
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT)
+        try:
+            status = None
+            while status is None:
+                try:
+                    status = process.wait(1)
+                except subprocess.TimeoutExpired:
+                    status = None
+                done = sum(
+                    any((folder / str(job) / name).exists() for name in (RESULT_NAME, FAILURE_NAME))
+                    for job in range(total)
+                )
+                bar.update(done - bar.n)
+        finally:
+            process.terminate()
+            process.wait()
+    if status:
+        print(f"{log}: {log.read_text(errors='replace').splitlines()[-1]}", file=sys.stderr)
+    return status == 0
+
+
+def main() -> None:
+    studies = _yaml("presets/studies")
+    parser = argparse.ArgumentParser(
+        description="Run a study's sweeps and build its report. Run it again to continue."
+    )
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="passed to every sweep")
+    parser.add_argument("--study", choices=list(studies), default="paper")
+    parser.add_argument(
+        "--only", action="append", metavar="SWEEP", help="run just this sweep; may be repeated"
+    )
+    parser.add_argument("--quick", action="store_true", help="fewer points and shorter runs")
+    parser.add_argument("--out", type=Path, help="default: outputs/STUDY, or outputs/STUDY-quick")
+    arguments = parser.parse_intermixed_args()
+    out = arguments.out or Path("outputs") / (arguments.study + "-quick" * arguments.quick)
+    overrides, sweeps = arguments.overrides, arguments.only or studies[arguments.study]
+    if not any(override.startswith("hydra/launcher=") for override in overrides):
+        overrides = [
+            "hydra/launcher=joblib",
+            f"hydra.launcher.n_jobs={thread_count()}",
+            "hydra.launcher.batch_size=1",
+            *overrides,
+        ]
+    quick = _yaml("presets/quick") if arguments.quick else {}
+    try:
+        for sweep in sweeps:
+            check_choice("--only", sweep, tuple(name for names in studies.values() for name in names))
+        failed = [
+            sweep
+            for sweep in sweeps
+            if not _run_sweep(sweep, out / sweep, [*quick.get(sweep, []), *overrides])
+        ]
+        from lumishape.report._page import write_report
+
+        print(f"report: {write_report([out], out / 'report')}")
+    except (InputError, HydraException, OSError) as error:
+        sys.exit(f"error: {' '.join(str(error).split())}")
+    except KeyboardInterrupt:
+        print("interrupted; run the same command to continue", file=sys.stderr)
+        sys.exit(130)
+    if failed:
+        sys.exit(f"error: jobs failed in {', '.join(failed)}; the report lists each cause")

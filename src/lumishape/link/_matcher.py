@@ -1,0 +1,71 @@
+"""A constant-composition distribution matcher, in exact integer arithmetic.
+
+The input bits, read as a number, select the sequence of that rank among all orderings of the composition.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from lumishape._checks import Array
+
+
+def composition(p: Array, length: int) -> list[int]:
+    """Return symbol counts that sum to `length`, by largest remainders.
+
+    >>> composition(np.array([0.5, 0.0, 0.3, 0.2]), 7)
+    [4, 0, 2, 1]
+    """
+    share = p / p.sum() * length
+    counts = np.floor(share).astype(int)
+    counts[np.argsort(counts - share, kind="stable")[: length - counts.sum()]] += 1
+    return list(counts.tolist())
+
+
+class Matcher:
+    """Maps `bits` bits, one to one, to sequences in which symbol m occurs counts[m] times.
+
+    >>> matcher = Matcher([2, 1, 1])
+    >>> matcher.bits, matcher.match(0b101), matcher.dematch([0, 2, 1, 0])
+    (3, [0, 2, 1, 0], 5)
+    """
+
+    def __init__(self, counts: Sequence[int]) -> None:
+        self.counts, self.length = list(counts), sum(counts)
+        self.sequences = math.factorial(self.length) // math.prod(map(math.factorial, counts))
+        self.bits = self.sequences.bit_length() - 1
+
+    @property
+    def entropy(self) -> float:
+        return sum(count / self.length * math.log2(self.length / count) for count in self.counts if count)
+
+    @property
+    def rate_loss(self) -> float:
+        """The composition's entropy less the bits carried, in bit/symbol."""
+        return self.entropy - self.bits / self.length
+
+    def match(self, word: int) -> list[int]:
+        if not 0 <= word < 1 << self.bits:
+            raise ValueError(f"the word must have at most {self.bits} bits")
+        counts, sequences, symbols = self.counts.copy(), self.sequences, []
+        for left in range(self.length, 0, -1):
+            position, below, symbol = word * left // sequences, 0, 0
+            while below + counts[symbol] <= position:
+                below, symbol = below + counts[symbol], symbol + 1
+            word -= sequences * below // left
+            sequences = sequences * counts[symbol] // left
+            counts[symbol] -= 1
+            symbols.append(symbol)
+        return symbols
+
+    def dematch(self, symbols: Sequence[int]) -> int | None:
+        """Return the word, or None for a sequence that `match` never produces."""
+        if np.bincount(symbols, minlength=len(self.counts)).tolist() != self.counts:
+            return None
+        counts, sequences, word = self.counts.copy(), self.sequences, 0
+        for left, symbol in zip(range(self.length, 0, -1), symbols, strict=True):
+            word += sequences * sum(counts[:symbol]) // left
+            sequences = sequences * counts[symbol] // left
+            counts[symbol] -= 1
+        return word if word < 1 << self.bits else None

@@ -1,0 +1,156 @@
+"""Figures that compare runs along the key that varies."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from lumishape.report._names import AXES, METRICS, phrase
+from lumishape.report._runs import Run, grouped, is_number, needed_keys, values_of, varying_keys
+from lumishape.report._style import RATE, canvas, legend, look
+
+Measure = Callable[[Run], tuple[Any, float]]  # a value and its standard error
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which key runs along the axis, which make panels, and which make curves. Seeds are averaged."""
+
+    x: str | None
+    panels: list[str]
+    series: list[str]
+
+
+def layout(runs: Sequence[Run]) -> Layout:
+    hints, keys = runs[0].study, [key for key in varying_keys(runs) if key != "seed"]
+    numeric = [key for key in keys if all(is_number(run.settings.get(key)) for run in runs)]
+    likely = ("snr_db", "eval_alpha", "alpha", "num_users")
+    x = max(numeric, key=lambda key: (len(values_of(runs, key)), key in likely), default=None)
+    x = hints["x"] if hints.get("x") in numeric else x
+    panels = [key for key in hints.get("panels") or [] if key in keys and key != x]
+    rest = [key for key in keys if key != x and key not in panels]
+    # A label can stand for alpha, but not for the error in evaluation.
+    rest.sort(key=lambda key: key == "alpha" and "label" in rest)
+    series = needed_keys(runs, rest, [*panels, *([x] if x else [])])
+    if (
+        x
+        and not panels
+        and len(series) > 1
+        and len(grouped(runs, series)) > 6
+        and len(values_of(runs, series[-1])) <= 6
+    ):
+        panels = [series.pop()]
+    return Layout(x, panels, series)
+
+
+def _pooled(runs: Sequence[Run], measure: Measure) -> tuple[float, float]:
+    values = [pair for pair in map(measure, runs) if is_number(pair[0])]
+    if not values:
+        return math.nan, 0.0
+    means, errors = np.array(values, dtype=float).T
+    if len({run.settings.get("seed") for run in runs}) > 1 and len(means) > 1:
+        return float(means.mean()), float(means.std(ddof=1) / math.sqrt(len(means)))
+    return float(means.mean()), float(errors.max())
+
+
+def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False) -> Figure:
+    plan = layout(runs)
+    order = list(grouped(runs, plan.series))
+    if plan.x is None:
+        figure, (axes,) = canvas(height=0.8 + 0.25 * len(order))
+        values, errors = zip(
+            *(_pooled(group, measure) for group in grouped(runs, plan.series).values()), strict=True
+        )
+        axes.errorbar(values, range(len(order)), xerr=errors, capsize=2, **look(0) | {"linestyle": "none"})
+        axes.set_yticks(
+            range(len(order)),
+            [phrase(plan.series, key).replace(", ", ",\n", len(plan.series) > 2) or "run" for key in order],
+        )
+        axes.set(xlabel=name, ylim=(len(order) - 0.5, -0.5))
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        return figure
+    panels, entries = grouped(runs, plan.panels), {}
+    figure, all_axes = canvas(len(panels))
+    for axes, (panel, members) in zip(all_axes, panels.items(), strict=True):
+        for key, series in grouped(members, plan.series).items():
+            points = sorted(
+                (x, *_pooled(group, measure)) for (x,), group in grouped(series, [plan.x]).items()
+            )
+            xs, ys, errors = np.array(points).T
+            ys = np.where(ys > 0, ys, np.nan) if log else ys
+            bars = errors if errors.any() else None
+            entries[phrase(plan.series, key)] = axes.errorbar(
+                xs, ys, bars, capsize=2, **look(order.index(key))
+            ).lines[0]
+        axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=name, title=phrase(plan.panels, panel))
+        if all(isinstance(value, int) for value in values_of(members, plan.x)):
+            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+        if log:
+            axes.set_yscale("log")
+            axes.yaxis.set(
+                major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
+            )
+    legend(figure, entries)
+    return figure
+
+
+def default_metrics(runs: Sequence[Run]) -> list[str]:
+    objectives = {run.settings.get("objective") for run in runs}
+    metrics = ["mean_sum_rate", "fixed_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
+    return metrics + [
+        name
+        for goal, name in (("outage", "outage_sum_rate"), ("max_min", "min_user_rate"))
+        if goal in objectives
+    ]
+
+
+def rates(runs: Sequence[Run], metric: str) -> Figure:
+    def measure(run: Run) -> tuple[Any, float]:
+        informed = metric == "mean_sum_rate" or (
+            metric == "receiver_sum_rate" and run.settings.get("method.receiver") != "fixed"
+        )
+        known = informed or (metric == "sum_rate" and not run.uncertain)
+        return run.metric(metric), run.metric("mean_sum_rate_se") or 0.0 if known else 0.0
+
+    return _compare(runs, measure, f"{METRICS.get(metric, metric)} ({RATE})")
+
+
+def link(runs: Sequence[Run], quantity: str) -> Figure:
+    """Draw the summed "gmi" or "mi", or the "ber" over the users who get a rate."""
+
+    def measure(run: Run) -> tuple[Any, float]:
+        users = run.result["link"]["users"]
+        if quantity != "ber":
+            return sum(user[quantity] for user in users), math.hypot(
+                *(user[f"{quantity}_se"] for user in users)
+            )
+        served = [user for user in users if user["exact_mi"] > 1e-3] or users
+        widths = [np.ptp(user["ber_interval"]) / 3.92 for user in served]
+        return float(np.mean([user["ber"] for user in served])), math.hypot(*widths) / len(served)
+
+    names = {
+        "gmi": f"Summed GMI ({RATE})",
+        "mi": f"Monte Carlo sum rate ({RATE})",
+        "ber": "Uncoded bit error rate",
+    }
+    errors_seen = any(measure(run)[0] > 0 for run in runs)
+    return _compare(runs, measure, names[quantity], log=quantity == "ber" and errors_seen)
+
+
+def region(runs: Sequence[Run]) -> Figure:
+    figure, (axes,) = canvas(height=3.0)
+    keys, entries = needed_keys(runs, [key for key in varying_keys(runs) if key != "weights"]), {}
+    for index, (key, series) in enumerate(grouped(runs, keys).items()):
+        points = sorted(
+            (run.metric("mean_user_rates") for run in series), key=lambda r: -math.atan2(r[1], r[0])
+        )
+        (entries[phrase(keys, key)],) = axes.plot(*np.array(points).T, clip_on=False, **look(index))
+    axes.set(
+        xlabel=f"Rate of user 1 ({RATE})", ylabel=f"Rate of user 2 ({RATE})", xlim=(0, None), ylim=(0, None)
+    )
+    legend(figure, entries)
+    return figure

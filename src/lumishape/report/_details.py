@@ -1,0 +1,165 @@
+"""Figures that show single runs side by side. Each takes runs by name."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from lumishape._result import Result, design_of
+from lumishape.problem import Design
+from lumishape.report._style import COLOURS, RATE, canvas, legend, look
+
+Named = Mapping[str, Result]
+_HATCHES = ["", "////", "....", "xxxx"]
+
+
+def stems(axes: Axes, design: Design, user: int, rate: float) -> None:
+    levels, P = design.amplitudes[user], design.P[user]
+    # Geometric shaping stacks levels; their probabilities add.
+    _, first, stack = np.unique(levels.round(3), return_index=True, return_inverse=True)
+    levels, P = levels[first], np.bincount(stack, P)
+    colour = COLOURS[0] if rate > 1e-4 else "0.7"
+    axes.vlines(levels, 0, P, color=colour, linewidth=1)
+    axes.plot(levels, P, "o", color=colour, markersize=2.5, clip_on=False)
+    axes.set(
+        xlim=(-1.15, 1.15), xticks=[-1, 0, 1], ylim=(0, max(0.55, 1.05 * design.P.max(), 1.05 * P.max()))
+    )
+    axes.text(
+        0.5,
+        0.96,
+        f"user {user + 1}: " + (f"{rate:.2f} bit" if rate > 1e-4 else "not served"),
+        ha="center",
+        va="top",
+        transform=axes.transAxes,
+        fontsize=7,
+    )
+
+
+def pmfs(results: Named) -> Figure:
+    cells = [(name, result, user) for name, result in results.items() for user in range(len(result["P"]))]
+    columns = 4 if len(cells) > 3 and any(len(result["P"]) != 3 for result in results.values()) else 3
+    figure, all_axes = canvas(len(cells), columns, height=1.35 if len(cells) > 3 else 2.0)
+    for index, (axes, (name, result, user)) in enumerate(zip(all_axes, cells, strict=True)):
+        stems(axes, design_of(result), user, result["metrics"]["user_rates"][user])
+        axes.set_title(textwrap.fill(name, 30), fontsize=7)
+        axes.set(
+            xlabel="Amplitude / A" if index >= len(cells) - columns else "",
+            ylabel="" if index % columns else "Probability",
+        )
+    return figure
+
+
+def user_rates(results: Named) -> Figure:
+    figure, (axes,) = canvas(height=0.7 + 0.2 * len(results))
+    K, entries = max(len(result["P"]) for result in results.values()), {}
+    table = np.array([np.pad(r["metrics"]["user_rates"], (0, K - len(r["P"]))) for r in results.values()])
+    for user in range(K):
+        entries[f"user {user + 1}"] = axes.barh(
+            range(len(table)),
+            table[:, user],
+            0.7,
+            table[:, :user].sum(axis=1),
+            color=COLOURS[user % len(COLOURS)],
+            hatch=_HATCHES[(user + user // 8) % 4],
+            edgecolor="white",
+            linewidth=0.4,
+        )
+    axes.set_yticks(
+        range(len(table)), [textwrap.shorten(name, 44, placeholder="…") for name in results], fontsize=6.5
+    )
+    axes.set(xlabel=f"User rates ({RATE})", ylim=(len(table) - 0.5, -0.5))
+    legend(figure, entries if K <= 16 else {})
+    return figure
+
+
+def convergence(results: Named) -> Figure:
+    """One panel for each kind of step, since a generation and a training step differ in scale."""
+    kinds: dict[tuple[str, bool], list[tuple[int, str, Any]]] = {}
+    for index, (name, result) in enumerate(results.items()):
+        key = "sum_rate" if "sum_rate" in result["history"][0] else "objective"
+        points = [(entry["step"], entry[key]) for entry in result["history"] if key in entry]
+        kinds.setdefault((key, "loss" in result["history"][0]), []).append((index, name, np.array(points).T))
+    figure, all_axes = canvas(len(kinds))
+    entries = {}
+    for axes, ((key, learned), curves) in zip(all_axes, kinds.items(), strict=True):
+        for index, name, (steps, values) in curves:
+            (entries[name],) = axes.plot(steps, values, markevery=max(1, len(steps) // 15), **look(index))
+        quantity = "Validation sum rate" if learned else "Sum rate" if key == "sum_rate" else "Objective"
+        axes.set(
+            xlabel="Training step" if learned else "Generation or iteration", ylabel=f"{quantity} ({RATE})"
+        )
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    legend(figure, entries)
+    return figure
+
+
+def distribution(results: Named) -> Figure:
+    figure, (axes,) = canvas()
+    entries = {}
+    for index, (name, result) in enumerate(results.items()):
+        quantiles = result["metrics"]["sum_rate_quantiles"]
+        shares = np.linspace(0, 1, len(quantiles))
+        (entries[name],) = axes.plot(quantiles, shares, markevery=(5 + 3 * index % 15, 15), **look(index))
+    axes.set(xlabel=f"Sum rate, informed receiver ({RATE})", ylabel="Share of draws below", ylim=(0, 1))
+    legend(figure, entries)
+    return figure
+
+
+def floor_plan(axes: Axes, room: Mapping[str, Any], moving: int | None = None) -> dict[str, Any]:
+    length, width, _ = room["size"]
+    leds, users = np.array(room["leds"]), np.array(room["users"])
+    axes.add_patch(Rectangle((-length / 2, -width / 2), length, width, fill=False, linewidth=1.2))
+    still = [k for k in range(len(users)) if k + 1 != moving]
+    entries = {
+        "LED": axes.plot(
+            *leds.T[:2], "*", color=COLOURS[1], markeredgecolor="black", markeredgewidth=0.4, markersize=9
+        )[0]
+    }
+    if still:
+        (entries["user"],) = axes.plot(
+            *users[still].T[:2], "o", color=COLOURS[0], markeredgecolor="white", markersize=6
+        )
+    for k in still:
+        axes.annotate(
+            str(k + 1),
+            users[k, :2],
+            (4, -8),
+            textcoords="offset points",
+            color="white" if moving else "black",
+        )
+    axes.set(
+        xlabel="x (m)",
+        ylabel="y (m)",
+        aspect="equal",
+        xlim=(-0.53 * length, 0.53 * length),
+        ylim=(-0.53 * width, 0.53 * width),
+    )
+    return entries
+
+
+def rooms(results: Named) -> Figure:
+    figure, all_axes = canvas(len(results), height=3.2)
+    for axes, (name, result) in zip(all_axes, results.items(), strict=True):
+        entries = floor_plan(axes, result["room"])
+        axes.set_title(name if len(results) > 1 else "")
+    legend(figure, entries)
+    return figure
+
+
+def coverage(results: Named) -> Figure:
+    figure, all_axes = canvas(len(results), height=3.0)
+    for axes, (name, result) in zip(all_axes, results.items(), strict=True):
+        grid = result["coverage"]
+        mesh = axes.pcolormesh(grid["x"], grid["y"], grid["sum_rate"], cmap="cividis", rasterized=True)
+        figure.colorbar(mesh, ax=axes, label=f"Sum rate ({RATE})", shrink=0.8)
+        entries = floor_plan(axes, result["room"], grid["user"])
+        how = "redesigned at each point" if grid["redesigned"] else "design kept"
+        axes.set_title(f"{name}\nUser {grid['user']} moves; {how}".strip())
+        axes.grid(False)
+    legend(figure, entries)
+    return figure

@@ -1,0 +1,69 @@
+"""How keys, values and metrics read in figures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+AXES = {
+    "snr_db": "A/σ (dB)",
+    "alpha": "Channel error α",
+    "eval_alpha": "Channel error α in evaluation",
+    "num_users": "Number of users",
+    "num_leds": "Number of LEDs",
+    "M": "PAM order M",
+    "method.population": "Fireflies",
+    "method.generations": "Generations",
+    "error.distance": "Distance moved (m)",
+    "error.tilt_deg": "Tilt (degrees)",
+    "link.block_length": "Block length (symbols)",
+}
+METRICS = {
+    "sum_rate": "Sum rate",
+    "mean_sum_rate": "Mean sum rate, informed",
+    "fixed_sum_rate": "Sum rate, fixed receiver",
+    "receiver_sum_rate": "Sum rate",
+    "learned_sum_rate": "Sum rate, learned demodulator",
+    "p05_sum_rate": "5th-percentile sum rate",
+    "outage_sum_rate": "Outage sum rate",
+    "worst_found_sum_rate": "Worst sum rate found",
+    "min_user_rate": "Least user rate",
+    "weighted_sum_rate": "Weighted sum rate",
+}
+_PHRASES = {
+    "label": "{}",
+    "method.name": "{}",
+    "method.precoding": "{}",
+    "method.receiver": "{} receiver",
+    "method.generations": "{} generations",
+    "shaping": "{}",
+    "objective": "{}",
+    "M": "{}-PAM",
+    "snr_db": "{} dB",
+    "num_leds": "{} LEDs",
+    "num_users": "{} users",
+    "alpha": "design α = {}",
+    "eval_alpha": "α = {}",
+}
+_LONGEST = 48
+
+
+def value_text(value: Any) -> str:
+    if value is None:
+        return ""
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
+    """Name a series.
+
+    >>> phrase(["method.name", "M", "seed"], ["fa", 8, 3])
+    'fa, 8-PAM, seed = 3'
+    """
+    parts = []
+    for key, value in zip(keys, values, strict=True):
+        if value is not None:
+            text = "".join(c if c.isprintable() else " " for c in value_text(value))
+            text = text if len(text) <= _LONGEST else f"{text[:16]}…{text[-28:]}"
+            parts.append(
+                _PHRASES[key].format(text) if key in _PHRASES else f"{key.removeprefix('channel.')} = {text}"
+            )
+    return ", ".join(parts)

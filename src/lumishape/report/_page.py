@@ -1,0 +1,129 @@
+"""The report: one self-contained page, with its figures and tables as files beside it."""
+
+import base64
+import io
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+
+import matplotlib
+
+from lumishape._atomic import atomic_write
+from lumishape._checks import InputError
+from lumishape.report._names import value_text
+from lumishape.report._runs import Run, load_runs, varying_keys
+from lumishape.report._selection import drawings
+from lumishape.report._style import STYLE
+from lumishape.report._tables import Table, comparison, csv_bytes, tidy
+
+_CSS = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 1080px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+h2 { border-top: 1px solid #ccc; padding-top: 1em; margin-top: 1.5em }
+figure { display: inline-block; vertical-align: top; margin: 0 1em 1.5em 0; max-width: 100% }
+img { width: 100% } figcaption, .note { color: #555; font-size: 13px } summary { cursor: pointer }
+.table { overflow-x: auto } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: 2px 14px 2px 0; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
+"""
+_ALWAYS_NAMED = (
+    "method.name",
+    "shaping",
+    "objective",
+    "M",
+    "snr_db",
+    "num_leds",
+    "num_users",
+    "alpha",
+    "eval_alpha",
+)
+
+
+def _write(path: Path, data: bytes) -> None:
+    with atomic_write(path) as file:
+        file.write(data)
+
+
+def _table(table: Table) -> str:
+    rows = (
+        "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>"
+        for tag, row in zip(["th"] + ["td"] * (len(table) - 1), table, strict=True)
+    )
+    return f'<div class="table"><table>{"".join(rows)}</table></div>'
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", text)[:60]
+
+
+def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
+    varying, settings = varying_keys(runs), runs[0].settings
+    same = [
+        key
+        for key in _ALWAYS_NAMED
+        if key in settings and all(run.settings.get(key) == settings[key] for run in runs)
+    ]
+    shared = ", ".join(f"{key}={value_text(settings[key])}" for key in same)
+    parts = [
+        f'<h2 id="{name}">{escape(title)}</h2><p class="note">{escape(shared)}. Varying: {escape(", ".join(varying) or "nothing")}.</p>'
+    ]
+    for kind, caption, draw in drawings(runs):
+        stem, png, pdf = f"{name}-{_slug(kind)}", io.BytesIO(), io.BytesIO()
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure = draw()
+            figure.savefig(png, format="png", dpi=200)
+            figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
+        _write(out / f"{stem}.png", png.getvalue())
+        _write(out / f"{stem}.pdf", pdf.getvalue())
+        parts.append(
+            f'<figure style="width:{figure.get_figwidth() * 140:.0f}px"><img alt="{escape(caption)}" '
+            f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+            f'<figcaption>{escape(caption)} <a href="{stem}.pdf">PDF</a> <a href="{stem}.png">PNG</a></figcaption></figure>'
+        )
+    opened = " open" if len(runs) <= 12 else ""
+    parts.append(
+        f"<details{opened}><summary>{len(runs)} runs; rates in bit/symbol</summary>{_table(comparison(runs))}</details>"
+    )
+    return "\n".join(parts)
+
+
+def write_report(folders: Sequence[Path], out: Path) -> Path:
+    runs, failures = load_runs(folders)
+    if not runs:
+        cause = f" ({failures[0][1]})" if failures else ""
+        raise InputError(f"found no readable result.json in {', '.join(map(str, folders))}{cause}")
+    for folder, cause in failures:
+        print(f"warning: left out {folder}: {cause}", file=sys.stderr)
+    studies: dict[str, list[Run]] = {}
+    for run in runs:
+        studies.setdefault(_slug(str(run.study.get("name") or "runs")), []).append(run)
+    titles = {
+        name: str(members[0].study.get("title") or members[0].study.get("name") or "Runs")
+        for name, members in studies.items()
+    }
+    body = [
+        f'<h1>lumishape report</h1><p>{len(runs)} runs; all their numbers are in <a href="results.csv">results.csv</a>.</p>'
+    ]
+    if len(studies) > 1:
+        body.append(
+            "<ul>"
+            + "".join(f'<li><a href="#{name}">{escape(title)}</a></li>' for name, title in titles.items())
+            + "</ul>"
+        )
+    if failures:
+        body.append(
+            f"<h2>Failed or unreadable, and left out</h2>{_table([['folder', 'cause'], *map(list, failures)])}"
+        )
+    for name, members in studies.items():
+        body.append(_section(name, titles[name], members, out))
+        if len(studies) > 1:
+            _write(out / f"{name}.csv", csv_bytes(tidy(members)))
+    _write(out / "results.csv", csv_bytes(tidy(runs)))
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>lumishape report</title>'
+    page = f'<!doctype html>\n<html lang="en"><head>{head}<style>{_CSS}</style></head>\n<body>\n' + "\n".join(
+        body
+    )
+    _write(out / "index.html", f"{page}\n</body></html>\n".encode(errors="replace"))
+    return out / "index.html"

@@ -1,0 +1,156 @@
+"""Finding results, and the config keys in which they differ."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from lumishape._checks import InputError
+from lumishape._result import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, read_result
+
+# Keys that do not change a design or its rates.
+_INCIDENTAL = (
+    "logger",
+    "study",
+    "ckpt",
+    "export",
+    "coverage",
+    "link.enabled",
+    "method.trainer",
+    "method._target_",
+    "design_snr_db",
+)
+_FIRST = (
+    "label",
+    "method.name",
+    "method.precoding",
+    "shaping",
+    "objective",
+    "method.receiver",
+    "M",
+    "num_leds",
+    "num_users",
+    "channel.path",
+    "alpha",
+    "eval_alpha",
+    "snr_db",
+)
+
+
+def _flat(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = (
+                json.dumps(value, separators=(",", ":")) if isinstance(value, list) else value
+            )
+    return flat
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    folder: Path
+    result: Result
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The config with dotted keys; lists become text, so that every value can be compared and hashed."""
+        flat = _flat(self.result["config"])
+        if flat.get("design_snr_db", flat.get("snr_db")) != flat.get("snr_db"):
+            flat["designed_at_db"] = flat["design_snr_db"]
+        return {
+            k: v
+            for k, v in flat.items()
+            if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)
+        }
+
+    @property
+    def study(self) -> dict[str, Any]:
+        return dict(self.result["config"].get("study") or {})
+
+    @property
+    def uncertain(self) -> bool:
+        return any(
+            self.settings.get(key) for key in ("eval_alpha", "eval_error.distance", "eval_error.tilt_deg")
+        )
+
+    def metric(self, name: str) -> Any:
+        if name == "receiver_sum_rate":
+            name = "fixed_sum_rate" if self.settings.get("method.receiver") == "fixed" else "mean_sum_rate"
+        return self.result["metrics"].get(name)
+
+
+def _natural(path: Path) -> list[str]:
+    return [part.zfill(12) if part.isdecimal() else part for part in path.parts]
+
+
+def _find(folders: Iterable[Path], name: str) -> list[Path]:
+    found: dict[Path, Path] = {}
+    for folder in folders:
+        if not folder.exists():
+            raise InputError(f"there is no folder {folder}")
+        for path in folder.rglob(name) if folder.is_dir() else [folder] if name == RESULT_NAME else []:
+            if not any(
+                part == "wandb" or part.startswith(SUPERSEDED_PREFIX)
+                for part in path.relative_to(folder).parts
+            ):
+                found.setdefault(path.resolve(), path)
+    return sorted(found.values(), key=_natural)
+
+
+def load_runs(folders: Sequence[Path]) -> tuple[list[Run], list[tuple[Path, str]]]:
+    """Return the runs, and the folder and cause of each failed job or unreadable result."""
+    failures = [
+        (path.parent, path.read_text("utf-8", "replace").partition("\n")[0])
+        for path in _find(folders, FAILURE_NAME)
+    ]
+    runs = []
+    for path in _find(folders, RESULT_NAME):
+        try:
+            runs.append(Run(path.parent, read_result(path)))
+        except InputError as error:
+            failures.append((path.parent, str(error)))
+    return runs, failures
+
+
+def values_of(runs: Iterable[Run], key: str) -> list[Any]:
+    """Return the key's distinct values, numbers in order, among the runs that have it."""
+    values = list(dict.fromkeys(run.settings[key] for run in runs if key in run.settings))
+    return sorted(values) if all(map(is_number, values)) else values
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def grouped(runs: Iterable[Run], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Run]]:
+    groups: dict[tuple[Any, ...], list[Run]] = {}
+    for run in runs:
+        groups.setdefault(tuple(run.settings.get(key) for key in keys), []).append(run)
+    return groups
+
+
+def varying_keys(runs: Sequence[Run]) -> list[str]:
+    """Return the keys that differ, the most telling first. A key that only mirrors another is left out."""
+    keys = {key: None for run in runs for key in run.settings if key not in _FIRST}
+    varying = [key for key in (*_FIRST, *keys) if len(values_of(runs, key)) > 1]
+    for key in list(varying):
+        original = key.removeprefix("eval_")
+        if original != key and all(run.settings.get(key) == run.settings.get(original) for run in runs):
+            varying.remove(key)
+    return varying
+
+
+def needed_keys(runs: Sequence[Run], keys: Sequence[str], given: Sequence[str] = ()) -> list[str]:
+    """Return those of `keys` that tell runs apart which the earlier ones, and `given`, do not."""
+    needed: list[str] = []
+    for key in keys:
+        # Only a label may stand in for what varies along an axis; other keys must show for themselves.
+        before = [*needed, *given] if "label" in needed else needed
+        if len(grouped(runs, [*before, key])) > len(grouped(runs, before)):
+            needed.append(key)
+    return needed

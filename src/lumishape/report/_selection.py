@@ -1,0 +1,89 @@
+"""Which figures a set of runs gets, and which runs each one shows."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lumishape.report import _curves, _details
+from lumishape.report._names import METRICS, phrase
+from lumishape.report._runs import Run, needed_keys, values_of, varying_keys
+
+Drawing = tuple[str, str, Callable[[], Figure]]  # a file name, a caption, and how to draw it
+_BARS = "Bars are ±1 standard error over seeds, placements or draws, where there is one."
+
+
+def _side_by_side(name: str, caption: str, draw: Any, runs: Sequence[Run], most: int) -> Iterator[Drawing]:
+    if not runs:
+        return
+    keys = needed_keys(runs, sorted(varying_keys(runs), key=lambda key: key == "alpha"))
+    shown = [
+        runs[i] for i in np.unique(np.linspace(0, len(runs) - 1, min(most, len(runs))).round().astype(int))
+    ]
+    named: dict[str, Any] = {}
+    for run in shown:
+        title = phrase(keys, [run.settings.get(key) for key in keys])
+        named[f"{title} ({len(named) + 1})" if title in named else title] = run.result
+    part = f" {len(shown)} of {len(runs)} runs are shown." if len(shown) < len(runs) else ""
+    yield name, caption + part, lambda: draw(named)
+
+
+def _has_curve(run: Run) -> bool:
+    history = run.result.get("history") or []
+    return (
+        len(history) > 1 and "step" in history[0] and ("sum_rate" in history[0] or "objective" in history[0])
+    )
+
+
+def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
+    for metric in runs[0].study.get("metrics") or _curves.default_metrics(runs):
+        caption = f"{METRICS.get(metric, metric)}. {_BARS}"
+        yield f"rates-{metric}", caption, lambda metric=metric: _curves.rates(runs, metric)  # type: ignore[misc]
+    pairs = [run for run in runs if len(run.result["P"]) == 2 and run.settings.get("weights")]
+    if len(values_of(pairs, "weights")) > 1:
+        yield (
+            "region",
+            "Rate pairs that maximise a weighted sum; time sharing reaches the lines.",
+            lambda: _curves.region(pairs),
+        )
+    linked = [run for run in runs if "link" in run.result]
+    for quantity, caption in (
+        (("mi", "Mutual information"), ("gmi", "Bit-wise achievable rate"), ("ber", "Bit error rate"))
+        if linked
+        else ()
+    ):
+        yield (
+            f"link-{quantity}",
+            f"{caption} in the link simulation. {_BARS}",
+            lambda q=quantity: _curves.link(linked, q),
+        )  # type: ignore[misc]
+
+    single = [run for run in runs if "placements" not in run.result and run.metric("user_rates")]
+    shaped = [run for run in single if run.settings.get("shaping") != "uniform"] or single
+    most = max(1, 16 // max((len(run.result["P"]) for run in shaped), default=1))
+    spread = [run for run in single if run.uncertain and run.metric("sum_rate_quantiles")]
+    placed = {
+        json.dumps([room[key] for key in ("size", "leds", "users")]): run
+        for run in single
+        if (room := run.result.get("room"))
+    }
+    yield from _side_by_side(
+        "user_rates", "Each user's rate on the estimated channel.", _details.user_rates, single, 24
+    )
+    yield from _side_by_side("pmfs", "Symbol probabilities.", _details.pmfs, shaped, most)
+    yield from _side_by_side(
+        "convergence", "Convergence.", _details.convergence, list(filter(_has_curve, runs)), 8
+    )
+    yield from _side_by_side(
+        "distribution", "The sum rate under channel error.", _details.distribution, spread, 6
+    )
+    yield from _side_by_side("room", "The room from above.", _details.rooms, list(placed.values()), 4)
+    mapped = [run for run in runs if "coverage" in run.result]
+    yield from _side_by_side("coverage", "Coverage on the estimated channel.", _details.coverage, mapped, 6)
+
+
+def drawings(runs: Sequence[Run]) -> list[Drawing]:
+    wanted = runs[0].study.get("figures")
+    return [drawing for drawing in _all(runs) if not wanted or drawing[0].partition("-")[0] in wanted]

@@ -1,0 +1,33 @@
+"""A picture of the PMFs for the dashboard. Pillow draws it, as Matplotlib's import would outlast a design."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from PIL import Image, ImageDraw
+
+_WIDTH, _HEIGHT, _MARGIN = 420, 240, 44
+
+
+def draw_pmfs(P: Sequence[Sequence[float]], amplitudes: Sequence[Sequence[float]], path: Path) -> None:
+    columns = math.ceil(math.sqrt(len(P)))
+    image = Image.new("RGB", (columns * _WIDTH, math.ceil(len(P) / columns) * _HEIGHT), "white")
+    draw, peak = ImageDraw.Draw(image), math.ceil(max(map(max, P)) * 10 - 1e-6) / 10
+    for user, (p, levels) in enumerate(zip(P, amplitudes, strict=True)):
+        left, top = user % columns * _WIDTH + _MARGIN, user // columns * _HEIGHT + _MARGIN
+        width, height = _WIDTH - 1.5 * _MARGIN, _HEIGHT - 2 * _MARGIN
+        centre, base = left + width / 2, top + height
+        draw.line([(left, top), (left, base), (left + width, base)], "black")
+        labels = [((centre + a * 0.46 * width, base + 12), str(a)) for a in (-1, 0, 1)]
+        labels += [
+            ((left - 18, base), "0"),
+            ((left - 18, top), f"{peak:g}"),
+            ((centre, base + 30), "Amplitude / A"),
+        ]
+        for where, text in [*labels, ((centre, top - 20), f"User {user + 1}: probability")]:
+            draw.text(where, text, "black", anchor="mm", font_size=14)
+        for probability, level in zip(p, levels, strict=True):
+            x, y = centre + level * 0.46 * width, base - probability / peak * height
+            draw.line([(x, base), (x, y)], "#004488", 2)
+            draw.ellipse([x - 3, y - 3, x + 3, y + 3], "#004488")
+    image.save(path, compress_level=3)

@@ -1,0 +1,16 @@
+# @package _global_
+# The paper's four schemes, and the best known design for comparison.
+study:
+  name: 1_rate_vs_snr
+  title: Sum rate against A/σ
+  x: snr_db
+  panels: [M]
+  figures: [rates, room]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      M: 8,16
+      experiment: fa,zf_ao
+      shaping: pcs,uniform
+      snr_db: range(45,81,5)

@@ -1,0 +1,17 @@
+# @package _global_
+# Each job averages over random placements.
+M: 4
+snr_db: 60
+num_leds: 9
+study:
+  name: 3_rate_vs_users
+  title: Sum rate against the number of users, 9 LEDs, 4-PAM, 60 dB
+  x: num_users
+  figures: [rates]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      experiment: placed_general,placed_zf
+      shaping: pcs,uniform
+      num_users: range(2,10)

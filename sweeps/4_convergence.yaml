@@ -1,0 +1,12 @@
+# @package _global_
+# A step is a generation of FA or an outer iteration of ZF-AO.
+snr_db: 70
+study:
+  name: 4_convergence
+  title: Convergence, 16-PAM, 70 dB
+  figures: [convergence]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      experiment: fa,zf_ao_cold

@@ -1,0 +1,18 @@
+# @package _global_
+# docs/link.md
+defaults:
+  - override /method: gradient
+M: 8
+link:
+  enabled: true
+study:
+  name: link
+  title: Real bits over the designs, 8-PAM
+  x: snr_db
+  figures: [link]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      shaping: pcs,uniform
+      snr_db: 55,60,65,70

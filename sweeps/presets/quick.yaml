@@ -1,0 +1,12 @@
+# What lumishape-study --quick overrides in each sweep.
+1_rate_vs_snr: ["snr_db=50,60,70"]
+2_pmfs: ["snr_db=55,65"]
+3_rate_vs_users: ["num_users=2,5,8", "placements=10"]
+3_zf_check: ["num_users=2,5", "placements=3", "shaping=pcs"]
+5_firefly_size: ["method.generations=10,30", "method.population=5,20,40", "seed=0,1"]
+6_autoencoder_losses: ["snr_db=55,60"]
+7_robust_vs_snr: ["snr_db=55,65", "eval_alpha=0.5", "method.steps=300"]
+8_robust_vs_alpha: ["eval_alpha=0.2,0.5", "num_leds=9", "method.steps=300"]
+outage: ["eval_alpha=0.2,0.4", "eval_draws=2000"]
+shaping: ["M=4", "snr_db=55,60"]
+link: ["snr_db=60,65"]

@@ -1,0 +1,17 @@
+# The sweeps that lumishape-study runs.
+paper:
+  - 1_rate_vs_snr
+  - 2_pmfs
+  - 3_rate_vs_users
+  - 3_zf_check
+  - 4_convergence
+  - 5_firefly_size
+  - 6_autoencoder_losses
+  - 7_robust_vs_snr
+  - 8_robust_vs_alpha
+beyond:
+  - outage
+  - fairness
+  - rate_region
+  - shaping
+  - link
