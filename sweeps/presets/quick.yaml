@@ -10,3 +10,4 @@
 outage: ["eval_alpha=0.2,0.4", "eval_draws=2000"]
 shaping: ["M=4", "snr_db=55,60"]
 link: ["snr_db=60,65"]
+robust_gradient: ["snr_db=55,65"]

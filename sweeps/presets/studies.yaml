@@ -15,3 +15,4 @@ beyond:
   - rate_region
   - shaping
   - link
+  - robust_gradient

@@ -27,7 +27,7 @@ def widest_reach(M: int, channels: int) -> float:
 
 
 def most_points(conditions: int) -> int:
-    return max(80, 400 // conditions)
+    return max(80, 256 // conditions)
 
 
 class RobustAutoencoder(lightning.LightningModule):

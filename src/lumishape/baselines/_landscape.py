@@ -72,7 +72,7 @@ class Landscape:
         size = min(max(best.value, 1e-9), goal.weights.sum() / (len(rates) if self.fair else 1))
         for turn in range(rounds):
             if self.nulls:
-                goal = goal._replace(penalty=float(size * 10 * min(1.5**turn, 300) / len(W)))
+                goal = goal._replace(penalty=float(size * 100 * min(1.5**turn, 300) / len(W)))
             if self.fair:
                 goal = goal._replace(sharpness=float(min(5 * 2.0**turn, 60) / np.clip(rates.mean(), 1e-9, 1)))
             ascend(goal, x, rates, np.empty(max(iterations // 8, 10) + 1), tolerance)
