@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's four schemes, and the best known design for comparison.
+# The paper's four schemes.
 study:
   name: 1_rate_vs_snr
   title: Sum rate against A/σ

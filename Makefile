@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: run test lint reference paper paper-quick beyond bench
+
+run: $(READY)  ## train two robust designs and compare them
+	$(BIN)/python train.py -m alpha=0.1,0.5 $(ARGS)
+
+test: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reference: $(READY)  ## every method against the reference tables in ../shared
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests/test_reference.py $(ARGS)
+
+paper: $(READY)  ## the paper's study and its report; run it again to continue
+	$(BIN)/lumishape-study $(ARGS)
+
+paper-quick: $(READY)
+	$(BIN)/lumishape-study --quick $(ARGS)
+
+beyond: $(READY)  ## outage, fairness, geometric shaping and real bits
+	$(BIN)/lumishape-study --study beyond $(ARGS)
+
+bench: $(READY)  ## rewrites the tables in docs/performance.md
+	$(BIN)/python -m pip install --quiet -c requirements.txt -e '.[bench]'
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("error: lumishape needs Python 3.11 to 3.13; name one with make PYTHON=...")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
+	touch $@

@@ -1,0 +1,2 @@
+_target_: matched.Matched
+sharpness: 2.0

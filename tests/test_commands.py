@@ -1,0 +1,145 @@
+import json
+import shutil
+
+import brute_force
+import numpy as np
+import pytest
+from commands import ROOT, read, refusal, result_of, run, script
+
+FAST = ("method=gradient", "M=4", "snr_db=60")
+
+
+def test_result_holds_what_its_numbers_come_from(tmp_path):
+    result = result_of("train", tmp_path / "run", *FAST, "eval_alpha=0.2")
+    H, W, P = (np.array(result[key]) for key in "HWP")
+    assert result["format"] == 1 and np.shape(result["amplitudes"]) == (2, 4)
+    assert result["config"]["eval_alpha"] == 0.2 and result["config"]["method"]["name"] == "gradient"
+    np.testing.assert_allclose(result["metrics"]["user_rates"], brute_force.rates(H @ W * 1e6, P), atol=1e-6)
+    assert (
+        result_of("evaluate", tmp_path / "same", f"ckpt={tmp_path / 'run'}")["metrics"] == result["metrics"]
+    )
+    other = result_of(
+        "evaluate", tmp_path / "other", f"ckpt={tmp_path / 'run/result.json'}", "alpha=0", "snr_db=50"
+    )
+    assert other["metrics"]["mean_sum_rate"] == pytest.approx(
+        brute_force.rates(H @ W * 1e5, P).sum(), abs=1e-6
+    )
+
+
+def test_a_channel_file_sets_the_sizes_and_is_not_needed_afterwards(tmp_path):
+    path = tmp_path / "Büro (2), gains=x.csv"
+    path.write_text("1e-6,2e-6,0\n")
+    done = run(
+        script(
+            "train",
+            "method=fa",
+            "method.population=5",
+            "snr_db=20",
+            "channel=file",
+            f"channel.path={path}",
+            "logger=none",
+            "hydra.run.dir=run",
+        ),
+        tmp_path,
+    )
+    assert "1 users × 3 LEDs" in done.stdout and "near zero" in done.stdout
+    path.unlink()
+    config = result_of("evaluate", tmp_path / "again", "ckpt=run", "snr_db=60")["config"]
+    assert (config["num_users"], config["num_leds"]) == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("alpha=1", "alpha must be a number in [0, 1)"),
+        ("eval_alpha=-0.1", "eval_alpha must be"),
+        ("M=1", "M must be a whole number from 2 to 256"),
+        ("channel.fov_deg=22", "user 1 sees no LED"),
+        ("channel=file channel.path=gone.csv", "gone.csv: No such file"),
+        ("channel=file", "give channel.path="),
+        ("alhpa=0.1", "did you mean alpha?"),
+        ("+alhpa=0.1", "did you mean alpha?"),
+        ("method=gradeint", "did you mean gradient?"),
+        ("shaping=unifrom", "did you mean uniform?"),
+        ("method=fa method.receiver=fixed", "method=ae or method=gradient only"),
+        ("method=fa num_users=12 snr_db=120 logger=none", "bounded memory"),
+    ],
+)
+def test_bad_input_gets_one_line(tmp_path, arguments, cause):
+    assert cause in refusal("train", tmp_path, *arguments.split())
+    assert not list(tmp_path.rglob("result.json"))
+
+
+def test_baselines_never_import_torch(tmp_path):
+    arguments = script("train", "-m", "method=gradient,fa,zf_ao", "M=2", "snr_db=50", "logger=none")
+    imports = run(arguments, tmp_path, {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert "cvxpy" in modules and not {"torch", "lightning"} & modules
+
+
+def test_the_documented_own_method_runs(tmp_path):
+    example = shutil.copytree(ROOT / "docs/examples/own_method", tmp_path / "mine")
+    page = (ROOT / "docs/own-method.md").read_text()
+    assert all((example / name).read_text() in page for name in ("matched.py", "method/matched.yaml"))
+    result = result_of(
+        "train", tmp_path / "run", "method=matched", "method.sharpness=1", "--config-dir", "mine"
+    )
+    H = np.array(result["H"])
+    np.testing.assert_allclose(result["W"], H.T / H.sum(axis=0)[:, None])
+    assert result["status"] == "closed form" and result["metrics"]["sum_rate"] > 0
+
+
+def test_placements_average_over_shared_positions(tmp_path):
+    general, forced = (
+        result_of(
+            "train",
+            tmp_path / name,
+            *FAST,
+            "num_users=3",
+            "placements=4",
+            "method.starts=8",
+            f"method.precoding={name}",
+        )
+        for name in ("general", "zf")
+    )
+    assert [p["H"] for p in general["placements"]] == [p["H"] for p in forced["placements"]]
+    sums = [
+        brute_force.rates(np.array(p["H"]) @ p["W"] * 1e6, np.array(p["P"])).sum()
+        for p in general["placements"]
+    ]
+    assert general["metrics"]["sum_rate"] == pytest.approx(np.mean(sums), abs=1e-6)
+    assert general["metrics"]["mean_sum_rate_se"] == pytest.approx(np.std(sums, ddof=1) / 2, abs=1e-6)
+    assert result_of("evaluate", tmp_path / "again", "ckpt=general")["metrics"] == general["metrics"]
+
+
+def test_a_different_run_in_the_same_folder_overwrites_nothing(tmp_path):
+    first = result_of("train", tmp_path / "run", *FAST)
+    assert result_of("train", tmp_path / "run", *FAST, "M=2")["config"]["M"] == 2
+    assert read(tmp_path / "run/superseded-1") == first
+
+
+def test_evaluate_simulates_and_exports(tmp_path):
+    result = result_of(
+        "evaluate",
+        tmp_path / "run",
+        f"ckpt={ROOT / 'tests/fixtures/format1/result.json'}",
+        "link.enabled=true",
+        "link.block_length=100",
+        "export=true",
+    )
+    assert all(user["mi_agrees"] and 0 < user["ber"] < user["ser"] for user in result["link"]["users"])
+    assert np.array_equal(np.load(tmp_path / "run/design.npz")["W"], result["W"])
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda result: json.dumps(result)[:300], "truncated"),
+        (lambda result: '{"accuracy": 1}', "not a lumishape result"),
+        (lambda result: json.dumps(result | {"format": 2}), "has format 2"),
+        (lambda result: json.dumps(result | {"W": (2 * np.array(result["W"])).tolist()}), "infeasible"),
+    ],
+)
+def test_damaged_results(tmp_path, damage, cause):
+    (tmp_path / "result.json").write_text(damage(read(ROOT / "tests/fixtures/format1")))
+    assert cause in refusal("evaluate", tmp_path, "ckpt=result.json")

@@ -1,0 +1,83 @@
+import tracemalloc
+
+import brute_force
+import numpy as np
+import pytest
+
+from lumishape import Design, InputError, Problem, Room, evaluate, user_rates
+from lumishape._random import Stream, generator
+from lumishape.evaluation._evaluator import evaluation_channels
+
+W = np.array([[0.6, -0.2], [1.0, 0.0], [-0.2, 0.8], [0.7, -0.1]])
+P = np.array([[0.4, 0.1, 0.2, 0.3], [0.5, 0.0, 0.1, 0.4]])
+
+
+@pytest.mark.parametrize("amplitudes", [None, np.array([[-1, -0.1, 0.5, 0.9], [-0.8, 0, 0.2, 1]])])
+def test_metrics_match_brute_force_on_the_same_draws(amplitudes):
+    problem = Problem(Room(), 4, 64, alpha=0.4, outage_level=0.1)
+    metrics = evaluate(problem, Design(W, P, amplitudes), draws=40)
+    gains = np.concatenate(list(evaluation_channels(problem, 40))) @ W
+    sums = np.array([brute_force.rates(G, P, amplitudes).sum() for G in gains])
+    expected = {
+        "user_rates": brute_force.rates(problem.H @ W * 10**6.4, P, amplitudes),
+        "mean_sum_rate": sums.mean(),
+        "mean_sum_rate_se": sums.std(ddof=1) / np.sqrt(40),
+        "p05_sum_rate": np.percentile(sums, 5),
+        "outage_sum_rate": np.sort(sums)[:4].mean(),
+        "fixed_user_rates": brute_force.fixed_rates(gains, P, amplitudes),
+    }
+    for name, value in expected.items():
+        np.testing.assert_allclose(metrics[name], value, atol=1e-6, err_msg=name)
+
+
+def test_the_worst_channel_found_is_in_the_ball_and_below_every_draw():
+    problem = Problem(Room(), 4, 62, alpha=0.3)
+    metrics = evaluate(problem, Design(W, P))
+    worst = np.array(metrics["worst_found_H"])
+    assert (np.linalg.norm(worst - problem.H, axis=1) <= 0.3000001 * np.linalg.norm(problem.H, axis=1)).all()
+    assert metrics["worst_found_sum_rate"] == pytest.approx(
+        brute_force.rates(worst @ W * problem.snr, P).sum(), abs=1e-6
+    )
+    others = user_rates(problem.draw_channels(50_000, np.random.default_rng(5)), W, P, 62)
+    assert metrics["worst_found_sum_rate"] <= others.min(axis=0).sum()
+
+
+def test_fixed_receiver_cannot_tell_sparse_draws_apart():
+    """With one LED and no noise, y = h·s with h uniform in [0.2, 1.8]: the rate has a closed form."""
+    metrics = evaluate(Problem([[1.0]], 4, 60, alpha=0.8), Design([[1]], np.full((1, 4), 0.25)))
+    overlap, inner, outer = 0.6 - 0.2, 3 / 1.6, 1 / 1.6
+    confusion = overlap / 2 * (inner * np.log2(1 + outer / inner) + outer * np.log2(1 + inner / outer))
+    assert metrics["fixed_sum_rate"] == pytest.approx(2 - confusion, abs=0.04)
+    assert metrics["fixed_noise_factor"] > 1
+
+
+def test_draws_depend_on_the_seed_alone_and_differ_from_training():
+    first, other_settings, other_seed = (
+        next(evaluation_channels(Problem(Room(), **settings), 50))
+        for settings in (
+            {"alpha": 0.2},
+            {"alpha": 0.2, "M": 4, "shaping": "uniform"},
+            {"alpha": 0.2, "seed": 1},
+        )
+    )
+    problem = Problem(Room(), alpha=0.2)
+    assert np.array_equal(first, other_settings) and not np.isin(first, other_seed).any()
+    for stream in (Stream.TRAINING, Stream.VALIDATION, Stream.SEARCH):
+        assert not np.isin(first, problem.draw_channels(50, generator(0, stream)) * problem.snr).any()
+
+
+def test_memory_does_not_grow_with_the_draws():
+    problem, peaks = Problem(Room(num_leds=36), 4, 55, alpha=0.3), []
+    design = Design(np.tile(W, (9, 1)), P)
+    evaluate(problem, design, 10)
+    for draws in (4000, 20_000):
+        tracemalloc.start()
+        evaluate(problem, design, draws)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0]
+
+
+def test_a_design_for_another_problem_is_refused():
+    with pytest.raises(InputError, match="M=16"):
+        evaluate(Problem(Room()), Design(W, P))

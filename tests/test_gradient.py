@@ -1,0 +1,164 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy.optimize import minimize
+
+from lumishape import ErrorModel, Gradient, InputError, Problem, Room, ZeroForcingAO, evaluate, user_rates
+from lumishape.baselines._landscape import Landscape
+from lumishape.baselines._objective import objective, split
+from lumishape.baselines._projection import onto_l1_ball, onto_simplex
+from lumishape.baselines._starts import Starts
+from lumishape.baselines._zero_forcing import NullSpaces
+from lumishape.rates._compile import compiled
+from lumishape.rates._kernel import new_work
+
+
+def solved(problem, draws=2000, scored=None, **settings):
+    return evaluate(scored or problem, Gradient(**settings).solve(problem).design, draws)
+
+
+@compiled
+def project_both(p, w):
+    onto_simplex(p)
+    onto_l1_ball(w)
+
+
+@given(arrays(float, st.integers(1, 40), elements=st.floats(-1e3, 1e3)))
+def test_projections_are_the_nearest_feasible_points(x):
+    """z is the projection of x if no vertex of the set lies at an acute angle to x - z."""
+    p, w, corners = x.copy(), x.copy(), np.eye(len(x))
+    project_both(p, w)
+    assert p.min() >= 0 and p.sum() == pytest.approx(1, abs=1e-12) and np.abs(w).sum() <= 1 + 1e-12
+    assert ((corners - p) @ (x - p)).max() <= 1e-7
+    assert ((np.vstack([corners, -corners]) - w) @ (x - w)).max() <= 1e-7
+
+
+@pytest.mark.parametrize("shaping", ["pcs", "joint"])
+@pytest.mark.parametrize("kind", ["informed", "fixed", "outage", "max_min", "zf"])
+def test_objective_gradients_match_differences(kind, shaping):
+    problem = Problem(
+        Room(num_users=3), 5, 62, alpha=0.3, shaping=shaping, objective=kind if kind == "outage" else "mean"
+    )
+    rng = np.random.default_rng(0)
+    nulls = NullSpaces(problem.H) if kind == "zf" else None
+    goal = Landscape(problem, problem.draw_channels(60, rng) * problem.snr, kind == "fixed", nulls).goal
+    goal = goal._replace(
+        sharpness=3.0 * (kind == "max_min"), penalty=2.0 * (kind == "zf"), multipliers=rng.normal(size=(4, 3))
+    )
+    x = Starts(problem, False, rng).spread(1)[0] * np.repeat(
+        [1, 1, 0.9 if shaping == "joint" else 1], [12, 15, 15]
+    )
+    way, slope = rng.normal(size=x.shape), np.empty_like(x)
+    _, way_P, way_amplitudes = split(way, 3, 5)
+    way_P -= way_P.mean(axis=1, keepdims=True)
+    way_amplitudes *= shaping == "joint"
+    up, down, _ = (objective(goal, x + h * way, slope, np.empty(3), new_work(3)) for h in (1e-6, -1e-6, 0))
+    assert slope @ way == pytest.approx((up - down) / 2e-6, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "rate"), [(-2.5, 0.1977), (2.5, 0.8623), (5, 1.3161), (7.5, 1.8749), (10, 2.5300)]
+)
+def test_shaped_8_pam(snr_db, rate):
+    """Figures published by Chimmalgi, Schmalen and Aref (kit-cel/E2E-PCS-through-importance-sampling)."""
+    assert solved(Problem([[1]], 8, snr_db))["sum_rate"] == pytest.approx(rate, abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "M", "capacity"),
+    [(1.50515, 2, 0.721445), (4.00515, 3, 1.123096), (6.50515, 8, 1.644799), (9.00515, 8, 2.266654)],
+)
+def test_joint_shaping_reaches_capacity(snr_db, M, capacity):
+    """Figures published by Gregor Dumphart (GrDu/BackscatterAtCapacity)."""
+    assert solved(Problem([[1]], M, snr_db, shaping="joint"))["sum_rate"] == pytest.approx(capacity, abs=2e-4)
+
+
+def test_no_worse_than_multi_start_slsqp():
+    problem, rng = Problem(Room(num_users=3, seed=5), 4, 60), np.random.default_rng(0)
+
+    def loss(z):
+        P = np.maximum(z[24:].reshape(3, 4), 1e-12)
+        return -user_rates(
+            problem.H, (z[:12] - z[12:24]).reshape(4, 3), P / P.sum(axis=1, keepdims=True), 60
+        ).sum()
+
+    peak = {"type": "ineq", "fun": lambda z: 1 - (z[:12] + z[12:24]).reshape(4, 3).sum(axis=1)}
+    runs = [
+        minimize(loss, rng.random(36) / 4, method="SLSQP", bounds=[(0, 1)] * 36, constraints=peak)
+        for _ in range(8)
+    ]
+    assert solved(problem)["sum_rate"] >= max(-run.fun for run in runs if run.success) - 1e-4
+
+
+@pytest.mark.parametrize(("K", "N", "snr_db"), [(2, 4, 50), (5, 9, 52), (8, 12, 62)])
+def test_zero_forcing_agrees_with_the_convex_programs(K, N, snr_db):
+    problem = Problem(Room(num_users=K, num_leds=N, seed=2), 4, snr_db)
+    design = Gradient(precoding="zf").solve(problem).design
+    G = problem.H @ design.W
+    assert np.abs(G - np.diag(np.diag(G))).max() < 1e-9 * np.abs(G).max()
+    reference = evaluate(problem, ZeroForcingAO().solve(problem).design)["sum_rate"]
+    assert evaluate(problem, design)["sum_rate"] == pytest.approx(reference, rel=0.003)
+
+
+def test_richer_shapings_never_lose():
+    problem = Problem(Room(num_users=3, seed=1), 4, 62)
+    rate = {
+        s: solved(replace(problem, shaping=s), starts=8)["sum_rate"]
+        for s in ("uniform", "pcs", "geometric", "joint")
+    }
+    assert rate["joint"] >= max(rate["pcs"], rate["geometric"]) - 1e-7
+    assert min(rate["pcs"], rate["geometric"]) > rate["uniform"]
+
+
+def test_more_users_than_leds_beat_the_best_single_user():
+    problem = Problem(Room(num_users=6), 4, 60)
+    alone = max(solved(Problem(h[None], 4, 60))["sum_rate"] for h in problem.H)
+    assert solved(problem, starts=16)["sum_rate"] > alone + 0.5
+
+
+def test_120_db_needs_no_search():
+    assert solved(Problem(Room(num_users=12, num_leds=16), 16, 120))["sum_rate"] == pytest.approx(
+        48, abs=1e-6
+    )
+    with pytest.raises(InputError, match="bounded memory"):
+        Gradient().solve(Problem(Room(num_users=12), 16, 120))
+
+
+@pytest.mark.parametrize(
+    ("receiver", "metric", "error"),
+    [
+        ("informed", "mean_sum_rate", {"alpha": 0.5}),
+        ("fixed", "fixed_sum_rate", {"alpha": 0.5}),
+        ("informed", "mean_sum_rate", {"error": ErrorModel(distance=0.5, tilt_deg=25)}),
+    ],
+)
+def test_robust_beats_non_robust_on_new_draws(receiver, metric, error):
+    problem = Problem(Room(), 8, 65, **error)
+    assert (
+        solved(problem, receiver=receiver)[metric]
+        > solved(Problem(Room(), 8, 65), scored=problem)[metric] + 0.01
+    )
+
+
+def test_outage_design_has_the_best_tail():
+    problem = Problem(Room(), 8, 65, alpha=0.4)
+    tail, *others = (
+        solved(p, 10_000, problem, draws=512)["outage_sum_rate"]
+        for p in (replace(problem, objective="outage"), problem, replace(problem, alpha=0))
+    )
+    assert tail > max(others) + 0.01
+
+
+def test_max_min_and_weights_on_a_shared_led_match_a_scan():
+    problem, splits = Problem([[1.0], [0.5]], 2, 4, shaping="uniform"), np.linspace(0, 1, 2001)
+    scan = np.array([user_rates(problem.H, [[w, 1 - w]], np.full((2, 2), 0.5), 4) for w in splits])
+    assert solved(replace(problem, objective="max_min"))["min_user_rate"] == pytest.approx(
+        scan.min(axis=1).max(), abs=5e-4
+    )
+    assert solved(replace(problem, weights=[1, 3]))["weighted_sum_rate"] == pytest.approx(
+        (scan @ [1, 3]).max(), abs=1e-4
+    )

@@ -1,0 +1,177 @@
+"""Every method against the reference tables. `make reference` runs these and prints what they measure."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from lumishape import Autoencoder, Firefly, Gradient, Problem, Room, ZeroForcingAO, evaluate, read_channel
+
+pytestmark = pytest.mark.reference
+QUIET = {"trainer": {"enable_progress_bar": False}}
+OTHER_ROOMS = {
+    "close users": Problem(Room(users=[[0, 0, 0.5], [0.1, 0.1, 0.5]]), 16, 70),
+    "close users, strong": Problem(Room(users=[[1, 1, 0.5], [1.05, 1, 0.5]]), 16, 75),
+    "weak": Problem(Room(size=[8, 8, 4], num_leds=6), 8, 58),
+    "strong": Problem(Room(num_leds=16, users=[[1, 0, 1.5], [-0.3, 0.7, 1.5]]), 8, 58),
+    "three users": Problem(Room(num_users=3), 16, 70),
+}
+
+
+def rows(shared, name):
+    with (shared / "reference" / f"{name}.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def optima(shared, column):
+    for row in rows(shared, "optima"):
+        room = Room(num_leds=int(row["num_leds"]))
+        yield (
+            Problem(room, int(row["M"]), float(row["snr_db"]), shaping=column.split("_")[1]),
+            float(row[column]),
+        )
+
+
+def rate(method, problem, metric="sum_rate", draws=2000):
+    return evaluate(problem, method.solve(problem).design, draws)[metric]
+
+
+def at_least(floor, values):
+    print(f"least {min(values):.5f} of {len(values)}, needs {floor}: {np.round(values, 4).tolist()}")
+    assert min(values) >= floor
+
+
+@pytest.mark.parametrize("column", ["general_pcs", "general_uniform", "zf_pcs", "zf_uniform"])
+def test_gradient(shared, column):
+    at_least(
+        -0.001,
+        [rate(Gradient(precoding=column.split("_")[0]), p) - best for p, best in optima(shared, column)],
+    )
+
+
+@pytest.mark.parametrize("column", ["zf_pcs", "zf_uniform"])
+def test_zf_ao(shared, column):
+    at_least(-0.01, [rate(ZeroForcingAO(), p) - best for p, best in optima(shared, column)])
+
+
+@pytest.mark.parametrize(
+    ("method", "column", "floor"),
+    [
+        (Gradient(), "general_pcs", 0.995),
+        (Gradient(precoding="zf"), "zf_pcs", 0.995),
+        (ZeroForcingAO(), "zf_pcs", 0.99),
+    ],
+)
+def test_802_11bb(shared, method, column, floor):
+    table = rows(shared, "optima_80211bb")
+    problems = [
+        Problem(read_channel(shared / "channels" / row["file"]), int(row["M"]), float(row["snr_db"]))
+        for row in table
+    ]
+    at_least(floor, [rate(method, p) / float(row[column]) for p, row in zip(problems, table, strict=True)])
+
+
+def test_single_user(shared):
+    gaps = [
+        -abs(rate(Gradient(), Problem([[1]], 8, float(row["snr_db"]), shaping=shaping)) - float(row[shaping]))
+        for row in rows(shared, "single_user_pam8")
+        for shaping in ("pcs", "uniform")
+    ]
+    at_least(-2e-4, gaps)
+
+
+@pytest.mark.parametrize("method", [Gradient(), Autoencoder(**QUIET)])
+def test_capacity(shared, method):
+    table = [(float(row["snr_db"]), float(row["capacity"])) for row in rows(shared, "single_user_capacity")]
+    at_least(
+        -2e-4,
+        [
+            -abs(rate(method, Problem([[1]], 8 if db < 10 else 16, db, shaping="joint")) - c)
+            for db, c in table
+        ],
+    )
+
+
+def test_robust_gradient(shared):
+    table = [row for row in rows(shared, "robust") if row["receiver"] == "informed"]
+    problems = [Problem(Room(num_leds=int(row["num_leds"])), alpha=float(row["alpha"])) for row in table]
+    at_least(
+        -0.02,
+        [
+            rate(Gradient(), p, "mean_sum_rate", 50_000) - float(row["robust"])
+            for p, row in zip(problems, table, strict=True)
+        ],
+    )
+
+
+def firefly_median(problem):
+    return np.median([rate(Firefly(), replace(problem, seed=seed)) for seed in range(5)])
+
+
+@pytest.mark.parametrize("snr_db", [55, 60, 65, 70, 75, 80])
+def test_firefly(shared, snr_db):
+    at_least(
+        0.97, [firefly_median(p) / best for p, best in optima(shared, "general_pcs") if p.snr_db == snr_db]
+    )
+
+
+def test_firefly_in_other_rooms():
+    at_least(0.97, [firefly_median(p) / rate(Gradient(), p) for p in OTHER_ROOMS.values() if p.K == 2])
+
+
+@pytest.mark.parametrize("part", range(4))
+def test_autoencoder(shared, part):
+    at_least(
+        -0.02,
+        [rate(Autoencoder(**QUIET), p) - best for p, best in list(optima(shared, "general_pcs"))[part::4]],
+    )
+
+
+def test_autoencoder_in_other_rooms():
+    at_least(
+        -0.02, [rate(Autoencoder(**QUIET), p) - rate(Gradient(starts=128), p) for p in OTHER_ROOMS.values()]
+    )
+
+
+def test_range_model(shared):
+    model = Autoencoder(snr_range=[45, 80], **QUIET).solve(Problem(Room())).model
+    table = [(p, best) for p, best in optima(shared, "general_pcs") if (p.N, p.M) == (4, 16)]
+    at_least(-0.05, [evaluate(p, model.design(p.snr_db))["sum_rate"] - best for p, best in table])
+
+
+@pytest.mark.parametrize(
+    ("settings", "problem", "metric", "floor"),
+    [
+        ({"estimator": "sampled"}, Problem(Room(), 16, 60), "sum_rate", 2.55),
+        ({"estimator": "sampled", "init": "zf"}, Problem(Room(), 16, 60), "sum_rate", 2.55),
+        ({"receiver": "fixed"}, Problem(Room(), alpha=0.5), "fixed_sum_rate", 3.10),
+        ({"receiver": "informed"}, Problem(Room(), alpha=0.5), "mean_sum_rate", 3.83),
+    ],
+)
+def test_autoencoder_targets(settings, problem, metric, floor):
+    at_least(floor, [rate(Autoencoder(**settings, **QUIET), problem, metric)])
+
+
+def test_autoencoder_in_the_conference_room(shared):
+    at_least(
+        6.5,
+        [rate(Autoencoder(**QUIET), Problem(read_channel(shared / "channels/conference_room.csv"), 4, 55))],
+    )
+
+
+@pytest.mark.parametrize("method", [Gradient(), Autoencoder(receiver="informed", **QUIET)])
+def test_outage(method):
+    margins = []
+    for alpha in (0.2, 0.3, 0.4, 0.5):
+        problem = Problem(Room(), alpha=alpha)
+        designs = [
+            method.solve(replace(problem, objective="outage")),
+            Gradient().solve(problem),
+            Gradient().solve(Problem(Room())),
+        ]
+        tail, *others = (
+            evaluate(problem, solution.design, 20_000)["outage_sum_rate"] for solution in designs
+        )
+        margins.append(tail - max(others))
+    at_least(1e-3, margins)
