@@ -48,18 +48,14 @@ def test_only_the_score_function_gradient_is_unbiased():
         return logits.grad
 
     exact = slope(exact_bound, 0.5, 1000)
-    score, straight = (
-        slope(sampled_bound, 400_000, tau, torch.Generator().manual_seed(0)) for tau in (None, 1.0)
-    )
+    score, straight = (slope(sampled_bound, 400_000, tau, torch.Generator().manual_seed(0)) for tau in (None, 1.0))
     assert (score - exact).abs().max() < 0.008 and (straight - exact).abs().max() > 0.05
 
 
-@pytest.mark.parametrize(
-    "settings", [{"init": "zf"}, {"init": "zf", "estimator": "sampled", "batch_size": 500}]
-)
+@pytest.mark.parametrize("settings", [{"init": "zf"}, {"init": "zf", "estimator": "sampled", "batch_size": 500}])
 def test_learns_the_optimum_from_a_closed_form_start(settings):
     problem = Problem(Room(users=[[1, -1, 0.5], [-1.5, 1, 0.5]]), 8, 58)
-    solution = Autoencoder(**SMALL | {"hidden": 128, "steps": 400}, **settings).solve(problem)
+    solution = Autoencoder(**SMALL | {"hidden": 64, "steps": 1000}, **settings).solve(problem)
     rate = evaluate(problem, solution.design)["sum_rate"]
     assert rate > optimum(problem) - 0.02
     assert rate - 0.02 < demodulator_rate(solution.model, problem, 2) <= rate + 1e-3
@@ -99,11 +95,9 @@ def test_one_model_serves_a_range():
 
 
 def test_the_three_losses_weigh_the_users_as_the_paper_says():
-    problem = Problem(
-        [[1.0], [0.25]], 2, 3, shaping="uniform"
-    )  # one LED: a gain for one user is the other's loss
+    problem = Problem([[1.0], [0.25]], 2, 3, shaping="uniform")  # one LED: a gain for one user is the other's loss
     for loss, weights in (("equal", [0.5, 0.5]), ("weighted", [0.8, 0.2]), ("sequential", [0, 1])):
-        solution = Autoencoder(**SMALL | {"steps": 200}, loss=loss, init="zf").solve(problem)
+        solution = Autoencoder(**SMALL | {"steps": 600}, loss=loss, init="zf").solve(problem)
         rates = evaluate(problem, solution.design)["user_rates"]
         assert solution.history[-1]["score"] == pytest.approx(np.dot(weights, rates), abs=2e-3)
         assert (rates[1] > rates[0]) == (loss == "sequential")
@@ -111,12 +105,12 @@ def test_the_three_losses_weigh_the_users_as_the_paper_says():
 
 def test_max_min_evens_out_the_users_and_joint_shaping_reaches_capacity():
     problem = Problem(Room(), 4, 55, objective="max_min")
-    rates = evaluate(problem, Autoencoder(**SMALL, init="zf").solve(problem).design)["user_rates"]
+    rates = evaluate(problem, Autoencoder(**SMALL | {"steps": 1000}, init="zf").solve(problem).design)["user_rates"]
     assert min(rates) > 0.97 * evaluate(problem, Gradient().solve(problem).design)["min_user_rate"]
     single = Problem([[1]], 8, 6.50515, shaping="joint")  # capacity published by Gregor Dumphart
-    assert evaluate(single, Autoencoder(**SMALL | {"hidden": 256}).solve(single).design)[
-        "sum_rate"
-    ] == pytest.approx(1.644799, abs=2e-4)
+    assert evaluate(single, Autoencoder(**SMALL | {"hidden": 256}).solve(single).design)["sum_rate"] == pytest.approx(
+        1.644799, abs=2e-4
+    )
 
 
 @pytest.mark.parametrize(

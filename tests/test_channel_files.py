@@ -32,9 +32,7 @@ def read(tmp_path, content, name="my gains.CSV", **options):
     above=st.sampled_from(["", "Gains of room 2", "# saved 2024-01-01, run 3", "Messung für Büro"]),
     comma=st.booleans(),
 )
-def test_tables_as_people_save_them(
-    tmp_path_factory, seed, mark, encoding, newline, header, labels, above, comma
-):
+def test_tables_as_people_save_them(tmp_path_factory, seed, mark, encoding, newline, header, labels, above, comma):
     rng = np.random.default_rng(seed)
     matrix = rng.random(rng.integers(2, 6, 2)) * 1e-5
     matrix[0, 0] *= seed % 2
@@ -187,9 +185,7 @@ def test_impulse_response_folders_sort_as_numbers(tmp_path):
     for led, user in np.ndindex(11, 2):
         folder = tmp_path / f"{('S', 's', 'LED')[led % 3]}{led + 1}" / f"{'Dd'[user]}{user + 1}"
         folder.mkdir(parents=True)
-        savemat(
-            folder / "Run1.mat", {"averun1": np.arange(3), "averun2": np.array([led, 0.5, 100 * user]) * 1e-8}
-        )
+        savemat(folder / "Run1.mat", {"averun1": np.arange(3), "averun2": np.array([led, 0.5, 100 * user]) * 1e-8})
     np.testing.assert_allclose(read_channel(tmp_path), (np.arange(11) + np.array([[0.5], [100.5]])) * 1e-8)
     (tmp_path / "S4/d2/Run1.mat").unlink()
     with pytest.raises(InputError, match=r"S4/D2/Run1\.mat is missing"):

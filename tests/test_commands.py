@@ -15,15 +15,9 @@ def test_result_holds_what_its_numbers_come_from(tmp_path):
     assert result["format"] == 1 and np.shape(result["amplitudes"]) == (2, 4)
     assert result["config"]["eval_alpha"] == 0.2 and result["config"]["method"]["name"] == "gradient"
     np.testing.assert_allclose(result["metrics"]["user_rates"], brute_force.rates(H @ W * 1e6, P), atol=1e-6)
-    assert (
-        result_of("evaluate", tmp_path / "same", f"ckpt={tmp_path / 'run'}")["metrics"] == result["metrics"]
-    )
-    other = result_of(
-        "evaluate", tmp_path / "other", f"ckpt={tmp_path / 'run/result.json'}", "alpha=0", "snr_db=50"
-    )
-    assert other["metrics"]["mean_sum_rate"] == pytest.approx(
-        brute_force.rates(H @ W * 1e5, P).sum(), abs=1e-6
-    )
+    assert result_of("evaluate", tmp_path / "same", f"ckpt={tmp_path / 'run'}")["metrics"] == result["metrics"]
+    other = result_of("evaluate", tmp_path / "other", f"ckpt={tmp_path / 'run/result.json'}", "alpha=0", "snr_db=50")
+    assert other["metrics"]["mean_sum_rate"] == pytest.approx(brute_force.rates(H @ W * 1e5, P).sum(), abs=1e-6)
 
 
 def test_a_channel_file_sets_the_sizes_and_is_not_needed_afterwards(tmp_path):
@@ -81,9 +75,7 @@ def test_the_documented_own_method_runs(tmp_path):
     example = shutil.copytree(ROOT / "docs/examples/own_method", tmp_path / "mine")
     page = (ROOT / "docs/own-method.md").read_text()
     assert all((example / name).read_text() in page for name in ("matched.py", "method/matched.yaml"))
-    result = result_of(
-        "train", tmp_path / "run", "method=matched", "method.sharpness=1", "--config-dir", "mine"
-    )
+    result = result_of("train", tmp_path / "run", "method=matched", "method.sharpness=1", "--config-dir", "mine")
     H = np.array(result["H"])
     np.testing.assert_allclose(result["W"], H.T / H.sum(axis=0)[:, None])
     assert result["status"] == "closed form" and result["metrics"]["sum_rate"] > 0
@@ -103,10 +95,7 @@ def test_placements_average_over_shared_positions(tmp_path):
         for name in ("general", "zf")
     )
     assert [p["H"] for p in general["placements"]] == [p["H"] for p in forced["placements"]]
-    sums = [
-        brute_force.rates(np.array(p["H"]) @ p["W"] * 1e6, np.array(p["P"])).sum()
-        for p in general["placements"]
-    ]
+    sums = [brute_force.rates(np.array(p["H"]) @ p["W"] * 1e6, np.array(p["P"])).sum() for p in general["placements"]]
     assert general["metrics"]["sum_rate"] == pytest.approx(np.mean(sums), abs=1e-6)
     assert general["metrics"]["mean_sum_rate_se"] == pytest.approx(np.std(sums, ddof=1) / 2, abs=1e-6)
     assert result_of("evaluate", tmp_path / "again", "ckpt=general")["metrics"] == general["metrics"]

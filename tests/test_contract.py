@@ -21,9 +21,7 @@ METHODS = {
 @pytest.mark.parametrize("name", METHODS)
 def test_contract(name):
     problem = Problem(Room(num_leds=6, users=[[1, 0.5, 0.8], [-1.5, -0.3, 0.8]]), 8, 57, seed=0)
-    shaped, again, uniform = (
-        METHODS[name]().solve(p) for p in (problem, problem, replace(problem, shaping="uniform"))
-    )
+    shaped, again, uniform = (METHODS[name]().solve(p) for p in (problem, problem, replace(problem, shaping="uniform")))
     for design in (shaped.design, uniform.design):
         assert np.abs(design.W).sum(axis=1).max() <= 1 + 1e-12 and design.P.min() >= 0
         np.testing.assert_allclose(design.P.sum(axis=1), 1, atol=1e-12)

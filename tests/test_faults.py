@@ -42,8 +42,9 @@ def test_training_survives_ctrl_c_sigterm_and_kill(tmp_path):
         while step_of(last) == before and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(number)
-        assert "Traceback" not in process.communicate(timeout=120)[1]
-        assert process.returncode == status and before < step_of(last) < 600
+        errors = process.communicate(timeout=120)[1]
+        assert process.returncode == status and "Traceback" not in errors, errors
+        assert before < step_of(last) < 600
     resumed = result_of("train", folder, *TRAINING)
     assert all(resumed[key] == whole[key] for key in ("W", "P", "history"))
     assert sorted(path.name for path in last.parent.glob("*.ckpt")) == ["best.ckpt", "last.ckpt"]

@@ -17,8 +17,8 @@ from lumishape.rates._compile import compiled
 from lumishape.rates._kernel import new_work
 
 
-def solved(problem, draws=2000, scored=None, **settings):
-    return evaluate(scored or problem, Gradient(**settings).solve(problem).design, draws)
+def solved(problem, eval_draws=2000, scored=None, **settings):
+    return evaluate(scored or problem, Gradient(**settings).solve(problem).design, eval_draws)
 
 
 @compiled
@@ -46,12 +46,10 @@ def test_objective_gradients_match_differences(kind, shaping):
     rng = np.random.default_rng(0)
     nulls = NullSpaces(problem.H) if kind == "zf" else None
     goal = Landscape(problem, problem.draw_channels(60, rng) * problem.snr, kind == "fixed", nulls).goal
-    goal = goal._replace(
-        sharpness=3.0 * (kind == "max_min"), penalty=2.0 * (kind == "zf"), multipliers=rng.normal(size=(4, 3))
-    )
-    x = Starts(problem, False, rng).spread(1)[0] * np.repeat(
-        [1, 1, 0.9 if shaping == "joint" else 1], [12, 15, 15]
-    )
+    pull = rng.normal(size=(4, 3))
+    pull -= NullSpaces(problem.H).project(pull)  # multipliers act only on what leaks
+    goal = goal._replace(sharpness=3.0 * (kind == "max_min"), penalty=2.0 * (kind == "zf"), multipliers=pull)
+    x = Starts(problem, False, rng).spread(1)[0] * np.repeat([1, 1, 0.9 if shaping == "joint" else 1], [12, 15, 15])
     way, slope = rng.normal(size=x.shape), np.empty_like(x)
     _, way_P, way_amplitudes = split(way, 3, 5)
     way_P -= way_P.mean(axis=1, keepdims=True)
@@ -60,9 +58,7 @@ def test_objective_gradients_match_differences(kind, shaping):
     assert slope @ way == pytest.approx((up - down) / 2e-6, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("snr_db", "rate"), [(-2.5, 0.1977), (2.5, 0.8623), (5, 1.3161), (7.5, 1.8749), (10, 2.5300)]
-)
+@pytest.mark.parametrize(("snr_db", "rate"), [(-2.5, 0.1977), (2.5, 0.8623), (5, 1.3161), (7.5, 1.8749), (10, 2.5300)])
 def test_shaped_8_pam(snr_db, rate):
     """Figures published by Chimmalgi, Schmalen and Aref (kit-cel/E2E-PCS-through-importance-sampling)."""
     assert solved(Problem([[1]], 8, snr_db))["sum_rate"] == pytest.approx(rate, abs=2e-4)
@@ -82,14 +78,11 @@ def test_no_worse_than_multi_start_slsqp():
 
     def loss(z):
         P = np.maximum(z[24:].reshape(3, 4), 1e-12)
-        return -user_rates(
-            problem.H, (z[:12] - z[12:24]).reshape(4, 3), P / P.sum(axis=1, keepdims=True), 60
-        ).sum()
+        return -user_rates(problem.H, (z[:12] - z[12:24]).reshape(4, 3), P / P.sum(axis=1, keepdims=True), 60).sum()
 
     peak = {"type": "ineq", "fun": lambda z: 1 - (z[:12] + z[12:24]).reshape(4, 3).sum(axis=1)}
     runs = [
-        minimize(loss, rng.random(36) / 4, method="SLSQP", bounds=[(0, 1)] * 36, constraints=peak)
-        for _ in range(8)
+        minimize(loss, rng.random(36) / 4, method="SLSQP", bounds=[(0, 1)] * 36, constraints=peak) for _ in range(8)
     ]
     assert solved(problem)["sum_rate"] >= max(-run.fun for run in runs if run.success) - 1e-4
 
@@ -107,8 +100,7 @@ def test_zero_forcing_agrees_with_the_convex_programs(K, N, snr_db):
 def test_richer_shapings_never_lose():
     problem = Problem(Room(num_users=3, seed=1), 4, 62)
     rate = {
-        s: solved(replace(problem, shaping=s), starts=8)["sum_rate"]
-        for s in ("uniform", "pcs", "geometric", "joint")
+        s: solved(replace(problem, shaping=s), starts=8)["sum_rate"] for s in ("uniform", "pcs", "geometric", "joint")
     }
     assert rate["joint"] >= max(rate["pcs"], rate["geometric"]) - 1e-7
     assert min(rate["pcs"], rate["geometric"]) > rate["uniform"]
@@ -121,9 +113,7 @@ def test_more_users_than_leds_beat_the_best_single_user():
 
 
 def test_120_db_needs_no_search():
-    assert solved(Problem(Room(num_users=12, num_leds=16), 16, 120))["sum_rate"] == pytest.approx(
-        48, abs=1e-6
-    )
+    assert solved(Problem(Room(num_users=12, num_leds=16), 16, 120))["sum_rate"] == pytest.approx(48, abs=1e-6)
     with pytest.raises(InputError, match="bounded memory"):
         Gradient().solve(Problem(Room(num_users=12), 16, 120))
 
@@ -138,10 +128,7 @@ def test_120_db_needs_no_search():
 )
 def test_robust_beats_non_robust_on_new_draws(receiver, metric, error):
     problem = Problem(Room(), 8, 65, **error)
-    assert (
-        solved(problem, receiver=receiver)[metric]
-        > solved(Problem(Room(), 8, 65), scored=problem)[metric] + 0.01
-    )
+    assert solved(problem, receiver=receiver)[metric] > solved(Problem(Room(), 8, 65), scored=problem)[metric] + 0.01
 
 
 def test_outage_design_has_the_best_tail():

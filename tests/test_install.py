@@ -28,9 +28,7 @@ def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))  # borrowed, to spare the download
     installed = set(site.rglob("*"))
     work.mkdir()
-    assert (
-        str(site) in run([tools / "python", "-c", "import lumishape; print(lumishape.__file__)"], work).stdout
-    )
+    assert str(site) in run([tools / "python", "-c", "import lumishape; print(lumishape.__file__)"], work).stdout
     run(
         [
             tools / "lumishape-train",

@@ -60,9 +60,7 @@ def test_monte_carlo_information_agrees_with_the_exact_rate(shaping, alpha):
 
 
 def test_a_clean_link_returns_every_word():
-    link = simulate_link(
-        Problem([[1]], 4, 20), Design([[1]], [[0.4, 0.1, 0.2, 0.3]]), LinkSettings(max_blocks=5)
-    )
+    link = simulate_link(Problem([[1]], 4, 20), Design([[1]], [[0.4, 0.1, 0.2, 0.3]]), LinkSettings(max_blocks=5))
     (user,) = link["users"]
     assert user["block_error_rate"] == 0 and not user["reached_target"]
     assert user["ser_interval"] == pytest.approx([0, 1 - 0.025 ** (1 / 5120)])
@@ -77,9 +75,7 @@ def test_overdrive_is_caught():
 
 def test_export_holds_a_consistent_waveform(tmp_path):
     problem = Problem(Room(), 8, 62)
-    export_design(
-        problem, Gradient().solve(problem).design, LinkSettings(block_length=200, bias=0.3), tmp_path
-    )
+    export_design(problem, Gradient().solve(problem).design, LinkSettings(block_length=200, bias=0.3), tmp_path)
     lab, matlab = np.load(tmp_path / "design.npz"), loadmat(tmp_path / "design.mat")
     for name in lab.files:
         assert np.array_equal(lab[name].ravel(), matlab[name].ravel())

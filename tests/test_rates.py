@@ -45,8 +45,7 @@ def test_gradients_match_differences_of_brute_force(seed, loudest):
     way_P -= P * way_P.sum(axis=1, keepdims=True)
     way_a = rng.normal(size=P.shape) / max(1, abs(G).max()) * (amplitudes is not None)
     up, down = (
-        weights @ brute_force.rates(G + h * way_G, P + h * way_P, symbols.amplitudes + h * way_a)
-        for h in (1e-4, -1e-4)
+        weights @ brute_force.rates(G + h * way_G, P + h * way_P, symbols.amplitudes + h * way_a) for h in (1e-4, -1e-4)
     )
     slope = (dG * way_G).sum() + (symbols.dP * way_P).sum() + (symbols.d_amplitudes * way_a).sum()
     assert slope == pytest.approx((up - down) / 2e-4, abs=2e-6)
@@ -61,9 +60,7 @@ def test_many_users_ignore_their_order_and_stay_below_their_entropy(seed):
         rng.permutation(12),
     )
     rates = user_rates(G, np.eye(12), P, 0)
-    np.testing.assert_allclose(
-        user_rates(G[order][:, order], np.eye(12), P[order], 0), rates[order], atol=1e-9
-    )
+    np.testing.assert_allclose(user_rates(G[order][:, order], np.eye(12), P[order], 0), rates[order], atol=1e-9)
     assert (rates > 0).all() and (rates < -(P * np.log2(P)).sum(axis=1)).all()
 
 

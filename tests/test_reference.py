@@ -66,8 +66,7 @@ def test_zf_ao(shared, column):
 def test_802_11bb(shared, method, column, floor):
     table = rows(shared, "optima_80211bb")
     problems = [
-        Problem(read_channel(shared / "channels" / row["file"]), int(row["M"]), float(row["snr_db"]))
-        for row in table
+        Problem(read_channel(shared / "channels" / row["file"]), int(row["M"]), float(row["snr_db"])) for row in table
     ]
     at_least(floor, [rate(method, p) / float(row[column]) for p, row in zip(problems, table, strict=True)])
 
@@ -86,10 +85,7 @@ def test_capacity(shared, method):
     table = [(float(row["snr_db"]), float(row["capacity"])) for row in rows(shared, "single_user_capacity")]
     at_least(
         -2e-4,
-        [
-            -abs(rate(method, Problem([[1]], 8 if db < 10 else 16, db, shaping="joint")) - c)
-            for db, c in table
-        ],
+        [-abs(rate(method, Problem([[1]], 8 if db < 10 else 16, db, shaping="joint")) - c) for db, c in table],
     )
 
 
@@ -111,9 +107,7 @@ def firefly_median(problem):
 
 @pytest.mark.parametrize("snr_db", [55, 60, 65, 70, 75, 80])
 def test_firefly(shared, snr_db):
-    at_least(
-        0.97, [firefly_median(p) / best for p, best in optima(shared, "general_pcs") if p.snr_db == snr_db]
-    )
+    at_least(0.97, [firefly_median(p) / best for p, best in optima(shared, "general_pcs") if p.snr_db == snr_db])
 
 
 def test_firefly_in_other_rooms():
@@ -129,9 +123,7 @@ def test_autoencoder(shared, part):
 
 
 def test_autoencoder_in_other_rooms():
-    at_least(
-        -0.02, [rate(Autoencoder(**QUIET), p) - rate(Gradient(starts=128), p) for p in OTHER_ROOMS.values()]
-    )
+    at_least(-0.02, [rate(Autoencoder(**QUIET), p) - rate(Gradient(starts=128), p) for p in OTHER_ROOMS.values()])
 
 
 def test_range_model(shared):
@@ -170,8 +162,6 @@ def test_outage(method):
             Gradient().solve(problem),
             Gradient().solve(Problem(Room())),
         ]
-        tail, *others = (
-            evaluate(problem, solution.design, 20_000)["outage_sum_rate"] for solution in designs
-        )
+        tail, *others = (evaluate(problem, solution.design, 20_000)["outage_sum_rate"] for solution in designs)
         margins.append(tail - max(others))
     at_least(1e-3, margins)

@@ -62,11 +62,7 @@ def test_the_page_stands_alone_and_users_names_stay_text(tmp_path):
     page = write_report([tmp_path / "runs"], tmp_path / "out").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "truncated" in page
     assert all(source.startswith("data:") for source in re.findall(r'src="([^"]*)', page))
-    kinds = {
-        path.stem.split("-")[1]
-        for path in (tmp_path / "out").glob("*.pdf")
-        if path.with_suffix(".png").exists()
-    }
+    kinds = {path.stem.split("-")[1] for path in (tmp_path / "out").glob("*.pdf") if path.with_suffix(".png").exists()}
     assert kinds == {
         "rates",
         "user_rates",

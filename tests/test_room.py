@@ -45,9 +45,7 @@ def test_diffuse_gain_is_near_the_integrating_sphere_estimate():
     points, normals = rng.uniform([-1.5, -1.5, 0], [1.5, 1.5, 3], (400, 3)), rng.normal(size=(400, 3))
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     direct, full = (
-        Room(size=[3, 3, 3], reflections=order, reflectivity=rho, patch_size=0.4, **BARE).gains(
-            points, normals
-        )
+        Room(size=[3, 3, 3], reflections=order, reflectivity=rho, patch_size=0.4, **BARE).gains(points, normals)
         for order in ("none", "all")
     )
     assert (full - direct).mean() == pytest.approx(rho / (1 - rho) / 54, rel=0.04)
@@ -57,8 +55,7 @@ def test_first_reflection_off_one_wall_matches_quadrature():
     led, user = np.array([0.5, 0.3, 3]), np.array([1.2, -0.4, 0.8])
     dark = {"walls": 0, "floor": 0, "ceiling": 0, "east": 0.6}
     direct, full = (
-        Room(leds=[led], users=[user], reflections=r, reflectivity=dark, **BARE).gains()
-        for r in ("none", "first")
+        Room(leds=[led], users=[user], reflections=r, reflectivity=dark, **BARE).gains() for r in ("none", "first")
     )
 
     def by_way_of(z, y):
@@ -74,9 +71,7 @@ def test_first_reflection_off_one_wall_matches_quadrature():
             / math.pi**2
         )
 
-    assert (full - direct)[0, 0] == pytest.approx(
-        integrate.dblquad(by_way_of, -2.5, 2.5, 0.8, 3)[0], rel=0.02
-    )
+    assert (full - direct)[0, 0] == pytest.approx(integrate.dblquad(by_way_of, -2.5, 2.5, 0.8, 3)[0], rel=0.02)
 
 
 def relative_errors(problem):
@@ -89,9 +84,7 @@ def test_error_is_uniform_in_the_ball_or_on_the_sphere():
     assert stats.kstest((radii.ravel() / 0.5) ** 4, "uniform").pvalue > 0.01
     np.testing.assert_allclose(draws.mean(axis=0), Room().gains(), atol=4e-8)
     assert draws.min() < 0
-    np.testing.assert_allclose(
-        relative_errors(Problem(Room(), alpha=0.5, error=ErrorModel(shape="sphere")))[1], 0.5
-    )
+    np.testing.assert_allclose(relative_errors(Problem(Room(), alpha=0.5, error=ErrorModel(shape="sphere")))[1], 0.5)
     assert relative_errors(Problem(Room(), alpha=0.5, error=ErrorModel(clip=True)))[0].min() == 0
 
 

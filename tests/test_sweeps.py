@@ -5,8 +5,8 @@ import pytest
 import yaml
 from commands import BIN, ROOT, read, run, script, wandb_records
 from hydra import compose, initialize_config_dir
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from lumishape.experiment._tasks import training
@@ -76,9 +76,7 @@ def test_shipped_sweeps_are_valid_settings(name, monkeypatch):
     monkeypatch.setenv("LUMISHAPE_HOME", str(ROOT))
     params = yaml.safe_load((ROOT / f"sweeps/{name}.yaml").read_text())["hydra"]["sweeper"]["params"]
     quick = yaml.safe_load((ROOT / "sweeps/presets/quick.yaml").read_text()).get(name, [])
-    parsed = OverridesParser.create().parse_overrides(
-        [f"{key}={value}" for key, value in params.items()] + quick
-    )
+    parsed = OverridesParser.create().parse_overrides([f"{key}={value}" for key, value in params.items()] + quick)
     (jobs,) = BasicSweeper.split_arguments(parsed, None)
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
         for overrides in (jobs[0], jobs[-1]):

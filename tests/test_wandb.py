@@ -87,10 +87,7 @@ def test_a_refusing_server_costs_no_result(tmp_path, server):
     }
     done = run(script("train", "method=gradient", "logger.timeout=5", "hydra.run.dir=run"), tmp_path, env)
     assert server[1] and "logs offline instead" in done.stdout
-    assert (
-        wandb_records(tmp_path / "run")[0]["summary"]["sum_rate"]
-        == read(tmp_path / "run")["metrics"]["sum_rate"]
-    )
+    assert wandb_records(tmp_path / "run")[0]["summary"]["sum_rate"] == read(tmp_path / "run")["metrics"]["sum_rate"]
 
 
 def test_a_login_is_found_in_netrc_and_online_runs_resume(tmp_path, monkeypatch):
@@ -118,8 +115,7 @@ def test_the_command_that_an_agent_would_run(tmp_path, path):
 
     sweep = yaml.safe_load(path.read_text())
     point = {
-        key: rule.get("value", rule.get("values", [rule.get("min")])[0])
-        for key, rule in sweep["parameters"].items()
+        key: rule.get("value", rule.get("values", [rule.get("min")])[0]) for key, rule in sweep["parameters"].items()
     }
     macros = create_sweep_command_args({"args": {key: {"value": value} for key, value in point.items()}})
     macros |= {"env": [], "interpreter": [sys.executable], "program": [ROOT / sweep["program"]]}

@@ -138,9 +138,7 @@ class Design:
             raise InputError(f"W, P and amplitudes must be N×K, K×M and K×M (got {shapes})")
         load = np.abs(W).sum(axis=1)
         if load.max() > 1 + _TOLERANCE:
-            raise InputError(
-                f"infeasible design: row {load.argmax() + 1} of W has L1 norm {load.max():.7g} > 1"
-            )
+            raise InputError(f"infeasible design: row {load.argmax() + 1} of W has L1 norm {load.max():.7g} > 1")
         broken = np.flatnonzero((P.min(axis=1) < 0) | (np.abs(P.sum(axis=1) - 1) > _TOLERANCE))
         if broken.size:
             raise InputError(f"infeasible design: row {broken[0] + 1} of P is not ≥ 0 with a sum of 1")

@@ -33,9 +33,7 @@ class ChannelUncertaintyData(lightning.LightningDataModule):
             conditions = round(conditions / problem.outage_level)
             snr_db = np.full(conditions, rng.choice(snr_db))
         channels = (
-            problem.draw_channels(conditions * draws, rng)
-            if problem.uncertain
-            else np.stack([problem.H] * conditions)
+            problem.draw_channels(conditions * draws, rng) if problem.uncertain else np.stack([problem.H] * conditions)
         )
         return {
             "channels": torch.from_numpy(channels.reshape(conditions, draws, *problem.H.shape)).float(),
@@ -50,9 +48,7 @@ class ChannelUncertaintyData(lightning.LightningDataModule):
     def val_dataloader(self) -> DataLoader[Any]:
         problem = self.problem
         count = self.settings.validation_draws * (4 if problem.objective == "outage" else 1)
-        channels = problem.draw_channels(
-            count if problem.uncertain else 1, generator(problem.seed, Stream.VALIDATION)
-        )
+        channels = problem.draw_channels(count if problem.uncertain else 1, generator(problem.seed, Stream.VALIDATION))
         # The exact kernel runs on the CPU, so the channels stay a NumPy array.
         batches: Any = [{"channels": channels}]
         return DataLoader(batches, batch_size=None, collate_fn=dict)

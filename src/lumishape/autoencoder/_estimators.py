@@ -16,9 +16,7 @@ BAND = 6.5  # the noise's spectrum is 1e-9 at this frequency
 Demodulate = Callable[[Tensor], Tensor]
 
 
-def conditional_masses(
-    G: Tensor, P: Tensor, amplitudes: Tensor, offset: float, most: int
-) -> tuple[Tensor, Tensor]:
+def conditional_masses(G: Tensor, P: Tensor, amplitudes: Tensor, offset: float, most: int) -> tuple[Tensor, Tensor]:
     """Return a grid y [B, K, L] and the mass of its cells given each symbol, [B, K, L, M].
 
     The grid is shifted by `offset` steps, and thinned to `most` points if the signal is wider than that.

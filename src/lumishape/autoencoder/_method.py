@@ -80,13 +80,9 @@ class Autoencoder:
         problem._check_receiver(self.receiver)
         self._check_snr(problem.snr_db)
         if self.loss != "equal" and (problem.objective != "mean" or problem.weights is not None):
-            raise InputError(
-                f"method.loss={self.loss} sets its own weights on the mean rates; use method.loss=equal"
-            )
+            raise InputError(f"method.loss={self.loss} sets its own weights on the mean rates; use method.loss=equal")
         if self.loss == "sequential" and self._steps(problem) < problem.K * STEPS_PER_EPOCH:
-            raise InputError(
-                f"method.loss=sequential needs {STEPS_PER_EPOCH} steps per user; raise method.steps"
-            )
+            raise InputError(f"method.loss=sequential needs {STEPS_PER_EPOCH} steps per user; raise method.steps")
 
     def _check_snr(self, snr_db: float) -> None:
         if self.snr_range and not self.snr_range[0] <= snr_db <= self.snr_range[1]:

@@ -75,9 +75,7 @@ class RobustAutoencoder(lightning.LightningModule):
         W, log_P, amplitudes = self.transmitter(snr_db)
         snr = 10 ** (snr_db / 10)[:, None, None]
         G = batch["channels"].to(real) @ (W * snr)[:, None]
-        believed = (
-            G[:, 0] if self.informed else torch.tensor(self.problem.H, dtype=real, device=G.device) @ W * snr
-        )
+        believed = G[:, 0] if self.informed else torch.tensor(self.problem.H, dtype=real, device=G.device) @ W * snr
         doubt = (self.error_size[:, None] * snr) ** 2 * (W**2).sum(1, keepdim=True) * (not self.informed)
         # A receiver whose signal is wider than the grid adds noise of its own, which only lowers the bound.
         reach = believed.abs().sum(-1, keepdim=True) + 2 * doubt.detach().sum(-1, keepdim=True).sqrt()
@@ -85,9 +83,7 @@ class RobustAutoencoder(lightning.LightningModule):
         G, believed, doubt = G * shrink[:, None], believed * shrink, doubt * shrink**2
         if not bool(G.isfinite().all()):
             raise self._diverged("the precoder")
-        known = [
-            part.float() for part in (self.transmitter.position(snr_db), believed, doubt, log_P, amplitudes)
-        ]
+        known = [part.float() for part in (self.transmitter.position(snr_db), believed, doubt, log_P, amplitudes)]
 
         def demodulate(y: Tensor) -> Tensor:
             return self.demodulator(y.float(), *known)
@@ -101,9 +97,7 @@ class RobustAutoencoder(lightning.LightningModule):
     def training_step(self, batch: dict[str, Any], index: int) -> Tensor:
         if self.problem.objective == "outage" and self.problem.uncertain:
             batch = self._worst_of(batch)
-        rates = self.bounds(
-            batch, self.settings.estimator == "exact", most_points(len(batch["snr_db"]))
-        ).mean(0)
+        rates = self.bounds(batch, self.settings.estimator == "exact", most_points(len(batch["snr_db"]))).mean(0)
         if self.problem.objective == "max_min":
             shortfall = (rates.mean() - rates).detach() / rates.detach().mean().clamp(1e-3, 1)
             self.priority.add_(0.1 * shortfall.clamp(-1, 1)).clamp_(-6, 6)
@@ -125,9 +119,7 @@ class RobustAutoencoder(lightning.LightningModule):
     def _worst_of(self, batch: dict[str, Any]) -> dict[str, Any]:
         snr_db = float(batch["snr_db"][0])
         design, channels = self.design(snr_db), batch["channels"][:, 0].cpu().double().numpy()
-        sums = informed_rates(channels * 10 ** (snr_db / 10), design.W, design.P, design.amplitudes).sum(
-            axis=1
-        )
+        sums = informed_rates(channels * 10 ** (snr_db / 10), design.W, design.P, design.amplitudes).sum(axis=1)
         worst = np.argsort(sums, kind="stable")[: self.settings._batch_shape(self.problem)[0]].tolist()
         return {**batch, "channels": batch["channels"][worst], "snr_db": batch["snr_db"][worst]}
 
@@ -136,9 +128,7 @@ class RobustAutoencoder(lightning.LightningModule):
         """The one user that sequential training is training now."""
         if self.settings.loss != "sequential":
             return None
-        return min(
-            self.current_epoch * self.problem.K // self.settings._epochs(self.problem), self.problem.K - 1
-        )
+        return min(self.current_epoch * self.problem.K // self.settings._epochs(self.problem), self.problem.K - 1)
 
     def _user_weights(self) -> Array:
         weights = np.ones(self.problem.K) if self.problem.weights is None else self.problem.weights
@@ -153,16 +143,12 @@ class RobustAutoencoder(lightning.LightningModule):
         speeds += [(sender.sampler.parameters(), 0.5)] if sender.sampler is not None else []
         speeds += [([sender.angles], 2.0)] if sender.angles is not None else []
         groups = [{"params": list(parameters), "speed": speed} for parameters, speed in speeds]
-        return torch.optim.Adam(
-            groups, betas=(0.9, 0.99), eps=1e-10, fused=self.device.type in ("cpu", "cuda")
-        )
+        return torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-10, fused=self.device.type in ("cpu", "cuda"))
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         done = self.global_step / self.settings._steps(self.problem)
         if self.turn is not None:
-            done = (
-                self.global_step / STEPS_PER_EPOCH / self.settings._epochs(self.problem) * self.problem.K
-            ) % 1
+            done = (self.global_step / STEPS_PER_EPOCH / self.settings._epochs(self.problem) * self.problem.K) % 1
             self._freeze_all_but(self.turn, optimizer)
         for index, group in enumerate(optimizer.param_groups):
             ramp = min(1.0, (done + 1e-3) / (_WARM_UP * (3 if index else 0.3)))

@@ -137,17 +137,9 @@ def _guide(y: Tensor, G: Tensor, doubt: Tensor, log_P: Tensor, amplitudes: Tenso
         log_weights = resolved @ log_P
     rest = others - resolved
     centre = G.diagonal(0, 1, 2)[..., None] * amplitudes + (G * rest) @ mean
-    variance = (
-        1
-        + (G**2 * rest) @ spread
-        + (doubt * rest) @ power
-        + doubt.diagonal(0, 1, 2)[..., None] * amplitudes**2
-    )
+    variance = 1 + (G**2 * rest) @ spread + (doubt * rest) @ power + doubt.diagonal(0, 1, 2)[..., None] * amplitudes**2
     # From here on: [B, K, interferer's level, L, M].
     centre, variance = centre[:, :, None] + levels[..., None], variance[:, :, None] + level_doubt[..., None]
     prior = log_P[:, :, None] + log_weights[..., None] - 0.5 * variance.log()
-    logits = (
-        prior[..., None, :]
-        - (y[:, :, None, :, None] - centre[..., None, :]) ** 2 * (0.5 / variance)[..., None, :]
-    )
+    logits = prior[..., None, :] - (y[:, :, None, :, None] - centre[..., None, :]) ** 2 * (0.5 / variance)[..., None, :]
     return logits[:, :, 0] if logits.shape[2] == 1 else logits.logsumexp(2)

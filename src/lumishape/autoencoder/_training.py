@@ -49,9 +49,7 @@ def train(settings: Autoencoder, problem: Problem, folder: RunFolder | None) -> 
             model, record = load_model(last)
             if record["finished"]:
                 return _trained(model, record["status"], record["history"], record["seconds"])
-            logging.getLogger("lumishape").info(
-                f"resuming from step {record['history'][-1]['step']} of {last}"
-            )
+            logging.getLogger("lumishape").info(f"resuming from step {record['history'][-1]['step']} of {last}")
         torch.manual_seed(problem.seed)
         model = RobustAutoencoder(problem_record(problem), {**asdict(settings), "trainer": {}})
         options = {"accelerator": "cpu", "devices": 1, **settings.trainer}
@@ -70,15 +68,11 @@ def train(settings: Autoencoder, problem: Problem, folder: RunFolder | None) -> 
     return _trained(model, progress.status, progress.history, progress.seconds)
 
 
-def _trained(
-    model: RobustAutoencoder, status: str, history: list[dict[str, float]], seconds: float
-) -> Trained:
+def _trained(model: RobustAutoencoder, status: str, history: list[dict[str, float]], seconds: float) -> Trained:
     return Trained(model.design(model.problem.snr_db), status, history, model=model, seconds=seconds)
 
 
-def _trainer(
-    settings: Autoencoder, problem: Problem, options: dict[str, Any], progress: Progress
-) -> lightning.Trainer:
+def _trainer(settings: Autoencoder, problem: Problem, options: dict[str, Any], progress: Progress) -> lightning.Trainer:
     try:
         trainer = lightning.Trainer(
             max_steps=settings._steps(problem),
@@ -97,9 +91,7 @@ def _trainer(
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"method.trainer: {str(error).splitlines()[0]}") from None
     if trainer.world_size > 1:
-        raise InputError(
-            "method.trainer: a training uses one device; spread a sweep's jobs over devices instead"
-        )
+        raise InputError("method.trainer: a training uses one device; spread a sweep's jobs over devices instead")
     return trainer
 
 
@@ -151,9 +143,7 @@ def _step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws:
     )
     rows = conditions * period / GRID_STEP if exact else settings.batch_size
     phases = conditions * draws * problem.K**2 * problem.M * period * BAND / (2 * np.pi) if exact else 0
-    return 32 * (
-        phases + rows * problem.K * (settings.hidden + problem.M * (problem.M if problem.M <= 32 else 1))
-    )
+    return 32 * (phases + rows * problem.K * (settings.hidden + problem.M * (problem.M if problem.M <= 32 else 1)))
 
 
 def _require_memory(settings: Autoencoder, problem: Problem) -> None:

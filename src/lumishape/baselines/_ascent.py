@@ -70,9 +70,7 @@ def _update_steps(goal: Goal, x: Array, new: Array, slope: Array, new_slope: Arr
             turned -= shift * shift / count
         if moved > 1e-28 and turned > 0.0:
             steps[block] = (
-                min(moved / curved, 4 * math.sqrt(moved / turned))
-                if curved > 0
-                else 4 * math.sqrt(moved / turned)
+                min(moved / curved, 4 * math.sqrt(moved / turned)) if curved > 0 else 4 * math.sqrt(moved / turned)
             )
 
 
@@ -120,8 +118,6 @@ def ascend(goal: Goal, best: Array, rates: Array, trace: Array, tolerance: float
         if value > trace[iteration - 1]:
             _copy(x, best)
             _copy(trial_rates, rates)
-        if iteration >= _PATIENCE and trace[iteration] - trace[iteration - _PATIENCE] <= tolerance * abs(
-            value
-        ):
+        if iteration >= _PATIENCE and trace[iteration] - trace[iteration - _PATIENCE] <= tolerance * abs(value):
             return iteration
     return len(trace) - 1

@@ -124,9 +124,7 @@ def _move(mine: Array, theirs: Array, rules: _Rules, step: float, rng: np.random
     squared = 0.0
     for i, j in np.ndindex(mine.shape):
         squared += (theirs[i, j] - mine[i, j]) ** 2
-    spread = (
-        math.sqrt(len(mine)) if rules.scaled else 1.0
-    )  # or many LEDs would put every firefly out of sight
+    spread = math.sqrt(len(mine)) if rules.scaled else 1.0  # or many LEDs would put every firefly out of sight
     attraction = rules.beta0 * math.exp(-rules.gamma * squared / spread)
     for i, j in np.ndindex(mine.shape):
         mine[i, j] += attraction * (theirs[i, j] - mine[i, j]) + step * rng.standard_normal()

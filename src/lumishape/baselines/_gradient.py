@@ -27,8 +27,8 @@ class Gradient:
     """Projected gradient ascent from many starts, with general or zero-forcing `precoding`.
 
     A race between `starts` points is followed by races between neighbours of the leaders, until `rounds`
-    in a row bring nothing; both depend on the number of users unless given. Under channel error the objective is that of the `receiver`
-    on `draws` quasi-random channels.
+    in a row bring nothing; both depend on the number of users unless given. Under channel error the
+    objective is that of the `receiver` on `draws` quasi-random channels.
 
     >>> design = Gradient().solve(Problem([[1.0]], M=4, snr_db=0)).design
     >>> design.P.round(3).tolist()
@@ -95,9 +95,7 @@ class _Solver:
             problem = replace(self.problem, shaping=shaping)
             known = [self.solve(simpler, robust)[0][0].x for simpler in _CONTAINS[shaping]]
             starts = Starts(problem, self.nulls is not None, generator(problem.seed, Stream.SEARCH))
-            self.answers[shaping, robust] = (self._robust if robust else self._nominal)(
-                problem, starts, known
-            )
+            self.answers[shaping, robust] = (self._robust if robust else self._nominal)(problem, starts, known)
         return self.answers[shaping, robust]
 
     def _nominal(self, problem: Problem, starts: Starts, known: list[Array]) -> _Answer:
@@ -113,12 +111,8 @@ class _Solver:
         if self.nulls is None:
             require_bounded(problem._reach, problem.K, problem.M)
         iterations = self.settings.iterations
-        leaders, progress = search(
-            landscape, starts, [first, *known], self.count, self.rounds, min(iterations, 200)
-        )
-        leaders = distinct(
-            [*climb_all(landscape, [p.x for p in leaders[:2]], iterations, 1e-9), *leaders[2:]], 4
-        )
+        leaders, progress = search(landscape, starts, [first, *known], self.count, self.rounds, min(iterations, 200))
+        leaders = distinct([*climb_all(landscape, [p.x for p in leaders[:2]], iterations, 1e-9), *leaders[2:]], 4)
         status = "converged" if leaders[0].converged else "iteration limit"
         return leaders, [peak.value, *progress, leaders[0].value], status
 
@@ -147,9 +141,7 @@ class _Solver:
             status = "kept the non-robust design: no other did better on unseen draws"
         return [scores[winner]], [scores[0].value, scores[winner].value], status
 
-    def _landscape(
-        self, problem: Problem, draws: int, stream: Stream, index: int, typical: Array
-    ) -> Landscape:
+    def _landscape(self, problem: Problem, draws: int, stream: Stream, index: int, typical: Array) -> Landscape:
         from scipy.special import ndtri
         from scipy.stats import qmc  # slow to import, and needed only under channel error
 

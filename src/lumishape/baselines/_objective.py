@@ -60,9 +60,7 @@ def _leaking_part(goal: Goal, W: Array, out: Array) -> None:
 
 
 @compiled
-def _informed(
-    goal: Goal, W: Array, symbols: Symbols, weights: Array, dW: Array, rates: Array, work: Work
-) -> None:
+def _informed(goal: Goal, W: Array, symbols: Symbols, weights: Array, dW: Array, rates: Array, work: Work) -> None:
     """Fill the users' mean rates over the draws that count, and add the gradient of weights·rates."""
     D, K = goal.channels.shape[:2]
     counted, one = goal.tail if goal.tail else D, np.empty((3, K))

@@ -29,9 +29,7 @@ def climb_all(landscape: Landscape, points: Sequence[Array], iterations: int, to
     return threaded_map(partial(landscape.climb, iterations=iterations, tolerance=tolerance), points)
 
 
-def _race(
-    landscape: Landscape, points: Sequence[Array], iterations: int, known: Sequence[Peak]
-) -> list[Peak]:
+def _race(landscape: Landscape, points: Sequence[Array], iterations: int, known: Sequence[Peak]) -> list[Peak]:
     sprinters = climb_all(landscape, points, _SPRINT, 1e-4)
     fresh = [peak for peak in sprinters if not any(_alike(peak, k) and peak.value <= k.value for k in known)]
     ahead = distinct(fresh, max(2, len(points) // 4))

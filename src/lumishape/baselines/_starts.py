@@ -55,16 +55,14 @@ class Starts:
         """Return a regularised inverse for a random group, at times shaken or with more users layered on top."""
         rng, order = self.rng, self.rng.permutation(self.K)
         size = self.K if self.everyone else rng.integers(min(2, self.K), self.K + 1)
-        layers = (
-            0 if self.zero_forcing or rng.random() < 0.5 else min(rng.integers(1, 2 + self.K // 4), size - 1)
-        )
+        layers = 0 if self.zero_forcing or rng.random() < 0.5 else min(rng.integers(1, 2 + self.K // 4), size - 1)
         W = self._precoder((layers <= order) & (order < size), 10 ** rng.uniform(-1, 2))
         if not self.zero_forcing and rng.random() < 0.3:  # no nulls at all: each LED favours users near it
             nearness = self.G.T**2 / (self.G**2).max(axis=1)
             W = _at_most_full(10 * nearness * rng.dirichlet(np.full(self.K, 0.3), len(W)))
         x = self._point(self._shaken(W) if rng.random() < 0.3 else W)
         for user in np.flatnonzero(order < layers):
-            x = self._layered(x, user)
+            x = self._layered(x, int(user))
         return x
 
     def near(self, x: Array, rates: Array) -> Array:
@@ -101,9 +99,7 @@ class Starts:
     def _exchanged(self, x: Array, served: np.ndarray) -> Array:
         """Let a served user trade its beam and its constellation with a user who has a similar channel."""
         x, one = x.copy(), self.rng.choice(np.flatnonzero(served))
-        other = self.rng.choice(
-            self.K, p=_normalised((self.likeness[one] ** 2 + 1e-3) * (np.arange(self.K) != one))
-        )
+        other = self.rng.choice(self.K, p=_normalised((self.likeness[one] ** 2 + 1e-3) * (np.arange(self.K) != one)))
         W, P, amplitudes = split(x, self.K, self.M)
         for rows in (W.T, P, amplitudes):
             rows[[one, other]] = rows[[other, one]]
@@ -118,9 +114,7 @@ class Starts:
         for _ in range(rng.integers(1, 4)):
             source = source if rng.random() < 0.5 else rng.integers(len(users))
             others = np.arange(len(users)) != source
-            victim = rng.choice(
-                len(users), p=_normalised((self.likeness[users[source], users] + 0.05) * others)
-            )
+            victim = rng.choice(len(users), p=_normalised((self.likeness[users[source], users] + 0.05) * others))
             own = abs(gains[victim, victim])
             nulled = abs(gains[victim, source]) < 0.3 * own or rng.random() < 0.3
             targets[victim, source] = np.sign(gains[source, source]) * own * rng.uniform(0.7, 3) * nulled
@@ -138,9 +132,7 @@ class Starts:
         W, P, amplitudes = split(x, self.K, self.M)
         group = self.likeness[user] >= min(rng.random() ** 2, self.likeness[user, user])
         beam = (self.G[group] / np.abs(self.G[group]).max(axis=1, keepdims=True)).sum(axis=0)
-        beam = rng.uniform(0.3, 0.7) * np.clip(
-            beam / max(np.abs(beam).max(), 1e-300) * 10 ** rng.random(), -1, 1
-        )
+        beam = rng.uniform(0.3, 0.7) * np.clip(beam / max(np.abs(beam).max(), 1e-300) * 10 ** rng.random(), -1, 1)
         W[:, user] = 0.0
         W *= 1 - np.abs(beam[:, None] if rng.random() < 0.5 else beam.max())
         W[:, user] = beam
@@ -164,9 +156,7 @@ class Starts:
         W = W * rng.lognormal(0.0, 0.7, self.K)
         if not self.zero_forcing and self.K > 1 and rng.random() < 0.5:
             rider, carrier = rng.choice(self.K, 2, replace=False)
-            W[:, rider] = (
-                W[:, rider] * rng.random() ** 2 + W[:, carrier] * rng.choice([-1, 1]) / self.M ** rng.random()
-            )
+            W[:, rider] = W[:, rider] * rng.random() ** 2 + W[:, carrier] * rng.choice([-1, 1]) / self.M ** rng.random()
         elif not self.zero_forcing:
             W = W + rng.normal(size=W.shape) * np.abs(W).max(axis=0) * 10 ** rng.uniform(-2, -0.3)
         return np.asarray(W / max(np.abs(W).sum(axis=1).max(), 1e-300))

@@ -13,8 +13,7 @@ def obstacle(H: Array) -> str | None:
     way_out = "use method=gradient with general precoding"
     if K > N:
         return (
-            f"zero forcing needs at least as many LEDs as users (got {N} LEDs, {K} users); "
-            f"{way_out}, or raise num_leds"
+            f"zero forcing needs at least as many LEDs as users (got {N} LEDs, {K} users); {way_out}, or raise num_leds"
         )
     left, values, _ = np.linalg.svd(_unit_rows(H), full_matrices=False)
     if values[-1] > _DEPENDENT:

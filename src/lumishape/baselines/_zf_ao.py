@@ -49,12 +49,8 @@ class ZeroForcingAO:
                 status = "converged"
                 break
         if state.failures:
-            status = (
-                f"degraded: discarded {len(state.failures)} failed solves, the first in {state.failures[0]}"
-            )
-            logging.getLogger("lumishape").warning(
-                f"zf_ao is {status}; the design is its last verified iterate"
-            )
+            status = f"degraded: discarded {len(state.failures)} failed solves, the first in {state.failures[0]}"
+            logging.getLogger("lumishape").warning(f"zf_ao is {status}; the design is its last verified iterate")
         return Solution(Design(state.W, state.P), status, history)
 
 
@@ -85,9 +81,7 @@ class _Iterate:
             return fallback
 
     def _lone_rate(self, gain: float) -> float:
-        return float(
-            informed_rates(np.array([[[gain]]]), np.ones((1, 1)), self._pmf(gain, self.P[0])[None])[0, 0]
-        )
+        return float(informed_rates(np.array([[[gain]]]), np.ones((1, 1)), self._pmf(gain, self.P[0])[None])[0, 0])
 
     def _offer(self, W: Array, P: Array) -> bool:
         rate = self._sum_rate(W, P)

@@ -123,6 +123,4 @@ class PrecoderProgram:
 def largest_gain(G: Array) -> float:
     """Return a bound on any user's gain under zero forcing."""
     beams = NullSpaces(G).beams
-    return float(
-        np.minimum(np.abs(G).sum(axis=1), np.einsum("kn,nk->k", G, beams) * math.sqrt(G.shape[1])).max()
-    )
+    return float(np.minimum(np.abs(G).sum(axis=1), np.einsum("kn,nk->k", G, beams) * math.sqrt(G.shape[1])).max())

@@ -39,9 +39,7 @@ def matlab_variables(data: bytes) -> Variables:
             return dict(_hdf5_variables(file, ""))
     from scipy.io import loadmat
 
-    return {
-        n: v for name, value in loadmat(io.BytesIO(data)).items() for n, v in _classic_variables(name, value)
-    }
+    return {n: v for name, value in loadmat(io.BytesIO(data)).items() for n, v in _classic_variables(name, value)}
 
 
 def _classic_variables(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
@@ -90,9 +88,7 @@ def choose(variables: Variables, name: str | None) -> tuple[str, np.ndarray]:
             raise InputError("it holds no numeric array")
         if len(candidates) > 1:
             listed = ", ".join(f"{key} {variables[key].shape}" for key in candidates)
-            raise InputError(
-                f"several variables could be the channel ({listed}); choose one with channel.variable"
-            )
+            raise InputError(f"several variables could be the channel ({listed}); choose one with channel.variable")
         name = candidates[0]
     if name not in variables:
         raise InputError(
@@ -103,18 +99,14 @@ def choose(variables: Variables, name: str | None) -> tuple[str, np.ndarray]:
 
 def real_values(name: str, array: np.ndarray) -> Array:
     if array.dtype.kind not in "iufc":
-        raise InputError(
-            f"{name} {_OBJECTS}" if array.dtype == object else f"{name} holds {array.dtype}, not numbers"
-        )
+        raise InputError(f"{name} {_OBJECTS}" if array.dtype == object else f"{name} holds {array.dtype}, not numbers")
     for faulty, cause in (
         (~np.isfinite(array), "not a finite number"),
         (array.imag != 0, "complex; optical gains are real"),
     ):
         if faulty.any():
             at = tuple(np.argwhere(faulty)[0])
-            place = (
-                f"row {at[0] + 1}, column {at[1] + 1}" if len(at) == 2 else f"entry {np.argmax(faulty) + 1}"
-            )
+            place = f"row {at[0] + 1}, column {at[1] + 1}" if len(at) == 2 else f"entry {np.argmax(faulty) + 1}"
             raise InputError(f"{name}, {place}: {array[at]} is {cause}")
     return array.real.astype(np.float64)
 

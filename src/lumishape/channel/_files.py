@@ -67,9 +67,7 @@ def read_channel(
 
             H = table_matrix(workbook_rows(data, sheet, skip_rows), header, labels, transpose)
         else:
-            H = array_matrix(
-                (numpy_variables if kind == "NumPy" else matlab_variables)(data), variable, transpose
-            )
+            H = array_matrix((numpy_variables if kind == "NumPy" else matlab_variables)(data), variable, transpose)
         H = _select(_select(H.T if transpose else H, users, "users").T, leds, "leds").T
         return np.ascontiguousarray(_linear(H, unit, scale, path))
     except InputError as error:
@@ -79,9 +77,7 @@ def read_channel(
     except Exception as error:  # each parser has its own kinds for a damaged file
         if kind == "text":
             raise
-        raise InputError(
-            f"{path}: it is damaged or is not a valid {kind} file ({type(error).__name__})"
-        ) from None
+        raise InputError(f"{path}: it is damaged or is not a valid {kind} file ({type(error).__name__})") from None
 
 
 def _contents(path: Path) -> bytes:
@@ -105,11 +101,7 @@ def _format(data: bytes, suffix: str) -> str:
         return "xlsx" if "[Content_Types].xml" in names else "NumPy"
     if data.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
         return "NumPy"
-    if (
-        data[:8] in (b"MATLAB 5", b"MATLAB 7")
-        and b"MAT-file" in data[:24]
-        or (suffix == ".mat" and b"\0" in data)
-    ):
+    if (data[:8] in (b"MATLAB 5", b"MATLAB 7") and b"MAT-file" in data[:24]) or (suffix == ".mat" and b"\0" in data):
         return "MATLAB"
     if data.startswith(b"PK\x03\x04"):
         return "xlsx"
@@ -134,18 +126,12 @@ def _linear(H: Array, unit: str | None, scale: float, path: Path) -> Array:
         levels = np.median(H) <= -1 or (H.max() <= 0 and H.min() <= -1)
         losses = scale == 1 and H.min() >= 20 and H.max() <= min(250, 5 * H.min())
         if levels or losses:
-            remedy = (
-                "set channel.unit=db if they are 10·log10(gain)"
-                if levels
-                else "convert them if they are losses"
-            )
+            remedy = "set channel.unit=db if they are 10·log10(gain)" if levels else "convert them if they are losses"
             raise InputError(
                 f"its values ({H.min():g} to {H.max():g}) look like dB; {remedy}, or set channel.unit=linear"
             )
         if H.min() < 0:
-            logging.getLogger("lumishape").warning(
-                f"warning: {path} has negative gains, which are used as they stand"
-            )
+            logging.getLogger("lumishape").warning(f"warning: {path} has negative gains, which are used as they stand")
     with np.errstate(over="ignore"):
         H = (10 ** (H / 10) if unit == "db" else H) * scale
     if not np.isfinite(H).all():

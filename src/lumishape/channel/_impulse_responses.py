@@ -13,7 +13,8 @@ def _numbered(folder: Path, prefix: str) -> dict[int, Path]:
     found: dict[int, Path] = {}
     for path in sorted(folder.iterdir()):
         if path.is_dir() and (match := re.fullmatch(rf"(?:{prefix})[ _-]?(\d+)", path.name, re.I)):
-            if (twin := found.setdefault(int(match[1]), path)) != path:
+            twin = found.setdefault(int(match[1]), path)
+            if twin != path:
                 raise InputError(f"folders {twin.name} and {path.name} in {folder.name} have the same number")
     return found
 

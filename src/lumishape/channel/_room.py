@@ -139,9 +139,7 @@ class Room:
             light += _reflections.collected(*self._lit_patches, *flat, self.fov_deg).reshape(light.shape)
         index = self.concentrator_index
         concentrator = 1.0 if index is None else (index / math.sin(math.radians(self.fov_deg))) ** 2
-        return light * (
-            self.area_m2 * self.filter_gain * concentrator * self.led_efficiency * self.responsivity
-        )
+        return light * (self.area_m2 * self.filter_gain * concentrator * self.led_efficiency * self.responsivity)
 
     @cached_property
     def _lit_patches(self) -> tuple[_reflections.Patches, Array]:

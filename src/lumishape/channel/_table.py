@@ -33,13 +33,7 @@ def table_matrix(rows: list[Row], header: bool | None, labels: bool | None, tran
     _check_cells(body, first, heading)
     cells = [row.cells[first:] for row in body]
 
-    if (
-        header is None
-        and first
-        and top[first - 1].kind is Kind.EMPTY
-        and all(names[1:])
-        and _counts(cells[0])
-    ):
+    if header is None and first and top[first - 1].kind is Kind.EMPTY and all(names[1:]) and _counts(cells[0]):
         header = len(body) > 1
     if header is None:
         header = _is_numbering(cells[0], cells[1:], f"{body[0].place}", "header")
@@ -83,23 +77,19 @@ def _all_damaged(row: Row) -> bool:
 def _is_title(row: Row, data: Row) -> bool:
     """Whether a row with numbers in it is prose, such as "Room 2" or "LED 1 LED 2"."""
     words, numbers = row.count(Kind.TEXT), [cell for cell in row.cells if cell.kind is Kind.NUMBER]
-    if not words or row.cells[0].kind is not Kind.TEXT and len(row.cells) == len(data.cells):
+    if not words or (row.cells[0].kind is not Kind.TEXT and len(row.cells) == len(data.cells)):
         return False
     if words > data.count(Kind.TEXT) + 1 and words >= len(numbers):
         return True
     measured = any(cell.kind is Kind.NUMBER and not cell.whole for cell in data.cells)
-    counted = all(cell.whole and cell.value > 0 for cell in numbers) and (
-        not numbers or not row.count(Kind.DAMAGED)
-    )
+    counted = all(cell.whole and cell.value > 0 for cell in numbers) and (not numbers or not row.count(Kind.DAMAGED))
     differs = len(row.cells) != len(data.cells) or (words > data.count(Kind.TEXT) and _counts(numbers))
     return measured and counted and differs and (bool(numbers) or words > data.count(Kind.TEXT))
 
 
 def _first_numeric_column(body: list[Row], width: int) -> int:
     for column in range(width):
-        if any(
-            row.cells[column].kind in (Kind.NUMBER, Kind.DAMAGED) for row in body if column < len(row.cells)
-        ):
+        if any(row.cells[column].kind in (Kind.NUMBER, Kind.DAMAGED) for row in body if column < len(row.cells)):
             return column
     raise InputError("it holds no table of numbers")
 
@@ -107,9 +97,7 @@ def _first_numeric_column(body: list[Row], width: int) -> int:
 def _counts(cells: list[Cell]) -> bool:
     """Whether the cells run 0, 1, 2, ... or 1, 2, 3, ..."""
     values = [cell.value for cell in cells]
-    return (
-        bool(cells) and all(c.whole for c in cells) and values[0] <= 1 and bool((np.diff(values) == 1).all())
-    )
+    return bool(cells) and all(c.whole for c in cells) and values[0] <= 1 and bool((np.diff(values) == 1).all())
 
 
 def _numbers_the_rest(body: list[Row], first: int) -> bool:
@@ -133,9 +121,7 @@ def _check_cells(body: list[Row], first: int, heading: Row | None) -> None:
         for column, cell in enumerate(row.cells[start:], start=start + 1):
             if cell.kind is not Kind.NUMBER:
                 raise InputError(f"{row.place}, column {column}: {cell.fault}")
-            marks |= {
-                mark: f"{cell.text} ({row.place})" for mark in ".," if mark in cell.text and mark not in marks
-            }
+            marks |= {mark: f"{cell.text} ({row.place})" for mark in ".," if mark in cell.text and mark not in marks}
     if len(marks) > 1:
         raise InputError(
             f"it mixes decimal marks, as in {marks['.']} and {marks[',']}; use one, and no thousands marks"
@@ -175,6 +161,4 @@ def _check_names(body: list[Row], names: list[str], transpose: bool | None) -> N
         if _SUMMARY.fullmatch(name):
             raise InputError(f"{row.place} ({name}) is a summary of other rows; delete it")
     if transpose is None and all(_LED_NAME.fullmatch(name) for name in names):
-        raise InputError(
-            f"its rows are named after LEDs ({names[0]}), not users; set channel.transpose=true, or false"
-        )
+        raise InputError(f"its rows are named after LEDs ({names[0]}), not users; set channel.transpose=true, or false")

@@ -63,13 +63,9 @@ def _split(lines: dict[int, str], mark: str) -> list[Row]:
 def _evidence(rows: list[Row]) -> tuple[int, int]:
     """Count the numbers in rows that split cleanly, then those in any row that splits at all."""
     split = [row for row in rows if len(row.cells) > 1]
-    clean = [
-        row for row in split if not row.count(Kind.DAMAGED) and row.count(Kind.TEXT) <= row.count(Kind.NUMBER)
-    ]
+    clean = [row for row in split if not row.count(Kind.DAMAGED) and row.count(Kind.TEXT) <= row.count(Kind.NUMBER)]
     measured = [
-        row
-        for row in clean
-        if not row.count(Kind.TEXT) or not all(c.whole for c in row.cells if c.kind is Kind.NUMBER)
+        row for row in clean if not row.count(Kind.TEXT) or not all(c.whole for c in row.cells if c.kind is Kind.NUMBER)
     ]
     return sum(row.count(Kind.NUMBER) for row in measured), sum(row.count(Kind.NUMBER) for row in split)
 
@@ -81,9 +77,7 @@ def _split_by_likeliest(lines: dict[int, str]) -> list[Row]:
     by_space, by_comma = _split(lines, " "), _split(lines, ",")
     if _evidence(by_space) >= _evidence(by_comma) and any(_evidence(by_space)):
         return by_space
-    numeric = [
-        line.strip() for line, row in zip(lines.values(), by_comma, strict=True) if row.count(Kind.NUMBER)
-    ]
+    numeric = [line.strip() for line, row in zip(lines.values(), by_comma, strict=True) if row.count(Kind.NUMBER)]
     if all(re.fullmatch(r"-?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric):
         for line in numeric:
             if re.search(r",(0\d|\d+[eE])", line):

@@ -13,9 +13,7 @@ from lumishape.channel._cells import Cell, Kind, Row, cell_of
 def workbook_rows(data: bytes, sheet: str | int | None, skip_rows: int) -> list[Row]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-        values, formulas = (
-            openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (True, False)
-        )
+        values, formulas = (openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (True, False))
     sheets = {
         page.title: [
             Row(
@@ -35,9 +33,7 @@ def workbook_rows(data: bytes, sheet: str | int | None, skip_rows: int) -> list[
         return sheets[str(sheet)]
     filled = [name for name, rows in sheets.items() if any(row.count(Kind.NUMBER) for row in rows)]
     if len(filled) > 1:
-        raise InputError(
-            f"several sheets hold numbers ({', '.join(map(repr, filled))}); choose one with channel.sheet"
-        )
+        raise InputError(f"several sheets hold numbers ({', '.join(map(repr, filled))}); choose one with channel.sheet")
     return sheets[filled[0]] if filled else [row for rows in sheets.values() for row in rows]
 
 

@@ -94,9 +94,7 @@ def _check_fit(problem: Problem, design: Design) -> None:
         )
 
 
-def _under_error(
-    problem: Problem, design: Design, draws: int
-) -> tuple[Array, Array, Array, Array, Array, Array]:
+def _under_error(problem: Problem, design: Design, draws: int) -> tuple[Array, Array, Array, Array, Array, Array]:
     users = np.arange(problem.K)
     sums, (means, reach, power) = [], np.zeros((3, problem.K))
     worst_H, worst = problem.H.copy(), np.full(problem.K, np.inf)
@@ -109,9 +107,7 @@ def _under_error(
         lower = rates.min(axis=0) < worst
         worst_H[lower] = channels[rates.argmin(axis=0), users][lower] / problem.snr
         worst = np.minimum(worst, rates.min(axis=0))
-    fixed, noise = fixed_rates(
-        design, lambda: evaluation_channels(problem, draws), draws, reach, np.sqrt(power)
-    )
+    fixed, noise = fixed_rates(design, lambda: evaluation_channels(problem, draws), draws, reach, np.sqrt(power))
     if not problem.error.moves:
         worst_H, worst = worst_channel(problem, design, worst_H)
     return np.concatenate(sums), means, fixed, noise, worst_H, worst

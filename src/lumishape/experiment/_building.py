@@ -32,9 +32,7 @@ def build_channel(config: Config, given: set[str]) -> tuple[Array, Room | None]:
     if config["channel"].get("name") == "file":
         path = str(channel.pop("path"))
         H = read_channel(path, **channel)
-        _log.info(
-            f"read {path}: {H.shape[0]} users × {H.shape[1]} LEDs, gains {H.min():.3g} to {H.max():.3g}"
-        )
+        _log.info(f"read {path}: {H.shape[0]} users × {H.shape[1]} LEDs, gains {H.min():.3g} to {H.max():.3g}")
         for key, count in zip(("num_users", "num_leds"), H.shape, strict=True):
             if key in given and config[key] != count:
                 raise InputError(
@@ -91,13 +89,9 @@ def warn_of_extremes(problem: Problem) -> None:
     reach = np.abs(problem.H).sum(axis=1) * problem.snr
     advice = "check snr_db, which is 10·log10(A/σ), and the scale of the gains"
     if reach.max() < 0.05:
-        _log.warning(
-            f"warning: every user's rate is near zero (the strongest signal is {reach.max():.2g} σ); {advice}"
-        )
+        _log.warning(f"warning: every user's rate is near zero (the strongest signal is {reach.max():.2g} σ); {advice}")
     elif problem.K <= problem.N:
         inverse = np.linalg.pinv(problem.H)
         forced = np.diag(problem.H @ inverse) > 1 - 1e-6
         if forced.all() and problem.snr / np.abs(inverse).sum(axis=1).max() > 6 * (problem.M - 1):
-            _log.warning(
-                f"warning: every user is saturated at log2(M) bit on the estimated channel; {advice}"
-            )
+            _log.warning(f"warning: every user is saturated at log2(M) bit on the estimated channel; {advice}")

@@ -17,15 +17,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lumishape._checks import InputError
 from lumishape._result import FAILURE_NAME
+from lumishape.experiment import _signals
 from lumishape.experiment._home import HOME
 from lumishape.experiment._messages import one_line
 
 _TEXT_KEYS = ("ckpt", "channel.path", "channel.sheet", "label", "hydra.run.dir", "hydra.sweep.dir")
 _launched: dict[str, Any] = {}  # what the launching process learns from Hydra; workers never read it
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds like Ctrl-C."""
 
 
 class Launch(Callback):
@@ -56,22 +53,12 @@ def evaluate() -> None:
 def _quoted(argument: str) -> str:
     """Quote paths and names, in which Hydra's grammar would reject brackets, accents or '='."""
     key, _, value = argument.partition("=")
-    if (
-        key not in _TEXT_KEYS
-        or re.fullmatch(r"[\w./,-]*|['\"\[].*|.*\$\{.*", value, re.ASCII)
-        and not ("," in value and os.path.exists(value))
-    ):  # noqa: PTH110
+    if key not in _TEXT_KEYS or re.match(r"['\"\[]|.*\$\{|[\w./-]*$", value, re.ASCII):
         return argument
-    sweep = key in ("ckpt", "channel.path") and not os.path.exists(value)  # noqa: PTH110
-    return (
-        key
-        + "="
-        + ",".join("'" + part.replace("'", r"\'") + "'" for part in (value.split(",") if sweep else [value]))
-    )
-
-
-def _terminate(*_: Any) -> NoReturn:
-    raise Terminated
+    # A comma lists the values of a sweep, unless it is part of a folder's or an existing file's name.
+    whole = key.startswith("hydra.") or os.path.lexists(value)
+    parts = [value] if whole else value.split(",")
+    return key + "=" + ",".join("'" + part.replace("'", r"\'") + "'" for part in parts)
 
 
 def _main(command: str) -> None:
@@ -79,19 +66,19 @@ def _main(command: str) -> None:
     # Hydra then raises instead of printing; launcher workers inherit the variables.
     os.environ.update(HYDRA_FULL_ERROR="1", LUMISHAPE_HOME=str(HOME))
     sys.argv[1:] = map(_quoted, sys.argv[1:])
-    signal.signal(signal.SIGTERM, _terminate)
+    _signals.listen()
     main: Callable[[], None] = hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)
     failure = None
     try:
         main()
-    except KeyboardInterrupt as stop:
-        _interrupted(signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+    except KeyboardInterrupt:
+        _interrupted()
     except Exception as error:
+        if _signals.received:
+            _interrupted()
         expected = InputError | HydraException | OmegaConfBaseException | OSError
         if debugging or not (
-            isinstance(error, expected)
-            or _launched.get("key") == "hydra.sweep.dir"
-            or "yaml" in type(error).__module__
+            isinstance(error, expected) or _launched.get("key") == "hydra.sweep.dir" or "yaml" in type(error).__module__
         ):
             raise
         failure = one_line(error, command)
@@ -104,11 +91,7 @@ def _main(command: str) -> None:
         sys.exit(f"error: {failure}")
 
 
-def _interrupted(number: int) -> NoReturn:
-    hint = (
-        f"; to continue, run the same command with {_launched['key']}={_launched['folder']}"
-        if _launched
-        else ""
-    )
+def _interrupted() -> NoReturn:
+    hint = f"; to continue, run the same command with {_launched['key']}={_launched['folder']}" if _launched else ""
     print(f"interrupted{hint}", file=sys.stderr)
-    sys.exit(128 + number)
+    sys.exit(128 + (_signals.received or [signal.SIGINT])[0])

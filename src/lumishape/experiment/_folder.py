@@ -20,13 +20,9 @@ def _fingerprint(config: dict[str, Any], inputs: Any) -> str:
     deciding["method"] = dict(config["method"])
     if "trainer" in deciding["method"]:  # a job may continue on another device
         hardware = ("accelerator", "devices", "enable_progress_bar")
-        deciding["method"]["trainer"] = {
-            k: v for k, v in config["method"]["trainer"].items() if k not in hardware
-        }
+        deciding["method"]["trainer"] = {k: v for k, v in config["method"]["trainer"].items() if k not in hardware}
     # Rounded, because another processor's cosine may differ in the last digit.
-    rounded = json.loads(
-        json.dumps([deciding, inputs]), parse_float=lambda text: f"{float(text):.9g}", parse_int=str
-    )
+    rounded = json.loads(json.dumps([deciding, inputs]), parse_float=lambda text: f"{float(text):.9g}", parse_int=str)
     return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()
 
 
@@ -41,9 +37,7 @@ def claim(folder: Path, config: dict[str, Any], inputs: Any) -> str:
     except (OSError, ValueError, KeyError, TypeError):
         pass
     if any((folder / name).exists() for name in _PRODUCTS):
-        aside = next(
-            path for n in itertools.count(1) if not (path := folder / f"{SUPERSEDED_PREFIX}{n}").exists()
-        )
+        aside = next(path for n in itertools.count(1) if not (path := folder / f"{SUPERSEDED_PREFIX}{n}").exists())
         aside.mkdir()
         for name in (*_PRODUCTS, _JOB_NAME):
             if (folder / name).exists():

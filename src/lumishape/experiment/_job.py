@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from lumishape._checks import InputError, near_miss
 from lumishape._result import FAILURE_NAME, RESULT_NAME, design_of, read_result, write_result
-from lumishape.experiment import _tasks
+from lumishape.experiment import _signals, _tasks
 from lumishape.experiment._folder import claim
 from lumishape.experiment._messages import known_keys, one_line
 from lumishape.experiment._scoring import extras
@@ -31,16 +31,16 @@ def run_job(config: DictConfig, hydra: Any) -> str | None:
         with threadpool_limits(1, "blas"):
             _run(config, hydra, folder)
     except Exception as error:
+        _signals.stop_if_asked()
         expected = isinstance(error, InputError | OmegaConfBaseException)
         cause = one_line(error, _command(config))
         if not expected:
             cause = f"{type(error).__name__}: {cause} (traceback in {folder / FAILURE_NAME})"
-        (folder / FAILURE_NAME).write_text(
-            f"{cause}\n" + ("" if expected else f"\n{traceback.format_exc()}"), "utf-8"
-        )
+        (folder / FAILURE_NAME).write_text(f"{cause}\n" + ("" if expected else f"\n{traceback.format_exc()}"), "utf-8")
         if hydra.mode == RunMode.MULTIRUN:
             _log.error(f"job {hydra.job.num} failed: {cause}")
         return cause
+    _signals.stop_if_asked()
     return None
 
 
@@ -49,7 +49,9 @@ def _command(config: DictConfig) -> str:
 
 
 def _task(composed: DictConfig, hydra: Any) -> _tasks.Task:
-    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    if missing := OmegaConf.missing_keys(composed):
+        raise InputError(f"give {min(missing)}=...")
+    config: Any = OmegaConf.to_container(composed, resolve=True)
     command, launcher = (
         _command(composed),
         hydra.launcher._target_ if hydra.mode == RunMode.MULTIRUN else "BasicLauncher",

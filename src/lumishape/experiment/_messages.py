@@ -45,11 +45,7 @@ def one_line(error: BaseException, command: str) -> str:
         if known.get(key):
             return f"{key} is a setting of {' or '.join(known[key])} only"
         nested = next((name for name in known if name.endswith(f".{key}")), None)
-        return f"there is no setting {key}" + (
-            f"; did you mean {nested}?" if nested else near_miss(key, known)
-        )
-    if match := re.search(r"Missing mandatory value: (\S+)", text):
-        return f"give {match[1]}=..."
+        return f"there is no setting {key}" + (f"; did you mean {nested}?" if nested else near_miss(key, known))
     if match := re.search(r"Ambiguous value for argument '([^']+)'", text):
         return f"{match[1]} lists several values; add -m to sweep over them, or write a list as [a,b]"
     if type(error).__name__ == "OverrideParseException":

@@ -32,16 +32,14 @@ def placed_problems(problem: Problem, count: int) -> Iterator[tuple[Problem, int
                 break
         else:
             raise InputError(
-                f"{_TRIES} random placements in a row left a user unlit or inseparable; add LEDs or widen channel.fov_deg"
+                f"{_TRIES} placements in a row left a user unlit or inseparable; add LEDs or widen channel.fov_deg"
             )
 
 
 def averaged(metrics: list[dict[str, Any]]) -> dict[str, Any]:
     """Return the mean of each metric; the standard error becomes that of the mean over placements."""
     mean = {
-        key: np.mean([each[key] for each in metrics], axis=0).tolist()
-        for key in metrics[0]
-        if key != "worst_found_H"
+        key: np.mean([each[key] for each in metrics], axis=0).tolist() for key in metrics[0] if key != "worst_found_H"
     }
     mean["mean_sum_rate_se"] = float(
         np.std([each["mean_sum_rate"] for each in metrics], ddof=1) / np.sqrt(len(metrics))

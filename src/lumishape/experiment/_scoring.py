@@ -72,9 +72,7 @@ def score(config: Config, cases: Sequence[tuple[Problem, Design]], model: Any, s
             for (placed, made), scores in zip(cases, each, strict=True)
         ]
     used = {
-        name: str(sys.modules[name].__version__)
-        for name in ("numpy", "numba", "cvxpy", "torch")
-        if name in sys.modules
+        name: str(sys.modules[name].__version__) for name in ("numpy", "numba", "cvxpy", "torch") if name in sys.modules
     }
     return result | {"versions": {"lumishape": __version__, "python": platform.python_version(), **used}}
 

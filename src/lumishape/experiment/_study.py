@@ -64,14 +64,10 @@ def _run_sweep(sweep: str, folder: Path, overrides: list[str]) -> bool:
 
 def main() -> None:
     studies = _yaml("presets/studies")
-    parser = argparse.ArgumentParser(
-        description="Run a study's sweeps and build its report. Run it again to continue."
-    )
+    parser = argparse.ArgumentParser(description="Run a study's sweeps and build its report. Run it again to continue.")
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="passed to every sweep")
     parser.add_argument("--study", choices=list(studies), default="paper")
-    parser.add_argument(
-        "--only", action="append", metavar="SWEEP", help="run just this sweep; may be repeated"
-    )
+    parser.add_argument("--only", action="append", metavar="SWEEP", help="run just this sweep; may be repeated")
     parser.add_argument("--quick", action="store_true", help="fewer points and shorter runs")
     parser.add_argument("--out", type=Path, help="default: outputs/STUDY, or outputs/STUDY-quick")
     arguments = parser.parse_intermixed_args()
@@ -88,11 +84,7 @@ def main() -> None:
     try:
         for sweep in sweeps:
             check_choice("--only", sweep, tuple(name for names in studies.values() for name in names))
-        failed = [
-            sweep
-            for sweep in sweeps
-            if not _run_sweep(sweep, out / sweep, [*quick.get(sweep, []), *overrides])
-        ]
+        failed = [sweep for sweep in sweeps if not _run_sweep(sweep, out / sweep, [*quick.get(sweep, []), *overrides])]
         from lumishape.report._page import write_report
 
         print(f"report: {write_report([out], out / 'report')}")

@@ -11,9 +11,7 @@ def summarise_sweep(folder: Path) -> str | None:
     """Print the comparison table, and return a line about the failed jobs, if any."""
     runs, failures = load_runs([folder]) if folder.is_dir() else ([], [])
     if runs:
-        print(
-            f"\n{plain_text(comparison(runs))}\n\nReport: lumishape-report {folder} --out {folder / 'report'}"
-        )
+        print(f"\n{plain_text(comparison(runs))}\n\nReport: lumishape-report {folder} --out {folder / 'report'}")
     if not failures:
         return None
     first, cause = failures[0]

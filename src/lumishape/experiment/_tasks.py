@@ -126,14 +126,11 @@ def evaluation(request: Config) -> Task:
     if model is not None:
         model.settings._check_snr(problem.snr_db)
     elif config["method"].get("snr_range") and request["snr_db"] not in (None, saved["config"]["snr_db"]):
-        raise InputError(
-            f"{path} holds a range model's design for one A/σ only; give its checkpoint or run folder"
-        )
+        raise InputError(f"{path} holds a range model's design for one A/σ only; give its checkpoint or run folder")
     cases = [(scored, design_of(saved) if model is None else model.design(problem.snr_db))]
     if room and saved.get("placements"):
         cases = [
-            (replace(scored, H=p["H"], room=with_users(room, p["users"])), design_of(p))
-            for p in saved["placements"]
+            (replace(scored, H=p["H"], room=with_users(room, p["users"])), design_of(p)) for p in saved["placements"]
         ]
     warn_of_extremes(scored)
 

@@ -35,9 +35,7 @@ def _harmless(action: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        _log.warning(
-            f"warning: W&B could not {action} ({' '.join(str(error).split())[:200]}); the job goes on"
-        )
+        _log.warning(f"warning: W&B could not {action} ({' '.join(str(error).split())[:200]}); the job goes on")
 
 
 class Tracker:
@@ -87,9 +85,7 @@ class Tracker:
         waits = {"init_timeout": timeout, "finish_timeout": timeout, "login_timeout": timeout}
 
         def start(mode: Any, resume: Any) -> Any:
-            settings = wandb.Settings(
-                silent=True, console="off", x_save_requirements=not quiet, **probes, **waits
-            )
+            settings = wandb.Settings(silent=True, console="off", x_save_requirements=not quiet, **probes, **waits)
             where = {key: self.options[key] or None for key in ("project", "entity", "tags")}
             return wandb.init(
                 id=job_id,
@@ -114,9 +110,7 @@ class Tracker:
     def log(self, entry: dict[str, float]) -> None:
         if self.run is not None:
             with _harmless("log a step"):
-                self.run.log(
-                    {key if key == "step" else f"curve/{key}": value for key, value in entry.items()}
-                )
+                self.run.log({key if key == "step" else f"curve/{key}": value for key, value in entry.items()})
 
     def conclude(self, result: Result, path: Path) -> None:
         if self.run is None:
@@ -127,9 +121,7 @@ class Tracker:
             final = {key: value for key, value in result["metrics"].items() if isinstance(value, int | float)}
             final |= {f"user_rate/{k + 1}": rate for k, rate in enumerate(result["metrics"]["user_rates"])}
             for k, user in enumerate(result.get("link", {}).get("users", [])):
-                final |= {
-                    f"link/{key}/{k + 1}": user[key] for key in ("ser", "ber", "gmi", "mi", "rate_loss")
-                }
+                final |= {f"link/{key}/{k + 1}": user[key] for key in ("ser", "ber", "gmi", "mi", "rate_loss")}
             picture = self.folder / "pmfs.png"
             draw_pmfs(result["P"], result["amplitudes"], picture)
             self.run.log({**final, "pmfs": wandb.Image(str(picture))})

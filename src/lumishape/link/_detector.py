@@ -17,9 +17,7 @@ def _interference(gains: Array, P: Array, amplitudes: Array) -> tuple[Array, Arr
     levels, masses = np.zeros(1), np.ones(1)
     for gain, p, a in zip(gains, P, amplitudes, strict=True):
         if len(levels) * len(p) > _MOST_LEVELS:
-            raise InputError(
-                "MAP detection under this much interference does not fit in memory; lower snr_db or M"
-            )
+            raise InputError("MAP detection under this much interference does not fit in memory; lower snr_db or M")
         levels, masses = np.add.outer(levels, gain * a[p > 0]).ravel(), np.outer(masses, p[p > 0]).ravel()
         cell = np.unique(np.rint(levels / _MERGED), return_inverse=True)[1]
         moments, masses = np.bincount(cell, masses * levels), np.bincount(cell, masses)

@@ -49,9 +49,7 @@ def gray_labels(M: int) -> np.ndarray:
 class LinkTransmitter:
     def __init__(self, design: Design, settings: LinkSettings) -> None:
         order = np.argsort(design.amplitudes, axis=1, kind="stable")
-        P, self.amplitudes = (
-            np.take_along_axis(part, order, axis=1) for part in (design.P, design.amplitudes)
-        )
+        P, self.amplitudes = (np.take_along_axis(part, order, axis=1) for part in (design.P, design.amplitudes))
         self.target, self.W, self.settings = P.copy(), design.W, settings
         # Geometric shaping stacks levels, and no detector could tell those apart.
         for k, m in reversed(np.argwhere(np.diff(self.amplitudes) < _COINCIDENT)):
@@ -64,9 +62,7 @@ class LinkTransmitter:
         words = [int.from_bytes(rng.bytes(m.bits // 8 + 1)) % (1 << m.bits) for m in self.matchers]
         symbols = np.array([matcher.match(word) for matcher, word in zip(self.matchers, words, strict=True)])
         top = self.settings.max_drive
-        drive = self.settings.bias + self.settings.peak * self.W @ np.take_along_axis(
-            self.amplitudes, symbols, 1
-        )
+        drive = self.settings.bias + self.settings.peak * self.W @ np.take_along_axis(self.amplitudes, symbols, 1)
         outside = np.argwhere(np.abs(drive - top / 2) > top * (0.5 + 2e-6))
         if outside.size:
             led, current = outside[0, 0] + 1, drive[tuple(outside[0])]

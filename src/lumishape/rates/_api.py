@@ -57,9 +57,7 @@ def informed_rates(channels: Array, W: Array, P: Array, amplitudes: Array | None
 
     def fill(part: int) -> None:
         rows = slice(part * len(rates) // parts, (part + 1) * len(rates) // parts)
-        batch_rates(
-            channels[rows], W, symbols_of(P, amplitudes), np.zeros(len(P)), np.zeros_like(W), rates[rows]
-        )
+        batch_rates(channels[rows], W, symbols_of(P, amplitudes), np.zeros(len(P)), np.zeros_like(W), rates[rows])
 
     threaded_map(fill, range(parts))
     if np.isnan(rates).any():

@@ -37,9 +37,7 @@ def new_spectra(M: int, reach: float) -> Array:
 
 
 @inlined
-def _next_phasor(
-    symbols: Symbols, own: int, m: int, turns: Lanes, c: Lanes, s: Lanes, dc: Lanes, ds: Lanes
-) -> Lanes:
+def _next_phasor(symbols: Symbols, own: int, m: int, turns: Lanes, c: Lanes, s: Lanes, dc: Lanes, ds: Lanes) -> Lanes:
     if m == 0 or not symbols.even:
         return phasor(turns * symbols.amplitudes[own, m])
     return times(c, s, dc, ds)

@@ -55,9 +55,7 @@ def _sparse_rate(own: int, symbols: Symbols, weight: float, work: Work) -> float
 
 
 @compiled
-def channel_rates(
-    H: Array, W: Array, symbols: Symbols, weights: Array, dW: Array, rates: Array, work: Work
-) -> None:
+def channel_rates(H: Array, W: Array, symbols: Symbols, weights: Array, dW: Array, rates: Array, work: Work) -> None:
     """Fill `rates` [K] for one channel H, already times A/σ, and add the gradient of Σ weights·rates.
 
     The gradient in each row of P is defined up to a constant, which the simplex ignores.

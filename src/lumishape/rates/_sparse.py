@@ -81,9 +81,7 @@ def _split_cost(means: Array, weak_reach: float, weak_symbols: int) -> float:
     while start < len(means):
         end = _cluster_end(means, start, weak_reach)
         if end > start + 1:
-            cost += dense_cost(
-                (means[end - 1] - means[start]) / 2 + weak_reach, 4 * (end - start + weak_symbols)
-            )
+            cost += dense_cost((means[end - 1] - means[start]) / 2 + weak_reach, 4 * (end - start + weak_symbols))
         start = end
     return cost
 
@@ -175,9 +173,7 @@ def _mass(label: int, strong: np.ndarray, P: Array, without: int) -> float:
 
 
 @compiled
-def sparse_entropy(
-    gains: Array, symbols: Symbols, weight: float, d_gains: Array, plan: Array, trail: Array
-) -> float:
+def sparse_entropy(gains: Array, symbols: Symbols, weight: float, d_gains: Array, plan: Array, trail: Array) -> float:
     """Return h(y) in bits and add `weight` times its gradient; NaN if no split fits in memory."""
     means, labels, strong, cost = _cheapest_split(gains, symbols.amplitudes)
     if cost == math.inf:
@@ -212,8 +208,6 @@ def sparse_entropy(
         entropy += mass * (surprise + within)
         for j in range(end - start if weight != 0.0 else 0):
             d_mass = weight * surprise + (weight * lone if alone else d_atoms[0, j] / mass)
-            _pull_atom(
-                labels[start + j], strong, gains, symbols, d_mass, 0.0 if alone else d_atoms[1, j], d_gains
-            )
+            _pull_atom(labels[start + j], strong, gains, symbols, d_mass, 0.0 if alone else d_atoms[1, j], d_gains)
         start = end
     return entropy

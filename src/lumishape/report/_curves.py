@@ -62,9 +62,7 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
     order = list(grouped(runs, plan.series))
     if plan.x is None:
         figure, (axes,) = canvas(height=0.8 + 0.25 * len(order))
-        values, errors = zip(
-            *(_pooled(group, measure) for group in grouped(runs, plan.series).values()), strict=True
-        )
+        values, errors = zip(*(_pooled(group, measure) for group in grouped(runs, plan.series).values()), strict=True)
         axes.errorbar(values, range(len(order)), xerr=errors, capsize=2, **look(0) | {"linestyle": "none"})
         axes.set_yticks(
             range(len(order)),
@@ -77,15 +75,13 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
     figure, all_axes = canvas(len(panels))
     for axes, (panel, members) in zip(all_axes, panels.items(), strict=True):
         for key, series in grouped(members, plan.series).items():
-            points = sorted(
-                (x, *_pooled(group, measure)) for (x,), group in grouped(series, [plan.x]).items()
-            )
+            points = sorted((x, *_pooled(group, measure)) for (x,), group in grouped(series, [plan.x]).items())
             xs, ys, errors = np.array(points).T
             ys = np.where(ys > 0, ys, np.nan) if log else ys
             bars = errors if errors.any() else None
-            entries[phrase(plan.series, key)] = axes.errorbar(
-                xs, ys, bars, capsize=2, **look(order.index(key))
-            ).lines[0]
+            entries[phrase(plan.series, key)] = axes.errorbar(xs, ys, bars, capsize=2, **look(order.index(key))).lines[
+                0
+            ]
         axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=name, title=phrase(plan.panels, panel))
         if all(isinstance(value, int) for value in values_of(members, plan.x)):
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
@@ -102,9 +98,7 @@ def default_metrics(runs: Sequence[Run]) -> list[str]:
     objectives = {run.settings.get("objective") for run in runs}
     metrics = ["mean_sum_rate", "fixed_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
     return metrics + [
-        name
-        for goal, name in (("outage", "outage_sum_rate"), ("max_min", "min_user_rate"))
-        if goal in objectives
+        name for goal, name in (("outage", "outage_sum_rate"), ("max_min", "min_user_rate")) if goal in objectives
     ]
 
 
@@ -125,9 +119,7 @@ def link(runs: Sequence[Run], quantity: str) -> Figure:
     def measure(run: Run) -> tuple[Any, float]:
         users = run.result["link"]["users"]
         if quantity != "ber":
-            return sum(user[quantity] for user in users), math.hypot(
-                *(user[f"{quantity}_se"] for user in users)
-            )
+            return sum(user[quantity] for user in users), math.hypot(*(user[f"{quantity}_se"] for user in users))
         served = [user for user in users if user["exact_mi"] > 1e-3] or users
         widths = [np.ptp(user["ber_interval"]) / 3.92 for user in served]
         return float(np.mean([user["ber"] for user in served])), math.hypot(*widths) / len(served)
@@ -145,12 +137,8 @@ def region(runs: Sequence[Run]) -> Figure:
     figure, (axes,) = canvas(height=3.0)
     keys, entries = needed_keys(runs, [key for key in varying_keys(runs) if key != "weights"]), {}
     for index, (key, series) in enumerate(grouped(runs, keys).items()):
-        points = sorted(
-            (run.metric("mean_user_rates") for run in series), key=lambda r: -math.atan2(r[1], r[0])
-        )
+        points = sorted((run.metric("mean_user_rates") for run in series), key=lambda r: -math.atan2(r[1], r[0]))
         (entries[phrase(keys, key)],) = axes.plot(*np.array(points).T, clip_on=False, **look(index))
-    axes.set(
-        xlabel=f"Rate of user 1 ({RATE})", ylabel=f"Rate of user 2 ({RATE})", xlim=(0, None), ylim=(0, None)
-    )
+    axes.set(xlabel=f"Rate of user 1 ({RATE})", ylabel=f"Rate of user 2 ({RATE})", xlim=(0, None), ylim=(0, None))
     legend(figure, entries)
     return figure

@@ -26,9 +26,7 @@ def stems(axes: Axes, design: Design, user: int, rate: float) -> None:
     colour = COLOURS[0] if rate > 1e-4 else "0.7"
     axes.vlines(levels, 0, P, color=colour, linewidth=1)
     axes.plot(levels, P, "o", color=colour, markersize=2.5, clip_on=False)
-    axes.set(
-        xlim=(-1.15, 1.15), xticks=[-1, 0, 1], ylim=(0, max(0.55, 1.05 * design.P.max(), 1.05 * P.max()))
-    )
+    axes.set(xlim=(-1.15, 1.15), xticks=[-1, 0, 1], ylim=(0, max(0.55, 1.05 * design.P.max(), 1.05 * P.max())))
     axes.text(
         0.5,
         0.96,
@@ -69,9 +67,7 @@ def user_rates(results: Named) -> Figure:
             edgecolor="white",
             linewidth=0.4,
         )
-    axes.set_yticks(
-        range(len(table)), [textwrap.shorten(name, 44, placeholder="…") for name in results], fontsize=6.5
-    )
+    axes.set_yticks(range(len(table)), [textwrap.shorten(name, 44, placeholder="…") for name in results], fontsize=6.5)
     axes.set(xlabel=f"User rates ({RATE})", ylim=(len(table) - 0.5, -0.5))
     legend(figure, entries if K <= 16 else {})
     return figure
@@ -90,9 +86,7 @@ def convergence(results: Named) -> Figure:
         for index, name, (steps, values) in curves:
             (entries[name],) = axes.plot(steps, values, markevery=max(1, len(steps) // 15), **look(index))
         quantity = "Validation sum rate" if learned else "Sum rate" if key == "sum_rate" else "Objective"
-        axes.set(
-            xlabel="Training step" if learned else "Generation or iteration", ylabel=f"{quantity} ({RATE})"
-        )
+        axes.set(xlabel="Training step" if learned else "Generation or iteration", ylabel=f"{quantity} ({RATE})")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     legend(figure, entries)
     return figure

@@ -63,7 +63,5 @@ def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
         if value is not None:
             text = "".join(c if c.isprintable() else " " for c in value_text(value))
             text = text if len(text) <= _LONGEST else f"{text[:16]}…{text[-28:]}"
-            parts.append(
-                _PHRASES[key].format(text) if key in _PHRASES else f"{key.removeprefix('channel.')} = {text}"
-            )
+            parts.append(_PHRASES[key].format(text) if key in _PHRASES else f"{key.removeprefix('channel.')} = {text}")
     return ", ".join(parts)

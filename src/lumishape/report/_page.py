@@ -20,7 +20,8 @@ from lumishape.report._style import STYLE
 from lumishape.report._tables import Table, comparison, csv_bytes, tidy
 
 _CSS = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 1080px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff }
+body { max-width: 1080px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
 h2 { border-top: 1px solid #ccc; padding-top: 1em; margin-top: 1.5em }
 figure { display: inline-block; vertical-align: top; margin: 0 1em 1.5em 0; max-width: 100% }
 img { width: 100% } figcaption, .note { color: #555; font-size: 13px } summary { cursor: pointer }
@@ -60,14 +61,11 @@ def _slug(text: str) -> str:
 def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
     varying, settings = varying_keys(runs), runs[0].settings
     same = [
-        key
-        for key in _ALWAYS_NAMED
-        if key in settings and all(run.settings.get(key) == settings[key] for run in runs)
+        key for key in _ALWAYS_NAMED if key in settings and all(run.settings.get(key) == settings[key] for run in runs)
     ]
     shared = ", ".join(f"{key}={value_text(settings[key])}" for key in same)
-    parts = [
-        f'<h2 id="{name}">{escape(title)}</h2><p class="note">{escape(shared)}. Varying: {escape(", ".join(varying) or "nothing")}.</p>'
-    ]
+    note = f"{shared}. Varying: {', '.join(varying) or 'nothing'}."
+    parts = [f'<h2 id="{name}">{escape(title)}</h2><p class="note">{escape(note)}</p>']
     for kind, caption, draw in drawings(runs):
         stem, png, pdf = f"{name}-{_slug(kind)}", io.BytesIO(), io.BytesIO()
         with matplotlib.rc_context(STYLE), warnings.catch_warnings():
@@ -80,7 +78,8 @@ def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
         parts.append(
             f'<figure style="width:{figure.get_figwidth() * 140:.0f}px"><img alt="{escape(caption)}" '
             f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
-            f'<figcaption>{escape(caption)} <a href="{stem}.pdf">PDF</a> <a href="{stem}.png">PNG</a></figcaption></figure>'
+            f"<figcaption>{escape(caption)} "
+            f'<a href="{stem}.pdf">PDF</a> <a href="{stem}.png">PNG</a></figcaption></figure>'
         )
     opened = " open" if len(runs) <= 12 else ""
     parts.append(
@@ -104,7 +103,7 @@ def write_report(folders: Sequence[Path], out: Path) -> Path:
         for name, members in studies.items()
     }
     body = [
-        f'<h1>lumishape report</h1><p>{len(runs)} runs; all their numbers are in <a href="results.csv">results.csv</a>.</p>'
+        f'<h1>lumishape report</h1><p>{len(runs)} runs; their numbers are in <a href="results.csv">results.csv</a>.</p>'
     ]
     if len(studies) > 1:
         body.append(
@@ -113,17 +112,13 @@ def write_report(folders: Sequence[Path], out: Path) -> Path:
             + "</ul>"
         )
     if failures:
-        body.append(
-            f"<h2>Failed or unreadable, and left out</h2>{_table([['folder', 'cause'], *map(list, failures)])}"
-        )
+        body.append(f"<h2>Failed or unreadable, and left out</h2>{_table([['folder', 'cause'], *map(list, failures)])}")
     for name, members in studies.items():
         body.append(_section(name, titles[name], members, out))
         if len(studies) > 1:
             _write(out / f"{name}.csv", csv_bytes(tidy(members)))
     _write(out / "results.csv", csv_bytes(tidy(runs)))
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>lumishape report</title>'
-    page = f'<!doctype html>\n<html lang="en"><head>{head}<style>{_CSS}</style></head>\n<body>\n' + "\n".join(
-        body
-    )
+    page = f'<!doctype html>\n<html lang="en"><head>{head}<style>{_CSS}</style></head>\n<body>\n' + "\n".join(body)
     _write(out / "index.html", f"{page}\n</body></html>\n".encode(errors="replace"))
     return out / "index.html"

@@ -45,9 +45,7 @@ def _flat(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")
         else:
-            flat[prefix + key] = (
-                json.dumps(value, separators=(",", ":")) if isinstance(value, list) else value
-            )
+            flat[prefix + key] = json.dumps(value, separators=(",", ":")) if isinstance(value, list) else value
     return flat
 
 
@@ -62,11 +60,7 @@ class Run:
         flat = _flat(self.result["config"])
         if flat.get("design_snr_db", flat.get("snr_db")) != flat.get("snr_db"):
             flat["designed_at_db"] = flat["design_snr_db"]
-        return {
-            k: v
-            for k, v in flat.items()
-            if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)
-        }
+        return {k: v for k, v in flat.items() if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)}
 
     @property
     def study(self) -> dict[str, Any]:
@@ -74,9 +68,7 @@ class Run:
 
     @property
     def uncertain(self) -> bool:
-        return any(
-            self.settings.get(key) for key in ("eval_alpha", "eval_error.distance", "eval_error.tilt_deg")
-        )
+        return any(self.settings.get(key) for key in ("eval_alpha", "eval_error.distance", "eval_error.tilt_deg"))
 
     def metric(self, name: str) -> Any:
         if name == "receiver_sum_rate":
@@ -95,8 +87,7 @@ def _find(folders: Iterable[Path], name: str) -> list[Path]:
             raise InputError(f"there is no folder {folder}")
         for path in folder.rglob(name) if folder.is_dir() else [folder] if name == RESULT_NAME else []:
             if not any(
-                part == "wandb" or part.startswith(SUPERSEDED_PREFIX)
-                for part in path.relative_to(folder).parts
+                part == "wandb" or part.startswith(SUPERSEDED_PREFIX) for part in path.relative_to(folder).parts
             ):
                 found.setdefault(path.resolve(), path)
     return sorted(found.values(), key=_natural)
@@ -105,8 +96,7 @@ def _find(folders: Iterable[Path], name: str) -> list[Path]:
 def load_runs(folders: Sequence[Path]) -> tuple[list[Run], list[tuple[Path, str]]]:
     """Return the runs, and the folder and cause of each failed job or unreadable result."""
     failures = [
-        (path.parent, path.read_text("utf-8", "replace").partition("\n")[0])
-        for path in _find(folders, FAILURE_NAME)
+        (path.parent, path.read_text("utf-8", "replace").partition("\n")[0]) for path in _find(folders, FAILURE_NAME)
     ]
     runs = []
     for path in _find(folders, RESULT_NAME):

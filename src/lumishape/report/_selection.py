@@ -19,9 +19,7 @@ def _side_by_side(name: str, caption: str, draw: Any, runs: Sequence[Run], most:
     if not runs:
         return
     keys = needed_keys(runs, sorted(varying_keys(runs), key=lambda key: key == "alpha"))
-    shown = [
-        runs[i] for i in np.unique(np.linspace(0, len(runs) - 1, min(most, len(runs))).round().astype(int))
-    ]
+    shown = [runs[i] for i in np.unique(np.linspace(0, len(runs) - 1, min(most, len(runs))).round().astype(int))]
     named: dict[str, Any] = {}
     for run in shown:
         title = phrase(keys, [run.settings.get(key) for key in keys])
@@ -32,9 +30,7 @@ def _side_by_side(name: str, caption: str, draw: Any, runs: Sequence[Run], most:
 
 def _has_curve(run: Run) -> bool:
     history = run.result.get("history") or []
-    return (
-        len(history) > 1 and "step" in history[0] and ("sum_rate" in history[0] or "objective" in history[0])
-    )
+    return len(history) > 1 and "step" in history[0] and ("sum_rate" in history[0] or "objective" in history[0])
 
 
 def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
@@ -50,9 +46,7 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
         )
     linked = [run for run in runs if "link" in run.result]
     for quantity, caption in (
-        (("mi", "Mutual information"), ("gmi", "Bit-wise achievable rate"), ("ber", "Bit error rate"))
-        if linked
-        else ()
+        (("mi", "Mutual information"), ("gmi", "Bit-wise achievable rate"), ("ber", "Bit error rate")) if linked else ()
     ):
         yield (
             f"link-{quantity}",
@@ -73,12 +67,8 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
         "user_rates", "Each user's rate on the estimated channel.", _details.user_rates, single, 24
     )
     yield from _side_by_side("pmfs", "Symbol probabilities.", _details.pmfs, shaped, most)
-    yield from _side_by_side(
-        "convergence", "Convergence.", _details.convergence, list(filter(_has_curve, runs)), 8
-    )
-    yield from _side_by_side(
-        "distribution", "The sum rate under channel error.", _details.distribution, spread, 6
-    )
+    yield from _side_by_side("convergence", "Convergence.", _details.convergence, list(filter(_has_curve, runs)), 8)
+    yield from _side_by_side("distribution", "The sum rate under channel error.", _details.distribution, spread, 6)
     yield from _side_by_side("room", "The room from above.", _details.rooms, list(placed.values()), 4)
     mapped = [run for run in runs if "coverage" in run.result]
     yield from _side_by_side("coverage", "Coverage on the estimated channel.", _details.coverage, mapped, 6)

@@ -39,9 +39,7 @@ def look(index: int) -> dict[str, Any]:
     }
 
 
-def canvas(
-    panels: int = 1, columns: int = 2, height: float = 2.6, **sharing: Any
-) -> tuple[Figure, list[Axes]]:
+def canvas(panels: int = 1, columns: int = 2, height: float = 2.6, **sharing: Any) -> tuple[Figure, list[Axes]]:
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
     figure = Figure(figsize=(COLUMN if columns == 1 else PAGE, height * rows), layout="constrained")

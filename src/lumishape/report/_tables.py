@@ -20,9 +20,8 @@ def describe(result: Result) -> str:
     run, metrics = Run(None, result), result["metrics"]  # type: ignore[arg-type]
     users = ", ".join(f"{rate:.3f}" for rate in metrics["user_rates"])
     over = f", mean of {len(result['placements'])} placements" if "placements" in result else ""
-    lines = [
-        f"sum rate {metrics['sum_rate']:.4f} bit/symbol (users: {users}){over}; {result['status']}, {metrics['solve_seconds']:.2f} s"
-    ]
+    ending = f"{result['status']}, {metrics['solve_seconds']:.2f} s"
+    lines = [f"sum rate {metrics['sum_rate']:.4f} bit/symbol (users: {users}){over}; {ending}"]
     if run.uncertain:
         lines.append(
             f"under error: informed receiver {metrics['mean_sum_rate']:.4f} ± {metrics['mean_sum_rate_se']:.4f}, "
@@ -30,9 +29,7 @@ def describe(result: Result) -> str:
             f"worst found {metrics['worst_found_sum_rate']:.4f}; fixed receiver {metrics['fixed_sum_rate']:.4f}"
         )
     for k, user in enumerate(result.get("link", {}).get("users", []), start=1):
-        ser, ber = (
-            "{:.3g} [{:.3g}, {:.3g}]".format(user[name], *user[f"{name}_interval"]) for name in ("ser", "ber")
-        )
+        ser, ber = ("{:.3g} [{:.3g}, {:.3g}]".format(user[name], *user[f"{name}_interval"]) for name in ("ser", "ber"))
         verdict = "" if user["mi_agrees"] else ", WHICH DISAGREES"
         lines.append(
             f"link, user {k}: SER {ser}, BER {ber}, GMI {user['gmi']:.3f}, MI {user['mi']:.3f} ± {user['mi_se']:.3f} "
@@ -47,15 +44,16 @@ def comparison(runs: Sequence[Run]) -> Table:
     metrics = ["sum_rate", *(_UNDER_ERROR if any(run.uncertain for run in runs) else [])]
     objectives = {run.settings.get("objective") for run in runs}
     metrics += [
-        name
-        for goal, name in (("outage", "outage_sum_rate"), ("max_min", "min_user_rate"))
-        if goal in objectives
+        name for goal, name in (("outage", "outage_sum_rate"), ("max_min", "min_user_rate")) if goal in objectives
     ]
     metrics.append("solve_seconds")
     rows = [
-        [run.folder.name, *(value_text(run.settings.get(key)) for key in keys)]
-        + [f"{value:.4f}" if is_number(value := run.metric(name)) else "" for name in metrics]
-        + [run.result.get("status", "")]
+        [
+            run.folder.name,
+            *(value_text(run.settings.get(key)) for key in keys),
+            *(f"{value:.4f}" if is_number(value := run.metric(name)) else "" for name in metrics),
+            run.result.get("status", ""),
+        ]
         for run in runs
     ]
     return [["run", *keys, *metrics, "status"], *rows]
@@ -84,17 +82,14 @@ def _numbers(run: Run) -> dict[str, float]:
     numbers |= {f"user_rate_{k}": rate for k, rate in enumerate(run.metric("user_rates") or [], start=1)}
     for k, user in enumerate(run.result.get("link", {}).get("users", []), start=1):
         numbers |= {
-            f"link_{name}_{k}": user[name]
-            for name in ("ser", "ber", "gmi", "mi", "mi_se", "exact_mi", "rate_loss")
+            f"link_{name}_{k}": user[name] for name in ("ser", "ber", "gmi", "mi", "mi_se", "exact_mi", "rate_loss")
         }
     return {name: float(f"{value:.8g}") for name, value in numbers.items() if math.isfinite(value)}
 
 
 def plain_text(table: Table) -> str:
     widths = [max(len(str(cell)) for cell in column) for column in zip(*table, strict=True)]
-    return "\n".join(
-        "  ".join(str(c).ljust(w) for c, w in zip(row, widths, strict=True)).rstrip() for row in table
-    )
+    return "\n".join("  ".join(str(c).ljust(w) for c, w in zip(row, widths, strict=True)).rstrip() for row in table)
 
 
 def csv_bytes(table: Table) -> bytes:

@@ -1,0 +1,114 @@
+"""The rate kernel beside NumPy, komm and OptiCommPy."""
+
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+
+import komm
+import numpy as np
+from optic.comm.metrics import theoryMI
+
+from benchmarks.timing import Row, duration, median_seconds, ratio_row
+from lumishape import Gradient, Problem, Room, evaluate, user_rates
+
+LEVELS = np.linspace(-1, 1, 16)
+UNIFORM = np.full(16, 1 / 16)
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+
+
+def mixture_entropy(means: np.ndarray, masses: np.ndarray, step: float = 0.35) -> float:
+    y = np.arange(means.min() - 6, means.max() + 6, step)
+    exponents = np.subtract.outer(y, means)
+    exponents *= exponents
+    exponents *= -0.5
+    density = np.exp(exponents, out=exponents) @ (masses / np.sqrt(2 * np.pi))
+    return float(-step * density @ np.log2(density + 1e-300))
+
+
+def numpy_sum_rate(G: np.ndarray, P: np.ndarray) -> float:
+    """Two users, as a Gaussian mixture on a 0.35σ grid."""
+    joint = np.outer(*P).ravel()
+    return sum(
+        mixture_entropy(np.add.outer(G[k, 0] * LEVELS, G[k, 1] * LEVELS).ravel(), joint)
+        - mixture_entropy(G[k, 1 - k] * LEVELS, P[1 - k])
+        for k in range(2)
+    )
+
+
+def draws_case(count: int = 2000) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    design = Gradient().solve(Problem(Room())).design
+    return Problem(Room(), alpha=0.5).draw_channels(count, np.random.default_rng(0)), design.W, design.P
+
+
+def two_users() -> Iterator[Row]:
+    H, W, P = draws_case()
+
+    def theirs() -> list[float]:
+        return [numpy_sum_rate(G, P) for G in H @ W * 10**6.5]
+
+    ours = partial(user_rates, H, W, P, 65)
+    quality = f"they differ by {np.abs(ours().sum(axis=1) - theirs()).max():.0e} bit"
+    work = "`user_rates`, 2,000 draws, 16-PAM, 65 dB"
+    yield ratio_row(work, median_seconds(ours, 51), "NumPy mixture", median_seconds(theirs, 5), 50, quality)
+
+
+def gauss_hermite(gain: float) -> float:
+    gaps = gain * np.subtract.outer(LEVELS, LEVELS)[..., None]
+    return float(-UNIFORM @ np.log2(UNIFORM @ np.exp(-gaps * (gaps / 2 + NODES))) @ WEIGHTS / WEIGHTS.sum())
+
+
+def by_komm(gain: float) -> float:
+    transitions = np.exp(-0.5 * np.subtract.outer(gain * LEVELS, np.arange(-gain - 6, gain + 6, 0.35)) ** 2)
+    channel = komm.DiscreteMemorylessChannel(transitions / transitions.sum(axis=1, keepdims=True))
+    return float(channel.mutual_information(UNIFORM))
+
+
+def by_opticommpy(gain: float) -> float:
+    return float(theoryMI(16, "pam", 10 * np.log10(gain**2 * np.mean(LEVELS**2))))
+
+
+def one_user() -> Iterator[Row]:
+    gains = np.geomspace(1, 30, 2000)
+    ours = partial(user_rates, gains[:, None, None], [[1]], UNIFORM[None], 0)
+    each = median_seconds(ours, 51) / len(gains)
+    peers = {"Gauss-Hermite, 40 nodes": (gauss_hermite, 4), "komm": (by_komm, 4), "OptiCommPy": (by_opticommpy, 200)}
+    times = {
+        name: median_seconds(lambda f=peer, s=stride: list(map(f, gains[::s])), 5) / len(gains[::stride])
+        for name, (peer, stride) in peers.items()
+    }
+    for name, (peer, stride) in peers.items():
+        error = np.abs(ours()[::stride, 0] - list(map(peer, gains[::stride]))).max()
+        target = 20 if times[name] == min(times.values()) else None
+        work = "one user's rate, 16-PAM, gains 1 to 30"
+        yield ratio_row(work, each, name, times[name], target, f"they differ by {error:.0e} bit")
+
+
+def growth() -> Iterator[Row]:
+    seconds, rng = {}, np.random.default_rng(0)
+    for K in (4, 40):
+        G = rng.uniform(0.5, 1, (500, K, K))
+        G *= 20 / G.sum(axis=2, keepdims=True)
+        seconds[K] = median_seconds(partial(user_rates, G, np.eye(K), np.tile(UNIFORM, (K, 1)), 0))
+    exponent = np.log10(seconds[40] / seconds[4])
+    yield ["kernel, 4 to 40 users, 20σ in all, 500 draws", *map(duration, seconds.values()), f"K^{exponent:.2f}", "K²"]
+
+    problem, design = Problem(Room(), alpha=0.5), Gradient().solve(Problem(Room())).design
+    H = draws_case(20_000)[0]
+    for name, work in (
+        ("`user_rates`", lambda draws: user_rates(H[:draws], design.W, design.P, 65)),
+        ("evaluator", partial(evaluate, problem, design)),
+    ):
+        few, many = (median_seconds(partial(work, draws)) for draws in (2000, 20_000))
+        yield [f"{name}, 2,000 to 20,000 draws", duration(few), duration(many), f"{many / few:.1f}×", "10×"]
+    peaks = []
+    for draws in (2000, 20_000):
+        tracemalloc.start()
+        evaluate(problem, design, draws)
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    yield [
+        "evaluator's peak allocations, the same draws",
+        *(f"{p:.1f} MB" for p in peaks),
+        f"+{np.diff(peaks)[0]:.1f} MB",
+        "flat",
+    ]
