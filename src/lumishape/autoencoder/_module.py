@@ -173,7 +173,7 @@ class RobustAutoencoder(lightning.LightningModule):
                 rates = rates.mean(axis=0)
             else:
                 rates = mean_rates(problem, design, channels, fixed=not self.informed)
-                scores.append(rates.min() if problem.objective == "max_min" else rates @ self._user_weights())
+                scores.append(float(rates.min() if problem.objective == "max_min" else rates @ self._user_weights()))
             sums.append(rates.sum())
         # "score" is the objective per user, which picks the best checkpoint.
         self.validation = {"sum_rate": float(np.mean(sums)), "score": float(np.mean(scores))}

@@ -51,6 +51,8 @@ class Progress(lightning.Callback):
     def on_train_epoch_end(self, trainer: lightning.Trainer, _: Any) -> None:
         assert self.bar is not None
         model = self.model
+        if self.history and self.history[-1]["step"] == trainer.global_step:
+            return  # on resuming, Lightning ends the checkpoint's epoch a second time
         if not all(bool(weights.isfinite().all()) for weights in model.parameters()):
             raise model._diverged("a weight")
         entry = {"step": trainer.global_step, "loss": model.last_loss, **model.validation}

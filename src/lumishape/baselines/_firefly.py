@@ -52,7 +52,10 @@ class Firefly:
         W *= rng.choice([-1.0, 1.0], W.shape)
         P = rng.dirichlet(np.ones(M), (self.population, K)) if shaped else np.full((len(W), K, M), 1 / M)
         rules = _Rules(
-            *map(float, (self.gamma, self.beta0, self.zeta0, self.penalty)),
+            gamma=float(self.gamma),
+            beta0=float(self.beta0),
+            zeta0=float(self.zeta0),
+            penalty=float(self.penalty),
             step_W=0.25 if self.scaled_steps else 1.0,
             step_P=2 / M if self.scaled_steps else 1.0,
             scaled=self.scaled_steps,
@@ -105,8 +108,9 @@ def _violation(W: Array, P: Array) -> float:
             for value in row:
                 norm += abs(value)
             excess += max(0.0, norm - 1.0) ** 2
-    for row in P:
-        for p in row:
+    for k in range(P.shape[0]):
+        for m in range(P.shape[1]):
+            p = P[k, m]
             excess += min(0.0, p) ** 2 + max(0.0, p - 1.0) ** 2
     return excess
 

@@ -108,7 +108,7 @@ class _Iterate:
             stretch /= 2
         while 1 <= stretch < 1000 and self._offer(self._feasible(start + 2 * stretch * direction), self.P):
             stretch *= 2
-        return float(np.linalg.norm(self.W - start) / max(np.linalg.norm(self.W), 1e-300))
+        return float(np.linalg.norm(self.W - start) / (np.linalg.norm(self.W) + 1e-300))
 
     def _feasible(self, W: Array) -> Array:
         nulls = self.precoders.nulls

@@ -166,7 +166,7 @@ def with_users(room: Room, users: Array) -> Room:
 def _by_surface(reflectivity: Any) -> dict[str, float]:
     if reflectivity is not None and not isinstance(reflectivity, Mapping):
         reflectivity = dict.fromkeys(_REFLECTIVITY, reflectivity)
-    given = _REFLECTIVITY | {name: v for name, v in (reflectivity or {}).items() if v is not None}
+    given: dict[str, Any] = _REFLECTIVITY | {name: v for name, v in (reflectivity or {}).items() if v is not None}
     for name, value in given.items():
         check_choice("a surface in reflectivity", name, ("walls", *_reflections.SURFACES))
         check_number(f"reflectivity.{name}", value, 0, 1, "[)")

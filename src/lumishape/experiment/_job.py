@@ -99,9 +99,9 @@ def _run(composed: DictConfig, hydra: Any, folder: Path) -> None:
     ):
         _log.info(f"already finished: {path}")
         return
-    sweep = Path(hydra.sweep.dir) if hydra.mode == RunMode.MULTIRUN else None
+    sweep = "/".join(Path(hydra.sweep.dir).resolve().parts[-2:]) if hydra.mode == RunMode.MULTIRUN else None
     name = " ".join(o for o in hydra.overrides.task if not o.startswith(("logger", "sweeps="))) or "defaults"
-    with tracker.running(job_id, name, sweep and "/".join(sweep.resolve().parts[-2:]), _command(composed)):
+    with tracker.running(job_id, name, sweep, _command(composed)):
         result = result or task.run(folder, tracker.log)
         write_result(path, result)  # first, so that nothing which follows can cost it
         if found := extras(task.config, task.problem, design_of(result), folder):

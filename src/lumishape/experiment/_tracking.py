@@ -81,8 +81,8 @@ class Tracker:
         if "WANDB_SWEEP_ID" in os.environ:  # an agent has already named the run
             job_id = os.environ.get("WANDB_RUN_ID", job_id)
         quiet, timeout = not self.options["system_metrics"], self.options["timeout"]
-        probes = {"x_disable_stats": quiet, "x_disable_meta": quiet, "x_disable_machine_info": quiet}
-        waits = {"init_timeout": timeout, "finish_timeout": timeout, "login_timeout": timeout}
+        probes: Any = {"x_disable_stats": quiet, "x_disable_meta": quiet, "x_disable_machine_info": quiet}
+        waits: Any = {"init_timeout": timeout, "finish_timeout": timeout, "login_timeout": timeout}
 
         def start(mode: Any, resume: Any) -> Any:
             settings = wandb.Settings(silent=True, console="off", x_save_requirements=not quiet, **probes, **waits)

@@ -1,6 +1,7 @@
 """Symbol posteriors for a receiver that knows its gains. Shares no arithmetic with the rate kernel."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ _MOST_LEVELS = 2**24
 
 def _interference(gains: Array, P: Array, amplitudes: Array) -> tuple[Array, Array]:
     """Return the sorted levels of Σ gain·s, and their probabilities."""
-    levels, masses = np.zeros(1), np.ones(1)
+    levels: Any = np.zeros(1)
+    masses: Any = np.ones(1)
     for gain, p, a in zip(gains, P, amplitudes, strict=True):
         if len(levels) * len(p) > _MOST_LEVELS:
             raise InputError("MAP detection under this much interference does not fit in memory; lower snr_db or M")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 
+_jit: Any = numba.jit  # its stubs leave out most options
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
@@ -39,9 +40,9 @@ def compiled(function: Callable[..., Any]) -> Any:
     folder, before = _cache_folder(Path(function.__code__.co_filename).parent), config.CACHE_DIR
     config.CACHE_DIR = folder
     try:
-        return numba.jit(cache=True, **_OPTIONS)(function)
+        return _jit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
-        return numba.jit(**_OPTIONS)(function)
+        return _jit(**_OPTIONS)(function)
     finally:
         config.CACHE_DIR = before
 
@@ -51,9 +52,9 @@ def helper(function: Callable[..., Any]) -> Any:
 
     Without reference counting, passing it an array costs no atomic operation.
     """
-    return numba.jit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return _jit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Like `helper`, for arithmetic on lanes, which must stay in registers."""
-    return numba.jit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+    return _jit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)

@@ -121,7 +121,7 @@ def floor_plan(axes: Axes, room: Mapping[str, Any], moving: int | None = None) -
     for k in still:
         axes.annotate(
             str(k + 1),
-            users[k, :2],
+            tuple(users[k, :2]),
             (4, -8),
             textcoords="offset points",
             color="white" if moving else "black",

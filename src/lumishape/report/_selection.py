@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lumishape.report._names import METRICS, phrase
 from lumishape.report._runs import Run, needed_keys, values_of, varying_keys
 
 Drawing = tuple[str, str, Callable[[], Figure]]  # a file name, a caption, and how to draw it
+_LINK = {"mi": "Mutual information", "gmi": "Bit-wise achievable rate", "ber": "Bit error rate"}
 _BARS = "Bars are ±1 standard error over seeds, placements or draws, where there is one."
 
 
@@ -36,7 +38,7 @@ def _has_curve(run: Run) -> bool:
 def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     for metric in runs[0].study.get("metrics") or _curves.default_metrics(runs):
         caption = f"{METRICS.get(metric, metric)}. {_BARS}"
-        yield f"rates-{metric}", caption, lambda metric=metric: _curves.rates(runs, metric)  # type: ignore[misc]
+        yield f"rates-{metric}", caption, partial(_curves.rates, runs, metric)
     pairs = [run for run in runs if len(run.result["P"]) == 2 and run.settings.get("weights")]
     if len(values_of(pairs, "weights")) > 1:
         yield (
@@ -45,14 +47,8 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
             lambda: _curves.region(pairs),
         )
     linked = [run for run in runs if "link" in run.result]
-    for quantity, caption in (
-        (("mi", "Mutual information"), ("gmi", "Bit-wise achievable rate"), ("ber", "Bit error rate")) if linked else ()
-    ):
-        yield (
-            f"link-{quantity}",
-            f"{caption} in the link simulation. {_BARS}",
-            lambda q=quantity: _curves.link(linked, q),
-        )  # type: ignore[misc]
+    for quantity, caption in _LINK.items() if linked else ():
+        yield f"link-{quantity}", f"{caption} in the link simulation. {_BARS}", partial(_curves.link, linked, quantity)
 
     single = [run for run in runs if "placements" not in run.result and run.metric("user_rates")]
     shaped = [run for run in single if run.settings.get("shaping") != "uniform"] or single
