@@ -48,11 +48,8 @@ def test_training_survives_ctrl_c_sigterm_and_kill(tmp_path):
     resumed = result_of("train", folder, *TRAINING)
     assert all(resumed[key] == whole[key] for key in ("W", "P", "history"))
     assert sorted(path.name for path in last.parent.glob("*.ckpt")) == ["best.ckpt", "last.ckpt"]
-    assert result_of("evaluate", tmp_path / "scored", f"ckpt={last}")["metrics"] == pytest.approx(
-        resumed["metrics"] | {"solve_seconds": pytest.approx(resumed["metrics"]["solve_seconds"], abs=5)},
-        rel=0,
-        abs=0,
-    )
+    scored = result_of("evaluate", tmp_path / "scored", f"ckpt={last}")
+    assert scored["metrics"] | {"solve_seconds": 0} == whole["metrics"] | {"solve_seconds": 0}
 
 
 def test_a_non_finite_loss_keeps_the_last_good_checkpoint(tmp_path, monkeypatch):

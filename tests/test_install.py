@@ -51,7 +51,7 @@ def python_block(page):
 
 
 def test_the_readme_example_runs_without_hydra(tmp_path):
-    guard = "import sys\nsys.modules.update(hydra=None, omegaconf=None, wandb=None, torch=None)\n"
+    guard = "import sys\nsys.modules.update(hydra=None, omegaconf=None, wandb=None, lightning=None)\n"
     printed = run([sys.executable, "-c", guard + python_block("README.md")], tmp_path).stdout
     assert 0 < float(printed.split()[0]) < 8 and (tmp_path / "design.png").exists()
 

@@ -41,7 +41,8 @@ def conditional_masses(G: Tensor, P: Tensor, amplitudes: Tensor, offset: float, 
     fold = torch.where(angular > 0, 2.0, 1.0).to(G.dtype) / points
     masses = (angle.cos() * fold) @ given.real + (angle.sin() * fold) @ given.imag
     # Rounding noise must not meet the huge -log q of a distant symbol.
-    return where * period[..., None], masses * (masses > max(100 * torch.finfo(G.dtype).eps, 1e-8))
+    floor = max(100 * torch.finfo(G.dtype).eps, 1e-8) * max(1.0, widest / points)
+    return where * period[..., None], masses * (masses > floor)
 
 
 def exact_bound(

@@ -35,6 +35,7 @@ class RobustAutoencoder(lightning.LightningModule):
 
     error_size: Tensor
     priority: Tensor
+    widest: Tensor
 
     def __init__(self, problem: dict[str, Any], settings: dict[str, Any]) -> None:
         super().__init__()
@@ -47,7 +48,9 @@ class RobustAutoencoder(lightning.LightningModule):
         self.demodulator = Demodulator(K, M, hidden, self.settings.demodulator == "guided", self.informed)
         self.register_buffer("error_size", torch.zeros(K))  # RMS error of a user's gain from one LED
         self.register_buffer("priority", torch.zeros(K))  # log multipliers of the max-min objective
-        self.widest = widest_reach(M, math.prod(self.settings._batch_shape(self.problem)))
+        self.register_buffer(
+            "widest", torch.tensor(widest_reach(M, math.prod(self.settings._batch_shape(self.problem))))
+        )
         self.validation: dict[str, float] = {}
 
     @torch.no_grad()

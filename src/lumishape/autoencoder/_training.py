@@ -29,7 +29,7 @@ from lumishape.baselines._starts import regularised_inverse
 from lumishape.channel._uncertainty import ErrorModel
 from lumishape.evaluation._evaluator import evaluation_channels
 from lumishape.problem import Design, Problem, Solution
-from lumishape.rates._api import require_bounded
+from lumishape.rates._api import informed_rates, require_bounded
 
 _MEMORY = 4 * 2**30  # bytes that one step may take
 
@@ -123,18 +123,30 @@ def _initialise(model: RobustAutoencoder) -> None:
     if init == "random":
         sender.precoder.data[:] = sender.precoder.data[:, :1].clone()
         return
+    needed = widest_reach(problem.M, sys.maxsize)
     for knot, snr_db in enumerate(np.linspace(sender.low, sender.high, sender.knots).tolist()):
         nominal = replace(problem, snr_db=snr_db, alpha=0.0, error=ErrorModel())
         if init == "search":
-            # Already near an optimum, whose width in W shrinks as the gains grow.
-            sender.start_at(
-                knot,
-                Gradient(starts=16 if sender.knots > 1 else None).solve(nominal).design,
-                1.0 if problem.uncertain else min(1.0, 15 / nominal._reach),
-            )
+            design = Gradient(starts=16 if sender.knots > 1 else None).solve(nominal).design
         else:
             W = regularised_inverse(problem.H * nominal.snr, np.ones(problem.K, bool), 1.0)
-            sender.start_at(knot, Design(W, np.full((problem.K, problem.M), 1 / problem.M)), 1.0)
+            design = Design(W, np.full((problem.K, problem.M), 1 / problem.M))
+        # Near an optimum W must move slowly, as the optimum's width shrinks with the gains.
+        settled = init == "search" and not problem.uncertain
+        sender.start_at(knot, design, min(1.0, 15 / nominal._reach) if settled else 1.0)
+        while needed < model.widest and _cost_of_narrowing(nominal, design, needed) > 1e-4:
+            needed *= 1.5
+    if not problem.uncertain:
+        model.widest.clamp_(max=needed)
+
+
+def _cost_of_narrowing(problem: Problem, design: Design, widest: float) -> float:
+    """Return the sum rate that is lost if no user's signal may exceed `widest` σ."""
+    G = problem.H * problem.snr
+    reach = np.abs(G @ design.W).sum(axis=1, keepdims=True)
+    both = np.stack([G, G * widest / np.maximum(reach, widest)])
+    full, narrowed = informed_rates(both, design.W, design.P, design.amplitudes).sum(axis=1)
+    return float(full - narrowed)
 
 
 def _step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws: int, exact: bool) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -125,7 +125,7 @@ def _repair(W: Array, P: Array) -> None:
 
 @compiled
 def _move(mine: Array, theirs: Array, rules: _Rules, step: float, rng: np.random.Generator) -> None:
-    squared = 0.0
+    squared: Any = 0.0
     for i, j in np.ndindex(mine.shape):
         squared += (theirs[i, j] - mine[i, j]) ** 2
     spread = math.sqrt(len(mine)) if rules.scaled else 1.0  # or many LEDs would put every firefly out of sight

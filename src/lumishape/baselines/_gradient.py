@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lumishape._checks import Array, check_choice, check_integer
+from lumishape._checks import Array, InputError, check_choice, check_integer
 from lumishape._random import Stream, generator
 from lumishape.baselines._landscape import Landscape, Peak
 from lumishape.baselines._objective import split
@@ -57,12 +57,21 @@ class Gradient:
         problem._check_receiver(self.receiver)
         if problem.uncertain:
             require_bounded(problem._reach, problem.K, problem.M)
+            # The validation draws are the largest array, and making them takes a few copies.
+            gigabytes = 4 * self._draws(problem) * problem.K * (problem.N + EXTRA_VARIATES) * 32 / 2**30
+            if gigabytes > 4:
+                raise InputError(f"the channel draws would take about {gigabytes:.0f} GB; lower method.draws")
         leaders, progress, status = _Solver(self, problem).solve(problem.shaping, problem.uncertain)
         W, P, amplitudes = split(leaders[0].x, problem.K, problem.M)
         order = np.argsort(amplitudes, axis=1, kind="stable")
         design = Design(W, *(np.take_along_axis(part, order, axis=1) for part in (P, amplitudes)))
         name = problem._score_name
         return Solution(design, status, [{"step": step, name: value} for step, value in enumerate(progress)])
+
+    def _draws(self, problem: Problem) -> int:
+        """A power of two, as Sobol points need. Only the tail shapes an outage design, so that takes more."""
+        factor = min(max(0.4 / problem.outage_level, 1), 32) if problem.objective == "outage" else 1
+        return int(2 ** math.ceil(math.log2(self.draws * factor)))
 
 
 def _effort(K: int, zero_forcing: bool) -> tuple[int, int]:
@@ -118,11 +127,7 @@ class _Solver:
 
     def _robust(self, problem: Problem, starts: Starts, known: list[Array]) -> _Answer:
         nominal = [peak.x for peak in self.solve(problem.shaping, False)[0]]
-        # Only the tail shapes an outage design, so it needs more draws for the same precision.
-        draws = self.settings.draws * (
-            1 if problem.objective != "outage" else np.clip(0.4 / problem.outage_level, 1, 32)
-        )
-        draws = 2 ** math.ceil(math.log2(draws))
+        draws = self.settings._draws(problem)
         coarse = self._landscape(problem, max(draws // 16, 16), Stream.TRAINING, 0, nominal[0])
         fine = self._landscape(problem, draws, Stream.TRAINING, 1, nominal[0])
         unseen = self._landscape(problem, 4 * draws, Stream.VALIDATION, 0, nominal[0])

@@ -81,7 +81,12 @@ class _Iterate:
             return fallback
 
     def _lone_rate(self, gain: float) -> float:
-        return float(informed_rates(np.array([[[gain]]]), np.ones((1, 1)), self._pmf(gain, self.P[0])[None])[0, 0])
+        M = self.P.shape[1]
+        if self.pmfs and M > 32:  # the program is then slow, and the best uniform PAM is close enough for a start
+            pmfs = [np.full(m, 1 / m) for m in np.unique(np.geomspace(2, M, 24).round().astype(int))]
+        else:
+            pmfs = [self._pmf(gain, self.P[0])]
+        return max(float(informed_rates(np.array([[[gain]]]), np.ones((1, 1)), p[None])[0, 0]) for p in pmfs)
 
     def _offer(self, W: Array, P: Array) -> bool:
         rate = self._sum_rate(W, P)

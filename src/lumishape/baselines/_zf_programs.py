@@ -25,7 +25,7 @@ def solve(program: cp.Problem) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                program.solve(solver=cp.CLARABEL, enforce_dpp=True, warm_start=False, **options)
+                program.solve(solver=cp.CLARABEL, enforce_dpp=True, warm_start=False, max_threads=1, **options)
         except cp.SolverError:
             outcomes.append("solver error")
             continue

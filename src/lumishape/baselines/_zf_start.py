@@ -1,5 +1,6 @@
 """Starting precoders for the alternating optimisation, from linear programs."""
 
+import warnings
 from collections.abc import Callable
 
 import cvxpy as cp
@@ -22,10 +23,13 @@ def _polytope(G: Array) -> tuple[NullSpaces, cp.Expression, cp.Expression, list[
 
 def _solved(program: cp.Problem, nulls: NullSpaces, W: cp.Expression, **options: float) -> Array:
     try:
-        program.solve(solver=cp.HIGHS, **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            program.solve(solver=cp.HIGHS, **options)
     except cp.SolverError:
         raise SolveFailed("solver error") from None
-    if program.status != cp.OPTIMAL:
+    # At its node limit the search has a feasible point, which is all that a start needs.
+    if program.status not in (cp.OPTIMAL, cp.USER_LIMIT) or W.value is None:
         raise SolveFailed(program.status)
     return nulls.feasible(np.asarray(W.value))
 
@@ -53,4 +57,4 @@ def best_piecewise(G: Array, M: int, rate: Callable[[float], float]) -> Array:
         passed = cp.Variable(len(G), boolean=True)
         limits += [filled[:, bend] >= passed, passed >= filled[:, bend + 1]]
     program = cp.Problem(cp.Maximize(cp.sum(filled @ (np.diff(rates) / max(rates[-1], 1e-300)))), limits)
-    return _solved(program, nulls, W, mip_rel_gap=1e-3)
+    return _solved(program, nulls, W, mip_rel_gap=1e-3, mip_max_nodes=2000)

@@ -55,26 +55,27 @@ def score(config: Config, cases: Sequence[tuple[Problem, Design]], model: Any, s
     """Evaluate one design per placement. `model` is the autoencoder behind a single design, or None."""
     (problem, design), draws = cases[0], config["eval_draws"]
     each = [evaluate(*case, draws) for case in cases]
-    metrics = {**(each[0] if len(each) == 1 else averaged(each)), "solve_seconds": seconds}
+    metrics: dict[str, Any] = {**(each[0] if len(each) == 1 else averaged(each)), "solve_seconds": seconds}
     if model is not None and len(cases) == 1:
         from lumishape.autoencoder._training import demodulator_rate
 
         metrics["learned_sum_rate"] = demodulator_rate(model, problem, draws)
-    result = {**problem_fields(config, problem), **design_record(design), "metrics": metrics}
+    result: Result = {**problem_fields(config, problem), **design_record(design), "metrics": metrics}
     if len(cases) > 1:
         result["placements"] = [
             {
                 "users": placed.room and placed.room.users.tolist(),
                 "H": placed.H.tolist(),
                 **design_record(made),
+                **{key: scores[key] for key in ("sum_rate", "mean_sum_rate")},
             }
-            | {"sum_rate": scores["sum_rate"], "mean_sum_rate": scores["mean_sum_rate"]}
             for (placed, made), scores in zip(cases, each, strict=True)
         ]
     used = {
         name: str(sys.modules[name].__version__) for name in ("numpy", "numba", "cvxpy", "torch") if name in sys.modules
     }
-    return result | {"versions": {"lumishape": __version__, "python": platform.python_version(), **used}}
+    result["versions"] = {"lumishape": __version__, "python": platform.python_version(), **used}
+    return result
 
 
 def extras(config: Config, problem: Problem, design: Design, folder: Path) -> Result:

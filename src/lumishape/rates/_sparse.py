@@ -120,7 +120,9 @@ def _cluster_entropy(
     plan: Array,
 ) -> float:
     """Return the entropy of atoms plus weak users; d_atoms [2, n] gets its gradient in shares and means."""
-    (K, M), count = symbols.P.shape, len(means)
+    K, M, count = len(weak), 0, len(means)
+    for gain in weak:
+        M = symbols.P.shape[1] if abs(gain) > NEGLIGIBLE else M  # silent users' tables are never read
     table = np.zeros((4, K + 1, max(M, count)))
     gains, d_all, reach = np.ones(K + 1), np.zeros(K + 1), (means[-1] - means[0]) / 2
     for user in range(K):

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from lumishape._result import Result
@@ -17,7 +18,7 @@ _UNDER_ERROR = ["mean_sum_rate", "mean_sum_rate_se", "p05_sum_rate", "fixed_sum_
 
 def describe(result: Result) -> str:
     """Return a few lines on one run."""
-    run, metrics = Run(None, result), result["metrics"]  # type: ignore[arg-type]
+    run, metrics = Run(Path(), result), result["metrics"]
     users = ", ".join(f"{rate:.3f}" for rate in metrics["user_rates"])
     over = f", mean of {len(result['placements'])} placements" if "placements" in result else ""
     ending = f"{result['status']}, {metrics['solve_seconds']:.2f} s"
@@ -70,8 +71,9 @@ def tidy(runs: Sequence[Run]) -> Table:
             f"{run.folder.parent.name}/{run.folder.name}",
             run.study.get("name"),
             *(run.settings.get(key) for key in keys),
+            run.result.get("status"),
+            *(numbers.get(name) for name in names),
         ]
-        + [run.result.get("status"), *(numbers.get(name) for name in names)]
         for run, numbers in zip(runs, measured, strict=True)
     ]
     return [["run", "study", *keys, "status", *names], *rows]
