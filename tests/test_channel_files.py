@@ -63,6 +63,7 @@ def test_any_bytes_give_a_finite_matrix_or_one_line(tmp_path_factory, content):
     "text",
     [
         f",0,1,2\n0,{A}\n1,{B}\n",
+        f"   0  1  2\n0 {A.replace(',', ' ')}\n1 {B.replace(',', ' ')}\n",
         f"sep=,\n{A},\n,,,\n{B},\nmeasured by the lab\n",
         f"Room,5\nUser 1,{A}\nUser 2,{B}\n",
         f"user,LED 1,LED 2,LED 3\n7,{A}\n12,{B}\n",
@@ -80,6 +81,7 @@ def test_particular_tables(tmp_path, text):
         ("1", [[1]]),
         ("1,2\n3,4", [[1, 2], [3, 4]]),
         ("1,0\n0,1", [[1, 0], [0, 1]]),
+        ("a, 0, 7e-6\nb, 0, 1e-7", [[0, 7e-6], [0, 1e-7]]),
         ("0,1e-6,2e-6", [[0, 1e-6, 2e-6]]),
     ],
 )
@@ -91,6 +93,13 @@ def test_whole_numbers_can_be_gains(tmp_path, text, matrix):
     ("text", "cause"),
     [
         (f"{A}\n{B}\n1e-6,2e-6\n", "line 3 has 2 cells.*ragged"),
+        (f"user,L1,L2,L3,L4\na,{A}\nb,{B}\n", r"line 1 names a column \(L4\)"),
+        (f"north,south,east,west\n{A},\n{B},\n", r"line 1 names a column \(west\)"),
+        (f"a,{A}\nb,1e-6,2e-6,\t3e-6\n", "mixes delimiters: line 1"),
+        (f"a,1e-6,2e-6,3e;-6\nb,{A}\n", "mixes delimiters: line 2"),
+        ("a;;0\nb;0;0\nc;0;8e-7\n", "line 1, column 2: the cell is empty"),
+        (f'a,"0,1e-6,2e-6\nb,{A}\n', "line 1, column 2"),
+        ("missing 0\n0 8e-6\n", "line 1, column 1"),
         (f"{A}\n1e-6,,2e-6\n", "line 2, column 2: the cell is empty"),
         (f"{A}\n1e-6,NaN,2e-6\n", "line 2, column 2: 'NaN'"),
         (f"nan,nan,nan\n{A}\n", "line 1, column 1"),

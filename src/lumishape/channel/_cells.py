@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from enum import Enum, auto
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+\.?|\d*[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity|∞)|n/?a|null|none|true|false|#[A-Z/0_]{3,}[!?]?|[-?.]+", re.I)
 _COMPLEX = re.compile(r"\(?[+-]?[\d.,][\d.,eE+\- ]*[ij]\)?")
 # Text that starts like a measurement is a damaged number, never a label.

@@ -18,9 +18,12 @@ _LED_NAME = re.compile(r"(led|tx|luminaire)[ _-]?\d+", re.I)
 
 def table_matrix(rows: list[Row], header: bool | None, labels: bool | None, transpose: bool | None) -> Array:
     """`header` and `labels` say whether the first row and column of numbers only number the others."""
+    padded = {row.place for row in rows if row.cells and row.cells[-1].kind is Kind.EMPTY}
     rows = [row for row in map(_without_trailing_blanks, rows) if row.cells]
     heading, body = _find_body(rows)
     width = max(len(row.cells) for row in body)
+    if _lost_its_corner(body, width):
+        body[0] = Row(body[0].place, [_EMPTY, *body[0].cells])
     first = _first_numeric_column(body, width)
     names = [row.cells[first - 1].text if first else "" for row in body]
     top = body[0].cells + [_EMPTY] * width
@@ -30,7 +33,12 @@ def table_matrix(rows: list[Row], header: bool | None, labels: bool | None, tran
     if len(body) > 1 and bare_corner and header is not False and _numbers_the_rest(body, first):
         heading, body, names, header = body[0], body[1:], names[1:], False
         labels = labels is not False
-    _check_cells(body, first, heading)
+    _check_cells(body, first)
+    if heading and _names_an_empty_column(heading, body[0], body[0].place in padded):
+        raise InputError(
+            f"{heading.place} names a column ({heading.cells[-1].text}) that holds no values; write 0 where an LED "
+            "is not seen, or set channel.skip_rows if that line is a title"
+        )
     cells = [row.cells[first:] for row in body]
 
     if header is None and first and top[first - 1].kind is Kind.EMPTY and all(names[1:]) and _counts(cells[0]):
@@ -102,14 +110,29 @@ def _counts(cells: list[Cell]) -> bool:
 
 def _numbers_the_rest(body: list[Row], first: int) -> bool:
     column = [row.cells[first] for row in body[1:] if len(row.cells) > first]
-    return _counts(body[0].cells[first + 1 :]) and all(cell.whole for cell in column)
+    numbers = body[0].cells[first + 1 :]
+    # A lone 0 is more often a gain, beside a damaged cell.
+    plain = len(numbers) > 1 or (first == 0 and _INDEX_NAME.fullmatch(body[0].cells[0].text) is not None)
+    return plain and _counts(numbers) and len({cell.value for cell in column if cell.whole}) == len(column)
 
 
-def _check_cells(body: list[Row], first: int, heading: Row | None) -> None:
+def _lost_its_corner(body: list[Row], width: int) -> bool:
+    """Whether the first row numbers the columns of a printed data frame, whose corner is only spaces."""
+    top, column = body[0].cells, [row.cells[0] for row in body[1:]]
+    labelled = _counts(column) or all(cell.kind is Kind.TEXT for cell in column)
+    return 1 < len(top) == width - 1 and _counts(top) and labelled
+
+
+def _names_an_empty_column(heading: Row, data: Row, padded: bool) -> bool:
+    """Whether a line of text is a header that is wider than its table, and not a long title."""
+    names = heading.cells[len(data.cells) - 1 :]
+    if len(names) < 2 or any(cell.kind is not Kind.TEXT for cell in names):
+        return False
+    return padded or len({re.sub(r"\d+", "0", cell.text) for cell in names}) == 1
+
+
+def _check_cells(body: list[Row], first: int) -> None:
     width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
-    if heading and len(body) > 0 and heading.count(Kind.TEXT) == len(heading.cells) == width + 1 > 2:
-        named = [re.sub(r"\d+", "", cell.text) for cell in heading.cells]
-        width += len(set(named)) == 1  # LED1 ... LEDn: the last column has a name and no values
     marks: dict[str, str] = {}
     for row in body:
         if len(row.cells) != width and row.count(Kind.NUMBER) and not row.count(Kind.DAMAGED):
@@ -134,21 +157,16 @@ def _is_numbering(line: list[Cell], others: list[list[Cell]], place: str, option
     largest, values = max((abs(cell.value) for cell in rest), default=0.0), [abs(cell.value) for cell in line]
     if not largest or max(values) == 0:
         return False
-    whole, measured = all(cell.whole for cell in line), not all(cell.whole for cell in rest)
+    measured = not all(cell.whole for cell in rest)
     apart = min(value for value in values if value) > max(0.09, 100 * largest)
-    if (
-        whole
-        and len(set(values)) == len(values)
-        and (_counts(line) or len(line) > 2)
-        and apart
-        and (len(line) > 1 or largest < 1e-3)
-    ):
+    tiny = largest < 1e-3  # as real gains are
+    counts, long = _counts(line), len(line) > 2
+    identifiers = all(cell.whole for cell in line) and len(set(values)) == len(values) and (counts or long)
+    if (identifiers and apart and (len(line) > 1 or tiny)) or (counts and long and measured):
         return True
-    if _counts(line) and len(line) > 2 and measured:
-        return True
-    if (apart and largest < 1e-3 and len(line) > 1 and values.count(0) < 2) or (
-        _counts(line) and len(line) > 1 and (measured or (len(line) > 2 and values[0] == 0))
-    ):
+    positions = apart and tiny and values.count(0) < 2
+    numbering = counts and (measured or (long and values[0] == 0))
+    if len(line) > 1 and (positions or numbering):
         shown = ", ".join(cell.text for cell in line[:4])
         raise InputError(
             f"{place} ({shown}) may hold gains or only name the others; set channel.{option}=true to drop it, or false"

@@ -5,7 +5,7 @@ import csv
 import re
 
 from lumishape._checks import InputError
-from lumishape.channel._cells import Kind, Row, cell_of, tidy
+from lumishape.channel._cells import Cell, Kind, Row, cell_of, tidy
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "space": " ", "comma": ","}
 _MARKS = (
@@ -56,7 +56,10 @@ def _split(lines: dict[int, str], mark: str) -> list[Row]:
             texts = next(csv.reader([line], delimiter=mark, skipinitialspace=mark != " "))
         except (csv.Error, ValueError) as error:
             raise InputError(f"line {number}: {error}") from None
-        rows.append(Row(f"line {number}", [cell_of(text) for text in texts]))
+        cells = [cell_of(text) for text in texts]
+        if line.count('"') % 2 and not any('"' in text for text in texts):
+            cells[-1] = Cell(Kind.DAMAGED, f'"{texts[-1]}')  # an open quote swallowed the rest of the line
+        rows.append(Row(f"line {number}", cells))
     return rows
 
 
@@ -70,9 +73,21 @@ def _evidence(rows: list[Row]) -> tuple[int, int]:
     return sum(row.count(Kind.NUMBER) for row in measured), sum(row.count(Kind.NUMBER) for row in split)
 
 
+def _refuse_other_delimiters(unsplit: dict[int, str], mark: str) -> None:
+    """One stray tab must not turn the other rows of a CSV into titles."""
+    for row in (row for other in DELIMITERS.values() for row in _split(unsplit, other)):
+        numbers = [cell for cell in row.cells if cell.kind is Kind.NUMBER]
+        if len(numbers) >= max(2, len(row.cells) - 1) and not all(cell.whole for cell in numbers):
+            raise InputError(
+                f"it mixes delimiters: {row.place} lacks the {mark!r} of other lines; "
+                "use one throughout, or set channel.delimiter"
+            )
+
+
 def _split_by_likeliest(lines: dict[int, str]) -> list[Row]:
     for mark in "\t;|":  # these never stand inside a number
         if any(mark in line for line in lines.values()) and any(_evidence(rows := _split(lines, mark))):
+            _refuse_other_delimiters({number: line for number, line in lines.items() if mark not in line}, mark)
             return rows
     by_space, by_comma = _split(lines, " "), _split(lines, ",")
     if _evidence(by_space) >= _evidence(by_comma) and any(_evidence(by_space)):
