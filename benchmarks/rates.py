@@ -58,7 +58,7 @@ def gauss_hermite(gain: float) -> float:
 
 
 def by_komm(gain: float) -> float:
-    transitions = np.exp(-0.5 * np.subtract.outer(gain * LEVELS, np.arange(-gain - 6, gain + 6, 0.35)) ** 2)
+    transitions = np.exp(-0.5 * np.subtract.outer(gain * LEVELS, np.arange(-gain - 6, gain + 6, 0.35)) ** 2) + 1e-30
     channel = komm.DiscreteMemorylessChannel(transitions / transitions.sum(axis=1, keepdims=True))
     return float(channel.mutual_information(UNIFORM))
 

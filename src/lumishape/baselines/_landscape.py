@@ -10,6 +10,7 @@ from lumishape.baselines._ascent import ascend
 from lumishape.baselines._objective import Goal, split
 from lumishape.baselines._zero_forcing import NullSpaces
 from lumishape.problem import Problem
+from lumishape.rates._fourier import TAIL
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,8 @@ class Landscape:
             beams=nulls.beams if nulls else nothing,
             basis=nulls.basis if nulls else nothing,
         )
+        # On grids this short, a climb is over before a thread has taken it up.
+        self.small = bool(np.abs(channels).sum() + TAIL * len(channels) * K < 50)
         self.ceiling = math.log2(problem.M) * (1 if self.fair else self.goal.weights.sum())
 
     def score(self, x: Array, converged: bool = True) -> Peak:

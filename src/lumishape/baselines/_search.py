@@ -26,7 +26,8 @@ def distinct(peaks: Sequence[Peak], count: int) -> list[Peak]:
 
 
 def climb_all(landscape: Landscape, points: Sequence[Array], iterations: int, tolerance: float) -> list[Peak]:
-    return threaded_map(partial(landscape.climb, iterations=iterations, tolerance=tolerance), points)
+    climb = partial(landscape.climb, iterations=iterations, tolerance=tolerance)
+    return list(map(climb, points)) if landscape.small else threaded_map(climb, points)
 
 
 def _race(landscape: Landscape, points: Sequence[Array], iterations: int, known: Sequence[Peak]) -> list[Peak]:

@@ -1,5 +1,7 @@
 """The train and evaluate commands: Hydra, exit statuses and one-line errors."""
 
+import atexit
+import gc
 import os
 import re
 import signal
@@ -67,6 +69,9 @@ def _main(command: str) -> None:
     os.environ.update(HYDRA_FULL_ERROR="1", LUMISHAPE_HOME=str(HOME))
     sys.argv[1:] = map(_quoted, sys.argv[1:])
     _signals.listen()
+    # A short job mostly imports, and the collector would walk those modules again and again, and once more at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     main: Callable[[], None] = hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)
     failure = None
     try:
