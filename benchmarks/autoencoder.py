@@ -26,7 +26,7 @@ def train(goal: float, **settings: object) -> tuple[float, float, float]:
     def report(entry: dict[str, float]) -> None:
         stamps.append(time.perf_counter())
         rates.append(entry["sum_rate"])
-        if max(rates) >= goal and len(rates) >= 4:
+        if max(rates) >= goal and len(rates) >= 3:
             raise Reached
 
     method = Autoencoder(init="zf", trainer={"enable_progress_bar": False}, **settings)
@@ -42,7 +42,10 @@ def estimators() -> Iterator[Row]:
     step, seconds, rate = train(goal)
     sampled = {"estimator": "sampled", "batch_size": 10_000}
     paper = train(0, **sampled, unbiased_gradient=False, demodulator="plain", learning_rate=1e-4, decay=False)
-    yield ratio_row("autoencoder step, exact, 16-PAM, 60 dB", step, "the paper's step", paper[0], 30, "one thread each")
+    plain = train(np.inf, steps=600, demodulator="plain")[0]
+    for name, ours in (("the paper's demodulator", plain), ("the default, guided demodulator", step)):
+        work = f"autoencoder step, exact, {name}"
+        yield ratio_row(work, ours, "the paper's step", paper[0], 30, "16-PAM, 60 dB, one thread each")
     _, their_seconds, their_rate = train(goal, **sampled)
     quality = f"from `init=zf`, to {rate:.3f} and {their_rate:.3f} bit"
     yield ratio_row(

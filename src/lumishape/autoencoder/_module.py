@@ -79,11 +79,14 @@ class RobustAutoencoder(lightning.LightningModule):
         snr = 10 ** (snr_db / 10)[:, None, None]
         G = batch["channels"].to(real) @ (W * snr)[:, None]
         believed = G[:, 0] if self.informed else torch.tensor(self.problem.H, dtype=real, device=G.device) @ W * snr
-        doubt = (self.error_size[:, None] * snr) ** 2 * (W**2).sum(1, keepdim=True) * (not self.informed)
+        doubt = torch.zeros_like(believed)
+        if self.problem.uncertain and not self.informed:
+            doubt = (self.error_size[:, None] * snr) ** 2 * (W**2).sum(1, keepdim=True)
         # A receiver whose signal is wider than the grid adds noise of its own, which only lowers the bound.
         reach = believed.abs().sum(-1, keepdim=True) + 2 * doubt.detach().sum(-1, keepdim=True).sqrt()
         shrink = (self.widest / reach.detach()).clamp_max(1)
-        G, believed, doubt = G * shrink[:, None], believed * shrink, doubt * shrink**2
+        if bool((shrink < 1).any()):
+            G, believed, doubt = G * shrink[:, None], believed * shrink, doubt * shrink**2
         if not bool(G.isfinite().all()):
             raise self._diverged("the precoder")
         known = [part.float() for part in (self.transmitter.position(snr_db), believed, doubt, log_P, amplitudes)]
