@@ -110,6 +110,12 @@ def test_firefly(shared, snr_db):
     at_least(0.97, [firefly_median(p) / best for p, best in optima(shared, "general_pcs") if p.snr_db == snr_db])
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_firefly_in_random_rooms(seed):
+    problem = Problem(Room(users=np.c_[np.random.default_rng(seed).uniform(-2.4, 2.4, (2, 2)), [0.5, 0.5]]), 16, 55)
+    at_least(0.97, [firefly_median(problem) / rate(Gradient(), problem)])
+
+
 def test_firefly_in_other_rooms():
     at_least(0.97, [firefly_median(p) / rate(Gradient(), p) for p in OTHER_ROOMS.values() if p.K == 2])
 

@@ -48,16 +48,21 @@ class Firefly:
         require_bounded(problem._reach, problem.K, problem.M)
         K, N, M, shaped = problem.K, problem.N, problem.M, problem.shaping == "pcs"
         rng, G = generator(problem.seed, Stream.SEARCH), problem.H * problem.snr
-        W = rng.dirichlet(np.ones(K + 1), (self.population, N))[..., :K].copy()
-        W *= rng.choice([-1.0, 1.0], W.shape)
-        P = rng.dirichlet(np.ones(M), (self.population, K)) if shaped else np.full((len(W), K, M), 1 / M)
+        W = rng.dirichlet(np.full(K, 0.5), (self.population, N)) * rng.choice([-1.0, 1.0], (self.population, N, K))
+        P = np.full((len(W), K, M), 1 / M)
+        if shaped:
+            # Start near full power: a weak user who is dropped early never gets a PMF worth serving.
+            outer = rng.beta(3, 1, (len(W), 1, 1))
+            P = (1 - outer) * rng.dirichlet(np.ones(M), (len(W), K))
+            P[..., [0, -1]] += outer / 2
         rules = _Rules(
             gamma=float(self.gamma),
             beta0=float(self.beta0),
             zeta0=float(self.zeta0),
             penalty=float(self.penalty),
-            step_W=0.25 if self.scaled_steps else 1.0,
-            step_P=2 / M if self.scaled_steps else 1.0,
+            step_W=4.0 if self.scaled_steps else 1.0,
+            finest=0.005 if self.scaled_steps else 1.0,
+            step_P=1.5 / M if self.scaled_steps else 1.0,
             scaled=self.scaled_steps,
             project=self.constraints == "projection",
             shaped=shaped,
@@ -84,6 +89,7 @@ class _Rules(NamedTuple):
     zeta0: float
     penalty: float
     step_W: float
+    finest: float  # a move of W has a log-uniform scale, from this share of step_W to all of it
     step_P: float
     scaled: bool
     project: bool
@@ -128,7 +134,8 @@ def _move(mine: Array, theirs: Array, rules: _Rules, step: float, rng: np.random
     squared: Any = 0.0
     for i, j in np.ndindex(mine.shape):
         squared += (theirs[i, j] - mine[i, j]) ** 2
-    spread = math.sqrt(len(mine)) if rules.scaled else 1.0  # or many LEDs would put every firefly out of sight
+    # Rows lie at most 2 apart. Unscaled, a lone leader is out of sight, and nobody ever refines it.
+    spread = 4.0 * len(mine) if rules.scaled else 1.0
     attraction = rules.beta0 * math.exp(-rules.gamma * squared / spread)
     for i, j in np.ndindex(mine.shape):
         mine[i, j] += attraction * (theirs[i, j] - mine[i, j]) + step * rng.standard_normal()
@@ -173,7 +180,8 @@ def _fly(
                 if generation:
                     if not light[n] > light[m]:
                         continue
-                    _move(W[m], W[n], rules, zeta * rules.step_W, rng)
+                    # Weak signals need leaps from one user to another, and strong ones need fine nulls.
+                    _move(W[m], W[n], rules, zeta * rules.step_W * rules.finest ** rng.random(), rng)
                     if rules.shaped:
                         _move(P[m], P[n], rules, zeta * rules.step_P, rng)
                     if rules.project:
