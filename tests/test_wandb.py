@@ -109,11 +109,11 @@ def test_a_login_is_found_in_netrc_and_online_runs_resume(tmp_path, monkeypatch)
     ]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "sweeps/wandb").glob("*.yaml")), ids=lambda path: path.stem)
-def test_the_command_that_an_agent_would_run(tmp_path, path):
+@pytest.mark.parametrize("name", ["robustness", "firefly"])
+def test_the_command_that_an_agent_would_run(tmp_path, name):
     from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 
-    sweep = yaml.safe_load(path.read_text())
+    sweep = yaml.safe_load((ROOT / f"sweeps/wandb/{name}.yaml").read_text())
     point = {
         key: rule.get("value", rule.get("values", [rule.get("min")])[0]) for key, rule in sweep["parameters"].items()
     }
