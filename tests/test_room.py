@@ -74,6 +74,19 @@ def test_first_reflection_off_one_wall_matches_quadrature():
     assert (full - direct)[0, 0] == pytest.approx(integrate.dblquad(by_way_of, -2.5, 2.5, 0.8, 3)[0], rel=0.02)
 
 
+@pytest.mark.parametrize(("height", "angle", "patch_size"), [(2.9, 10, 0.05), (2.7, 15, 0.25), (2.7, 60, 0.25)])
+def test_a_bright_spot_on_the_ceiling_matches_quadrature(height, angle, patch_size):
+    users = np.array([[0.5, -0.6, 0.5], [-2.25, 2.2, 0.5]])
+    beam = {"leds": [[0, 0, height]], "led_normals": [0, 0, 1], "semi_angle_deg": angle}
+    dark = {"walls": 0, "floor": 0, "ceiling": 0.8}
+    room = Room(users=users, reflections="first", reflectivity=dark, patch_size=patch_size, **beam, **BARE)
+    order, gap = -math.log(2) / math.log(math.cos(math.radians(angle))), 3 - height
+    x, y = np.meshgrid(*[(np.arange(1000) + 0.5) / 200 - 2.5] * 2)
+    lit = (order + 1) / (2 * math.pi) * gap ** (order + 1) / (x**2 + y**2 + gap**2) ** ((order + 3) / 2) / 200**2
+    expected = [(0.8 * lit * 2.5**2 / math.pi / ((x - u) ** 2 + (y - v) ** 2 + 2.5**2) ** 2).sum() for u, v, _ in users]
+    np.testing.assert_allclose(room.gains().ravel(), expected, rtol=0.02)
+
+
 def relative_errors(problem):
     draws = problem.draw_channels(4000, np.random.default_rng(0))
     return draws, np.linalg.norm(draws - problem.H, axis=2) / np.linalg.norm(problem.H, axis=1)

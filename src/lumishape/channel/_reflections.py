@@ -18,6 +18,8 @@ SURFACES = {
     "ceiling": (2, True),
 }
 MAX_PATCHES = 6000  # the all-orders solve holds two matrices of this order, 0.6 GB
+_BEAM_RAYS = 2**15
+_BRIGHT = 10  # times the room's mean exitance
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,23 @@ def direct_power(patches: Patches, leds: Array, led_normals: Array, order: float
     """Return [S, N], the share of each LED's power that lands on each patch."""
     points = _subpoints(patches, 6)
     density = sum(irradiance(leds, led_normals, layer, patches.normals, order) for layer in points)
-    return np.asarray(density * patches.areas[:, None] / len(points))
+    power = np.asarray(density * patches.areas[:, None] / len(points))
+    # A near or narrow beam can fall between those points, so the patches that it floods count its rays instead.
+    share = (np.arange(_BEAM_RAYS) + 0.5) / _BEAM_RAYS
+    beam = _spiral(np.sqrt(1 - share ** (2 / (order + 1))))
+    for n, (led, frame) in enumerate(zip(leds, frames(led_normals), strict=True)):
+        hit = _first_hits(patches, led[None], (beam @ frame)[None])[0]
+        counted = np.bincount(hit, minlength=len(power)) / _BEAM_RAYS
+        facing = ((led - patches.centres) * patches.normals).sum(axis=1) > 1e-9
+        flooded = np.maximum(counted, power[:, n]) > 0.02
+        power[flooded, n] = (counted * facing)[flooded]
+    return power
+
+
+def _spiral(sines: Array) -> Array:
+    """Return unit vectors at these sines from the z axis, spread evenly around it."""
+    turn = np.arange(len(sines)) * math.pi * (3 - math.sqrt(5))
+    return np.stack([sines * np.cos(turn), sines * np.sin(turn), np.sqrt(1 - sines**2)], axis=-1)
 
 
 def reflected_power(patches: Patches, direct: Array, all_orders: bool) -> Array:
@@ -111,20 +129,27 @@ def collected(patches: Patches, leaving: Array, points: Array, normals: Array, f
     """Return [T, N], the diffuse irradiance on photodiodes at `points`, per watt of each LED.
 
     Looks along fixed rays that each carry an equal share of the field of view. Summing over
-    patch centres instead would diverge for a user close to a wall.
+    patch centres instead would diverge for a user close to a wall. The rays could miss a small
+    bright spot, so what a patch has above the usual brightness goes by its view factor.
     """
     rays = 2048
     rim = math.sin(math.radians(fov_deg))
-    radius = rim * np.sqrt((np.arange(rays) + 0.5) / rays)
-    turn = np.arange(rays) * math.pi * (3 - math.sqrt(5))
-    local = np.stack([radius * np.cos(turn), radius * np.sin(turn), np.sqrt(1 - radius**2)], axis=-1)
+    local = _spiral(rim * np.sqrt((np.arange(rays) + 0.5) / rays))
     exitance = leaving / patches.areas[:, None]
+    usual = np.minimum(exitance, _BRIGHT * leaving.sum(axis=0) / patches.areas.sum())
+    bright = (exitance > usual).any(axis=1)
+    spots = Patches(patches.centres[bright], patches.normals[bright], patches.sides[bright], np.empty(0))
+    samples = _subpoints(spots, 4)
     result = np.empty((len(points), leaving.shape[1]))
     for start in range(0, len(points), 32):
         part = slice(start, start + 32)
         hit = _first_hits(patches, points[part], local @ frames(normals[part]))
         counts = np.stack([np.bincount(row, minlength=len(leaving)) for row in hit])
-        result[part] = counts @ exitance * (rim**2 / rays)
+        result[part] = counts @ usual * (rim**2 / rays)
+        if bright.any():
+            lit = (irradiance(layer, spots.normals, points[part], normals[part], 1.0, fov_deg) > 0 for layer in samples)
+            seen = sum(lit) / len(samples) * view_factors(spots, points[part], normals[part])
+            result[part] += seen @ (exitance - usual)[bright]
     return result
 
 
