@@ -114,6 +114,12 @@ def test_whole_numbers_can_be_gains(tmp_path, text, matrix):
         (f"0.5,1.5,2.5\n{A}\n", "channel.header"),
         (f"a,{A}\nTotal,{B}\n", "summary"),
         (f"LED1,{A}\nLED2,{B}\n", "channel.transpose"),
+        (",user,L1,L2\n0,1,1e-6,2e-6\n1,2,3e-6,0\n", r"column 2 \(user\) does not look like gains"),
+        ("user,x (m),L1,L2\n1,0.5,1.1,2.3\n2,-2,0.3,0\n", r"column 2 \(x \(m\)\)"),
+        ("user,led,gain\n1,1,1e-6\n1,2,2e-6\n2,1,3e-6\n2,2,0\n", r"column 2 \(led\)"),
+        ("1e-6,2e-6,1\n3e-6,0,2\n", r"column 3 \(1, 2\)"),
+        ("user,L1,L2,Total\na,1e-6,2e-6,3e-6\n", r"column 4 \(Total\)"),
+        (f"LED,user1,user2,user3\n1,{A}\n2,{B}\n", "named after users.*channel.transpose"),
         ("only words\n", "no table"),
         ("", "empty"),
         (pickle.dumps(H), "never unpickles"),
@@ -122,6 +128,22 @@ def test_whole_numbers_can_be_gains(tmp_path, text, matrix):
 def test_doubtful_tables_are_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=f"my gains.CSV: .*{cause}"):
         read(tmp_path, text)
+
+
+def test_a_gain_of_zero_in_db(tmp_path):
+    np.testing.assert_allclose(read(tmp_path, "-60,-Inf\n-70,-50", unit="db"), [[1e-6, 0], [1e-7, 1e-5]])
+    np.save(tmp_path / "gains.npy", [[-60, -np.inf]])
+    np.testing.assert_allclose(read_channel(tmp_path / "gains.npy", unit="db"), [[1e-6, 0]])
+    np.testing.assert_allclose(read(tmp_path, "-10.0,0.0\n-20.0,-10.0", unit="db"), [[0.1, 1], [0.01, 0.1]])
+    with pytest.raises(InputError, match="user 2, LED 2: 0 dB is a gain of 1"):
+        read(tmp_path, "-60,-55\n-70,0", unit="db")
+
+
+def test_options_never_cost_gains(tmp_path):
+    for option in ("header", "labels"):
+        with pytest.raises(InputError, match=f"channel.{option}=true would drop"):
+            read(tmp_path, f"user,L1,L2,L3\na,{A}\nb,{B}\n", **{option: True})
+    assert np.array_equal(read(tmp_path, f"L1,L2,L3,x\n{A},0.5\n{B},2\n", leds=[1, 2, 3]), H)
 
 
 def test_options(tmp_path):

@@ -111,8 +111,10 @@ def real_values(name: str, array: np.ndarray) -> Array:
     return array.real.astype(np.float64)
 
 
-def array_matrix(variables: Variables, name: str | None, transpose: bool | None) -> Array:
+def array_matrix(variables: Variables, name: str | None, transpose: bool | None, in_db: bool) -> Array:
     name, array = choose(variables, name)
+    if in_db and array.dtype.kind == "f":
+        array = np.maximum(array, np.finfo(array.dtype).min)  # -Inf is a gain of 0
     if array.ndim > 2:
         array = array.squeeze()
     if array.ndim > 2 or not array.size:

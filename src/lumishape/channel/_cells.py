@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?|\d*[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity|∞)|n/?a|null|none|true|false|#[A-Z/0_]{3,}[!?]?|[-?.]+", re.I)
+_SILENCE = re.compile(r"-(inf|infinity|∞)", re.I)
 _COMPLEX = re.compile(r"\(?[+-]?[\d.,][\d.,eE+\- ]*[ij]\)?")
 # Text that starts like a measurement is a damaged number, never a label.
 _NUMERIC_START = re.compile(r"[\[({<>~='\" ]*[+-]?(\d*[.,]\d|\d+[eE][+-]?\d|[\d.,][\W\d_]*$)")
@@ -35,7 +36,7 @@ class Cell:
     def fault(self) -> str:
         """Why it cannot be a gain."""
         if self.kind is Kind.EMPTY:
-            return "the cell is empty; write 0 where an LED is not seen"
+            return "the cell is empty; write 0 (in dB, -Inf) where an LED is not seen"
         if _COMPLEX.fullmatch(self.text):
             return f"{self.text!r} is complex; optical gains are real"
         return f"{self.text[:40]!r} is not a finite number"
@@ -48,6 +49,12 @@ class Row:
 
     def count(self, kind: Kind) -> int:
         return sum(cell.kind is kind for cell in self.cells)
+
+
+def with_silence(rows: list[Row]) -> list[Row]:
+    """Take -Inf for a number, as a table in dB needs for a gain of 0."""
+    silent = Cell(Kind.NUMBER, "-Inf", -math.inf)
+    return [Row(row.place, [silent if _SILENCE.fullmatch(c.text) else c for c in row.cells]) for row in rows]
 
 
 def tidy(text: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from lumishape._checks import Array, InputError, check_choice, check_flag, check_integer, check_number
 from lumishape.channel._arrays import array_matrix, matlab_variables, numpy_variables
+from lumishape.channel._cells import Row, with_silence
 from lumishape.channel._impulse_responses import folder_matrix
 from lumishape.channel._table import table_matrix
 from lumishape.channel._text import DELIMITERS, text_rows
@@ -60,14 +61,13 @@ def read_channel(
                 raise InputError(f"channel.{name} does not apply to this format ({kind})")
         if kind == "folder":
             H = folder_matrix(path, variable)
-        elif kind == "text":
-            H = table_matrix(text_rows(data, delimiter, skip_rows), header, labels, transpose)
-        elif kind == "xlsx":
-            from lumishape.channel._workbook import workbook_rows
-
-            H = table_matrix(workbook_rows(data, sheet, skip_rows), header, labels, transpose)
+        elif kind in ("text", "xlsx"):
+            rows = text_rows(data, delimiter, skip_rows) if kind == "text" else _sheet_rows(data, sheet, skip_rows)
+            picked = (users if transpose else leds) is not None
+            H = table_matrix(with_silence(rows) if unit == "db" else rows, header, labels, transpose, picked)
         else:
-            H = array_matrix((numpy_variables if kind == "NumPy" else matlab_variables)(data), variable, transpose)
+            variables = (numpy_variables if kind == "NumPy" else matlab_variables)(data)
+            H = array_matrix(variables, variable, transpose, unit == "db")
         H = _select(_select(H.T if transpose else H, users, "users").T, leds, "leds").T
         return np.ascontiguousarray(_linear(H, unit, scale, path))
     except InputError as error:
@@ -78,6 +78,12 @@ def read_channel(
         if kind == "text":
             raise
         raise InputError(f"{path}: it is damaged or is not a valid {kind} file ({type(error).__name__})") from None
+
+
+def _sheet_rows(data: bytes, sheet: str | None, skip_rows: int) -> list[Row]:
+    from lumishape.channel._workbook import workbook_rows  # slow to import
+
+    return workbook_rows(data, sheet, skip_rows)
 
 
 def _contents(path: Path) -> bytes:
@@ -132,6 +138,9 @@ def _linear(H: Array, unit: str | None, scale: float, path: Path) -> Array:
             )
         if H.min() < 0:
             logging.getLogger("lumishape").warning(f"warning: {path} has negative gains, which are used as they stand")
+    if unit == "db" and (H == 0).any() and -1000 < H[H != 0].max(initial=-np.inf) <= -30:
+        user, led = np.argwhere(H == 0)[0] + 1
+        raise InputError(f"user {user}, LED {led}: 0 dB is a gain of 1, far above the rest; write -Inf for no light")
     with np.errstate(over="ignore"):
         H = (10 ** (H / 10) if unit == "db" else H) * scale
     if not np.isfinite(H).all():

@@ -7,17 +7,18 @@ import numpy as np
 
 from lumishape._checks import Array, InputError
 from lumishape.channel._cells import Cell, Kind, Row
+from lumishape.channel._table_names import INDEX_NAME, check_columns, check_orientation, check_rows
 
 _EMPTY = Cell(Kind.EMPTY, "")
-_INDEX_NAME = re.compile(
-    r"(user|rx|receiver|pd|led|tx|row)s?([ _]?(id|no|index))?\.?|index|id|no\.?|k|unnamed.*|", re.I
-)
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg)s?:?", re.I)
-_LED_NAME = re.compile(r"(led|tx|luminaire)[ _-]?\d+", re.I)
 
 
-def table_matrix(rows: list[Row], header: bool | None, labels: bool | None, transpose: bool | None) -> Array:
-    """`header` and `labels` say whether the first row and column of numbers only number the others."""
+def table_matrix(
+    rows: list[Row], header: bool | None, labels: bool | None, transpose: bool | None, picked: bool
+) -> Array:
+    """`header` and `labels` say whether the first row and column of numbers only number the others.
+
+    `picked` says that the user chooses among the columns, so not all of them need be gains.
+    """
     padded = {row.place for row in rows if row.cells and row.cells[-1].kind is Kind.EMPTY}
     rows = [row for row in map(_without_trailing_blanks, rows) if row.cells]
     heading, body = _find_body(rows)
@@ -45,17 +46,29 @@ def table_matrix(rows: list[Row], header: bool | None, labels: bool | None, tran
         header = len(body) > 1
     if header is None:
         header = _is_numbering(cells[0], cells[1:], f"{body[0].place}", "header")
+    elif header and heading and len(heading.cells) == width:
+        _refuse_to_drop(cells[0], cells[1:], body[0].place, "header", "skip_rows")
     if header:
         cells, body, names = cells[1:], body[1:], names[1:]
     column = [row[0] for row in cells]
+    vouched = labels is False
+    if labels and first:
+        _refuse_to_drop(column, [row[1:] for row in cells], f"column {first + 1}", "labels", "leds")
     if labels is None and heading and len(heading.cells) == width and all(cell.whole for cell in column):
-        labels = bool(_INDEX_NAME.fullmatch(heading.cells[first].text) and width > first + 1) or None
+        labels = bool(INDEX_NAME.fullmatch(heading.cells[first].text) and width > first + 1) or None
     if labels is None:
         labels = _is_numbering(column, [row[1:] for row in cells], f"column {first + 1}", "labels")
     matrix = np.array([[cell.value for cell in row[bool(labels) :]] for row in cells])
     if not matrix.size:
         raise InputError("no gains are left after the header and the labels")
-    _check_names(body, names, transpose)
+    check_rows(body, names, transpose)
+    kept = range(first + bool(labels), first + len(cells[0]))
+    aligned = heading.cells if heading and len(heading.cells) == width else []
+    titles = {i + 1: cell.text for i, cell in enumerate(aligned) if i in kept}
+    check_orientation(list(titles.values()), transpose)
+    if not picked:
+        columns = {i + 1: [row[i - first] for row in cells] for i in kept[vouched:]}
+        check_columns(columns, titles, "users" if transpose else "leds")
     return matrix
 
 
@@ -112,7 +125,7 @@ def _numbers_the_rest(body: list[Row], first: int) -> bool:
     column = [row.cells[first] for row in body[1:] if len(row.cells) > first]
     numbers = body[0].cells[first + 1 :]
     # A lone 0 is more often a gain, beside a damaged cell.
-    plain = len(numbers) > 1 or (first == 0 and _INDEX_NAME.fullmatch(body[0].cells[0].text) is not None)
+    plain = len(numbers) > 1 or (first == 0 and INDEX_NAME.fullmatch(body[0].cells[0].text) is not None)
     return plain and _counts(numbers) and len({cell.value for cell in column if cell.whole}) == len(column)
 
 
@@ -151,6 +164,17 @@ def _check_cells(body: list[Row], first: int) -> None:
         )
 
 
+def _refuse_to_drop(line: list[Cell], others: list[list[Cell]], place: str, option: str, instead: str) -> None:
+    """Catch `option`=true where it means text that is already gone, and would take real gains."""
+    largest = max((abs(cell.value) for row in others for cell in row), default=0.0)
+    named = all(cell.whole for cell in line) and (any(cell.value for cell in line) or len(line) == 1)
+    if not named and max(abs(cell.value) for cell in line) < max(0.09, 100 * largest):
+        raise InputError(
+            f"channel.{option}=true would drop {place}, which looks like gains; text is passed over without it, "
+            f"so leave it out, or use channel.{instead}"
+        )
+
+
 def _is_numbering(line: list[Cell], others: list[list[Cell]], place: str, option: str) -> bool:
     """Decide whether a first row or column of numbers names the others, or refuse to guess."""
     rest = [cell for row in others for cell in row]
@@ -172,11 +196,3 @@ def _is_numbering(line: list[Cell], others: list[list[Cell]], place: str, option
             f"{place} ({shown}) may hold gains or only name the others; set channel.{option}=true to drop it, or false"
         )
     return False
-
-
-def _check_names(body: list[Row], names: list[str], transpose: bool | None) -> None:
-    for row, name in zip(body, names, strict=True):
-        if _SUMMARY.fullmatch(name):
-            raise InputError(f"{row.place} ({name}) is a summary of other rows; delete it")
-    if transpose is None and all(_LED_NAME.fullmatch(name) for name in names):
-        raise InputError(f"its rows are named after LEDs ({names[0]}), not users; set channel.transpose=true, or false")
