@@ -125,3 +125,12 @@ def test_max_min_evens_out_the_users_and_joint_shaping_reaches_capacity():
 def test_refusals(settings, problem, cause):
     with pytest.raises(InputError, match=cause):
         Autoencoder(**settings).solve(Problem(Room(), **problem))
+
+
+@pytest.mark.parametrize("steps", [30, 130])
+def test_a_short_last_epoch_is_validated(steps):
+    problem = Problem(Room(), 4, 60)
+    solution = Autoencoder(**SMALL | {"steps": steps, "init": "zf"}).solve(problem)
+    last = solution.history[-1]
+    assert last["step"] == steps and last["sum_rate"] > max([0] + [h["sum_rate"] for h in solution.history[:-1]])
+    assert evaluate(problem, solution.design)["sum_rate"] == pytest.approx(last["sum_rate"])

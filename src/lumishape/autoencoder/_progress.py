@@ -44,9 +44,11 @@ class Progress(lightning.Callback):
             mininterval=0.5,
         )
 
-    def on_train_batch_end(self, *args: Any, **kwargs: Any) -> None:
+    def on_train_batch_end(self, trainer: lightning.Trainer, *args: Any, **kwargs: Any) -> None:
         assert self.bar is not None
         self.bar.update()
+        if trainer.global_step >= trainer.max_steps:  # or Lightning would not validate a short last epoch
+            trainer.should_stop = True
 
     def on_train_epoch_end(self, trainer: lightning.Trainer, _: Any) -> None:
         assert self.bar is not None
