@@ -3,7 +3,7 @@
 M: 8
 study:
   name: 2_pmfs
-  title: Optimal PMFs and user rates, 8-PAM
+  title: Optimal PMFs and user rates
   x: snr_db
   figures: [pmfs, user_rates]
 hydra:

@@ -5,7 +5,7 @@ snr_db: 60
 num_leds: 9
 study:
   name: 3_rate_vs_users
-  title: Sum rate against the number of users, 9 LEDs, 4-PAM, 60 dB
+  title: Sum rate against the number of users
   x: num_users
   figures: [rates]
 hydra:

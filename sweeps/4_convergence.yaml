@@ -3,7 +3,7 @@
 snr_db: 70
 study:
   name: 4_convergence
-  title: Convergence, 16-PAM, 70 dB
+  title: Convergence
   figures: [convergence]
 hydra:
   mode: MULTIRUN

@@ -6,7 +6,7 @@ M: 8
 snr_db: 60
 study:
   name: 5_firefly_size
-  title: FA against its population and generations, 8-PAM, 60 dB
+  title: FA against its population and generations
   x: method.population
   figures: [rates]
 hydra:

@@ -2,7 +2,7 @@
 # No channel error.
 study:
   name: 6_autoencoder_losses
-  title: The three autoencoder losses against FA and ZF-AO, 16-PAM
+  title: The three autoencoder losses against FA and ZF-AO
   x: snr_db
   figures: [rates]
 hydra:

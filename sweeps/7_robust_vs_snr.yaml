@@ -4,7 +4,7 @@ method:
   steps: 800
 study:
   name: 7_robust_vs_snr
-  title: Robust against non-robust autoencoders over A/σ, 16-PAM
+  title: Robust against non-robust autoencoders over A/σ
   x: snr_db
   panels: [method.receiver]
   metrics: [receiver_sum_rate]

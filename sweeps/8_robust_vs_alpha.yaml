@@ -4,7 +4,7 @@ method:
   steps: 800
 study:
   name: 8_robust_vs_alpha
-  title: Robust against non-robust autoencoders over the error, 16-PAM, 65 dB
+  title: Robust against non-robust autoencoders over the error
   x: eval_alpha
   panels: [method.receiver]
   metrics: [receiver_sum_rate]

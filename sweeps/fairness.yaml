@@ -4,7 +4,7 @@ defaults:
   - override /method: gradient
 study:
   name: fairness
-  title: The sum rate against the least user rate, 16-PAM
+  title: The sum rate against the least user rate
   x: snr_db
   metrics: [min_user_rate, sum_rate]
   figures: [rates, user_rates]

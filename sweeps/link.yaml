@@ -7,7 +7,7 @@ link:
   enabled: true
 study:
   name: link
-  title: Real bits over the designs, 8-PAM
+  title: Real bits over the designs
   x: snr_db
   figures: [link]
 hydra:

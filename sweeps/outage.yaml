@@ -5,7 +5,7 @@ defaults:
 eval_draws: 20000
 study:
   name: outage
-  title: Outage designs, 16-PAM, 65 dB
+  title: Outage designs
   x: eval_alpha
   metrics: [outage_sum_rate, mean_sum_rate, worst_found_sum_rate]
   figures: [rates, distribution]

@@ -5,7 +5,7 @@ defaults:
 snr_db: 60
 study:
   name: rate_region
-  title: The two-user rate region, 16-PAM, 60 dB
+  title: The two-user rate region
   figures: [region]
 hydra:
   mode: MULTIRUN

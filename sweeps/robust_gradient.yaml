@@ -4,7 +4,7 @@ defaults:
   - override /method: gradient
 study:
   name: robust_gradient
-  title: Robust against non-robust gradient designs, informed receiver, α = 0.5
+  title: Robust against non-robust gradient designs, informed receiver
   x: snr_db
   metrics: [mean_sum_rate]
   figures: [rates]

@@ -132,3 +132,35 @@ def test_evaluate_simulates_and_exports(tmp_path):
 def test_damaged_results(tmp_path, damage, cause):
     (tmp_path / "result.json").write_text(damage(read(ROOT / "tests/fixtures/format1")))
     assert cause in refusal("evaluate", tmp_path, "ckpt=result.json")
+
+
+def test_extras_are_added_to_a_finished_run_without_solving_again(tmp_path):
+    first = result_of("train", tmp_path / "run", *FAST, "link.enabled=true")
+    second = result_of("train", tmp_path / "run", *FAST, "export=true", "label=mine")
+    assert second["metrics"] == first["metrics"] and second["config"]["label"] == "mine" and "link" not in second
+    assert (tmp_path / "run/design.mat").exists() and read(tmp_path / "run/superseded-1") == first
+
+
+def test_a_sweep_reports_only_its_own_jobs(tmp_path):
+    common = ("method=gradient", "-m", "M=4", "logger=none", "hydra.sweep.dir=s")
+    run(script("train", *common, "snr_db=50,55,60"), tmp_path)
+    done = run(script("train", *common, "snr_db=50,200"), tmp_path, ok=False)
+    assert "1 of 2 jobs failed" in done.stderr and "earlier launch: 2" in done.stderr
+    assert done.stdout.count("converged") == 1
+
+
+def test_a_preset_loses_its_label_to_another_method(tmp_path):
+    assert result_of("train", tmp_path / "a", *FAST, "experiment=fa")["config"]["label"] is None
+    assert result_of("train", tmp_path / "b", *FAST, "experiment=zf")["config"]["label"] == "ZF"
+
+
+@pytest.mark.parametrize(
+    ("command", "argument", "cause"),
+    [
+        ("train", "error=0.3", "error is a group of settings"),
+        ("train", "+size=[8,8,3]", "did you mean channel.size"),
+        ("evaluate", "+weights=[1,0]", "evaluate has no setting weights"),
+    ],
+)
+def test_settings_that_would_be_ignored(tmp_path, command, argument, cause):
+    assert cause in refusal(command, tmp_path, argument, *(["ckpt=run"] if command == "evaluate" else []))

@@ -9,7 +9,7 @@ from commands import BIN, ROOT, read, run
 
 from lumishape.report import _curves
 from lumishape.report._page import write_report
-from lumishape.report._runs import Run
+from lumishape.report._runs import Run, told_apart
 
 HOSTILE = '=HYPERLINK("x") <script>alert(1)</script> $\\frac{$'
 
@@ -82,3 +82,18 @@ def test_the_page_stands_alone_and_users_names_stay_text(tmp_path):
 def test_an_empty_folder_gets_one_line(tmp_path):
     (line,) = run([BIN / "lumishape-report", ".", "--out", "out"], tmp_path, ok=False).stderr.splitlines()
     assert "no readable result.json" in line
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"config": variant()["config"] | {"design_snr_db": 0}},
+        {"H": [[1, 2], [3, 4]], "room": None},
+        {"P": [[1, 0], [0, 1]]},
+    ],
+)
+def test_only_seeds_are_averaged(change):
+    results = [variant({"sum_rate": 1.0}) | {"room": None}, variant({"sum_rate": 3.0}) | {"room": None} | change]
+    (axes,) = _curves.rates(told_apart([Run(Path(), result) for result in results]), "sum_rate").axes
+    drawn = np.concatenate([np.ravel(bars.lines[0].get_data()) for bars in axes.containers])
+    assert len(drawn) == 4 and 3.0 in drawn

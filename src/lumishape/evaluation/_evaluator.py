@@ -47,6 +47,7 @@ def evaluate(problem: Problem, design: Design, draws: int = 2000) -> Metrics:
         "fixed_noise_factor": float(noise.max()),
         "outage_sum_rate": tail_mean(sums, problem.outage_level),
         "min_user_rate": float(means.min()),
+        "fixed_min_user_rate": float(fixed.min()),
         "weighted_sum_rate": float(weights @ means),
         "worst_found_sum_rate": float(worst.sum()),
         "worst_found_H": worst_H.tolist(),

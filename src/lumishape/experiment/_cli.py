@@ -67,7 +67,8 @@ def _main(command: str) -> None:
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     # Hydra then raises instead of printing; launcher workers inherit the variables.
     os.environ.update(HYDRA_FULL_ERROR="1", LUMISHAPE_HOME=str(HOME))
-    sys.argv[1:] = map(_quoted, sys.argv[1:])
+    # argparse takes no option between two overrides.
+    sys.argv[1:] = sorted(map(_quoted, sys.argv[1:]), key=lambda argument: argument not in ("-m", "--multirun"))
     _signals.listen()
     # A short job mostly imports, and the collector would walk those modules again and again, and once more at exit.
     gc.set_threshold(50_000)

@@ -11,11 +11,12 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from lumishape._checks import InputError, near_miss
-from lumishape._result import FAILURE_NAME, RESULT_NAME, design_of, read_result, write_result
+from lumishape._checks import InputError
+from lumishape._result import FAILURE_NAME, RESULT_NAME, design_of, write_result
 from lumishape.experiment import _signals, _tasks
-from lumishape.experiment._folder import claim
-from lumishape.experiment._messages import known_keys, one_line
+from lumishape.experiment._folder import claim, earlier_result
+from lumishape.experiment._messages import one_line
+from lumishape.experiment._overrides import outdates_label, refuse_flat_groups, refuse_strays
 from lumishape.experiment._scoring import extras
 from lumishape.experiment._tracking import Tracker
 from lumishape.report._tables import describe
@@ -49,6 +50,7 @@ def _command(config: DictConfig) -> str:
 
 
 def _task(composed: DictConfig, hydra: Any) -> _tasks.Task:
+    refuse_flat_groups(composed)
     if missing := OmegaConf.missing_keys(composed):
         raise InputError(f"give {min(missing)}=...")
     config: Any = OmegaConf.to_container(composed, resolve=True)
@@ -59,44 +61,26 @@ def _task(composed: DictConfig, hydra: Any) -> _tasks.Task:
     if launcher.endswith("LocalLauncher"):  # it starts every job at once
         os.environ.setdefault("NUMBA_NUM_THREADS", str(hydra.launcher.cpus_per_task or 1))
     given = {override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task}
-    _refuse_strays(
-        config,
-        command,
-        any(o.startswith("+") for o in hydra.overrides.task)
-        or any(s.provider == "command-line" for s in hydra.runtime.config_sources),
-    )
+    own_files = any(source.provider == "command-line" for source in hydra.runtime.config_sources)
+    if own_files or any(override.startswith("+") for override in hydra.overrides.task):
+        refuse_strays(config, command)
     if command == "evaluate":
         return _tasks.evaluation(config)
     config["method"] = {"name": hydra.runtime.choices["method"], **config["method"]}
+    if "label" not in given and outdates_label(
+        hydra.runtime.choices.get("experiment"), config["method"]["name"], given
+    ):
+        config["label"] = None
     folders = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
     return _tasks.training(config, given, [*folders, hydra.runtime.cwd], launcher.endswith("BasicLauncher"))
-
-
-def _refuse_strays(config: dict[str, Any], command: str, possible: bool) -> None:
-    """Hydra accepts any key after a + or in a user's own YAML, so a typo there would be ignored."""
-    known = known_keys(command) if possible else {}
-    for key, value in config.items() if possible else ():
-        if key not in known and (hint := near_miss(key, known)):
-            raise InputError(f"there is no setting {key}{hint}")
-        for name in value if key in known and key != "method" and isinstance(value, dict) else ():
-            if f"{key}.{name}" not in known:
-                raise InputError(f"there is no setting {key}.{name}{near_miss(f'{key}.{name}', known)}")
 
 
 def _run(composed: DictConfig, hydra: Any, folder: Path) -> None:
     task = _task(composed, hydra)
     tracker = Tracker(task.config, folder)
     job_id, path = claim(folder, task.config, task.inputs), folder / RESULT_NAME
-    try:
-        result = read_result(path) if path.exists() else None
-    except InputError:
-        result = None
-    asked = [key for key in ("link", "coverage") if task.config[key]["enabled"]]
-    if (
-        result
-        and all(key in result for key in asked)
-        and (not task.config["export"] or (folder / "design.mat").exists())
-    ):
+    result, finished = earlier_result(folder, task.config)
+    if finished:
         _log.info(f"already finished: {path}")
         return
     sweep = "/".join(Path(hydra.sweep.dir).resolve().parts[-2:]) if hydra.mode == RunMode.MULTIRUN else None

@@ -181,7 +181,8 @@ def _merged(saved: Config, request: Config) -> Config:
         **{k: v for k, v in request["error"].items() if v is not None},
     }
     config |= {key: request[key] for key in ("ckpt", "logger", "link", "export", "coverage")}
-    config["design_snr_db"] = saved.get("design_snr_db", saved.get("snr_db"))
+    for key in ("snr_db", "seed", "outage_level"):
+        config[f"design_{key}"] = saved.get(f"design_{key}", saved.get(key))
     config.pop("study", None)
     for key in ("alpha", "snr_db", "seed", "eval_draws", "outage_level", "label"):
         if request[key] is not None:

@@ -1,10 +1,12 @@
 """A Monte Carlo run of the whole link, one channel draw per block."""
 
+import logging
 import math
 from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
+from tqdm import tqdm
 
 from lumishape._checks import Array
 from lumishape._random import Stream, generator
@@ -13,6 +15,7 @@ from lumishape.link._transmitter import LinkSettings, LinkTransmitter, gray_labe
 from lumishape.problem import Design, Problem
 from lumishape.rates._api import informed_rates
 
+_QUICK_BLOCK = 2**14
 _TALLIES = ("symbol_errors", "bit_errors", "block_errors", "information", "bitwise", "exact")
 
 
@@ -24,7 +27,12 @@ def simulate_link(problem: Problem, design: Design, settings: LinkSettings) -> d
     served = (np.abs(np.diag(problem.H @ design.W)) > 0) & ((P > 0).sum(axis=1) > 1)
     blocks: list[Array] = []
     errors, lowest, highest = np.zeros(problem.K), math.inf, -math.inf
-    while len(blocks) < settings.max_blocks:
+    if n > _QUICK_BLOCK:
+        logging.getLogger("lumishape").warning(
+            f"warning: the matcher's time grows with the square of link.block_length, so a block of {n} takes about "
+            f"{problem.K * (n / 25_000) ** 2:.0f} s; link.min_blocks and link.max_blocks set how many are sent"
+        )
+    for _ in tqdm(range(settings.max_blocks), "link", unit="block", delay=5, leave=False):
         if len(blocks) >= settings.min_blocks and (errors[served] >= settings.target_errors).all():
             break
         words, symbols, drive = sender.send(rng)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from lumishape.report._names import AXES, METRICS, phrase
-from lumishape.report._runs import Run, grouped, is_number, needed_keys, values_of, varying_keys
+from lumishape.report._runs import Run, grouped, is_number, needed_keys, objective_metrics, values_of, varying_keys
 from lumishape.report._style import RATE, canvas, legend, look
 
 Measure = Callable[[Run], tuple[Any, float]]  # a value and its standard error
@@ -95,22 +95,18 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
 
 
 def default_metrics(runs: Sequence[Run]) -> list[str]:
-    objectives = {run.settings.get("objective") for run in runs}
     metrics = ["mean_sum_rate", "fixed_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
-    return metrics + [
-        name for goal, name in (("outage", "outage_sum_rate"), ("max_min", "min_user_rate")) if goal in objectives
-    ]
+    return metrics + objective_metrics(runs)
 
 
 def rates(runs: Sequence[Run], metric: str) -> Figure:
     def measure(run: Run) -> tuple[Any, float]:
-        informed = metric == "mean_sum_rate" or (
-            metric == "receiver_sum_rate" and run.settings.get("method.receiver") != "fixed"
-        )
+        informed = metric == "mean_sum_rate" or (metric == "receiver_sum_rate" and not run.fixed)
         known = informed or (metric == "sum_rate" and not run.uncertain)
         return run.metric(metric), run.metric("mean_sum_rate_se") or 0.0 if known else 0.0
 
-    return _compare(runs, measure, f"{METRICS.get(metric, metric)} ({RATE})")
+    unsaid = metric in ("min_user_rate", "weighted_sum_rate") and any(run.uncertain for run in runs)
+    return _compare(runs, measure, f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({RATE})")
 
 
 def link(runs: Sequence[Run], quantity: str) -> Figure:
@@ -137,7 +133,8 @@ def region(runs: Sequence[Run]) -> Figure:
     figure, (axes,) = canvas(height=3.0)
     keys, entries = needed_keys(runs, [key for key in varying_keys(runs) if key != "weights"]), {}
     for index, (key, series) in enumerate(grouped(runs, keys).items()):
-        points = sorted((run.metric("mean_user_rates") for run in series), key=lambda r: -math.atan2(r[1], r[0]))
+        pairs = (run.metric("fixed_user_rates" if run.fixed else "mean_user_rates") for run in series)
+        points = sorted(pairs, key=lambda r: -math.atan2(r[1], r[0]))
         (entries[phrase(keys, key)],) = axes.plot(*np.array(points).T, clip_on=False, **look(index))
     axes.set(xlabel=f"Rate of user 1 ({RATE})", ylabel=f"Rate of user 2 ({RATE})", xlim=(0, None), ylim=(0, None))
     legend(figure, entries)

@@ -152,8 +152,8 @@ def coverage(results: Named) -> Figure:
         mesh = axes.pcolormesh(grid["x"], grid["y"], grid["sum_rate"], cmap="cividis", rasterized=True)
         figure.colorbar(mesh, ax=axes, label=f"Sum rate ({RATE})", shrink=0.8)
         entries = floor_plan(axes, result["room"], grid["user"])
-        how = "redesigned at each point" if grid["redesigned"] else "design kept"
-        axes.set_title(f"{name}\nUser {grid['user']} moves; {how}".strip())
+        how = "general gradient design at each point" if grid["redesigned"] else "the run's design is kept"
+        axes.set_title(f"{name}\nUser {grid['user']} moves;\n{how}".strip())
         axes.grid(False)
     legend(figure, entries)
     return figure

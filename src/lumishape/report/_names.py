@@ -26,6 +26,7 @@ METRICS = {
     "outage_sum_rate": "Outage sum rate",
     "worst_found_sum_rate": "Worst sum rate found",
     "min_user_rate": "Least user rate",
+    "fixed_min_user_rate": "Least user rate, fixed receiver",
     "weighted_sum_rate": "Weighted sum rate",
 }
 _PHRASES = {
@@ -42,6 +43,7 @@ _PHRASES = {
     "num_users": "{} users",
     "alpha": "design α = {}",
     "eval_alpha": "α = {}",
+    "made_for.snr_db": "designed at {} dB",
 }
 _LONGEST = 48
 

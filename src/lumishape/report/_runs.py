@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,10 @@ _INCIDENTAL = (
     "method.trainer",
     "method._target_",
     "design_snr_db",
+    "design_seed",
+    "design_outage_level",
 )
+_DESIGN = ("W", "P", "amplitudes")
 _FIRST = (
     "label",
     "method.name",
@@ -53,14 +56,14 @@ def _flat(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 class Run:
     folder: Path
     result: Result
+    marks: dict[str, Any] = field(default_factory=dict)  # what sets it apart from others, beyond its config
 
     @cached_property
     def settings(self) -> dict[str, Any]:
         """The config with dotted keys; lists become text, so that every value can be compared and hashed."""
         flat = _flat(self.result["config"])
-        if flat.get("design_snr_db", flat.get("snr_db")) != flat.get("snr_db"):
-            flat["designed_at_db"] = flat["design_snr_db"]
-        return {k: v for k, v in flat.items() if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)}
+        kept = {k: v for k, v in flat.items() if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)}
+        return kept | self.marks
 
     @property
     def study(self) -> dict[str, Any]:
@@ -70,9 +73,14 @@ class Run:
     def uncertain(self) -> bool:
         return any(self.settings.get(key) for key in ("eval_alpha", "eval_error.distance", "eval_error.tilt_deg"))
 
+    @property
+    def fixed(self) -> bool:
+        """Whether the design is for the fixed receiver."""
+        return self.settings.get("method.receiver") == "fixed"
+
     def metric(self, name: str) -> Any:
         if name == "receiver_sum_rate":
-            name = "fixed_sum_rate" if self.settings.get("method.receiver") == "fixed" else "mean_sum_rate"
+            name = "fixed_sum_rate" if self.fixed else "mean_sum_rate"
         return self.result["metrics"].get(name)
 
 
@@ -99,12 +107,52 @@ def load_runs(folders: Sequence[Path]) -> tuple[list[Run], list[tuple[Path, str]
         (path.parent, path.read_text("utf-8", "replace").partition("\n")[0]) for path in _find(folders, FAILURE_NAME)
     ]
     runs = []
-    for path in _find(folders, RESULT_NAME):
+    failed = {folder for folder, _ in failures}  # a result in such a folder may be another job's
+    for path in (path for path in _find(folders, RESULT_NAME) if path.parent not in failed):
         try:
             runs.append(Run(path.parent, read_result(path)))
         except InputError as error:
             failures.append((path.parent, str(error)))
-    return runs, failures
+    return told_apart(runs), failures
+
+
+def told_apart(runs: list[Run]) -> list[Run]:
+    """Mark runs whose settings hide a difference, so that a figure never averages them."""
+    for key in ("snr_db", "outage_level"):
+        # A range model designs anew for each A/σ.
+        made = [
+            None if run.settings.get("method.snr_range") else run.result["config"].get(f"design_{key}") for run in runs
+        ]
+        if any(value not in (None, run.settings.get(key)) for run, value in zip(runs, made, strict=True)):
+            runs = _marked(runs, f"made_for.{key}", made)
+    files = [(run.result["config"].get("channel"), None if run.result.get("room") else run.result["H"]) for run in runs]
+    runs = _marked(runs, "file_version", _versions(files))
+    designs = [((run.study.get("name"), run.settings), [run.result.get(name) for name in _DESIGN]) for run in runs]
+    return _marked(runs, "variant", _versions(designs))
+
+
+def _marked(runs: list[Run], key: str, values: list[Any]) -> list[Run]:
+    if len(set(values)) == 1:
+        return runs
+    return [Run(run.folder, run.result, run.marks | {key: value}) for run, value in zip(runs, values, strict=True)]
+
+
+def _versions(pairs: list[tuple[Any, Any]]) -> list[int]:
+    """Number, from 1, the different second parts that go with each first part."""
+    seen: dict[str, dict[str, int]] = {}
+    numbers = []
+    for name, content in pairs:
+        versions = seen.setdefault(json.dumps(name, sort_keys=True), {})
+        numbers.append(versions.setdefault(json.dumps(content), len(versions) + 1))
+    return numbers
+
+
+def objective_metrics(runs: Sequence[Run]) -> list[str]:
+    """Return the metrics that the runs maximise, other than the sum rate."""
+    names = {"outage": "outage_sum_rate", "max_min": "min_user_rate"}
+    found = {name: None for run in runs if (name := names.get(run.settings.get("objective", "")))}
+    fixed = any(run.settings.get("objective") == "max_min" and run.fixed and run.uncertain for run in runs)
+    return [*found, *(["fixed_min_user_rate"] if fixed else [])]
 
 
 def values_of(runs: Iterable[Run], key: str) -> list[Any]:

@@ -43,7 +43,7 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     if len(values_of(pairs, "weights")) > 1:
         yield (
             "region",
-            "Rate pairs that maximise a weighted sum; time sharing reaches the lines.",
+            "Rate pairs that maximise a weighted sum, for the design's receiver; time sharing reaches the lines.",
             lambda: _curves.region(pairs),
         )
     linked = [run for run in runs if "link" in run.result]

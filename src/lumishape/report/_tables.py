@@ -9,7 +9,7 @@ from typing import Any
 
 from lumishape._result import Result
 from lumishape.report._names import value_text
-from lumishape.report._runs import Run, is_number, needed_keys, varying_keys
+from lumishape.report._runs import Run, is_number, needed_keys, objective_metrics, varying_keys
 
 Table = list[list[Any]]  # the first row is the header
 
@@ -43,11 +43,7 @@ def comparison(runs: Sequence[Run]) -> Table:
     keys = varying_keys(runs)
     keys = needed_keys(runs, keys) if "label" in keys else keys
     metrics = ["sum_rate", *(_UNDER_ERROR if any(run.uncertain for run in runs) else [])]
-    objectives = {run.settings.get("objective") for run in runs}
-    metrics += [
-        name for goal, name in (("outage", "outage_sum_rate"), ("max_min", "min_user_rate")) if goal in objectives
-    ]
-    metrics.append("solve_seconds")
+    metrics += [*objective_metrics(runs), "solve_seconds"]
     rows = [
         [
             run.folder.name,

@@ -1,0 +1,53 @@
+"""Overrides that Hydra accepts, but that would be ignored or would mislead."""
+
+import logging
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from lumishape._checks import InputError, near_miss
+from lumishape.experiment._home import HOME
+from lumishape.experiment._messages import known_keys
+
+_EXAMPLES = {
+    "link": "enabled=true",
+    "coverage": "enabled=true",
+    "error": "distance=0.3",
+    "eval_error": "distance=0.3",
+    "study": "name=NAME",
+}
+
+
+def refuse_flat_groups(composed: DictConfig) -> None:
+    config: Any = OmegaConf.to_container(composed)
+    for key, example in _EXAMPLES.items():
+        if not isinstance(config.get(key, {}), dict):
+            raise InputError(f"{key} is a group of settings; set one of them, such as {key}.{example}")
+
+
+def refuse_strays(config: dict[str, Any], command: str) -> None:
+    """Hydra accepts any key after a + or in a user's own YAML, so a typo there would be ignored."""
+    known = known_keys(command)
+    for key, value in config.items():
+        if key not in known:
+            nested = next((name for name in known if name.endswith(f".{key}")), None)
+            if hint := f"; did you mean {nested}?" if nested else near_miss(key, known):
+                raise InputError(f"there is no setting {key}{hint}")
+            if command == "evaluate":
+                raise InputError(f"evaluate has no setting {key}; the saved run fixes the problem")
+            logging.getLogger("lumishape").warning(f"warning: {key} is not a lumishape setting; it is only recorded")
+        elif key != "method" and isinstance(value, dict):
+            for name in (f"{key}.{name}" for name in value):
+                if name not in known:
+                    raise InputError(f"there is no setting {name}{near_miss(name, known)}")
+
+
+def outdates_label(experiment: str | None, method: str, given: set[str]) -> bool:
+    """Whether the command line changes what one of our presets names in its label."""
+    path = HOME / "conf/experiment" / f"{experiment}.yaml"
+    preset: Any = OmegaConf.to_container(OmegaConf.load(path)) if path.exists() else {}
+    if "label" not in preset:
+        return False
+    named = {f"method.{key}" for key in preset.get("method", {})} | ({"alpha", "objective"} & set(preset))
+    chosen = [entry["override /method"] for entry in preset.get("defaults", []) if "override /method" in entry]
+    return bool(named & given) or chosen not in ([], [method])
