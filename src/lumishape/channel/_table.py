@@ -21,7 +21,7 @@ def table_matrix(
     """
     padded = {row.place for row in rows if row.cells and row.cells[-1].kind is Kind.EMPTY}
     rows = [row for row in map(_without_trailing_blanks, rows) if row.cells]
-    heading, body = _find_body(rows)
+    heading, body = _without_notes(*_find_body(rows))
     width = max(len(row.cells) for row in body)
     if _lost_its_corner(body, width):
         body[0] = Row(body[0].place, [_EMPTY, *body[0].cells])
@@ -88,6 +88,18 @@ def _find_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     end = numeric[-1] + 1
     end += end < len(rows) and len(rows[end].cells) == len(last.cells)
     return rows[start - 1] if start else None, rows[start:end]
+
+
+def _without_notes(heading: Row | None, body: list[Row]) -> tuple[Row | None, list[Row]]:
+    """Drop last columns that hold only text, unless the header names them like the gains before them."""
+    width = len(body[0].cells)
+    while len(body) > 1 and all(len(row.cells) == width and row.cells[-1].kind is Kind.TEXT for row in body):
+        if heading and len(heading.cells) == width:
+            if len({re.sub(r"\d+", "0", cell.text) for cell in heading.cells[-2:]}) == 1:
+                break
+            heading = Row(heading.place, heading.cells[:-1])
+        body, width = [Row(row.place, row.cells[:-1]) for row in body], width - 1
+    return heading, body
 
 
 def _all_damaged(row: Row) -> bool:
