@@ -36,6 +36,11 @@ class ZeroForcingAO:
     def solve(self, problem: Problem) -> Solution:
         require_paper_problem(problem, "zf_ao")
         require_zero_forcing(problem.H)
+        if problem.H.size > 600 or problem.M > 128:
+            logging.getLogger("lumishape").warning(
+                "warning: at this size method=zf_ao takes a minute or far longer; "
+                "method=gradient method.precoding=zf solves the same problem much sooner"
+            )
         state = _Iterate(problem, self.start)
         history, status = [{"step": 0, "sum_rate": state.rate}], "iteration limit"
         for step in range(1, self.iterations + 1):

@@ -34,7 +34,7 @@ def layout(runs: Sequence[Run]) -> Layout:
     panels = [key for key in hints.get("panels") or [] if key in keys and key != x]
     rest = [key for key in keys if key != x and key not in panels]
     # A label can stand for alpha, but not for the error in evaluation.
-    rest.sort(key=lambda key: key == "alpha" and "label" in rest)
+    rest = sorted(rest, key=lambda key: key == "alpha" and "label" in rest)
     series = needed_keys(runs, rest, [*panels, *([x] if x else [])])
     if (
         x

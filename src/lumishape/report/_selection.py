@@ -54,6 +54,9 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     shaped = [run for run in single if run.settings.get("shaping") != "uniform"] or single
     most = max(1, 16 // max((len(run.result["P"]) for run in shaped), default=1))
     spread = [run for run in single if run.uncertain and run.metric("sum_rate_quantiles")]
+    largest = max((run.settings.get("eval_alpha", 0) for run in spread), default=0)
+    chosen = f" of α = {largest:g}" if len(spread) > 6 and largest else ""  # curves compare only under one error
+    spread = [run for run in spread if not chosen or run.settings.get("eval_alpha") == largest]
     placed = {
         json.dumps([room[key] for key in ("size", "leds", "users")]): run
         for run in single
@@ -64,7 +67,9 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     )
     yield from _side_by_side("pmfs", "Symbol probabilities.", _details.pmfs, shaped, most)
     yield from _side_by_side("convergence", "Convergence.", _details.convergence, list(filter(_has_curve, runs)), 8)
-    yield from _side_by_side("distribution", "The sum rate under channel error.", _details.distribution, spread, 6)
+    yield from _side_by_side(
+        "distribution", f"The sum rate under channel error{chosen}.", _details.distribution, spread, 6
+    )
     yield from _side_by_side("room", "The room from above.", _details.rooms, list(placed.values()), 4)
     mapped = [run for run in runs if "coverage" in run.result]
     yield from _side_by_side("coverage", "Coverage on the estimated channel.", _details.coverage, mapped, 6)
