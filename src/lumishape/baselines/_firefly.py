@@ -48,11 +48,12 @@ class Firefly:
         require_bounded(problem._reach, problem.K, problem.M)
         K, N, M, shaped = problem.K, problem.N, problem.M, problem.shaping == "pcs"
         rng, G = generator(problem.seed, Stream.SEARCH), problem.H * problem.snr
-        W = rng.dirichlet(np.full(K, 0.5), (self.population, N)) * rng.choice([-1.0, 1.0], (self.population, N, K))
+        W = rng.dirichlet(np.full(K, 0.2), (self.population, N))
+        W[::2] *= rng.choice([-1.0, 1.0], W[::2].shape)  # in the other half the LEDs add up, as weak signals need
         P = np.full((len(W), K, M), 1 / M)
         if shaped:
             # Start near full power: a weak user who is dropped early never gets a PMF worth serving.
-            outer = rng.beta(3, 1, (len(W), 1, 1))
+            outer = rng.beta(10, 1, (len(W), 1, 1))
             P = (1 - outer) * rng.dirichlet(np.ones(M), (len(W), K))
             P[..., [0, -1]] += outer / 2
         rules = _Rules(
