@@ -17,7 +17,7 @@ TABLES = {
     ),
     "growth": (["Work", "Small", "Large", "Growth", "Target"], [rates.growth]),
     "machine": (["Measure", "Value"], [machine.efficiency]),
-    "waits": (["`python train.py`", "Time", "Peak memory", "Sum rate"], [waits.waits]),
+    "waits": (["`python train.py`", "Time", "Peak memory", "Sum rate without error"], [waits.waits]),
 }
 
 

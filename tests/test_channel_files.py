@@ -137,8 +137,14 @@ def test_a_gain_of_zero_in_db(tmp_path):
     np.save(tmp_path / "gains.npy", [[-60, -np.inf]])
     np.testing.assert_allclose(read_channel(tmp_path / "gains.npy", unit="db"), [[1e-6, 0]])
     np.testing.assert_allclose(read(tmp_path, "-10.0,0.0\n-20.0,-10.0", unit="db"), [[0.1, 1], [0.01, 0.1]])
-    with pytest.raises(InputError, match="user 2, LED 2: 0 dB is a gain of 1"):
-        read(tmp_path, "-60,-55\n-70,0", unit="db")
+    for text, cause in (
+        ("-60,-55\n-70,0", "user 2, LED 2: 0 dB is far above"),
+        ("room,L1,L2\n101,-60.1,-57.2\n205,-67.2,-60.3", "user 1, LED 1: 101 dB"),
+        (f"{A}\n{B}", "look like linear gains"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            read(tmp_path, text, unit="db")
+    assert read(tmp_path, "room,L1\n101,-60.0\n205,-50.0", unit="db", labels=True).shape == (2, 1)
 
 
 def test_options_never_cost_gains(tmp_path):

@@ -55,7 +55,7 @@ def test_monte_carlo_information_agrees_with_the_exact_rate(shaping, alpha):
     link = simulate_link(problem, design, LinkSettings(block_length=500, max_blocks=80))
     exact = brute_force.rates(problem.H @ design.W * problem.snr, design.P, design.amplitudes)
     for user, rate in zip(link["users"], exact, strict=True):
-        assert abs(user["mi"] - user["exact_mi"]) <= 4 * user["mi_se"] + 1e-5 < 0.04 and user["mi_agrees"]
+        assert abs(user["mi"] - user["exact_mi"]) <= 4 * user["mi_gap_se"] + 1e-5 < 0.04 and user["mi_agrees"]
         assert alpha or user["exact_mi"] == pytest.approx(rate, abs=5e-3)
 
 
@@ -83,3 +83,9 @@ def test_export_holds_a_consistent_waveform(tmp_path):
     np.testing.assert_allclose(lab["drive"], 0.3 + 0.3 * lab["W"] @ sent, atol=1e-12)
     assert np.array_equal([np.bincount(row, minlength=8) for row in lab["symbols"]], lab["compositions"])
     assert np.abs(lab["compositions"] / 200 - lab["P"]).max() < 1 / 200
+
+
+def test_the_error_bar_covers_the_spread_of_the_channels():
+    design, settings = Design([[1]], [[0.5, 0.5]]), LinkSettings(block_length=256)
+    users = [simulate_link(Problem([[1]], 2, 0, alpha=0.6, seed=s), design, settings)["users"][0] for s in range(12)]
+    assert np.mean([u["mi_se"] for u in users]) == pytest.approx(np.std([u["mi"] for u in users], ddof=1), rel=0.5)

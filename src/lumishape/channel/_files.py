@@ -127,6 +127,17 @@ def _select(H: Array, chosen: Sequence[int] | None, name: str) -> Array:
     return H[np.array(numbers) - 1]
 
 
+def _check_db(H: Array) -> None:
+    if H.min() >= 0 and 0 < H.max() < 0.1:
+        raise InputError(f"its values ({H.min():g} to {H.max():g}) look like linear gains; leave out channel.unit=db")
+    if H.max() >= 0 and -1000 < H[H < 0].max(initial=-np.inf) <= -30:
+        user, led = np.argwhere(H >= 0)[0]
+        raise InputError(
+            f"user {user + 1}, LED {led + 1}: {H[user, led]:g} dB is far above the other gains; write -Inf for no "
+            "light, or set channel.labels=true if the column names the users"
+        )
+
+
 def _linear(H: Array, unit: str | None, scale: float, path: Path) -> Array:
     if unit is None:
         levels = np.median(H) <= -1 or (H.max() <= 0 and H.min() <= -1)
@@ -138,9 +149,8 @@ def _linear(H: Array, unit: str | None, scale: float, path: Path) -> Array:
             )
         if H.min() < 0:
             logging.getLogger("lumishape").warning(f"warning: {path} has negative gains, which are used as they stand")
-    if unit == "db" and (H == 0).any() and -1000 < H[H != 0].max(initial=-np.inf) <= -30:
-        user, led = np.argwhere(H == 0)[0] + 1
-        raise InputError(f"user {user}, LED {led}: 0 dB is a gain of 1, far above the rest; write -Inf for no light")
+    if unit == "db":
+        _check_db(H)
     with np.errstate(over="ignore"):
         H = (10 ** (H / 10) if unit == "db" else H) * scale
     if not np.isfinite(H).all():

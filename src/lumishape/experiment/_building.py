@@ -90,8 +90,10 @@ def warn_of_extremes(problem: Problem) -> None:
     advice = "check snr_db, which is 10·log10(A/σ), and the scale of the gains"
     if reach.max() < 0.05:
         _log.warning(f"warning: every user's rate is near zero (the strongest signal is {reach.max():.2g} σ); {advice}")
-    elif problem.K <= problem.N:
-        inverse = np.linalg.pinv(problem.H)
-        forced = np.diag(problem.H @ inverse) > 1 - 1e-6
-        if forced.all() and problem.snr / np.abs(inverse).sum(axis=1).max() > 6 * (problem.M - 1):
-            _log.warning(f"warning: every user is saturated at log2(M) bit on the estimated channel; {advice}")
+        return
+    inverse = np.linalg.pinv(problem.H)
+    forced = (np.diag(problem.H @ inverse) > 1 - 1e-6).all()
+    nulled = forced and problem.snr / np.abs(inverse).sum(axis=1).max() > 6 * (problem.M - 1)
+    layered = np.abs(problem.H.sum(axis=1)).min() * problem.snr > 6 * float(problem.M) ** problem.K  # on one beam
+    if nulled or layered:
+        _log.warning(f"warning: every user is saturated at log2(M) bit on the estimated channel; {advice}")

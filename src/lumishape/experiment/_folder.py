@@ -41,12 +41,14 @@ def earlier_result(folder: Path, config: dict[str, Any]) -> tuple[Result | None,
         result = read_result(folder / RESULT_NAME)
     except InputError:
         return None, False
-    if all(result["config"].get(key) == config.get(key) for key in _EXTRAS):
+    changed = {key for key in _EXTRAS if result["config"].get(key) != config.get(key)}
+    if not changed:
         asked = [key for key in ("link", "coverage") if config[key]["enabled"]]
         exported = not config["export"] or (folder / "design.mat").exists()
         return result, exported and all(key in result for key in asked)
-    if "link" in result or "coverage" in result or result["config"].get("export"):
+    if changed & set(result) or (result["config"].get("export") and changed & {"link", "export"}):
         aside = _new_aside(folder)
+        logging.getLogger("lumishape").warning(f"warning: the earlier link, coverage or export is now in {aside}")
         shutil.copy(folder / RESULT_NAME, aside)
         for path in (folder / "design.mat", folder / "design.npz"):
             if path.exists():

@@ -83,7 +83,8 @@ def _summary(tally: dict[str, Array], n: int, bits: int, target: int) -> dict[st
         "gmi": max(0.0, float(tally["bitwise"].mean())),
         "gmi_se": float(tally["bitwise"].std(ddof=1) / math.sqrt(blocks)),
         "mi": float(tally["information"].mean()),
-        "mi_se": error,
+        "mi_se": float(tally["information"].std(ddof=1) / math.sqrt(blocks)),
+        "mi_gap_se": error,
         "exact_mi": float(tally["exact"].mean()),
         # Errors too rare to have occurred yet can account for a few bits in the whole run.
         "mi_agrees": bool(gap <= stdtrit(blocks - 1, 0.99995) * error + 20 / (n * blocks) + 1e-5),

@@ -25,6 +25,7 @@ _INCIDENTAL = (
     "design_outage_level",
 )
 _DESIGN = ("W", "P", "amplitudes")
+_PROBLEM = ("M", "snr_db", "num_leds", "num_users", "channel.path")  # always named where they differ
 _FIRST = (
     "label",
     "method.name",
@@ -189,6 +190,6 @@ def needed_keys(runs: Sequence[Run], keys: Sequence[str], given: Sequence[str] =
     for key in keys:
         # Only a label may stand in for what varies along an axis; other keys must show for themselves.
         before = [*needed, *given] if "label" in needed else needed
-        if len(grouped(runs, [*before, key])) > len(grouped(runs, before)):
+        if key in _PROBLEM or len(grouped(runs, [*before, key])) > len(grouped(runs, before)):
             needed.append(key)
     return needed

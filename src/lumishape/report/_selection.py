@@ -31,7 +31,8 @@ def _side_by_side(name: str, caption: str, draw: Any, runs: Sequence[Run], most:
 
 
 def _has_curve(run: Run) -> bool:
-    history = run.result.get("history") or []
+    # An evaluation carries the history of a design that was made under other settings.
+    history = [] if "ckpt" in run.result["config"] else run.result.get("history") or []
     return len(history) > 1 and "step" in history[0] and ("sum_rate" in history[0] or "objective" in history[0])
 
 
@@ -65,7 +66,9 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     yield from _side_by_side(
         "user_rates", "Each user's rate on the estimated channel.", _details.user_rates, single, 24
     )
-    yield from _side_by_side("pmfs", "Symbol probabilities.", _details.pmfs, shaped, most)
+    yield from _side_by_side(
+        "pmfs", "Symbol probabilities, and rates on the estimated channel.", _details.pmfs, shaped, most
+    )
     yield from _side_by_side("convergence", "Convergence.", _details.convergence, list(filter(_has_curve, runs)), 8)
     yield from _side_by_side(
         "distribution", f"The sum rate under channel error{chosen}.", _details.distribution, spread, 6
