@@ -70,7 +70,7 @@ class Progress(lightning.Callback):
             self.folder.report(entry)
         if improved:
             self._save(trainer, "best.ckpt")
-        if not trainer.should_stop and trainer.global_step < trainer.max_steps:
+        if not trainer.should_stop:
             self._save(trainer, "last.ckpt")
 
     def on_train_end(self, trainer: lightning.Trainer, _: Any) -> None:

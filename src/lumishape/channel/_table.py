@@ -41,12 +41,13 @@ def table_matrix(
             "is not seen, or set channel.skip_rows if that line is a title"
         )
     cells = [row.cells[first:] for row in body]
+    aligned = heading.cells if heading and len(heading.cells) == width else []
 
     if header is None and first and top[first - 1].kind is Kind.EMPTY and all(names[1:]) and _counts(cells[0]):
         header = len(body) > 1
     if header is None:
         header = _is_numbering(cells[0], cells[1:], f"{body[0].place}", "header")
-    elif header and heading and len(heading.cells) == width:
+    elif header and aligned:
         _refuse_to_drop(cells[0], cells[1:], body[0].place, "header", "skip_rows")
     if header:
         cells, body, names = cells[1:], body[1:], names[1:]
@@ -54,8 +55,8 @@ def table_matrix(
     vouched = labels is False
     if labels and first:
         _refuse_to_drop(column, [row[1:] for row in cells], f"column {first + 1}", "labels", "leds")
-    if labels is None and heading and len(heading.cells) == width and all(cell.whole for cell in column):
-        labels = bool(INDEX_NAME.fullmatch(heading.cells[first].text) and width > first + 1) or None
+    if labels is None and aligned and all(cell.whole for cell in column):
+        labels = bool(INDEX_NAME.fullmatch(aligned[first].text) and width > first + 1) or None
     if labels is None:
         labels = _is_numbering(column, [row[1:] for row in cells], f"column {first + 1}", "labels")
     matrix = np.array([[cell.value for cell in row[bool(labels) :]] for row in cells])
@@ -63,7 +64,6 @@ def table_matrix(
         raise InputError("no gains are left after the header and the labels")
     check_rows(body, names, transpose)
     kept = range(first + bool(labels), first + len(cells[0]))
-    aligned = heading.cells if heading and len(heading.cells) == width else []
     titles = {i + 1: cell.text for i, cell in enumerate(aligned) if i in kept}
     check_orientation(list(titles.values()), transpose)
     if not picked:
@@ -95,11 +95,16 @@ def _without_notes(heading: Row | None, body: list[Row]) -> tuple[Row | None, li
     width = len(body[0].cells)
     while len(body) > 1 and all(len(row.cells) == width and row.cells[-1].kind is Kind.TEXT for row in body):
         if heading and len(heading.cells) == width:
-            if len({re.sub(r"\d+", "0", cell.text) for cell in heading.cells[-2:]}) == 1:
+            if _named_alike(heading.cells[-2:]):
                 break
             heading = Row(heading.place, heading.cells[:-1])
         body, width = [Row(row.place, row.cells[:-1]) for row in body], width - 1
     return heading, body
+
+
+def _named_alike(cells: list[Cell]) -> bool:
+    """Whether names differ only in their numbers, as LED1 and LED2 do."""
+    return len({re.sub(r"\d+", "0", cell.text) for cell in cells}) == 1
 
 
 def _all_damaged(row: Row) -> bool:
@@ -153,7 +158,7 @@ def _names_an_empty_column(heading: Row, data: Row, padded: bool) -> bool:
     names = heading.cells[len(data.cells) - 1 :]
     if len(names) < 2 or any(cell.kind is not Kind.TEXT for cell in names):
         return False
-    return padded or len({re.sub(r"\d+", "0", cell.text) for cell in names}) == 1
+    return padded or _named_alike(names)
 
 
 def _check_cells(body: list[Row], first: int) -> None:

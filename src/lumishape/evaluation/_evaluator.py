@@ -39,7 +39,7 @@ def evaluate(problem: Problem, design: Design, draws: int = 2000) -> Metrics:
         "sum_rate": float(rates.sum()),
         "user_rates": rates.tolist(),
         "mean_sum_rate": float(sums.mean()),
-        "mean_sum_rate_se": float(sums.std(ddof=1) / math.sqrt(len(sums))),
+        "mean_sum_rate_se": standard_error(sums),
         "p05_sum_rate": float(np.quantile(sums, 0.05)),
         "fixed_sum_rate": float(fixed.sum()),
         "mean_user_rates": means.tolist(),
@@ -68,6 +68,10 @@ def _extent(problem: Problem, design: Design, channels: Array) -> tuple[Array, A
     gains = channels @ design.W
     power = squared_spread(gains - problem.H @ design.W * problem.snr, design.P, design.amplitudes)
     return np.abs(gains).sum(axis=2).max(axis=0), power.sum(axis=0)
+
+
+def standard_error(values: Array) -> float:
+    return float(values.std(ddof=1) / math.sqrt(len(values)))
 
 
 def tail_mean(values: Array, level: float) -> float:

@@ -61,8 +61,8 @@ def _task(composed: DictConfig, hydra: Any) -> _tasks.Task:
     if launcher.endswith("LocalLauncher"):  # it starts every job at once
         os.environ.setdefault("NUMBA_NUM_THREADS", str(hydra.launcher.cpus_per_task or 1))
     given = {override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task}
-    own_files = any(source.provider == "command-line" for source in hydra.runtime.config_sources)
-    if own_files or any(override.startswith("+") for override in hydra.overrides.task):
+    folders = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
+    if folders or any(override.startswith("+") for override in hydra.overrides.task):
         refuse_strays(config, command)
     if command == "evaluate":
         return _tasks.evaluation(config)
@@ -71,7 +71,6 @@ def _task(composed: DictConfig, hydra: Any) -> _tasks.Task:
         hydra.runtime.choices.get("experiment"), config["method"]["name"], given
     ):
         config["label"] = None
-    folders = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
     return _tasks.training(config, given, [*folders, hydra.runtime.cwd], launcher.endswith("BasicLauncher"))
 
 

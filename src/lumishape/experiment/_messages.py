@@ -35,6 +35,12 @@ def known_keys(command: str) -> dict[str, list[str]]:
     return known
 
 
+def meant_key(key: str, known: dict[str, list[str]]) -> str:
+    """Return a hint at the same name within a group, or else at a near miss, or nothing."""
+    nested = next((name for name in known if name.endswith(f".{key}")), None)
+    return f"; did you mean {nested}?" if nested else near_miss(key, known)
+
+
 def one_line(error: BaseException, command: str) -> str:
     text = " ".join(str(error).split())
     if match := re.search(r"Could not find '([^']+)/([^'/]*)'", text):
@@ -44,8 +50,7 @@ def one_line(error: BaseException, command: str) -> str:
         key, known = match[1], known_keys(command)
         if known.get(key):
             return f"{key} is a setting of {' or '.join(known[key])} only"
-        nested = next((name for name in known if name.endswith(f".{key}")), None)
-        return f"there is no setting {key}" + (f"; did you mean {nested}?" if nested else near_miss(key, known))
+        return f"there is no setting {key}{meant_key(key, known)}"
     if match := re.search(r"Ambiguous value for argument '([^']+)'", text):
         return f"{match[1]} lists several values; add -m to sweep over them, or write a list as [a,b]"
     if type(error).__name__ == "OverrideParseException":

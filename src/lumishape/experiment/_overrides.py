@@ -7,7 +7,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from lumishape._checks import InputError, near_miss
 from lumishape.experiment._home import HOME
-from lumishape.experiment._messages import known_keys
+from lumishape.experiment._messages import known_keys, meant_key
 
 _EXAMPLES = {
     "link": "enabled=true",
@@ -30,8 +30,7 @@ def refuse_strays(config: dict[str, Any], command: str) -> None:
     known = known_keys(command)
     for key, value in config.items():
         if key not in known:
-            nested = next((name for name in known if name.endswith(f".{key}")), None)
-            if hint := f"; did you mean {nested}?" if nested else near_miss(key, known):
+            if hint := meant_key(key, known):
                 raise InputError(f"there is no setting {key}{hint}")
             if command == "evaluate":
                 raise InputError(f"evaluate has no setting {key}; the saved run fixes the problem")

@@ -10,6 +10,7 @@ from lumishape._checks import InputError
 from lumishape._random import Stream, generator
 from lumishape.baselines._zero_forcing import obstacle
 from lumishape.channel._room import with_users
+from lumishape.evaluation._evaluator import standard_error
 from lumishape.problem import Problem
 
 _TRIES = 1000
@@ -41,7 +42,5 @@ def averaged(metrics: list[dict[str, Any]]) -> dict[str, Any]:
     mean = {
         key: np.mean([each[key] for each in metrics], axis=0).tolist() for key in metrics[0] if key != "worst_found_H"
     }
-    mean["mean_sum_rate_se"] = float(
-        np.std([each["mean_sum_rate"] for each in metrics], ddof=1) / np.sqrt(len(metrics))
-    )
+    mean["mean_sum_rate_se"] = standard_error(np.array([each["mean_sum_rate"] for each in metrics]))
     return mean

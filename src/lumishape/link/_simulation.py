@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from lumishape._checks import Array
 from lumishape._random import Stream, generator
+from lumishape.evaluation._evaluator import standard_error
 from lumishape.link._detector import posteriors
 from lumishape.link._transmitter import LinkSettings, LinkTransmitter, gray_labels
 from lumishape.problem import Design, Problem
@@ -72,7 +73,7 @@ def simulate_link(problem: Problem, design: Design, settings: LinkSettings) -> d
 def _summary(tally: dict[str, Array], n: int, bits: int, target: int) -> dict[str, Any]:
     blocks = len(tally["exact"])
     # Paired with the exact rate of the same channels, so the channel's own spread is not counted.
-    error = float((tally["information"] - tally["exact"]).std(ddof=1) / math.sqrt(blocks))
+    error = standard_error(tally["information"] - tally["exact"])
     gap = abs(float((tally["information"] - tally["exact"]).mean()))
     return {
         "symbol_errors": int(tally["symbol_errors"].sum()),
@@ -81,9 +82,9 @@ def _summary(tally: dict[str, Array], n: int, bits: int, target: int) -> dict[st
         **_error_rate("ber", tally["bit_errors"], n * bits),
         **_error_rate("block_error_rate", tally["block_errors"], 1),
         "gmi": max(0.0, float(tally["bitwise"].mean())),
-        "gmi_se": float(tally["bitwise"].std(ddof=1) / math.sqrt(blocks)),
+        "gmi_se": standard_error(tally["bitwise"]),
         "mi": float(tally["information"].mean()),
-        "mi_se": float(tally["information"].std(ddof=1) / math.sqrt(blocks)),
+        "mi_se": standard_error(tally["information"]),
         "mi_gap_se": error,
         "exact_mi": float(tally["exact"].mean()),
         # Errors too rare to have occurred yet can account for a few bits in the whole run.
