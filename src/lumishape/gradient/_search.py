@@ -50,7 +50,7 @@ def climb_all(landscape: Landscape, points: Sequence[Point | Peak], iterations: 
 def searched(landscape: Landscape, starts: Starts, effort: Effort, known: Sequence[Point]) -> "Search":
     """Search, and if in doubt search afresh: leaders can all become variants of one poor optimum."""
     whole = Search(landscape, starts, effort).run(known)
-    sure = whole.starts_at_best() >= 3 or whole.progress[-1] >= landscape.ceiling * (1 - _MET)
+    sure = whole.confirmed() or whole.progress[-1] >= landscape.ceiling * (1 - _MET)
     for attempt in range(1, 1 if sure else effort.attempts):
         again = Search(landscape, starts, effort)
         if attempt == effort.attempts - 1:  # the last one goes on from the leaders of all
@@ -85,10 +85,12 @@ class Search:
     def starts_at_best(self) -> int:
         return sum(value >= self.progress[-1] - _MET * abs(self.progress[-1]) for value in self.reached)
 
+    def confirmed(self) -> bool:
+        return self.starts_at_best() >= 3
+
     def _settled(self) -> bool:
-        progress, met = self.progress, self.starts_at_best()
-        rounds = self.effort.rounds if met >= 3 else self.effort.doubtful_rounds
-        if self.landscape.small and not self.landscape.corners and 2 * met >= len(self.reached):
+        progress, rounds = self.progress, self.effort.rounds if self.confirmed() else self.effort.doubtful_rounds
+        if self.landscape.small and not self.landscape.corners and 2 * self.starts_at_best() >= len(self.reached):
             return True  # weak signals have no narrow optima for a later round to find
         stalled = len(progress) > rounds and progress[-1] <= progress[-1 - rounds] * (1 + _MET)
         return stalled or len(progress) > max(5 * self.effort.rounds, 2 * self.effort.doubtful_rounds)

@@ -14,6 +14,7 @@ from lumishape.rates._sparse import sparse_entropy
 from lumishape.rates._spectrum import NEGLIGIBLE, Symbols, reach_of
 
 _PLAN_POINTS = 2048
+_TRAIL = 2**14
 _DENSE_REACH = _PLAN_POINTS * STEP / 2 - TAIL - 1  # beyond this, the sparse path weighs the options
 
 
@@ -28,7 +29,9 @@ class Work(NamedTuple):
 
 @compiled
 def new_work(draws: int, S: int) -> Work:
-    return Work(new_plan(_PLAN_POINTS), np.empty(4 * WIDTH * S), np.empty((draws, S)), np.empty((draws, S)))
+    return Work(
+        new_plan(_PLAN_POINTS), np.empty(max(4 * WIDTH * S, _TRAIL)), np.empty((draws, S)), np.empty((draws, S))
+    )
 
 
 @helper

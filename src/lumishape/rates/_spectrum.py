@@ -111,6 +111,22 @@ def reach_of(gains: Array, symbols: Symbols) -> float:
 
 
 @inlined
+def keep(trail: Array, user: int, re: Lanes, im: Lanes, c: Lanes, s: Lanes) -> None:
+    """Note a product, and the user's spectrum that multiplies it."""
+    at = 4 * WIDTH * user
+    store(trail, at, re)
+    store(trail, at + WIDTH, im)
+    store(trail, at + 2 * WIDTH, c)
+    store(trail, at + 3 * WIDTH, s)
+
+
+@inlined
+def recall(trail: Array, user: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    at = 4 * WIDTH * user
+    return load(trail, at), load(trail, at + WIDTH), load(trail, at + 2 * WIDTH), load(trail, at + 3 * WIDTH)
+
+
+@inlined
 def product(
     gains: Array, symbols: Symbols, skip: int, cycles: Lanes, re: Lanes, im: Lanes, trail: Array
 ) -> tuple[Lanes, Lanes]:
@@ -118,11 +134,7 @@ def product(
     for user in range(len(gains)):
         if user != skip and abs(gains[user]) > NEGLIGIBLE:
             c, s = spectrum(symbols, user, cycles * gains[user])
-            at = 4 * WIDTH * user
-            store(trail, at, re)
-            store(trail, at + WIDTH, im)
-            store(trail, at + 2 * WIDTH, c)
-            store(trail, at + 3 * WIDTH, s)
+            keep(trail, user, re, im, c, s)
             re, im = times(re, im, c, s)
     return re, im
 
@@ -134,7 +146,7 @@ def pull_product(
     """Given d(rate) = Re Σ (u + iv)·d(product), add to the gradients of the users in the product."""
     for user in range(len(gains) - 1, -1, -1):
         if user != skip and abs(gains[user]) > NEGLIGIBLE:
-            at = 4 * WIDTH * user
-            x, y = times(u, v, load(trail, at), load(trail, at + WIDTH))
+            re, im, c, s = recall(trail, user)
+            x, y = times(u, v, re, im)
             d_gains[user] += pull_back(symbols, user, gains[user], cycles, x, y)
-            u, v = times(u, v, load(trail, at + 2 * WIDTH), load(trail, at + 3 * WIDTH))
+            u, v = times(u, v, c, s)

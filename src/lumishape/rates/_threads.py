@@ -1,8 +1,9 @@
 """Threads for compiled code that releases the GIL. No result depends on their number."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import cache
 from typing import TypeVar
 
@@ -37,14 +38,28 @@ def threaded_map(function: Callable[[Item], Value], items: Sequence[Item], long:
     """
     if not long and (len(items) < 2 or thread_count() == 1):
         return [function(item) for item in items]
+    waiting, values = deque(enumerate(items)), dict[int, Value]()
+
+    def work() -> None:
+        """Take item after item: handing each to the pool would cost as much as a short one."""
+        while True:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            values[index] = function(item)
+
     pool = _pool(thread_count(), os.getpid())
-    futures = [pool.submit(function, item) for item in items]
+    futures = [pool.submit(work) for _ in range(min(thread_count(), len(items)))]
     try:
-        return [future.result() for future in futures]
+        for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+            future.result()
     except BaseException:
+        waiting.clear()
         STOP[0] = 1.0
         try:
-            wait([future for future in futures if not future.cancel()], timeout=1)
+            wait(futures, timeout=1)
         finally:
             STOP[0] = 0.0
         raise
+    return [values[index] for index in range(len(items))]
