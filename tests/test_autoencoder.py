@@ -16,6 +16,20 @@ def optimum(problem):
     return evaluate(problem, Gradient().solve(problem).design)["sum_rate"]
 
 
+@pytest.mark.parametrize(
+    ("demodulator", "choices"),
+    [("guided", {}), ("plain", {}), ("guided", {"decoder": "bit"}), ("guided", {"access": "rsma"})],
+)
+def test_informed_demodulators_on_some_draws_agree_with_all(demodulator, choices, monkeypatch):
+    problem = Problem(Room(), 4, 63, alpha=0.4, **choices)
+    method = Autoencoder(**SMALL | {"steps": 100}, receiver="informed", init="zf", demodulator=demodulator)
+    solution, draws = method.solve(problem), Draws(problem, 1024)
+    some = solution.model.extra_metrics(problem, solution, draws)
+    monkeypatch.setattr("lumishape.learning.autoencoder._achieved._LOOKED_AT", 1024)
+    every = solution.model.extra_metrics(problem, solution, draws)["learned_sum_rate"]
+    assert 0 < abs(some["learned_sum_rate"] - every) < 4 * some["learned_sum_rate_se"] < 0.05 * every
+
+
 def test_exact_bound_with_the_true_posterior_is_the_fixed_rate():
     rng = np.random.default_rng(0)
     G, P, amplitudes = (

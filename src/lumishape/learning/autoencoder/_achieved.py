@@ -6,13 +6,34 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from lumishape._checks import Array
 from lumishape._draws import Draws
 from lumishape.evaluation import jackknife, standard_error, without_each
+from lumishape.learning._rates import kernel_rates
 from lumishape.learning._training import contained
 from lumishape.learning.autoencoder._estimators import exact_bound
 from lumishape.learning.autoencoder._link import Link
+
+_LOOKED_AT = 16  # draws of a chunk that informed demodulators see, or one in this many if that is more
+
+
+def _informed_totals(link: Callable[[Array], Link], channels: Array, size: int, thinned: bool) -> Tensor:
+    """Return the sum over the channels of each demodulator's rate.
+
+    An ideal demodulator's rate is cheap, and holds nearly all the spread between draws. So that is taken on every
+    draw, and if `thinned`, what the learned one loses against it only on some.
+    """
+    count = max(_LOOKED_AT, len(channels) // _LOOKED_AT) if thinned else len(channels)
+    seen = channels[:count]
+    parts = np.array_split(seen, -(-len(seen) // size))
+    learned = torch.cat([exact_bound(*link(part[:, None]), 0.5, sys.maxsize) for part in parts])
+    if len(seen) == len(channels):
+        return learned.sum(0)
+    gains, own, log_P, amplitudes, _ = link(channels[:, None])
+    ideal = kernel_rates(gains.transpose(1, 2), own.cpu().numpy(), log_P.exp(), amplitudes)
+    return ideal.sum(0) - len(channels) * (ideal[:count] - learned).mean(0)
 
 
 @torch.no_grad()
@@ -20,15 +41,20 @@ def achieved_rate(
     link: Callable[[Array, Array], Link], draws: Draws, informed: bool, bytes_each: float
 ) -> dict[str, Any]:
     problem, size = draws.problem, max(1, min(256, int(2**27 / bytes_each)))
+
+    def linked(channels: Array) -> Link:
+        return link(channels / problem.snr, np.full(len(channels), float(problem.snr_db)))
+
     totals: Any = None
     with contained(1):
         for group, chunk in draws:
-            for part in np.array_split(chunk / problem.snr, -(-len(chunk) // size)):
-                channels = part[:, None] if informed else part[None]
-                parts = link(channels, np.full(len(channels), float(problem.snr_db)))
-                rates = exact_bound(*parts, 0.5, sys.maxsize).mean(0).cpu().numpy()
-                totals = np.zeros((len(draws.sizes), len(rates))) if totals is None else totals
-                totals[group] += rates * len(part)
-    means, own = without_each(totals, draws.sizes).clip(0), parts.own.cpu().numpy()
+            if informed:  # format 1 took every one of its random draws
+                rates = _informed_totals(linked, chunk, size, draws.sampler == "sobol")
+            else:
+                rates = len(chunk) * exact_bound(*linked(chunk[None]), 0.5, sys.maxsize)[0]
+            totals = np.zeros((len(draws.sizes), len(rates))) if totals is None else totals
+            totals[group] += rates.cpu().numpy()
+        own = linked(chunk[None, :1]).own.cpu().numpy()
+    means = without_each(totals, draws.sizes).clip(0)
     sums = np.sum([means[:, own == stream].min(axis=1) for stream in np.unique(own)], axis=0)
     return {"learned_sum_rate": float(sums[0]), "learned_sum_rate_se": standard_error(jackknife(sums))}

@@ -201,9 +201,11 @@ class AutoencoderModule(DesignModule):
             drawn = to_numpy(batch["channels"])
             return self.logged_loss(self.race.loss(drawn[: max(8, len(drawn) // 2)]) / weights.sum())
         channels, snr_db = self._conditions(batch["channels"], rng)
-        parts = self._link(channels, snr_db)
+        still = self.global_step < self.schedule.still and any(p.requires_grad for p in self.demodulator.parameters())
+        with torch.set_grad_enabled(not still):
+            parts = self._link(channels, snr_db)
         if settings.estimator == "exact":
-            rates = exact_bound(*parts, rng.random(), max(80, 256 // len(snr_db)))
+            rates = exact_bound(*parts, rng.random(), min(max(40, 320 // len(snr_db)), 256))
         else:
             temperature = None if settings.unbiased_gradient else settings.temperature
             rates = sampled_bound(
