@@ -6,7 +6,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import autoencoder, machine, network, rates, release, solvers, waits
+from benchmarks import autoencoder, machine, network, profiles, rates, release, solvers, waits
 from lumishape.rates._threads import thread_count
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -24,6 +24,8 @@ TABLES = {
             autoencoder.estimators,
         ],
     ),
+    "step": (["Part of a step", "In the race", "After it"], [profiles.autoencoder_step]),
+    "search": (["Stage", "Draws", "Climbs", "Iterations", "Processor time"], [profiles.robust_search]),
     "growth": (["Work", "Small", "Large", "Growth"], [rates.growth]),
     "machine": (["Measure", "Value"], [machine.efficiency]),
     "waits": (["`python train.py`", "Time", "Peak memory", "Sum rate without error"], [waits.waits]),
@@ -43,7 +45,10 @@ def hardware() -> str:
 def fill(name: str, text: str) -> None:
     page = DOCS / ("network.md" if name == "network" else "performance.md")
     between = rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    page.write_text(re.sub(between, lambda _: f"{text}\n", page.read_text("utf-8"), flags=re.S), "utf-8")
+    filled, count = re.subn(between, lambda _: f"{text}\n", page.read_text("utf-8"), count=1, flags=re.S)
+    if not count:
+        sys.exit(f"error: {page} has no place for the table {name}")
+    page.write_text(filled, "utf-8")
 
 
 for name in sys.argv[1:] or TABLES:

@@ -1,35 +1,42 @@
 """Waits beside those of an earlier release, which is unpacked from git and timed in the same run."""
 
+import json
 import os
 import signal
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from benchmarks.timing import Row, duration
+from lumishape import Design, Problem, Room, evaluate
 
 ROOT, RELEASE = Path(__file__).parents[1], "7677c4a"
 SOLVE = """
-import statistics, time
-from lumishape import Gradient, Problem, Room, ZeroForcingAO, evaluate
-problem, times = {problem}, []
-Gradient(draws=16, starts=2, rounds=0).solve(Problem(Room(), 2, 85, alpha=0.1))  # loads the compiled code
+import json, statistics, sys, time
+from lumishape import Gradient, Problem, Room, {method}
+room, settings = json.loads(sys.argv[1])
+problem, times = Problem(Room(**room), **settings), []
+for snr_db in 60, 85:  # loads the compiled code
+    Gradient(draws=16, starts=2, rounds=1).solve(Problem(Room(), 2, snr_db, alpha=0.1))
 for _ in range({repeats}):
     started = time.perf_counter(), time.process_time()
     design = {method}().solve(problem).design
     times.append((time.perf_counter() - started[0], time.process_time() - started[1]))
-scored = evaluate(problem, design, 100_000)
-print(*map(statistics.median, zip(*times)), scored["mean_sum_rate"], scored["mean_sum_rate_se"])
+print(json.dumps([*map(statistics.median, zip(*times)), design.W.tolist(), design.P.tolist()]))
 """
-CASES = {
-    "`gradient`, two users, 16-PAM, 60 dB": ("Problem(Room(), 16, 60)", 41),
-    "robust `gradient`, 65 dB, `alpha=0.5`": ("Problem(Room(), 16, 65, alpha=0.5)", 3),
-    "the same at 80 dB": ("Problem(Room(), 16, 80, alpha=0.5)", 1),
-    "nine users, nine LEDs, 4-PAM, 68 dB": ("Problem(Room(num_users=9, num_leds=9), 4, 68)", 1),
+Case = tuple[dict[str, Any], dict[str, Any], int]  # the room, the problem, and how often to time it
+CASES: dict[str, Case] = {
+    "`gradient`, two users, 16-PAM, 60 dB": ({}, {"M": 16, "snr_db": 60}, 41),
+    "robust `gradient`, 65 dB, `alpha=0.5`": ({}, {"M": 16, "snr_db": 65, "alpha": 0.5}, 5),
+    "the same at 80 dB": ({}, {"M": 16, "snr_db": 80, "alpha": 0.5}, 1),
+    "nine users, nine LEDs, 4-PAM, 68 dB": ({"num_users": 9, "num_leds": 9}, {"M": 4, "snr_db": 68}, 1),
 }
+CROWD: Case = {"num_users": 32, "num_leds": 64}, {"M": 4, "snr_db": 55}, 1
 
 
 def _environment(tree: Path, cache: Path) -> dict[str, str]:
@@ -54,8 +61,14 @@ def _row(work: str, now: float, before: float, remark: str = "") -> Row:
     return [work, duration(now), duration(before), f"{before / now:.1f}×", remark]
 
 
-def _rate(mean: float, error: float) -> str:
-    return f"{mean:.4f}" + f" ± {error:.4f}" * (error > 0)
+def _solved(tree: Path, scratch: Path, method: str, case: Case) -> tuple[float, float, str]:
+    """Return the wall and processor time, and the rate by today's evaluator, so on the same draws for either tree."""
+    room, settings, repeats = case
+    code = SOLVE.format(method=method, repeats=repeats)
+    wall, processor, W, P = json.loads(_python(tree, scratch, "-c", code, json.dumps([room, settings]))[1])
+    scored = evaluate(Problem(Room(**room), **settings), Design(W, P), 2**16)
+    mean, error = scored["mean_sum_rate"], scored["mean_sum_rate_se"]
+    return wall, processor, f"{mean:.4f}" + f" ± {error:.4f}" * (error >= 5e-5)
 
 
 def beside_release() -> Iterator[Row]:
@@ -71,22 +84,18 @@ def beside_release() -> Iterator[Row]:
         def train(*arguments: str) -> list[float]:
             return [_python(tree, scratch, str(tree / "train.py"), *arguments)[0] for tree in trees]
 
-        cold, warm = train("method=gradient"), train("method=gradient")
-        yield _row("the compile in a first `method=gradient`", cold[0] - warm[0], cold[1] - warm[1])
-        yield _row("`python train.py method=gradient`, warm", *warm)
-        for work, (problem, repeats) in CASES.items():
-            code = SOLVE.format(problem=problem, repeats=repeats, method="Gradient")
-            now, before = (list(map(float, _python(tree, scratch, "-c", code)[1].split())) for tree in trees)
-            remark = f"rates {_rate(*now[2:])} and {_rate(*before[2:])}"
-            remark += f"; processor time {duration(now[1])} and {duration(before[1])}"
+        cold, *warm = (train("method=gradient") for _ in range(4))
+        usual = [statistics.median(times) for times in zip(*warm, strict=True)]
+        yield _row("the compile in a first `method=gradient`", cold[0] - usual[0], cold[1] - usual[1])
+        yield _row("`python train.py method=gradient`, warm", *usual)
+        for work, case in CASES.items():
+            now, before = (_solved(tree, scratch, "Gradient", case) for tree in trees)
+            remark = f"rates {now[2]} and {before[2]}; processor time {duration(now[1])} and {duration(before[1])}"
             yield _row(work, now[0], before[0], remark)
         train("alpha=0.1", "method.steps=4", "eval_draws=2")  # compiles the rest
         yield _row("`python train.py -m alpha=0.1,0.5`, warm", *train("-m", "alpha=0.1,0.5"))
-        code = SOLVE.format(
-            problem="Problem(Room(num_users=32, num_leds=64), 4, 55)", repeats=1, method="ZeroForcingAO"
-        )
-        seconds, _, rate, _ = map(float, _python(ROOT, scratch, "-c", code)[1].split())
-        yield ["`zf_ao`, 32 users, 64 LEDs, 4-PAM, 55 dB", duration(seconds), "not timed", "", f"rate {rate:.4f}"]
+        seconds, _, rate = _solved(ROOT, scratch, "ZeroForcingAO", CROWD)
+        yield ["`zf_ao`, 32 users, 64 LEDs, 4-PAM, 55 dB", duration(seconds), "not timed", "", f"rate {rate}"]
         slowest = max(_interrupted(scratch, method) for method in ("zf_ao", "gradient", "fa", "ae num_users=8"))
         yield ["from Ctrl-C to the exit, the slowest of four methods", duration(slowest), "not timed", "", "64 LEDs"]
 

@@ -4,6 +4,7 @@ import argparse
 import math
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ def _run_sweep(sweep: str, folder: Path, overrides: list[str]) -> bool:
         f"hydra.sweep.dir={folder.absolute()}",
         *overrides,
     ]
-    total, log = _job_count(sweep, overrides), folder / "sweep.log"
+    total, log, started = _job_count(sweep, overrides), folder / "sweep.log", time.perf_counter()
     with log.open("a") as output, ProgressBar(f"{sweep:<22}", total) as bar:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT)
         try:
@@ -62,7 +63,7 @@ def _run_sweep(sweep: str, folder: Path, overrides: list[str]) -> bool:
             process.terminate()
             process.wait()
     if not sys.stderr.isatty():
-        print(f"{sweep}: {bar.done}/{total}", file=sys.stderr)
+        print(f"{sweep}: {bar.done}/{total} in {time.perf_counter() - started:.0f} s", file=sys.stderr)
     if status:
         print(f"{log}: {log.read_text(errors='replace').splitlines()[-1]}", file=sys.stderr)
     return status == 0
