@@ -201,6 +201,19 @@ def test_hydras_own_habits(tmp_path):
     assert "1 users × 2 LEDs" in (tmp_path / "1_0/train.log").read_text("utf-8")
 
 
+def test_an_error_preset_can_be_for_scoring_alone(tmp_path):
+    quick = *FAST, "eval_draws=64", "compare=false"
+    scored = result_of("train", tmp_path / "scored", *quick, "eval_error=sitting")
+    plain = result_of("train", tmp_path / "plain", *quick)
+    later = result_of("evaluate", tmp_path / "later", f"ckpt={tmp_path / 'plain'}", "error=sitting")
+    assert scored["W"] == plain["W"]
+    assert scored["metrics"]["mean_sum_rate"] == later["metrics"]["mean_sum_rate"] < plain["metrics"]["sum_rate"]
+    assert "did you mean sitting" in refusal("train", tmp_path, "eval_error=siting")
+    assert "such as ckpt=plain" in refusal("evaluate", tmp_path, "plain")
+    saved = "--config-path", "plain/.hydra", "--config-name", "config"
+    assert "a saved config has its method filled in" in refusal("train", tmp_path, *saved, "method=fa")
+
+
 def test_a_job_returns_its_objective_to_the_sweeper(tmp_path):
     (tmp_path / "spy.py").write_text(
         "from hydra.experimental.callback import Callback\n"

@@ -135,3 +135,14 @@ def test_runs_on_shared_draws_are_compared_with_a_paired_error_also_in_latex(tmp
     with pytest.raises(InputError, match="different draws"):
         compare_two([tmp_path / "s/0", tmp_path / "s/1"], tmp_path / "out")
     assert r"a\_b \& 100\% \textbackslash{}x\{\} \\" in latex([["label"], [one["config"]["label"] + " \\x{}"]])
+
+
+def test_a_new_report_sets_aside_what_only_the_old_one_showed(tmp_path):
+    out = tmp_path / "out"
+    for name in ("old", "new"):
+        save(tmp_path / name, [variant(snr_db=db, study={"name": name, "figures": ["rates"]}) for db in (50, 60)])
+        write_report([tmp_path / name], out)
+        (out / "old-mine.png").touch()
+    assert [path.name for path in out.glob("old*")] == ["old-mine.png"]
+    kept, current = (sorted(path.name[3:] for path in out.glob(files)) for files in ("superseded/old*", "new*"))
+    assert kept == current != []

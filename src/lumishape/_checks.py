@@ -84,4 +84,5 @@ def frozen_integers(name: str, value: Any, shape: tuple[int, ...], low: int, hig
 
 def check_instance(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
-        raise InputError(f"{name} must be a {kind.__name__} (got {type(value).__name__})")
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
+        raise InputError(f"{name} must be {article} {kind.__name__} (got {type(value).__name__})")

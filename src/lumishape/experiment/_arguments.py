@@ -37,6 +37,8 @@ def _quoted(argument: str, multirun: bool) -> str:
     key, equals, value = argument.partition("=")
     if key == "error" and value[:1].isdigit():  # as text, it gets our message about the group
         return f"error={_as_text(value)}"
+    if key == "eval_error" and value != "null" and re.fullmatch(r"[A-Za-z][\w,-]*", value):
+        return f"+error@{argument}"  # Hydra's way to take a group's file for another key
     typed = re.match(r"['\"]|(range|choice|glob)\(.*\)$|null$|$", value)
     if not equals or not _TEXT_KEYS.fullmatch(key.lstrip("+")) or typed:
         return argument

@@ -52,11 +52,15 @@ def one_line(error: BaseException, command: str) -> str:
         key, known = match[1], known_keys(command)
         if known.get(key):
             return f"{key} is a setting of {' or '.join(known[key])} only"
+        if key in known:
+            return f"a saved config has its {key} filled in; change its keys, or leave out --config-path"
         return f"there is no setting {key}{meant_key(key, known)}"
     if match := re.search(r"Ambiguous value for argument '([^']+)'", text):
         return f"{match[1]} lists several values; add -m to sweep over them, or write a list as [a,b]"
     if type(error).__name__ == "OverrideParseException":
         argument = getattr(error, "override", "")
+        if command == "evaluate" and "=" not in argument:
+            return f"cannot read the argument {argument!r}; write KEY=VALUE, such as ckpt={argument}"
         return f"cannot read the argument {argument!r}; write KEY=VALUE, and quote special characters: KEY=\"'...'\""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror

@@ -109,6 +109,20 @@ def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
     return "\n".join(parts)
 
 
+def _linked(page: str) -> set[str]:
+    return set(re.findall(r'href="([\w-]+\.(?:png|pdf|tex|csv))"', page))
+
+
+def _set_aside(out: Path, page: str) -> None:
+    """Move the files that only an earlier report in this folder links to, or they would pass for current ones."""
+    earlier = (out / "index.html").read_text("utf-8", "replace") if (out / "index.html").is_file() else ""
+    if "<title>lumishape report</title>" in earlier:
+        for name in _linked(earlier) - _linked(page):
+            if (out / name).is_file():
+                (out / "superseded").mkdir(exist_ok=True)
+                (out / name).replace(out / "superseded" / name)
+
+
 def write_report(folders: Sequence[Path], out: Path) -> Path:
     runs, failures = load_runs(folders)
     if not runs:
@@ -138,8 +152,10 @@ def write_report(folders: Sequence[Path], out: Path) -> Path:
         body.append(_section(name, titles[name], members, out))
         if len(studies) > 1:
             _write(out / f"{name}.csv", csv_bytes(tidy(members)))
+            body.append(f'<p class="note"><a href="{name}.csv">These runs as CSV</a></p>')
     _write(out / "results.csv", csv_bytes(tidy(runs)))
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>lumishape report</title>'
     page = f'<!doctype html>\n<html lang="en"><head>{head}<style>{_CSS}</style></head>\n<body>\n' + "\n".join(body)
+    _set_aside(out, page)
     _write(out / "index.html", f"{page}\n</body></html>\n".encode(errors="replace"))
     return out / "index.html"
