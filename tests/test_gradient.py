@@ -190,3 +190,11 @@ def test_time_sharing_gives_all_the_time_to_the_best_user():
     ]
     metrics = solved(problem, precoding="single")
     assert metrics["weighted_sum_rate"] == pytest.approx(max(alone), abs=1e-6) and min(metrics["user_rates"]) == 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_moved_levels_find_a_lopsided_stack(seed):
+    """One user, four equally likely levels: the best of a grid of all their places."""
+    problem, places = Problem([[1.0]], 4, 4.4, shaping="geometric", seed=seed), np.linspace(-1, 1, 21)
+    grid = [user_rates([[1.0]], [[1.0]], [[0.25] * 4], 4.4, [[-1, a, b, 1]])[0] for a in places for b in places]
+    assert evaluate(problem, Gradient().solve(problem).design)["sum_rate"] >= max(grid) - 1e-6

@@ -109,11 +109,12 @@ def _effort(problem: Problem, zero_forcing: bool) -> tuple[int, int, int]:
     """
     K = problem.K
     if K <= 2:
-        weak = signal_reach(problem) < 20 and (problem.access, problem.order) == (
-            "linear",
-            "fixed",
-        )  # too weak for one signal to ride on another
-        return (6, 1, 1) if zero_forcing else (6 if weak else 16, 2, 3)
+        if zero_forcing:
+            return 6, 1, 1
+        if problem.shaping in ("geometric", "joint"):  # levels can stack in many ways, however weak the signal
+            return 32, 2, 3
+        plain = (problem.access, problem.order) == ("linear", "fixed")
+        return 6 if plain and signal_reach(problem) < 20 else 16, 2, 3  # too weak for one signal to ride on another
     if K > 16:
         return 24, 2, 2
     if zero_forcing:

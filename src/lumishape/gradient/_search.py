@@ -90,7 +90,8 @@ class Search:
 
     def _settled(self) -> bool:
         progress, rounds = self.progress, self.effort.rounds if self.confirmed() else self.effort.doubtful_rounds
-        if self.landscape.small and not self.landscape.corners and 2 * self.starts_at_best() >= len(self.reached):
+        smooth = self.landscape.small and not self.landscape.corners and not self.starts.free_amplitudes
+        if smooth and 2 * self.starts_at_best() >= len(self.reached):
             return True  # weak signals have no narrow optima for a later round to find
         stalled = len(progress) > rounds and progress[-1] <= progress[-1 - rounds] * (1 + _MET)
         return stalled or len(progress) > max(5 * self.effort.rounds, 2 * self.effort.doubtful_rounds)

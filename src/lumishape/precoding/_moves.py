@@ -29,6 +29,8 @@ def neighbour(starts: Starts, point: Point, rates: Array) -> Point:
         )
     if starts.access != "linear" and K > 1 and rng.random() < 0.35:
         return (_reordered if starts.access == "noma" else _made_common)(starts, point)
+    if starts.free_amplitudes and not starts.symmetric and rng.random() < 1 / max(K, 2):
+        return _restacked(starts, point)
     if starts.zero_forcing or K == 1:
         return _regrouped(starts, point, rates, served)
     return _MOVES[rng.integers(len(_MOVES))](starts, point, np.maximum(rates, 0), served)
@@ -65,6 +67,19 @@ def _made_common(starts: Starts, point: Point) -> Point:
     W = point.parts[0]
     W[:, user] = starts.precoder(starts.all_users, 0.1)[:, user] * starts.rng.uniform(0.1, 0.8)
     W[:] = at_most_full(W)
+    return point
+
+
+def _restacked(starts: Starts, point: Point) -> Point:
+    """Move one level elsewhere: an ascent never parts levels that coincide, nor takes one past another."""
+    point, rng = point.copy(), starts.rng
+    stream = rng.integers(starts.S)
+    (_, P, amplitudes), order = point.parts, point.orders[stream]
+    level = rng.integers(order)
+    amplitudes[stream, level] = np.clip(rng.uniform(-1.5, 1.5), -1, 1)
+    if starts.free_P:
+        P[stream, level] = 1 / order
+        P[stream] /= P[stream].sum()
     return point
 
 
