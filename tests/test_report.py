@@ -146,3 +146,13 @@ def test_a_new_report_sets_aside_what_only_the_old_one_showed(tmp_path):
     assert [path.name for path in out.glob("old*")] == ["old-mine.png"]
     kept, current = (sorted(path.name[3:] for path in out.glob(files)) for files in ("superseded/old*", "new*"))
     assert kept == current != []
+
+
+def test_a_curve_says_design_only_of_an_alpha_that_it_was_not_scored_under():
+    for scored, names in (((0.1, 0.5), ["α = 0.1", "α = 0.5"]), ((0.3, 0.3), ["design α = 0.1", "design α = 0.5"])):
+        runs = [
+            opened(variant(snr_db=snr_db, alpha=alpha, eval_alpha=under))
+            for snr_db in (50, 60, 70)
+            for alpha, under in zip((0.1, 0.5), scored, strict=True)
+        ]
+        assert [text.get_text() for text in _curves.rates(runs, "sum_rate").legends[0].texts] == names

@@ -72,6 +72,9 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
         axes.xaxis.set_major_locator(MaxNLocator(4))
         return figure
     panels, entries = grouped(runs, plan.panels), {}
+    # Where alpha is also what each run was scored under, a non-robust curve must not read as designed for it.
+    scored_alike = all(run.result.problem.alpha == run.result.scored.alpha for run in runs)
+    names = ["eval_alpha" if key == "alpha" and scored_alike else key for key in plan.series]
     figure, all_axes = canvas(len(panels))
     for axes, (panel, members) in zip(all_axes, panels.items(), strict=True):
         for key, series in grouped(members, plan.series).items():
@@ -79,9 +82,7 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
             xs, ys, errors = np.array(points).T
             ys = np.where(ys > 0, ys, np.nan) if log else ys
             bars = errors if errors.any() else None
-            entries[phrase(plan.series, key)] = axes.errorbar(xs, ys, bars, capsize=2, **look(order.index(key))).lines[
-                0
-            ]
+            entries[phrase(names, key)] = axes.errorbar(xs, ys, bars, capsize=2, **look(order.index(key))).lines[0]
         axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=name, title=phrase(plan.panels, panel))
         if all(isinstance(value, int) for value in values_of(members, plan.x)):
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
