@@ -156,3 +156,4 @@ def test_a_curve_says_design_only_of_an_alpha_that_it_was_not_scored_under():
             for alpha, under in zip((0.1, 0.5), scored, strict=True)
         ]
         assert [text.get_text() for text in _curves.rates(runs, "sum_rate").legends[0].texts] == names
+        assert ("design" in _curves.rates(runs[:2], "sum_rate").axes[0].get_xlabel()) == ("design" in names[0])

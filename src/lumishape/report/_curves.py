@@ -13,6 +13,7 @@ from lumishape.report._names import AXES, METRICS, phrase
 from lumishape.report._runs import Run, grouped, is_number, needed_keys, objective_metrics, values_of, varying_keys
 from lumishape.report._style import RATE, canvas, legend, look
 
+_FITS = 34  # letters along a panel's height
 Measure = Callable[[Run], tuple[Any, float]]  # a value and its standard error
 
 
@@ -83,7 +84,9 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
             ys = np.where(ys > 0, ys, np.nan) if log else ys
             bars = errors if errors.any() else None
             entries[phrase(names, key)] = axes.errorbar(xs, ys, bars, capsize=2, **look(order.index(key))).lines[0]
-        axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=name, title=phrase(plan.panels, panel))
+        along = "α that the design is made for" if plan.x == "alpha" and not scored_alike else AXES.get(plan.x, plan.x)
+        upright = name if len(name) <= _FITS else name.replace(f" ({RATE})", f"\n({RATE})")
+        axes.set(xlabel=along, ylabel=upright, title=phrase(plan.panels, panel))
         if all(isinstance(value, int) for value in values_of(members, plan.x)):
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
         if log:
