@@ -105,3 +105,16 @@ def test_unbounded_work_is_refused():
 def test_bad_arguments(H, P, cause):
     with pytest.raises(InputError, match=cause):
         user_rates(H, [[1]], P, 0)
+
+
+@pytest.mark.parametrize("reach", [30, 330])  # the spectra of the wider signal are too many to keep for the gradient
+def test_the_gradient_with_many_streams_matches_differences(reach):
+    rng = np.random.default_rng(0)
+    gains, P = 0.4 ** np.arange(10) * reach * 0.6, rng.dirichlet(np.full(4, 5), 10)
+
+    def rate(row, wanted=(False, False, False)):
+        return batch_rates(row.reshape(1, 1, 1, -1), np.array([1]), P, wanted=wanted)
+
+    differences = [(rate(gains + step)[0] - rate(gains - step)[0]).item() / 2e-4 for step in 1e-4 * np.eye(10)]
+    assert np.abs(differences).max() > 1e-3
+    np.testing.assert_allclose(rate(gains, (True, False, False))[1].gains.ravel(), differences, atol=1e-6)
