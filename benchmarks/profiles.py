@@ -67,10 +67,11 @@ def robust_search() -> Iterator[Row]:
     stages: dict[tuple[str, int], list[tuple[int, float]]] = defaultdict(list)
     ascend = _landscape.ascend
 
-    def timed(goal: Any, *rest: Any) -> tuple[float, int]:
+    def timed(goal: Any, *others: Any) -> tuple[float, int]:
+        *_, most_iterations, _tolerance, _stop = others
         started = time.thread_time()
-        value, made = ascend(goal, *rest)
-        work = "climbs" if rest[-3] else "scoring"
+        value, made = ascend(goal, *others)
+        work = "climbs" if most_iterations else "scoring"
         stage = f"{work}, {'shaped' if goal.free_P else 'uniform'}", len(goal.channels)
         stages[stage].append((made, time.thread_time() - started))
         return value, made

@@ -105,10 +105,10 @@ class Solver:
 
     def _robust(self, problem: Problem, starts: Starts, known: list[Point]) -> Answer:
         nominal = [peak.point for peak in self.solve(without_error(problem)).leaders]
-        draws, (count, rounds, _, iterations, _) = self.plan.draws, self.plan.effort
+        draws, effort = self.plan.draws, self.plan.effort
         coarse = self._landscape(problem, max(draws // 16, 16), Stream.TRAINING, 0, nominal[0])
-        iterations, rounds = min(iterations, 150), min(rounds, 2)
-        search = Search(coarse, starts, Effort(min(count, 16), rounds, 2 * rounds, iterations // 2)).run(
+        iterations, rounds = min(effort.iterations, 150), min(effort.rounds, 2)
+        search = Search(coarse, starts, Effort(min(effort.starts, 16), rounds, 2 * rounds, iterations // 2)).run(
             [*nominal, *known]
         )
         if self._only_a_start(problem):

@@ -14,7 +14,7 @@ from lumishape.rates._sparse import sparse_entropy
 from lumishape.rates._spectrum import NEGLIGIBLE, Symbols, reach_of
 
 _PLAN_POINTS = 2048
-_TRAIL = 2**14
+_TRAIL = 2**14  # numbers: every block's spectra for a few streams, kept for the gradient
 _DENSE_REACH = _PLAN_POINTS * STEP / 2 - TAIL - 1  # beyond this, the sparse path weighs the options
 
 

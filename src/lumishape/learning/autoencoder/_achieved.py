@@ -47,14 +47,14 @@ def achieved_rate(
 
     totals: Any = None
     with contained(1):
+        own = linked(problem.H[None, None] * problem.snr).own.cpu().numpy()
         for group, chunk in draws:
-            if informed:  # format 1 took every one of its random draws
-                rates = _informed_totals(linked, chunk, size, draws.sampler == "sobol")
+            if informed:  # results of format 1, on random draws, must keep their numbers
+                rates = _informed_totals(linked, chunk, size, thinned=draws.sampler == "sobol")
             else:
                 rates = len(chunk) * exact_bound(*linked(chunk[None]), 0.5, sys.maxsize)[0]
             totals = np.zeros((len(draws.sizes), len(rates))) if totals is None else totals
             totals[group] += rates.cpu().numpy()
-        own = linked(chunk[None, :1]).own.cpu().numpy()
     means = without_each(totals, draws.sizes).clip(0)
     sums = np.sum([means[:, own == stream].min(axis=1) for stream in np.unique(own)], axis=0)
     return {"learned_sum_rate": float(sums[0]), "learned_sum_rate_se": standard_error(jackknife(sums))}
