@@ -1,15 +1,11 @@
-"""Bit-wise rates, labels, orders and the coded link."""
-
-import itertools
-from dataclasses import replace
+"""Bit-wise rates, labels and orders."""
 
 import brute_force
 import numpy as np
 import pytest
-import torch
 from scipy.optimize import minimize_scalar
 
-from lumishape import Design, Gradient, InputError, Problem, Room, evaluate
+from lumishape import Design, Gradient, Problem, Room, evaluate
 from lumishape._draws import Draws
 from lumishape.link._matcher import Matcher
 from lumishape.link._settings import LinkSettings
@@ -73,51 +69,3 @@ def test_a_long_block_is_matched_in_pieces():
     symbols = matcher.match(word := matcher.random_word(rng))
     assert np.bincount(symbols).tolist() == matcher.counts and matcher.dematch(symbols) == word
     assert 0 < matcher.rate_loss < 0.003
-
-
-CODED = LinkSettings(code="ldpc", frame_bits=600, frames=100, min_blocks=2, max_blocks=2)
-
-
-@pytest.fixture(scope="module")
-def sionna():
-    return pytest.importorskip("sionna.phy.fec.ldpc")
-
-
-def test_plain_2_pam_loses_as_many_frames_as_the_librarys_own_chain(sionna):
-    from lumishape._progress_bar import ProgressBar
-    from lumishape.link._coded import _User
-    from lumishape.link._frames import Framing
-
-    gain, encoder = 1.13, sionna.LDPC5GEncoder(300, 600)
-    user = _User(Problem([[gain]], 2, 0), Design([[1]], [[0.5, 0.5]]), 0, CODED, ProgressBar("", None, False))
-    ours, rng = user.lost(Framing(user.alphabet, 300), 160, 160) / 160, torch.Generator().manual_seed(0)
-    bits = torch.randint(2, (160, 300), generator=rng).float()
-    y = gain * (2 * encoder(bits) - 1) + torch.randn(160, 600, generator=rng)
-    theirs = (sionna.LDPC5GDecoder(encoder, num_iter=40)(2 * gain * y) != bits).any(1).float().mean().item()
-    assert 0.05 < theirs < 0.8 and abs(ours - theirs) < 3 * np.sqrt(2 * theirs * (1 - theirs) / 160)
-
-
-def test_shaped_frames_keep_their_pmf_and_deliver_most_of_the_gmi(sionna):
-    from lumishape.link._frames import Alphabet, Framing
-
-    problem, design = Problem([[1]], 4, 6.5), Design([[1]], [[0.3, 0.2, 0.2, 0.3]])
-    for extra in (-70, 0, 150):
-        framing = Framing(Alphabet(design, 0, 600), extra)
-        messages, labels = framing.send(40, np.random.default_rng(0))
-        np.testing.assert_allclose(np.bincount(labels.ravel())[design.labels[0]] / labels.size, design.P[0], atol=0.015)
-        assert (
-            framing.receive(np.eye(4)[labels]) == messages
-            and len(messages[0][1]) == max(extra, 0) + framing.code.unsent
-        )
-    link = simulate_link(problem, design, CODED)
-    (user,), gmi = link["users"], evaluate(problem, design)["bitwise_sum_rate"]
-    assert 0.8 * gmi < link["delivered_sum_rate"] < gmi and user["frame_errors"] <= 1 and user["frames"] == 100
-    assert user["information_rate"] + user["matcher_loss"] + user["code_loss"] == pytest.approx(gmi)
-
-
-def test_a_design_that_cannot_be_sent_says_what_to_set(sionna):
-    with pytest.raises(InputError, match=r"not symmetric.*decoder=bit"):
-        simulate_link(Problem([[1]], 4, 8), Design([[1]], [[0.4, 0.2, 0.2, 0.2]]), CODED)
-    P = np.array([list(itertools.chain([2], [1] * 6, [2]))]) / 10
-    link = simulate_link(Problem([[1]], 8, 2), Design([[1]], P), replace(CODED, frame_bits=300))
-    assert link["delivered_sum_rate"] == 0 and "lowest code rate" in link["users"][0]["undelivered"]

@@ -1,50 +1,48 @@
-"""The 5G LDPC code, from Sionna. Its first 2Z information bits are never sent."""
+"""The 5G LDPC code (3GPP TS 38.212). Its checks and its encoder are Sionna's."""
 
 import warnings
 
 import numpy as np
 import torch
-from sionna.phy.fec.ldpc import LDPC5GEncoder, LDPCBPDecoder
 
 from lumishape._checks import Array
+from lumishape.link._decoder import decoded
 
-HIGHEST_RATE, LOWEST_RATE = 948 / 1024, 1 / 5
-_ITERATIONS, _AT_A_TIME, _SURE = 40, 5, 20.0
+# Importing Sionna reseeds torch's generators, which belong to the caller.
+with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+    from sionna.phy.fec.ldpc import LDPC5GEncoder
+
+HIGHEST_RATE = 948 / 1024
+LOWEST_RATE = 1 / 5
+_CORE_BLOCKS = 4  # of Z checks each. They share their parity bits, so none can be dropped alone
 
 
 class Code:
-    """k information bits in n sent ones."""
+    """k information bits in n sent ones.
 
-    def __init__(self, k: int, n: int, graph: str | None = None) -> None:
+    A word holds the k information bits and then the parity, and meets `checks` · word = 0 (mod 2). Only its
+    positions `sent` are sent: never the first 2Z, for the lifting size Z, and at high rates not the last ones.
+    """
+
+    def __init__(self, k: int, n: int) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            self.encoder = LDPC5GEncoder(k, n, bg=graph, device="cpu", check_input=False)
-        self.k, self.n, self.unsent = k, n, 2 * self.encoder.z
-        # Filler bits are zeros, and parity that is not sent takes its check with it.
-        parity, first = n - k + self.unsent, self.encoder.k_ldpc
-        self.checks = self.encoder.pcm.tocsr()[:parity][:, np.r_[:k, first : first + parity]]
-        self.decoder = LDPCBPDecoder(self.checks, num_iter=_AT_A_TIME, return_state=True, llr_max=_SURE, device="cpu")
+            self.encoder = LDPC5GEncoder(k, n, device="cpu", check_input=False)
+        self.k = k
+        self.n = n
+        Z = self.encoder.z
+        self.sent = np.arange(2 * Z, 2 * Z + n)
+        # Filler bits are zeros. Beyond the core, a parity bit that is not sent takes its one check with it.
+        parity = max(n - k + 2 * Z, _CORE_BLOCKS * Z)
+        first_parity = self.encoder.k_ldpc
+        self.checks = self.encoder.pcm.tocsr()[:parity][:, np.r_[:k, first_parity : first_parity + parity]]
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        """[frames, k] -> [frames, n]: the information bits but for the unsent ones, and then parity."""
+        """Return the sent bits [frames, n] of information bits [frames, k]."""
         return np.asarray(self.encoder(torch.from_numpy(bits).float()).numpy(), dtype=np.uint8)
 
-    @torch.no_grad()
-    def decode(self, ratios: Array) -> np.ndarray:
-        """Return [frames, k] from log P(1)/P(0) of the sent bits. A frame is done once it meets every check."""
-        ratios = np.pad(ratios.clip(-_SURE, _SURE), ((0, 0), (self.unsent, 0)))
-        words, busy, state = np.zeros(ratios.shape, np.uint8), np.arange(len(ratios)), None
-        for _ in range(_ITERATIONS // _AT_A_TIME):
-            decided, state = self.decoder(torch.from_numpy(ratios[busy]).float(), msg_v2c=state)
-            words[busy] = decided.numpy()
-            wrong = (self.checks @ words[busy].T.astype(np.float32) % 2).any(axis=0)
-            if not wrong.any():
-                break
-            busy, state = busy[wrong], state[torch.from_numpy(wrong)]
-        return words[:, : self.k]
-
-
-def unsent_bits(k: int, n: int, graph: str) -> int:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return int(2 * LDPC5GEncoder(k, n, bg=graph, device="cpu").z)
+    def decode(self, sent_llrs: Array) -> np.ndarray:
+        """Return the information bits [frames, k], from log P(1)/P(0) of the sent bits."""
+        llrs = np.zeros((len(sent_llrs), self.checks.shape[1]))
+        llrs[:, self.sent] = sent_llrs
+        return decoded(self.checks, llrs)[:, : self.k]

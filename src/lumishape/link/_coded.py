@@ -4,50 +4,64 @@ import logging
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, entr
 
 from lumishape._draws import Draws, unseen_channels
 from lumishape._progress_bar import ProgressBar
 from lumishape._random import Stream, generator
 from lumishape.evaluation import term_rates
+from lumishape.link._alphabet import Alphabet
 from lumishape.link._detector import posteriors
-from lumishape.link._frames import Alphabet, Framing
+from lumishape.link._frames import Framing, framing_for
 from lumishape.link._settings import LinkSettings
 from lumishape.problem import Design, Problem
 
 LOST = 0.01  # the share of frames that may be lost
 _STEP = 0.006  # bit/symbol, the search's resolution
-_TRIAL, _BATCH = 40, 10  # frames
+_FIRST_GAP = 16  # steps below the GMI, about where this code works
+_TRIAL = 40  # frames that must all arrive, for the search to go higher
+_BATCH = 16  # frames that are decoded together: the vector lanes of two threads
+_SERVED = 1e-3  # bit/symbol; a user with less GMI is sent nothing
+_LUCK = 0.1  # bit/symbol above the worst channels' GMI, which a few hundred frames may happen not to meet
 
 
-class _User:
+class CodedUser:
+    """One user's frames, among the other users' independent symbols."""
+
     def __init__(self, problem: Problem, design: Design, user: int, settings: LinkSettings, bar: ProgressBar) -> None:
-        self.problem, self.design, self.user, self.bar = problem, design, user, bar
-        self.alphabet, self.rng = (
-            Alphabet(design, user, settings.frame_bits),
-            generator(problem.seed, Stream.CODED_LINK, user),
-        )
-        width, own = max(problem.M, len(self.alphabet.P)), (self.alphabet.P, self.alphabet.levels)
-        self.P, self.levels = (np.pad(part, ((0, 0), (0, width - problem.M))) for part in (design.P, design.amplitudes))
-        self.P[user], self.levels[user] = (np.pad(part, (0, width - len(part))) for part in own)
+        self.problem = problem
+        self.design = design
+        self.user = user
+        self.bar = bar
+        self.alphabet = Alphabet(design, user, settings.frame_bits)
+        self.rng = generator(problem.seed, Stream.CODED_LINK, user)
+        # Every user's constellation, with this user's by label.
+        size = len(self.alphabet.P)
+        padding = (0, 0), (0, max(size - problem.M, 0))
+        self.P = np.pad(design.P, padding)
+        self.levels = np.pad(design.amplitudes, padding)
+        self.P[user] = 0.0
+        self.P[user, :size] = self.alphabet.P
+        self.levels[user, :size] = self.alphabet.levels
+
+    def _received(self, labels: np.ndarray, h: np.ndarray) -> np.ndarray:
+        """Send one frame over the channel h [N], which includes A/σ; return the posteriors [length, labels]."""
+        constellations = zip(self.P, self.levels, strict=True)
+        amplitudes = np.array([self.rng.choice(levels, len(labels), p=p / p.sum()) for p, levels in constellations])
+        amplitudes[self.user] = self.levels[self.user, labels]
+        y = h @ (self.design.W @ amplitudes) + self.rng.standard_normal(len(labels))
+        return posteriors(y, h @ self.design.W, self.user, self.P, self.levels)[:, : len(self.alphabet.P)]
 
     def lost(self, framing: Framing, frames: int, allowed: int) -> int:
         """Send new frames, and return how many were lost; stop once that is more than `allowed`."""
-        problem, rng, lost = self.problem, self.rng, 0
         self.bar.note(f"user {self.user + 1} at {framing.rate:.3f} bit")
+        lost = 0
         for done in range(0, frames, _BATCH):
             count = min(_BATCH, frames - done)
-            (messages, labels), beliefs = framing.send(count, rng), []
-            for own, h in zip(labels, unseen_channels(problem, count, rng)[:, self.user] * problem.snr, strict=True):
-                symbols = np.array(
-                    [rng.choice(levels, len(own), p=p / p.sum()) for p, levels in zip(self.P, self.levels, strict=True)]
-                )
-                symbols[self.user] = self.levels[self.user, own]
-                y = h @ (self.design.W @ symbols) + rng.standard_normal(len(own))
-                beliefs.append(
-                    posteriors(y, h @ self.design.W, self.user, self.P, self.levels)[:, : len(self.alphabet.P)]
-                )
-            lost += sum(got != sent for got, sent in zip(framing.receive(np.array(beliefs)), messages, strict=True))
+            messages, labels = framing.send(count, self.rng)
+            channels = unseen_channels(self.problem, count, self.rng)[:, self.user] * self.problem.snr
+            received = np.array([self._received(frame, h) for frame, h in zip(labels, channels, strict=True)])
+            lost += sum(got != sent for got, sent in zip(framing.receive(received), messages, strict=True))
             self.bar.advance(count)
             if lost > allowed:
                 break
@@ -55,72 +69,107 @@ class _User:
 
     def best_rate(self, gmi: float, frames: int) -> tuple[Framing, int] | None:
         """Return the framing, and the frames that it lost among `frames` new ones."""
-        alphabet, extras, allowed = self.alphabet, self.alphabet.extra_bits(), int(LOST * frames)
-        step, base = (
-            max(1, round(_STEP * alphabet.length)),
-            Framing(alphabet, min(0, extras.stop - 1)).rate if alphabet.shaped else 0.0,
-        )
-        low, high = extras.start - 1, min(extras.stop, int((gmi - base) * alphabet.length) + step)
-        trial, leap = high - 1 if high == extras.stop else max(extras.start, high - 16 * step), 8 * step
-        while high - low > step and extras.start <= trial < high:
-            low, high = (low, trial) if self.lost(Framing(alphabet, trial), _TRIAL, 0) else (trial, high)
-            trial, leap = (low + high) // 2 if low >= extras.start else max(extras.start, high - leap), 2 * leap
-        low = (
-            max(low - step, extras.start) if extras.start <= low < extras.stop - 1 else low
-        )  # so few frames pass by luck
-        while low >= extras.start:
-            if (lost := self.lost(framing := Framing(alphabet, low), frames, allowed)) <= allowed:
+        options = self.alphabet.information_bits()
+        step = max(1, round(_STEP * self.alphabet.length))
+        k = self._highest_trial(gmi, step)
+        if k is None:
+            return None
+        if k < options[-1]:  # so few frames pass by luck
+            k = max(k - step, options[0])
+        allowed = int(LOST * frames)
+        while True:
+            framing = framing_for(self.alphabet, k)
+            lost = self.lost(framing, frames, allowed)
+            if lost <= allowed:
                 return framing, lost
-            low, step = max(low - step, extras.start) if low > extras.start else low - 1, step * 3 // 2 + 1
-        return None
+            if k == options[0]:
+                return None
+            k = max(k - step, options[0])
+            step = step * 3 // 2 + 1
+
+    def _highest_trial(self, gmi: float, step: int) -> int | None:
+        """Return about the largest k at which a trial loses no frame: leap down until one passes, then bisect."""
+        alphabet, options = self.alphabet, self.alphabet.information_bits()
+
+        def passes(k: int) -> bool:
+            return not self.lost(framing_for(alphabet, k), _TRIAL, 0)
+
+        # A frame carries H(P) - (n - k) / length bit/symbol, and no more than the GMI gets through.
+        entropy = entr(alphabet.P).sum() / np.log(2)
+        failing = min(options.stop, int((gmi + alphabet.bits - entropy) * alphabet.length) + step)
+        if failing <= options[0]:
+            return None
+        passing = options[-1] if failing == options.stop else max(options[0], failing - _FIRST_GAP * step)
+        leap = _FIRST_GAP // 2 * step
+        while not passes(passing):
+            if passing == options[0]:
+                return None
+            failing = passing
+            passing = max(options[0], failing - leap)
+            leap *= 2
+        while failing - passing > step:
+            middle = (passing + failing) // 2
+            if passes(middle):
+                passing = middle
+            else:
+                failing = middle
+        return passing
 
 
 def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> list[dict[str, Any]]:
     """Return each user's delivered rate, with what the matcher and the code lose of its GMI."""
-    gmi, found = term_rates(design, problem.H[None] * problem.snr, True)[0].tolist(), []
+    gmi = term_rates(design, problem.H[None] * problem.snr, True)[0].tolist()
     # A frame meets one channel, so no code beats the GMI that all but 1% of them have.
     drawn = np.concatenate([term_rates(design, channels, True) for _, channels in Draws(problem)])
     usable = np.quantile(drawn, LOST, axis=0).tolist()
+    entries = []
     with ProgressBar("coded frames", None, delay=2) as bar:
-        users = {k: _User(problem, design, k, settings, bar) for k in range(problem.K) if gmi[k] > 1e-3}
+        users = {k: CodedUser(problem, design, k, settings, bar) for k in range(problem.K) if gmi[k] > _SERVED}
         for k in range(problem.K):
-            entry: dict[str, Any] = {
-                "information_rate": 0.0,
-                "code_rate": 0.0,
-                "frames": 0,
-                "frame_errors": 0,
-                "matcher_loss": 0.0,
-            }
-            if k in users and (best := users[k].best_rate(min(gmi[k], usable[k] + 0.1), settings.frames)):
-                (framing, lost), code = best, best[0].code
-                entry = {
-                    "information_rate": framing.rate,
-                    "code_rate": code.k / code.n,
-                    "frames": settings.frames,
-                    "frame_errors": lost,
-                    "frame_error_bound": float(betaincinv(lost + 1, settings.frames - lost, 0.95)),
-                    "frame_length": framing.length,
-                    "matcher_loss": framing.matcher_loss,
-                }
-            elif k in users:
-                entry["undelivered"] = _reason(users[k].alphabet, usable[k])
-                logging.getLogger("lumishape").warning(
-                    f"warning: user {k + 1} gets no coded frames: {entry['undelivered']}"
-                )
-            found.append(
-                entry
-                | {"exact_gmi": gmi[k], "channel_loss": gmi[k] - usable[k]}
-                | {"code_loss": usable[k] - entry["information_rate"] - entry["matcher_loss"]}
-            )
-    return found
+            entry = {"information_rate": 0.0, "code_rate": 0.0, "frames": 0, "frame_errors": 0, "matcher_loss": 0.0}
+            if k in users:
+                entry |= _delivery(users[k], gmi[k], usable[k], settings.frames)
+            entry["exact_gmi"] = gmi[k]
+            entry["channel_loss"] = gmi[k] - usable[k]
+            entry["code_loss"] = usable[k] - entry["information_rate"] - entry["matcher_loss"]
+            entries.append(entry)
+    return entries
 
 
-def _reason(alphabet: Alphabet, gmi: float) -> str:
-    lowest = Framing(alphabet, alphabet.extra_bits().start)
-    code_rate = lowest.code.k / lowest.code.n
+def _delivery(user: CodedUser, gmi: float, usable: float, frames: int) -> dict[str, Any]:
+    best = user.best_rate(min(gmi, usable + _LUCK), frames)
+    if best is None:
+        reason = _why_undelivered(user.problem, user.alphabet, gmi, usable)
+        logging.getLogger("lumishape").warning(f"warning: user {user.user + 1} gets no coded frames: {reason}")
+        return {"undelivered": reason}
+    framing, lost = best
+    return {
+        "information_rate": framing.rate,
+        "code_rate": framing.code.k / framing.code.n,
+        "frames": frames,
+        "frame_errors": lost,
+        "frame_error_bound": float(betaincinv(lost + 1, frames - lost, 0.95)),
+        "frame_length": framing.length,
+        "matcher_loss": framing.matcher_loss,
+    }
+
+
+def _why_undelivered(problem: Problem, alphabet: Alphabet, gmi: float, usable: float) -> str:
+    """Name the cause, and only remedies that are not set already."""
+    lowest = framing_for(alphabet, alphabet.information_bits()[0])
+    if usable < gmi and lowest.rate < gmi:
+        return (
+            f"a frame meets one channel, and in the worst {LOST:.0%} of the draws its GMI is at most {usable:.2f} "
+            f"({gmi:.2f} on the reported channel), while the lowest code rate sends {lowest.rate:.2f} bit/symbol; "
+            "only less channel error, or more light in those draws, helps"
+        )
+    unset = []
+    if alphabet.bits > 1:
+        wanted = {"decoder": "bit", "order": "best"} | ({"shaping": "uniform"} if alphabet.shaped else {})
+        unset = [f"{name}={value}" for name, value in wanted.items() if getattr(problem, name) != value]
+    remedy = f"design with {' '.join(unset)}" if unset else "raise snr_db"
     limit = "amplitude shaping allows" if alphabet.shaped else "the 5G code has"
-    remedy = "use a smaller M with decoder=bit order=best, or shaping=uniform" if alphabet.bits > 1 else "raise snr_db"
     return (
-        f"the lowest code rate that {limit}, {code_rate:.2f}, still sends {lowest.rate:.2f} bit/symbol where "
-        f"its GMI is {gmi:.2f}; {remedy}"
+        f"the lowest code rate that {limit}, {lowest.code.k / lowest.code.n:.2f}, still sends {lowest.rate:.2f} "
+        f"bit/symbol where its GMI is {gmi:.2f}; {remedy}"
     )

@@ -1,111 +1,133 @@
-"""One user's bits <-> frames of symbols, by probabilistic amplitude shaping.
+"""One user's bits <-> frames of symbols, by probabilistic amplitude shaping (Böcherer, Steiner and Schulte, 2015).
 
-The matcher's amplitudes pass through the systematic code as they are, and its parity, which is uniform, goes on
-the signs. Further information bits fill the signs that are left, and the positions that the code does not send.
-Where the signs cannot hold enough parity, the frame's last symbols are parity alone. Those are uniform, so the others
-are shaped a little more, and the frame as a whole keeps the design's PMF.
+The 5G code protects its first bits best when they meet the most reliable bits of the symbols. So every frame lays the
+code's bits on all the signs first, and then on each further bit of the labels in turn.
+
+A shaped frame needs its amplitudes to be the matcher's, and so its parity, which is uniform, on the signs. It keeps
+that same layout, and takes another information set of the same code. Where the signs cannot hold all the parity, the
+frame's last symbols are left to it. Those are uniform, so the others are shaped a little more, and the frame as a
+whole keeps the design's PMF.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
-from lumishape._constellations import COINCIDENT, label_bits
-from lumishape.link._code import HIGHEST_RATE, LOWEST_RATE, Code, unsent_bits
+from lumishape._checks import Array
+from lumishape._constellations import label_bits
+from lumishape.link._alphabet import Alphabet
+from lumishape.link._code import Code
+from lumishape.link._information_set import InformationSet
 from lumishape.link._matcher import Matcher, composition
-from lumishape.problem import Design
-
-_LOPSIDED = 0.01  # of the probability, which may move to make a PMF symmetric
-_MOST_PARITY = 0.4  # of a frame's symbols
-
-Message = tuple[int | None, bytes]  # the matcher's word, and the uniform bits
 
 
-class Alphabet:
-    """`P` and `levels` are indexed by label; a label's first bit is the sign."""
+class Message(NamedTuple):
+    word: int | None  # the matcher's input; None without a matcher, or for amplitudes that it never sends
+    bits: bytes  # the uniform information bits
 
-    def __init__(self, design: Design, user: int, frame_bits: int) -> None:
-        used = design.P[user] > 1e-6
-        labels, p = design.labels[user, used], design.P[user, used]
-        self.bits = max(int(labels.max()).bit_length(), 1)
-        self.length, half = frame_bits // self.bits, 1 << self.bits - 1
-        P, self.levels = np.bincount(labels, p / p.sum(), 2 * half), np.zeros(2 * half)
-        self.levels[labels] = design.amplitudes[user, used]
-        self.P, both = np.tile((P[:half] + P[half:]) / 2, 2), (P[:half] > 0) & (P[half:] > 0)
-        self.shaped = bool(np.abs(P * len(P) - 1).max() >= 1e-3)  # uniform symbols need no matcher
-        mirrored = np.abs(self.levels[:half] + self.levels[half:])[both].max(initial=0) < 10 * COINCIDENT
-        if self.shaped and (np.abs(P - self.P).sum() / 2 > _LOPSIDED or not mirrored):
-            raise InputError(
-                f"user {user + 1}'s constellation is not symmetric, so parity cannot ride on its signs; "
-                "design it with decoder=bit, or use link.code=none"
-            )
-        self.levels = np.where(P > 0, self.levels, -np.roll(self.levels, half))
 
-    def extra_bits(self) -> range:
-        """Return how many sent bits can be uniform information; below 0, how many amplitude bits can be parity."""
-        n, amplitude_bits = self.bits * self.length, (self.bits - 1) * self.length * self.shaped
-        most = int(HIGHEST_RATE * n)
-        most -= amplitude_bits + unsent_bits(most, n, "bg1") if self.shaped else 0
-        spare = min(self.P.min() * len(self.P), _MOST_PARITY)
-        return range(
-            -int(spare * amplitude_bits) if self.shaped else math.ceil(LOWEST_RATE * n),
-            most + 1,
-        )
+def _numbers(bits: np.ndarray) -> np.ndarray:
+    """Return the integers whose bits, most significant first, lie along the last axis."""
+    return np.asarray(bits @ (1 << np.arange(bits.shape[-1])[::-1]))
 
 
 class Framing:
-    """The matcher, the code and the place of each bit, for one rate."""
+    """Frames of uniform symbols, with k information bits.
 
-    def __init__(self, alphabet: Alphabet, extra: int) -> None:
-        self.bits, self.length, half = alphabet.bits, alphabet.length, len(alphabet.P) // 2
-        n, slots = self.bits * self.length, np.arange(self.bits * self.length).reshape(self.length, self.bits)
-        self.matched = self.length - max(-extra, 0) // (self.bits - 1) if alphabet.shaped else 0  # symbols
-        self.shaped, self.reweighed = self.matched * (self.bits - 1), np.ones((self.length, 2 * half))
-        self.matcher, self.places, extra = None, slots.T.ravel(), max(extra, 0)
-        if alphabet.shaped:
-            wanted = np.maximum(2 * alphabet.P[:half] * self.length - (self.length - self.matched) / half, 0)
-            self.matcher = Matcher(composition(wanted, self.matched))
-            self.places = np.concatenate(
-                [slots[: self.matched, 1:].T.ravel(), slots[:, 0], slots[self.matched :, 1:].ravel()]
-            )
-            self.reweighed[: self.matched] = np.tile(self.matcher.counts, 2)
-            self.reweighed /= np.maximum(alphabet.P, 1e-12)
-        # For shaping, the graph for high rates: its unsent part never shrinks as k grows.
-        k, graph = self.shaped + extra, "bg1" if alphabet.shaped else None
-        while graph and k < (least := self.shaped + extra + unsent_bits(k, n, graph)):
-            k = least
-        self.code = Code(k, n, graph)
-        self.rate = (k - self.shaped + (self.matcher.bits if self.matcher else 0)) / self.length
-        self.matcher_loss = self.matcher.rate_loss * self.matched / self.length if self.matcher else 0.0
-        # Parity of biased bits can itself be biased, so both ends flip it by one fixed sequence.
-        self.flips = np.random.default_rng(0).integers(0, 2, n) * (np.arange(n) >= self.shaped)
+    `layout` [length, bits] says which of the code's sent bits each bit of each symbol is.
+    """
+
+    def __init__(self, alphabet: Alphabet, k: int) -> None:
+        self.bits = alphabet.bits
+        self.length = alphabet.length
+        self.code = Code(k, self.bits * self.length)
+        self.layout = np.arange(self.code.n).reshape(self.bits, self.length).T
+        self.rate = k / self.length  # bit/symbol
+        self.matcher_loss = 0.0
 
     def send(self, count: int, rng: np.random.Generator) -> tuple[list[Message], np.ndarray]:
         """Return each frame's random message, and the labels of its symbols [count, length]."""
-        code, messages = self.code, []
-        bits, sent = rng.integers(0, 2, (count, code.k), np.uint8), np.empty((count, code.n), int)
-        for row in bits:
-            word = self.matcher.random_word(rng) if self.matcher else None
-            if self.matcher and word is not None:
-                amplitudes = np.array(self.matcher.match(word))
-                row[code.unsent : code.unsent + self.shaped] = label_bits(amplitudes, self.bits - 1).T.ravel()
-            messages.append((word, self._plain(row)))
-        sent[:, self.places] = code.encode(bits) ^ self.flips
-        return messages, sent.reshape(count, self.length, self.bits) @ (1 << np.arange(self.bits)[::-1])
+        bits = rng.integers(0, 2, (count, self.code.k), np.uint8)
+        messages = [Message(None, row.tobytes()) for row in bits]
+        return messages, _numbers(self.code.encode(bits)[:, self.layout])
 
     def receive(self, posteriors: Array) -> list[Message]:
-        """Return the messages, from each label's probability [count, length, labels] under the design's PMF."""
-        ones, beliefs = label_bits(np.arange(posteriors.shape[-1]), self.bits), posteriors * self.reweighed
-        ratios = np.log(beliefs @ ones + 1e-300) - np.log(beliefs @ (1 - ones) + 1e-300)
-        messages, code = [], self.code
-        for row in code.decode(ratios.reshape(len(ratios), -1)[:, self.places] * (1 - 2 * self.flips)):
-            word = None
-            if self.matcher:
-                planes = row[code.unsent : code.unsent + self.shaped].reshape(-1, self.matched)
-                word = self.matcher.dematch(((1 << np.arange(len(planes))[::-1]) @ planes).tolist())
-            messages.append((word, self._plain(row)))
+        """Return the messages, from each label's probability [count, length, labels] under the alphabet's PMF."""
+        return [Message(None, row.tobytes()) for row in self.code.decode(self._llrs(posteriors))]
+
+    def _llrs(self, posteriors: Array) -> Array:
+        """Return log P(1)/P(0) of the code's sent bits, [count, n]."""
+        ones = label_bits(np.arange(posteriors.shape[-1]), self.bits)
+        llrs = np.empty((len(posteriors), self.code.n))
+        llrs[:, self.layout] = np.log(posteriors @ ones + 1e-300) - np.log(posteriors @ (1 - ones) + 1e-300)
+        return llrs
+
+
+class ShapedFraming(Framing):
+    """Frames whose first `matched` symbols have the matcher's amplitudes."""
+
+    def __init__(self, alphabet: Alphabet, k: int) -> None:
+        super().__init__(alphabet, k)
+        half = len(alphabet.P) // 2
+        self.matched = min(self.length, k // (self.bits - 1))
+        counts = 2 * alphabet.P[:half] * self.length - (self.length - self.matched) / half
+        self.matcher = Matcher(composition(np.maximum(counts, 0), self.matched))
+        # Each symbol's true prior, over the one that its posterior was computed with.
+        self.prior_ratio = np.ones((self.length, 2 * half))
+        self.prior_ratio[: self.matched] = np.tile(self.matcher.counts, 2)
+        self.prior_ratio /= np.maximum(alphabet.P, 1e-12)
+
+        self._choose_information_set()
+        self.rate = (self.matcher.bits + len(self.uniform_bits)) / self.length
+        self.matcher_loss = self.matcher.rate_loss * self.matched / self.length
+        # Parity of biased bits can itself be biased, so both ends flip it by one fixed sequence.
+        self.flips = np.random.default_rng(0).integers(0, 2, self.code.n, np.uint8)
+        self.flips[self.amplitude_bits] = 0
+
+    def _choose_information_set(self) -> None:
+        """Keep the parity off the matcher's bits, and find the sent bits that are left for uniform information."""
+        code = self.code
+        matcher_bits = np.sort(self.layout[: self.matched, 1:].ravel())
+        open_bits = np.setdiff1d(np.arange(code.n), matcher_bits)
+        unsent = np.setdiff1d(np.arange(code.checks.shape[1]), code.sent)
+        order = np.concatenate([unsent, code.sent[open_bits], code.sent[matcher_bits]])
+        self.information_set = InformationSet(code.checks, order)
+        is_parity = np.isin(code.sent, self.information_set.parity)
+
+        # The open bits' columns may not span the checks. Parity that fell elsewhere trades places with a free one.
+        strays = matcher_bits[is_parity[matcher_bits]]
+        free = open_bits[~is_parity[open_bits]]
+        traded = np.arange(code.n)
+        traded[strays] = free[: len(strays)]
+        traded[free[: len(strays)]] = strays
+        self.layout = traded[self.layout]
+        self.amplitude_bits = self.layout[: self.matched, 1:]
+        self.uniform_bits = free[len(strays) :]
+
+    def send(self, count: int, rng: np.random.Generator) -> tuple[list[Message], np.ndarray]:
+        code = self.code
+        messages = []
+        words = np.zeros((count, code.checks.shape[1]), np.uint8)
+        for word in words:
+            number = self.matcher.random_word(rng)
+            uniform = rng.integers(0, 2, len(self.uniform_bits), np.uint8)
+            word[code.sent[self.amplitude_bits]] = label_bits(np.array(self.matcher.match(number)), self.bits - 1)
+            word[code.sent[self.uniform_bits]] = uniform
+            messages.append(Message(number, uniform.tobytes()))
+        self.information_set.complete(words)
+        sent = words[:, code.sent] ^ self.flips
+        return messages, _numbers(sent[:, self.layout])
+
+    def receive(self, posteriors: Array) -> list[Message]:
+        llrs = self._llrs(posteriors * self.prior_ratio) * (1 - 2.0 * self.flips)
+        # The decoder is surest of the code's own information bits, and they fix all the others.
+        sent = self.code.encode(self.code.decode(llrs))
+        messages = []
+        for frame in sent:
+            amplitudes = _numbers(frame[self.amplitude_bits]).tolist()
+            messages.append(Message(self.matcher.dematch(amplitudes), frame[self.uniform_bits].tobytes()))
         return messages
 
-    def _plain(self, bits: np.ndarray) -> bytes:
-        return bits[: self.code.unsent].tobytes() + bits[self.code.unsent + self.shaped :].tobytes()
+
+def framing_for(alphabet: Alphabet, k: int) -> Framing:
+    return ShapedFraming(alphabet, k) if alphabet.shaped else Framing(alphabet, k)

@@ -7,6 +7,7 @@ from lumishape._checks import InputError, check_choice, check_flag, check_intege
 from lumishape.problem import Problem, allowed_orders
 
 MOST_CODED_BITS = 9120  # the 5G code takes 8448 information bits, at a rate of up to 948/1024
+_MOST_BLOCKS = 1_000_000  # that must be sent, or frames: about a day
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,12 +30,12 @@ class LinkSettings:
         check_integer("link.block_length", self.block_length, 1, 2**20)
         check_integer("link.target_errors", self.target_errors, 1)
         check_integer("link.max_blocks", self.max_blocks, 2)
-        check_integer("link.min_blocks", self.min_blocks, 2)
+        check_integer("link.min_blocks", self.min_blocks, 2, _MOST_BLOCKS)
         check_number("link.max_drive", self.max_drive, 0, ends="()")
         check_number("link.bias", self.bias, 0, self.max_drive, "()")
         check_choice("link.code", self.code, ("none", "ldpc"))
         check_integer("link.frame_bits", self.frame_bits, 256, MOST_CODED_BITS)
-        check_integer("link.frames", self.frames, 100)
+        check_integer("link.frames", self.frames, 100, _MOST_BLOCKS)
         for name in ("frame_bits", "frames") if self.code == "none" else ():
             if getattr(self, name) != getattr(LinkSettings, name):
                 raise InputError(f"link.{name} has no effect without link.code=ldpc")

@@ -6,6 +6,7 @@ from ._conditional import conditional_spectra, pull_spectra
 from ._fixed import add_draws, extra_noise, mixture_rate, new_spectra, squared_spread
 from ._fourier import BAND, TAIL
 from ._kernel import Work, mean_rate, new_work, set_gains
+from ._lanes import WIDTH, load, splat, store
 from ._objective import (
     Aim,
     Outcome,
@@ -25,6 +26,7 @@ __all__ = [
     "BAND",
     "STOP",
     "TAIL",
+    "WIDTH",
     "Aim",
     "Cube",
     "IndexMatrix",
@@ -48,6 +50,7 @@ __all__ = [
     "has_corners",
     "helper",
     "informed_rates",
+    "load",
     "mean_rate",
     "mixture_rate",
     "moved_multipliers",
@@ -60,7 +63,9 @@ __all__ = [
     "routine",
     "set_gains",
     "shared_out",
+    "splat",
     "squared_spread",
+    "store",
     "stream_rates",
     "symbols_of",
     "tail_mean",

@@ -1,0 +1,66 @@
+"""One user's constellation as the coded link sends it: by label, and symmetric if it is shaped."""
+
+import math
+
+import numpy as np
+
+from lumishape._checks import InputError
+from lumishape._constellations import COINCIDENT, label_bits
+from lumishape.link._code import HIGHEST_RATE, LOWEST_RATE
+from lumishape.problem import Design
+
+_UNUSED = 1e-6  # a level with less probability is never sent
+_LOPSIDED = 0.01  # of the probability, which may move to make a PMF symmetric
+_UNIFORM = 1e-3  # relative; a PMF this close to uniform needs no matcher
+
+
+def _varying_bits(labels: np.ndarray) -> np.ndarray:
+    """Return the labels without the bits that they all share, which carry nothing."""
+    bits = label_bits(labels)
+    bits = bits[:, bits.min(axis=0) < bits.max(axis=0)]
+    return np.asarray(bits @ (1 << np.arange(bits.shape[1])[::-1]))
+
+
+def _is_uniform(P: np.ndarray) -> bool:
+    return bool(np.abs(P * len(P) - 1).max() < _UNIFORM)
+
+
+class Alphabet:
+    """`P` and `levels` are indexed by label. A label has `bits` bits: the sign, and then those of the amplitude.
+
+    A frame has `length` symbols.
+    """
+
+    def __init__(self, design: Design, user: int, frame_bits: int) -> None:
+        used = design.P[user] > _UNUSED
+        labels = _varying_bits(design.labels[user, used])
+        self.bits = max(int(labels.max()).bit_length(), 1)
+        self.length = frame_bits // self.bits
+        half = 2 ** (self.bits - 1)
+        designed = np.bincount(labels, design.P[user, used], 2 * half) / design.P[user, used].sum()
+        levels = np.zeros(2 * half)
+        levels[labels] = design.amplitudes[user, used]
+
+        self.P = np.tile((designed[:half] + designed[half:]) / 2, 2)
+        self.levels = np.where(designed > 0, levels, -np.roll(levels, half))
+        self.shaped = not _is_uniform(self.P)
+        lopsided = np.abs(designed - self.P).sum() / 2 > _LOPSIDED
+        mirrored = np.abs(self.levels[:half] + self.levels[half:]).max() < 10 * COINCIDENT
+        if lopsided or (self.shaped and not mirrored):
+            raise InputError(
+                f"user {user + 1}'s constellation is not symmetric, so parity cannot ride on its signs; "
+                "design it with decoder=bit, or use link.code=none"
+            )
+
+    def information_bits(self) -> range:
+        """Return the values that the code's k can take.
+
+        The matcher's bits are information. Symbols that it leaves out are uniform, so they can be no more of the
+        frame than leaves the rarest label its share.
+        """
+        n = self.bits * self.length
+        lowest = math.ceil(LOWEST_RATE * n)
+        if self.shaped:
+            uniform_symbols = int(self.P.min() * len(self.P) * self.length)
+            lowest = max(lowest, (self.bits - 1) * (self.length - uniform_symbols))
+        return range(lowest, int(HIGHEST_RATE * n) + 1)
