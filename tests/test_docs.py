@@ -19,9 +19,8 @@ DOCS = ROOT / "docs"
 
 def parameters(value):
     try:
-        return [
-            name for name in inspect.signature(value).parameters if name not in ("self", "args", "kwargs", "others")
-        ]
+        names = inspect.signature(value).parameters
+        return [name for name in names if name not in ("self", "args", "kwargs", "others") and name[0] != "_"]
     except ValueError:
         return []
 

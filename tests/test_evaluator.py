@@ -1,3 +1,5 @@
+import copy
+import pickle
 import tracemalloc
 from dataclasses import replace
 
@@ -5,9 +7,8 @@ import brute_force
 import numpy as np
 import pytest
 
-from lumishape import Design, Gradient, InputError, Problem, Room, evaluate, user_rates
+from lumishape import Autoencoder, Design, Gradient, InputError, Problem, Room, evaluate, user_rates
 from lumishape._draws import Draws
-from lumishape._random import Stream, generator
 from lumishape.evaluation._comparison import compared
 from lumishape.evaluation._evaluator import score
 
@@ -58,7 +59,7 @@ def test_fixed_receiver_cannot_tell_sparse_draws_apart():
     assert metrics["fixed_noise_factor"] > 1
 
 
-def test_draws_depend_on_the_seed_alone_and_differ_from_training():
+def test_draws_depend_on_the_seed_alone():
     first, other_settings, other_seed = (
         channels_of(Problem(Room(), **settings), 50)
         for settings in (
@@ -67,10 +68,27 @@ def test_draws_depend_on_the_seed_alone_and_differ_from_training():
             {"alpha": 0.2, "seed": 1},
         )
     )
-    problem = Problem(Room(), alpha=0.2)
     assert np.array_equal(first, other_settings) and not np.isin(first, other_seed).any()
-    for stream in (Stream.TRAINING, Stream.VALIDATION, Stream.SEARCH):
-        assert not np.isin(first, problem.draw_channels(50, generator(0, stream)) * problem.snr).any()
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "random"])
+@pytest.mark.parametrize("method", [Gradient(draws=16, starts=2), Autoencoder(steps=4, hidden=4, validation_draws=16)])
+def test_no_method_draws_from_the_evaluators_random_streams(monkeypatch, method, sampler):
+    """Two samplers would make different channels of one stream, so this compares the streams themselves."""
+    states, default_rng = set(), np.random.default_rng
+
+    def recording(*seed):
+        rng = default_rng(*seed)
+        states.add(rng.bit_generator.state["state"]["state"])
+        return rng
+
+    monkeypatch.setattr(np.random, "default_rng", recording)
+    problem = Problem(Room(), 2, 60, alpha=0.2)
+    method.solve(problem)
+    trained = states.copy()
+    states.clear()
+    channels_of(problem, 64, sampler)
+    assert len(trained) > 2 and states and not trained & states
 
 
 def test_memory_does_not_grow_with_the_draws():
@@ -126,9 +144,19 @@ def test_the_non_robust_design_is_an_optimum_that_wastes_nothing_on_an_unseen_le
     assert ours["fixed_sum_rate"] > noisy["fixed_sum_rate"] + 0.02
 
 
-def test_replacing_a_part_of_a_problem_or_a_design_derives_the_rest_anew():
-    design = replace(Design(W, P), W=W[:, :1], P=np.full((1, 8), 1 / 8), amplitudes=None)
+@pytest.mark.parametrize("copied", [lambda design: design, copy.deepcopy, lambda d: pickle.loads(pickle.dumps(d))])
+def test_replacing_a_part_of_a_problem_or_a_design_derives_the_rest_anew(copied):
+    design = replace(copied(Design(W, P)), W=W[:, :1], P=np.full((1, 8), 1 / 8), amplitudes=None)
     assert (design.orders.tolist(), design.decoding, design.labels[0, -1]) == ([8], ((0,),), 4)
     problem = Problem(Room(), 8, 60)
     rate = brute_force.rates(problem.H[:1] @ design.W * 1e6, design.P).sum()
     assert evaluate(replace(problem, H=problem.H[:1]), design)["sum_rate"] == pytest.approx(rate, abs=1e-6)
+
+
+def test_given_labels_count_whether_or_not_they_are_a_copy():
+    other, falling = Design(W, P), -brute_force.even(P)
+    for labels in (other.labels, other.labels.copy(), other.labels.tolist()):
+        design = Design(W, P, falling, labels=labels)
+        assert design.labels.tolist() == replace(design, P=P[::-1]).labels.tolist() == [[0, 1, 3, 2]] * 2
+    assert replace(other, amplitudes=falling).labels.tolist() == [[2, 3, 1, 0]] * 2
+    assert replace(other, decoding=[[0], [0, 1]]).decoding == ((0,), (0, 1))

@@ -1,8 +1,8 @@
 """What every method receives and returns."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, field, replace
 from typing import Any, Protocol
-from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -144,14 +144,6 @@ class Problem:
         return perturb(self.H, self.alpha, self.error, self.room, variates, rng)
 
 
-# What a Design derived is derived anew when `dataclasses.replace` hands it to a changed one.
-_DERIVED: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()
-
-
-class _Linear(tuple[tuple[int, ...], ...]):
-    """The usual decoding, which follows the number of streams."""
-
-
 @dataclass(frozen=True, eq=False)
 class Design:
     """A feasible transmitter of S streams: precoder `W` (N×S), PMFs `P` (S×M) and `amplitudes` (S×M).
@@ -159,6 +151,8 @@ class Design:
     By default each user has one stream of M evenly spaced amplitudes in [-1, 1]. Otherwise `decoding` lists the
     streams that each user decodes, in order, and `shares` split the rate of a common stream among the users.
     A stream uses its first `orders` entries, and `labels` holds their bits as integers.
+
+    `dataclasses.replace` derives anew the labels, orders and decoding that took their defaults, unless it changes them.
 
     >>> Design([[1.0]], [[0.5, 0.0, 0.5]]).amplitudes.tolist()
     [[-1.0, 0.0, 1.0]]
@@ -171,39 +165,45 @@ class Design:
     shares: Any = field(default=None, kw_only=True)
     orders: Any = field(default=None, kw_only=True)
     labels: Any = field(default=None, kw_only=True)
+    # The fields that took their defaults. Only `replace` passes this, as it hands those on like given ones.
+    _defaults: InitVar[Mapping[str, Any] | None] = field(default=None, kw_only=True)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _defaults: Mapping[str, Any] | None) -> None:
+        for name, default in (_defaults or {}).items():
+            if _equal(getattr(self, name), default):
+                object.__setattr__(self, name, None)
         W, P = frozen_array("W", self.W, 2), frozen_array("P", self.P, 2)
         S, M = P.shape
-        given_orders, given_labels = (
-            None if _DERIVED.get(id(part)) is part else part for part in (self.orders, self.labels)
-        )
-        orders = frozen_integers("orders", np.full(S, M) if given_orders is None else given_orders, (S,), 1, M)
+        orders = frozen_integers("orders", np.full(S, M) if self.orders is None else self.orders, (S,), 1, M)
         amplitudes = frozen_array("amplitudes", even_levels(orders, M) if self.amplitudes is None else self.amplitudes)
         if W.shape[1] != S or amplitudes.shape != P.shape:
             shapes = f"{W.shape}, {P.shape} and {amplitudes.shape}"
             raise InputError(f"W, P and amplitudes must be N×K, K×M and K×M (got {shapes})")
         _check_feasible(W, P, amplitudes, orders)
-        decoding, shares = checked_decoding(
-            None if isinstance(self.decoding, _Linear) else self.decoding, self.shares, S
-        )
-        if given_labels is None:
+        decoding, shares = checked_decoding(self.decoding, self.shares, S)
+        defaults: dict[str, Any] = {}
+        if self.labels is None:
             labels = np.maximum(gray_labels(orders, M), 0)
             for s, order in enumerate(() if self.amplitudes is None else orders):
                 labels[s, :order] = labels_in_use(P[s, :order], amplitudes[s, :order])
-        labels = frozen_integers("labels", labels if given_labels is None else given_labels, (S, M), 0, 2 * M)
-        if given_labels is not None:
+            labels = defaults["labels"] = frozen_integers("labels", labels, (S, M), 0, 2 * M)
+        else:
+            labels = frozen_integers("labels", self.labels, (S, M), 0, 2 * M)
             _check_labels(labels, P, amplitudes)
-        _DERIVED.update(
-            {
-                id(part): part
-                for part, derived in ((orders, orders.min() == M), (labels, given_labels is None))
-                if derived
-            }
-        )
-        decoding = _Linear(decoding) if max(map(len, decoding)) == 1 else decoding
+        if orders.min() == M:
+            defaults["orders"] = orders
+        if max(map(len, decoding)) == 1:
+            defaults["decoding"] = decoding
         for name, value in zip(vars(self), (W, P, amplitudes, decoding, shares, orders, labels), strict=True):
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "_defaults", defaults)
+
+
+def _equal(value: Any, other: Any) -> bool:
+    try:
+        return np.array_equal(value, other)
+    except ValueError:  # ragged, as the decoding of NOMA is
+        return False
 
 
 def _check_feasible(W: Array, P: Array, amplitudes: Array, orders: np.ndarray) -> None:
