@@ -10,7 +10,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 
 _config: Any = numba.config
 
@@ -27,14 +27,20 @@ def _folder(package: Path) -> Path:
     here = Path(__file__).parent
     for folder in sorted({here, here.parent / "precoding", package}):
         for path in sorted(folder.glob("*.py")):
-            source = path.read_bytes()
-            if any(mark in source for mark in (b"@compiled", b"@routine", b"@helper", b"@inlined", b"import numba")):
-                digest.update(source)
+            digest.update(path.read_bytes())
     root = _config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(root) / "lumishape" / digest.hexdigest()[:16]
 
 
+class _InOurFolder(CompileResultCacheImpl):
+    """Numba would fall back on the install, where nothing tells stale code from fresh."""
+
+    _locator_classes = [UserProvidedCacheLocator]  # noqa: RUF012 (as Numba declares it)
+
+
 class _ForgivingCache(FunctionCache):
+    _impl_class = _InOurFolder
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
@@ -49,12 +55,14 @@ class _ForgivingCache(FunctionCache):
 
 
 def cache_for(function: Callable[..., Any]) -> FunctionCache | None:
-    """Return a cache outside the install, which may be read-only; or None if no folder is writable."""
+    """Return a cache outside the install, or None if our folder cannot be written."""
     before = _config.CACHE_DIR
     try:
-        _config.CACHE_DIR = str(_folder(Path(function.__code__.co_filename).parent))
-        return _ForgivingCache(function)
-    except RuntimeError:
+        folder = _folder(Path(function.__code__.co_filename).parent)
+        _config.CACHE_DIR = str(folder)
+        found = _ForgivingCache(function)
+        return found if Path(found.cache_path).is_relative_to(folder) else None
+    except RuntimeError:  # no home, or no folder that can be written
         return None
     finally:
         _config.CACHE_DIR = before
