@@ -135,7 +135,8 @@ def test_a_gain_of_zero_in_db(tmp_path):
     np.testing.assert_allclose(read(tmp_path, "-10.0,0.0\n-20.0,-10.0", unit="db"), [[0.1, 1], [0.01, 0.1]])
     for text, cause in (
         ("-60,-55\n-70,0", "user 2, LED 2: 0 dB is far above"),
-        ("room,L1,L2\n101,-60.1,-57.2\n205,-67.2,-60.3", "user 1, LED 1: 101 dB"),
+        ("room,L1,L2\n101,-60.1,-57.2\n205,-67.2,-60.3", r"column 1 \(room\)"),
+        ("room,north,south\n101,-60.1,-57.2\n205,-67.2,-60.3", "user 1, LED 1: 101 dB"),
         (f"{A}\n{B}", "look like linear gains"),
     ):
         with pytest.raises(InputError, match=cause):

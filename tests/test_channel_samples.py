@@ -129,3 +129,46 @@ def test_memory_stays_near_the_files_size(tmp_path):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert np.array_equal(samples, many) and peak < most * path.stat().st_size
+
+
+NAMES = ["RSS1", "RSS2", "RSS3", "RSS4", "RSS5", "RSS6"]
+
+
+def wide_rows(mark=","):
+    rows = [[f"12:00:0{d}", f"{100 + d}", *(f"{gain:.17g}" for gain in H.flat), "1.5"] for d, H in enumerate(DRAWS)]
+    return [mark.join(row).replace(".", "," if mark == ";" else ".") for row in rows]
+
+
+@pytest.mark.parametrize(("mark", "encoding"), [(",", "utf-8-sig"), (";", "cp1252"), ("\t", "utf-16"), (" ", "utf-8")])
+def test_a_row_per_sample_is_read_by_name_or_number(tmp_path, mark, encoding):
+    header = mark.join(["clock", "timestamp", *NAMES, "x"])
+    for top, columns in (([header], NAMES), (["Walk 3", f"# {header}"], [3, *NAMES[1:]]), ([], range(3, 9))):
+        path = long_file(tmp_path, [*top, *wide_rows(mark)], encoding)
+        assert np.array_equal(read_samples(path, (2, 3), columns=list(columns)), DRAWS)
+    assert np.array_equal(read_samples(path, (1, 2), columns=[5, 3]), DRAWS[:, :1, ::-2])
+
+
+@pytest.mark.parametrize("name", ["h.npy", "v5.mat", "v73.mat"])
+def test_a_matrix_with_a_row_per_sample_is_read_by_number(tmp_path, name):
+    path = store(tmp_path / name, np.column_stack([np.arange(5), DRAWS.reshape(5, 6), np.full(5, np.nan)]))
+    assert np.array_equal(read_samples(path, (2, 3), columns=[2, 3, 4, 5, 6, 7]), DRAWS)
+    with pytest.raises(InputError, match="no names"):
+        read_samples(path, (2, 3), columns=NAMES)
+
+
+@pytest.mark.parametrize(
+    ("last", "columns", "cause"),
+    [
+        ([], None, "list its columns of gains in error.columns"),
+        ([], NAMES[:5], "lists 5 columns, but 2 users and 3 LEDs"),
+        ([], ["RSS_1", *NAMES[1:]], "did you mean RSS1"),
+        ([], [10, *NAMES[1:]], "from 1 to 9"),
+        ([], [4, *NAMES[1:]], "one column twice"),
+        (["a,1,1,1,nan,1,1,1,1"], NAMES, "line 7, column 5"),
+        (["a,1,1,1,1,1,1,1"], NAMES, "line 7 has 8 cells"),
+    ],
+)
+def test_bad_rows_of_samples(tmp_path, last, columns, cause):
+    path = long_file(tmp_path, [",".join(["clock", "timestamp", *NAMES, "x"]), *wide_rows(), *last])
+    with pytest.raises(InputError, match=cause):
+        read_samples(path, (2, 3), columns=columns)

@@ -191,3 +191,36 @@ def test_what_was_passed_over_is_logged(table, caplog):
 def test_no_option_is_ignored(table, text, option):
     with pytest.raises(InputError, match=f"channel.{next(iter(option))} does not apply"):
         table(text, **option)
+
+
+@pytest.mark.parametrize("name", ["timestamp", "time", "Time (s)", "t", "time_ms", "elapsed time", "Zeit"])
+@pytest.mark.parametrize("leds", ["RSS1,RSS2,RSS3", "north,south,east"])
+@pytest.mark.parametrize("start", ["100", "1700000000"])
+def test_a_column_of_times_is_no_led(table, name, leds, start):
+    rows = (FIXTURES / "timestamps.csv").read_text().partition("\n")[2].replace("100.", f"{start}.")
+    try:
+        H = table(f"{name},{leds}\n{rows}")
+    except InputError as refusal:
+        assert f"column 1 ({name})" in str(refusal)
+    else:
+        assert H.shape == (4, 3) and H[0].tolist() == [0.031, 0.052, 0.018]
+
+
+def test_times_from_zero_are_no_led_either(table):
+    assert table("time,RSS1,RSS2\n0,0.03,0.05\n0.04,0.04,0.06").tolist() == [[0.03, 0.05], [0.04, 0.06]]
+    with pytest.raises(InputError, match=r"column 1 \(Zeit\)"):
+        table("Zeit,RSS1,RSS2\n0,0.03,0.05\n0.04,0.04,0.06")
+
+
+def test_a_sum_is_a_user_only_if_its_name_counts_along(table):
+    text = (FIXTURES / "lettered_total.csv").read_text()
+    header, *rows = text.splitlines()
+    for damaged, place in (
+        (text, r"row 4 \(T\)"),
+        (text.replace("T,", "Σ,"), "row 4"),
+        ("\n".join([header, *rows[::-1]]).replace("T,", "S,"), r"row 2 \(S\)"),
+        ("A,B,S\n1e-6,2e-6,3e-6\n4e-7,1e-7,5e-7", r"column 3 \(S\)"),
+    ):
+        with pytest.raises(InputError, match=f"{place}.*sum of the others"):
+            table(damaged)
+    assert table(text.replace("T,", "C,")).shape == table(text.replace("1.4e", "1.9e")).shape == (3, 2)

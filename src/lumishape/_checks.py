@@ -86,3 +86,16 @@ def check_instance(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         article = "an" if kind.__name__[0] in "AEIOU" else "a"
         raise InputError(f"{name} must be {article} {kind.__name__} (got {type(value).__name__})")
+
+
+def checked_columns(name: str, value: Any) -> tuple[int | str, ...] | None:
+    """Return a choice of a table's columns, each a name or a number from 1."""
+    if value is None:
+        return None
+    columns = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else []
+    if not columns or len(set(map(str, columns))) < len(columns):
+        raise InputError(f"{name} must list different columns, such as [2,3] or [RSS1,RSS2] (got {value!r})")
+    for column in columns:
+        if not isinstance(column, str):
+            check_integer(f"each of {name} that is not a name", column, 1)
+    return tuple(column if isinstance(column, str) else int(column) for column in columns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lumishape._checks import Array, InputError
 from lumishape.channel_files._cells import Cell
-from lumishape.channel_files._names import is_also_a_user, is_aside, means, numbered_alike, stem
+from lumishape.channel_files._names import are_a_series, is_also_a_user, is_aside, means, numbered_alike, stem
 from lumishape.channel_files._sizes import TINY, counts, dwarfs, largest, summarises
 
 
@@ -114,19 +114,32 @@ def _doubts(lines: dict[int, Line], gains: list[Line], rows: bool) -> Iterator[t
     small = largest(_values([line for line in gains if not dwarfs(line.values, [TINY / 2])]))
     led_series = not rows and sum(means(line.name, "one led") for line in gains) > 1
     for i, line in lines.items():
+        others = [other for other in gains if other.place != line.place]
+        names = [other.name for other in others]
         odd_name = bool(line.name) and not means(line.name, "one led", "one user")
+        outsider = odd_name and len(others) > 1 and not _belongs(line.name, names)
         if means(line.name, "factor") or (is_aside(line.name) and not (rows and is_also_a_user(line.name))):
             yield i, "is named like a summary or another quantity, but could hold gains"
-        elif (len(line.cells) > 1 or len(gains) > 2) and small < TINY and dwarfs(line.values, [small]):
+        elif ((len(line.cells) > 1 or len(gains) > 2) and small < TINY and dwarfs(line.values, [small])) or (
+            outsider and not rows and dwarfs(line.values, _values(others))
+        ):
             yield i, "does not look like gains beside the others"
         elif odd_name and led_series and not means(line.name, "light"):
             yield i, "is not named after an LED, as the others are"
-        elif odd_name and len(gains) > 2 and line is gains[-1] and _is_sum(line, gains[:-1]):
+        elif outsider and not rows and i == 0 and numbered_alike(names) and not means(line.name, "light"):
+            yield i, "stands before a series of names that it is not part of"
+        elif outsider and _is_sum(line, others):
             yield i, "is the sum of the others"
 
 
+def _belongs(name: str, others: list[str]) -> bool:
+    """Whether a name counts along with some of the others."""
+    alike = [other for other in others if stem(other) == stem(name)]
+    return bool(alike) and are_a_series([name, *alike])
+
+
 def _is_sum(line: Line, others: list[Line]) -> bool:
-    if len(line.cells) < 2 or not line.values.any() or stem(line.name) in {stem(other.name) for other in others}:
+    if len(line.cells) < 2 or sum(other.values.any() for other in others) < 2:
         return False
     return np.allclose(line.values, np.sum([other.values for other in others], axis=0), rtol=2e-3, atol=0)
 

@@ -18,7 +18,8 @@ _PATTERNS = {
     "gain": r"((dc|channel|optical|path) ?)*(h|gains?|channels?|loss|value)( (db|linear|dc|matrix))?",
     "summary": _WHOSE + r"(total|sum|mean|average|avg|median|std|norm|max|min|maximum|minimum)s?( .*)?",
     "quantity": _WHOSE + r"((pos\w* )?[xyz]( pos\w*)?|pos|position|height|distance|angle|tilt|fov|power|noise|snr"
-    r"|area|wavelength|responsivity|weight)( (c?m|mm|m?w|db|deg))?",
+    r"|area|wavelength|responsivity|weight|temperature|(\w+ )?time( ?stamp)?|t|seconds|epoch)"
+    r"( (c?m|mm|m?w|db|deg|[mun]?s))?",
     "factor": r"(scal(e|ing) ?)?factor|scale|multiplier",
     "note": r"(note|comment|remark|description|label|name|place|location|status|date|time|unit)s?",
 }
@@ -49,7 +50,7 @@ def is_aside(name: str) -> bool:
 
 def is_also_a_user(name: str) -> bool:
     """Whether a quantity's name is a likely label for a user too."""
-    return name.lower() in ("x", "y", "z", "max", "min", "norm")
+    return name.lower() in ("x", "y", "z", "t", "max", "min", "norm")
 
 
 def stem(name: str) -> str:
@@ -60,6 +61,18 @@ def stem(name: str) -> str:
 def numbered_alike(names: Iterable[str]) -> bool:
     stems = {stem(name) for name in names}
     return len(stems) == 1 and "0" in stems.pop()
+
+
+def are_a_series(names: list[str]) -> bool:
+    """Whether names count up together, as desk 1 and desk 2 do, or A, B and C.
+
+    >>> are_a_series(["A", "B", "C"]), are_a_series(["A", "B", "T"])
+    (True, False)
+    """
+    if all(stem(name) == "a" for name in names):
+        letters = sorted(ord(name.lower()) for name in names)
+        return letters[-1] - letters[0] < len(letters)
+    return numbered_alike(names)
 
 
 def is_unit(text: str) -> bool:

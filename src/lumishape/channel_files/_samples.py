@@ -1,6 +1,7 @@
 """Reading many channels from one file."""
 
 import os
+from collections.abc import Sequence
 from itertools import permutations
 from pathlib import Path
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from lumishape._checks import InputError, check_integer
 from lumishape.channel_files._formats import ARRAY_FORMATS, file_variables, reading
-from lumishape.channel_files._long_samples import long_samples
 from lumishape.channel_files._request import Request
+from lumishape.channel_files._text_samples import column_indices, long_samples, wide_samples
 from lumishape.channel_files._variables import Numeric, choose, real_values
 
 Shape = tuple[int | None, int | None]
@@ -21,12 +22,14 @@ def read_samples(
     *,
     variable: str | None = None,
     axes: str | None = None,
+    columns: Sequence[int | str] | None = None,
     setting: str = "error",
 ) -> np.ndarray:
     """Return linear gains as D×K×N (draws, users, LEDs), from a NumPy or MATLAB file or a long table.
 
     `shape` is the expected (K, N), with None for what is unknown. `axes` is the file's order, such as "KND"; it is
-    needed unless just one order fits. Messages name `setting`.axes and `setting`.variable. The result is float32
+    needed unless just one order fits. `columns` are those of the K·N gains, user by user, in a table or matrix
+    with a row per sample. Messages name `setting`.axes and `setting`.variable. The result is float32
     if the file is, and otherwise float64; it need not be contiguous.
     """
     if not isinstance(shape, tuple | list) or len(shape) != 2:
@@ -39,10 +42,14 @@ def read_samples(
     request = Request(setting, None if variable is None else str(variable))
     path = Path(path).expanduser()
     with reading(path) as kind:
-        if kind in ARRAY_FORMATS:
+        if kind != "text" and kind not in ARRAY_FORMATS:
+            raise InputError(f"many channels are read from .npy, .npz, .mat or a text table, not this ({kind})")
+        if columns is not None:
+            if axes is not None:
+                raise InputError(f"{setting}.axes does not apply beside {setting}.columns; leave it out")
+            samples = _row_samples(path, kind, shape, columns, request)
+        elif kind in ARRAY_FORMATS:
             samples = _array_samples(path, kind, shape, axes and axes.upper(), request)
-        elif kind != "text":
-            raise InputError(f"many channels are read from .npy, .npz, .mat or a long text table, not this ({kind})")
         elif axes is not None:
             raise InputError(f"{setting}.axes does not apply to a long table, whose header names them; leave it out")
         else:
@@ -74,10 +81,37 @@ def _array_samples(path: Path, kind: str, shape: Shape, axes: str | None, reques
     chosen = choose(variables, request)
     lengths = (*chosen.shape, 1) if drops_axes and len(chosen.shape) == 2 else chosen.shape
     if len(lengths) != 3 or not chosen.size:
-        raise InputError(f"{chosen.name} has shape {chosen.shape}; save three axes, for draws, users and LEDs")
+        raise InputError(
+            f"{chosen.name} has shape {chosen.shape}; save three axes, for draws, users and LEDs, or if it has a row "
+            f"per sample, list its columns of gains in {request.setting}.columns"
+        )
     order = _order(f"{chosen.name} has shape {chosen.shape}", lengths, shape, axes, f"{request.setting}.axes")
     samples = chosen.load().reshape(lengths).transpose([order.index(axis) for axis in "DKN"])
     samples = real_values(samples, lambda at: f"{chosen.name}, draw {at[0] + 1}, user {at[1] + 1}, LED {at[2] + 1}")
+    return _as_floats(samples)
+
+
+def _row_samples(path: Path, kind: str, shape: Shape, columns: Sequence[int | str], request: Request) -> np.ndarray:
+    K, N = shape
+    if K is None or N is None or len(columns) != K * N:
+        raise InputError(
+            f"{request.setting}.columns lists {len(columns)} columns, but {_described(shape)} need one for each pair, "
+            "user by user"
+        )
+    if kind == "text":
+        request.refuse(f"a table that {request.setting}.columns picks from", "variable")
+        return wide_samples(path, columns, request).reshape(-1, K, N)
+    chosen = choose(file_variables(path, kind, request.variable), request)
+    if len(chosen.shape) != 2 or not chosen.size:
+        raise InputError(f"{chosen.name} has shape {chosen.shape}; {request.setting}.columns needs a row per sample")
+    picked = column_indices(columns, [""] * chosen.shape[1], request)
+    gains = real_values(
+        chosen.load()[:, picked], lambda at: f"{chosen.name}, row {at[0] + 1}, column {picked[at[1]] + 1}"
+    )
+    return _as_floats(gains).reshape(-1, K, N)
+
+
+def _as_floats(samples: np.ndarray) -> np.ndarray:
     single = samples.dtype.kind == "f" and samples.dtype.itemsize <= 4
     return samples.astype(np.float32 if single else np.float64, copy=False)
 
