@@ -10,8 +10,16 @@ import pytest
 import torch
 from commands import ROOT, read, result_of, run, script, wandb_records
 from lightning import Trainer
-from lightning.pytorch.callbacks import EarlyStopping, LearningRateMonitor, ModelCheckpoint
+from lightning.pytorch.callbacks import (
+    EarlyStopping,
+    EMAWeightAveraging,
+    LearningRateFinder,
+    LearningRateMonitor,
+    ModelCheckpoint,
+)
 from lightning.pytorch.loggers import CSVLogger
+from lightning.pytorch.tuner import Tuner
+from torch.autograd import forward_ad, functional
 
 import lumishape
 from lumishape import (
@@ -19,6 +27,9 @@ from lumishape import (
     AutoencoderModule,
     ChannelUncertaintyData,
     InputError,
+    Job,
+    NetworkModule,
+    PlacementData,
     Problem,
     Room,
     evaluate,
@@ -81,6 +92,65 @@ def test_trainer_arguments(option):
     assert evaluate(PROBLEM, solution.design, 256)["fixed_sum_rate"] > 2.3
 
 
+@pytest.mark.parametrize("method", [("method=network", "method.validation_size=8"), ("order=best", "method.starts=4")])
+def test_a_run_that_averages_its_weights_holds_one_design(tmp_path, method):
+    averaged = "method.trainer.callbacks=[{_target_:lightning.pytorch.callbacks.EMAWeightAveraging,decay:0.97}]"
+    small = "M=4", "snr_db=60", "method.steps=120", "method.hidden=8"
+    result = result_of("train", tmp_path / "run", *method, *small, averaged)
+    for name in ("best", "last"):
+        saved = lumishape.load(tmp_path / f"run/checkpoints/{name}.ckpt")
+        for design in (saved.design, saved.method.design()):
+            np.testing.assert_allclose(design.W, result["W"], atol=1e-6)
+    if "order=best" in method:
+        assert result["history"][-1]["objective"] == pytest.approx(result["metrics"]["sum_rate"], abs=1e-6)
+
+
+def test_a_stock_trainers_checkpoint_holds_the_design_of_its_averaged_weights(tmp_path):
+    module = AutoencoderModule(PROBLEM, init="zf", steps=30, **SMALL)
+    trainer = Trainer(callbacks=[EMAWeightAveraging()], logger=False, default_root_dir=tmp_path, **QUIET)
+    trainer.fit(module, datamodule=ChannelUncertaintyData(PROBLEM))
+    saved = lumishape.load(trainer.checkpoint_callback.best_model_path)
+    assert np.array_equal(saved.design.W, module.design().W) and np.array_equal(saved.method.design().W, saved.design.W)
+
+
+@pytest.mark.parametrize(
+    ("kind", "data", "settings"),
+    [
+        (AutoencoderModule, ChannelUncertaintyData, {"init": "zf", **SMALL}),
+        (NetworkModule, PlacementData, {"hidden": 8, "batch_size": 4, "validation_size": 4}),
+    ],
+)
+def test_the_tuner_finds_a_learning_rate_and_training_uses_it(tmp_path, kind, data, settings):
+    def trainer():
+        return Trainer(max_steps=10, logger=False, enable_checkpointing=False, default_root_dir=tmp_path, **QUIET)
+
+    tuned, tuning = kind(PROBLEM, **settings), trainer()
+    rate = Tuner(tuning).lr_find(tuned, datamodule=data(PROBLEM)).suggestion()
+    assert 1e-4 < rate < 0.1
+    tuning.fit(tuned, datamodule=data(PROBLEM))
+    plain = kind(PROBLEM, learning_rate=rate, **settings)
+    trainer().fit(plain, datamodule=data(PROBLEM))
+    assert np.array_equal(tuned.design().W, plain.design().W)
+
+
+def test_the_rate_that_a_callback_finds_is_used_too(tmp_path):
+    callbacks = [LearningRateFinder(min_lr=1e-4, num_training_steps=20), LearningRateMonitor()]
+    options = {"callbacks": callbacks, "log_every_n_steps": 1}
+    method = Autoencoder(init="zf", steps=5, decay=False, trainer=options, **SMALL)
+    solution = method.solve_job(PROBLEM, Job(checkpoints=tmp_path / "checkpoints"))
+    found = solution.model.hparams.learning_rate
+    assert found != method.learning_rate and solution.history[-1]["lr-Adam/precoder"] == pytest.approx(10 * found)
+
+
+def test_accumulated_gradients_leave_the_race_its_heats(monkeypatch):
+    heats = []
+    monkeypatch.setattr(
+        "lumishape.learning.autoencoder._race.Race.next_heat", lambda _, heat, *rest: heats.append(heat)
+    )
+    Autoencoder(steps=18, starts=3, trainer={"accumulate_grad_batches": 4}, **SMALL).solve(PROBLEM)
+    assert heats == [1, 2]
+
+
 class Threshold(torch.nn.Module):
     def __init__(self):
         super().__init__()
@@ -119,7 +189,7 @@ def test_the_documented_own_module_gets_checkpoints_curves_resuming_and_evaluate
     stop = "+method.trainer.callbacks=[{_target_:lightning.pytorch.callbacks.EarlyStopping,"
     stop += "monitor:val/objective,mode:max,min_delta:1,patience:2}]"
     command = script("train", "method=direct", "--config-dir", "mine", "M=4", "snr_db=60", stop, "hydra.run.dir=run")
-    run([*command, "+method.trainer.max_time={milliseconds:20}", "logger=none"], tmp_path)
+    run([*command, "+method.trainer.max_time={microseconds:1}", "logger=none"], tmp_path)
     assert "resuming from step" in run(command, tmp_path).stdout
     result = read(tmp_path / "run")
     assert result["status"].startswith("stopped by EarlyStopping") and result["metrics"]["sum_rate"] > 2.55
@@ -168,3 +238,49 @@ def test_torch_rates_keep_float32_and_check_their_input():
     ):
         with pytest.raises(InputError, match=cause):
             torch_rates(*bad)
+
+
+def rates_of_W_and_P():
+    H, W, P = (part.detach() for part in arguments()[:3])
+    return (lambda W, P: torch_rates(H[:, 0], W, P, 8.0)), (W[0], P[0, 0])
+
+
+def test_directional_derivatives_and_jacobians_match_differences():
+    rates, point = rates_of_W_and_P()
+    direction = torch.linspace(-1, 2, 6).double().view(3, 2), torch.tensor([[1, -2, 1], [0, 1, -1]]).double()
+    ahead, behind = (rates(*(x + step * v for x, v in zip(point, direction, strict=True))) for step in (1e-5, -1e-5))
+    difference = (ahead - behind) / 2e-5
+    assert difference.abs().min() > 0.01
+    torch.testing.assert_close(functional.jvp(rates, point, direction)[1], difference, atol=1e-6, rtol=0)
+    for vectorize in (False, True):
+        jacobians = functional.jacobian(rates, point, vectorize=vectorize)
+        along = sum((jacobian * v).sum((-2, -1)) for jacobian, v in zip(jacobians, direction, strict=True))
+        torch.testing.assert_close(along, difference, atol=1e-6, rtol=0)
+
+
+def test_derivatives_that_the_kernel_lacks_are_refused():
+    rates, (W, P) = rates_of_W_and_P()
+
+    def total(W):
+        return rates(W, P).sum() + (W**2).sum()
+
+    def penalty():
+        x = W.clone().requires_grad_()
+        torch.autograd.grad(total(x), x, create_graph=True)[0].square().sum().backward()
+
+    def forward_mode():
+        with forward_ad.dual_level():
+            total(forward_ad.make_dual(W, W))
+
+    for attempt in (penalty, lambda: functional.hessian(total, W), lambda: functional.hvp(total, W, W)):
+        with pytest.raises(NotImplementedError, match="first derivatives only"):
+            attempt()
+    for attempt in (
+        forward_mode,
+        lambda: torch.func.grad(total)(W),
+        lambda: torch.func.jvp(total, (W,), (W,)),
+        lambda: torch.func.hessian(total)(W),
+        lambda: torch.func.vmap(total)(W[None]),
+    ):
+        with pytest.raises(NotImplementedError, match=r"torch\.func"):
+            attempt()

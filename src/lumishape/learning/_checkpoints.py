@@ -1,5 +1,6 @@
 """Writing and reading checkpoints."""
 
+import copy
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from lumishape._atomic import atomic_write
 from lumishape._checks import InputError
-from lumishape._records import check_format
+from lumishape._records import check_format, design_record
 from lumishape._targets import target_class
+from lumishape.problem import Design, checked_design
 
 KEY = "lumishape"
 
@@ -22,6 +24,24 @@ class AtomicCheckpointIO(TorchCheckpointIO):
 
     def load_checkpoint(self, path: Any, *args: Any, **kwargs: Any) -> dict[str, Any]:
         return read_checkpoint(Path(path))
+
+
+def design_from(model: Any) -> Design:
+    return checked_design(model.design(), "design()")
+
+
+def checkpoint_design(model: Any, checkpoint: dict[str, Any]) -> dict[str, Any]:
+    """Return the record of the design in a checkpoint's weights, which a callback may have averaged."""
+    live = model.state_dict()
+    saved = checkpoint["state_dict"]
+    if all(value.data_ptr() == saved[name].data_ptr() for name, value in live.items() if torch.is_tensor(value)):
+        return design_record(design_from(model))
+    live = copy.deepcopy(live)
+    model.load_state_dict(saved)
+    try:
+        return design_record(design_from(model))
+    finally:
+        model.load_state_dict(live)
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:

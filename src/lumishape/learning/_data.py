@@ -42,6 +42,8 @@ class _Epoch(Dataset[dict[str, Any]]):
             raise IndexError(index)
         if (trainer := self.data.trainer) is None:
             return self.data.batch(index)
+        if getattr(trainer.lightning_module, "in_rate_search", False):  # new draws would hide each rate's effect
+            return self.data.batch(0)
         together = trainer.accumulate_grad_batches
         return self.data.batch(trainer.global_step * together + index % together, trainer.global_rank)
 

@@ -16,6 +16,7 @@ from typing import Any
 import lightning
 import torch
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.strategies import DDPStrategy
 
 from lumishape._checks import InputError
 
@@ -46,6 +47,14 @@ def process_count(options: Mapping[str, Any]) -> int:
     if devices in ("auto", -1, "-1"):
         return 1 if options.get("accelerator", "cpu") == "cpu" else max(1, torch.cuda.device_count())
     return len(devices) if isinstance(devices, list) else int(devices) if str(devices).isdecimal() else 1
+
+
+class StartedDDP(DDPStrategy):
+    """DDP among processes that `Ranks` has started. In an interactive Python, Lightning would fork more, and hang."""
+
+    @property
+    def launcher(self) -> None:
+        return None
 
 
 class Ranks(LightningEnvironment):

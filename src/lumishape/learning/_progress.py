@@ -11,10 +11,8 @@ from lightning.pytorch.loggers import Logger
 
 from lumishape._methods import Job
 from lumishape._progress_bar import ProgressBar
-from lumishape._records import design_record
-from lumishape.learning._checkpoints import KEY
+from lumishape.learning._checkpoints import KEY, checkpoint_design
 from lumishape.learning._module import diverged
-from lumishape.problem import Design, checked_design
 from lumishape.rates import compile_seconds
 
 
@@ -44,6 +42,8 @@ class Progress(lightning.Callback):
         self.history: list[dict[str, float]] = []
         self.best: dict[str, Any] = {"score": -math.inf, "stage": None, "weights": None}
         self.status, self.finished, self.validated = "unfinished", False, False
+        self.ended = False
+        self.validated_weights: dict[str, Any] = {}
         self.started = time.perf_counter() - compile_seconds()
         self.bar = ProgressBar("training", 1, False)
 
@@ -52,12 +52,14 @@ class Progress(lightning.Callback):
         return time.perf_counter() - compile_seconds() - self.started
 
     def on_save_checkpoint(self, trainer: lightning.Trainer, model: Any, checkpoint: dict[str, Any]) -> None:
+        if self.ended:  # a callback that averages weights has put its own in place of the best
+            checkpoint["state_dict"] = model.state_dict()
         state = {name: getattr(self, name) for name in ("history", "status", "finished", "seconds")}
         checkpoint[KEY] = {
             **self.record,
             **state,
             "step": trainer.global_step,
-            "design": design_record(design_from(model)),
+            "design": checkpoint_design(model, checkpoint),
         }
         checkpoint["best"] = self.best
         checkpoint.get("callbacks", {}).pop(Timer.__qualname__, None)  # max_time is for each attempt
@@ -75,6 +77,11 @@ class Progress(lightning.Callback):
         self.bar.advance(trainer.global_step - self.bar.done)
         if trainer.global_step >= trainer.max_steps:  # or Lightning would not validate a short last epoch
             trainer.should_stop = True
+
+    def on_validation_batch_end(self, trainer: lightning.Trainer, pl_module: Any, *args: Any, **kwargs: Any) -> None:
+        """Copy the weights now: a callback that averages them swaps its own in for validation only."""
+        weights = pl_module.state_dict()
+        self.validated_weights = {name: tensor.detach().cpu().clone() for name, tensor in weights.items()}
 
     def on_validation_end(self, trainer: lightning.Trainer, model: Any) -> None:
         self.validated = True
@@ -101,8 +108,7 @@ class Progress(lightning.Callback):
             self.bar.note(f"objective {score:.4f}")
             # The untrained weights are a point on the curve, not a candidate.
             if step and (score > self.best["score"] or stage != self.best["stage"]):
-                weights = {name: tensor.detach().cpu().clone() for name, tensor in model.state_dict().items()}
-                self.best = {"score": score, "stage": stage, "weights": weights}
+                self.best = {"score": score, "stage": stage, "weights": self.validated_weights}
                 self._save(trainer, "best.ckpt")
         return True
 
@@ -114,6 +120,7 @@ class Progress(lightning.Callback):
             self._save(trainer, "last.ckpt")
         if self.best["weights"] is not None:
             model.load_state_dict(self.best["weights"])
+        self.ended = True
         self._save(trainer, "best.ckpt")
         if self.finished:
             self._save(trainer, "last.ckpt")
@@ -134,7 +141,3 @@ def _ending(trainer: Any, model: Any) -> tuple[str, bool]:
         if isinstance(callback, Timer) and (callback.time_remaining() or 0) < 0:
             return f"stopped by max_time {where}", False
     return f"stopped by a callback or the module {where}", True
-
-
-def design_from(model: Any) -> Design:
-    return checked_design(model.design(), "design()")

@@ -1,12 +1,12 @@
 """The exact kernel under autograd."""
 
 import math
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
+from torch.autograd import forward_ad
 
 from lumishape._checks import InputError
 from lumishape._decoding import checked_decoding
@@ -18,28 +18,82 @@ def to_numpy(tensor: Tensor) -> np.ndarray:
     return tensor.detach().cpu().double().numpy()
 
 
+def refuse_second_derivatives() -> NoReturn:
+    raise NotImplementedError(
+        "exact rates have first derivatives only; for a Hessian or a gradient penalty, take differences of gradients"
+    )
+
+
+def _needs_torch(slopes: Tensor) -> bool:
+    """Whether a backward pass is itself differentiated or vectorised, which NumPy would break."""
+    return torch.is_grad_enabled() or _is_transformed(slopes)
+
+
+def _is_transformed(tensor: Tensor) -> bool:
+    """Whether vmap or torch.func has wrapped the tensor, which then has no memory of its own."""
+    try:
+        tensor.detach().untyped_storage().data_ptr()
+    except (RuntimeError, NotImplementedError):
+        return True
+    return False
+
+
+def _require_reverse_mode(tensor: Tensor) -> None:
+    if _is_transformed(tensor) or forward_ad.unpack_dual(tensor).tangent is not None:
+        raise NotImplementedError(
+            "torch_rates does not work under torch.func or in forward mode; use backward, torch.autograd.grad or "
+            "torch.autograd.functional, and leading dimensions in place of vmap"
+        )
+
+
 class _Kernel(torch.autograd.Function):
-    """A rate and its gradient share most of their work, so the forward pass keeps the Jacobian."""
+    """A rate and its gradient share most of their work, so the forward pass returns the Jacobian too.
+
+    As an output, the Jacobian is part of the graph, and whatever differentiates it arrives in `backward`.
+    """
 
     @staticmethod
     def forward(
         context: Any, gains: Tensor, P: Tensor, amplitudes: Tensor, own: np.ndarray, options: dict[str, Any]
-    ) -> Tensor:
-        rates, context.jacobian = batch_rates(to_numpy(gains), own, to_numpy(P), to_numpy(amplitudes), **options)
-        context.shared = len(P) == 1, len(amplitudes) == 1
-        return torch.from_numpy(rates).to(gains)
+    ) -> tuple[Tensor, ...]:
+        rates, parts = batch_rates(to_numpy(gains), own, to_numpy(P), to_numpy(amplitudes), **options)
+        jacobian = [torch.from_numpy(part) for part in parts]
+        context.set_materialize_grads(False)
+        context.save_for_backward(*jacobian)
+        context.shapes = gains.shape, P.shape, amplitudes.shape
+        return torch.from_numpy(rates).to(gains), *jacobian
 
     @staticmethod
-    @once_differentiable
-    def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
-        weights, (gains, *symbols) = to_numpy(slopes), context.jacobian
-        parts = [weights[:, :, None, None] * gains]
-        for part, shared in zip(symbols, context.shared, strict=True):
-            if part.size:  # without BLAS, for the reason in _Product
-                flat = part.reshape(1 if shared else len(part), weights.size if shared else weights.shape[1], -1)
-                part = np.einsum("bt,btx->bx", weights.reshape(len(flat), -1), flat).reshape(-1, *part.shape[2:])
-            parts.append(part)
-        return *(torch.from_numpy(part).to(slopes) if part.size else None for part in parts), None, None
+    def backward(context: Any, slopes: Tensor | None, *second_order: Tensor | None) -> tuple[Tensor | None, ...]:
+        if any(part is not None for part in second_order):
+            refuse_second_derivatives()
+        if slopes is None:
+            return (None,) * 5
+        d_gains, dP, d_amplitudes = context.saved_tensors
+        shared_P, shared_amplitudes = (shape[0] == 1 for shape in context.shapes[1:])
+        weights = slopes.cpu().double()
+        gradients = (
+            _weighted(weights, d_gains, "bt"),
+            _weighted(weights, dP, "" if shared_P else "b"),
+            _weighted(weights, d_amplitudes, "" if shared_amplitudes else "b"),
+        )
+        shaped = [
+            None if gradient is None else gradient.reshape(shape).to(slopes)
+            for gradient, shape in zip(gradients, context.shapes, strict=True)
+        ]
+        return *shaped, None, None
+
+
+def _weighted(weights: Tensor, jacobian: Tensor, kept: str) -> Tensor | None:
+    """Return weights [B, T] times a Jacobian [B, T, ., .], summed over those of the axes "bt" that are not kept."""
+    if not len(jacobian):
+        return None
+    if _needs_torch(weights):
+        summed = [axis for axis, name in enumerate("bt") if name not in kept]
+        products = weights[:, :, None, None] * jacobian
+        return products.sum(summed) if summed else products
+    # In NumPy and without BLAS, for the reason in _Product.
+    return torch.from_numpy(np.einsum(f"bt,btij->{kept}ij", to_numpy(weights), to_numpy(jacobian)))
 
 
 class _Product(torch.autograd.Function):
@@ -53,9 +107,10 @@ class _Product(torch.autograd.Function):
         return product.reshape(*left.shape[:-1], right.shape[-1]) if right.ndim == 2 else product
 
     @staticmethod
-    @once_differentiable
     def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
         left, right = context.saved_tensors
+        if _needs_torch(slopes):
+            return (slopes @ right.mT).sum_to_size(left.shape), (left.mT @ slopes).sum_to_size(right.shape)
         rows, weights = (part.flatten(0, -2) if right.ndim == 2 else part for part in (left, slopes))
         factors = (slopes, right.mT), (rows.mT, weights)
         return tuple(
@@ -67,7 +122,7 @@ class _Product(torch.autograd.Function):
 def kernel_rates(gains: Tensor, own: np.ndarray, P: Tensor, amplitudes: Tensor, **options: Any) -> Tensor:
     """Return [B, T] from gains [B, T, D, S], and P and amplitudes [B or 1, S, M]; see `batch_rates`."""
     wanted = tuple(torch.is_grad_enabled() and part.requires_grad for part in (gains, P, amplitudes))
-    return _Kernel.apply(gains, P, amplitudes, own, {"wanted": wanted, **options})
+    return _Kernel.apply(gains, P, amplitudes, own, {"wanted": wanted, **options})[0]
 
 
 def torch_rates(
@@ -144,6 +199,7 @@ def _checked(name: str, value: Any) -> Any:
         tensor = value if isinstance(value, Tensor) else torch.tensor(np.asarray(value))
     except (TypeError, ValueError, RuntimeError):
         raise InputError(f"{name} must be a tensor, or a rectangular array of real numbers") from None
+    _require_reverse_mode(tensor)
     if tensor.is_complex() or not np.isfinite(to_numpy(tensor)).all():
         raise InputError(f"{name} holds complex, NaN or infinite values")
     return tensor.cpu().double()

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple
 
 from lumishape._checks import InputError, check_instance, check_integer, frozen_array, near_miss
+from lumishape._limits import MAX_STEPS
 from lumishape._methods import FullMethod, Job
 from lumishape.problem import Problem, Solution
 
 STEPS_PER_EPOCH = 100  # between validations and checkpoints
+_MOST_THREADS = 1024
 
 
 class Recipe(NamedTuple):
@@ -32,10 +34,10 @@ class Trainable(FullMethod):
     several_devices: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        check_integer("method.threads", self.threads, 1)
+        check_integer("method.threads", self.threads, 1, _MOST_THREADS)
         check_instance("method.trainer", self.trainer, Mapping)
         if self.steps is not None:
-            check_integer("method.steps", self.steps, 1)
+            check_integer("method.steps", self.steps, 1, MAX_STEPS)
 
     def recipe(self, problem: Problem) -> Recipe:
         raise NotImplementedError

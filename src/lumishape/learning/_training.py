@@ -19,10 +19,10 @@ from lumishape._checks import InputError
 from lumishape._methods import Job, completed
 from lumishape._records import FORMAT, problem_record
 from lumishape._targets import target_class, target_name
-from lumishape.learning._checkpoints import KEY, AtomicCheckpointIO, read_checkpoint
+from lumishape.learning._checkpoints import KEY, AtomicCheckpointIO, design_from, read_checkpoint
 from lumishape.learning._module import seeded
-from lumishape.learning._processes import KeepSignals, Ranks, process_count
-from lumishape.learning._progress import Collector, Progress, design_from
+from lumishape.learning._processes import KeepSignals, Ranks, StartedDDP, process_count
+from lumishape.learning._progress import Collector, Progress
 from lumishape.learning._settings import Recipe
 from lumishape.problem import Problem, Solution
 
@@ -138,6 +138,9 @@ def _trainer(steps: int, options: dict[str, Any], progress: Progress, ranks: Ran
         "enable_model_summary": False,
         "log_every_n_steps": 10,
     }
+    if ranks.count > 1:
+        unused = options.get("strategy") == "ddp_find_unused_parameters_true"
+        options["strategy"] = StartedDDP(find_unused_parameters=unused)
     try:
         return lightning.Trainer(
             max_steps=steps,

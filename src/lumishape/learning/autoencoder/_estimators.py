@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lumishape.learning._rates import to_numpy
+from lumishape.learning._rates import refuse_second_derivatives, to_numpy
 from lumishape.rates import conditional_spectra, pull_spectra
 
 GRID_STEP = 0.8  # σ; a random offset makes the sum unbiased
@@ -39,6 +39,8 @@ class _Spectra(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
+        if torch.is_grad_enabled():  # create_graph=True
+            refuse_second_derivatives()
         d_gains, dP, d_amplitudes = pull_spectra(to_numpy(slopes), *context.parts)
         return *(torch.from_numpy(part).to(slopes) for part in (d_gains.swapaxes(1, 2), dP, d_amplitudes)), None, None
 

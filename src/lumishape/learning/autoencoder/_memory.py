@@ -3,32 +3,56 @@
 import math
 from dataclasses import replace
 
-from lumishape._checks import InputError
 from lumishape._decoding import decoding_for
+from lumishape.channel import variate_count
+from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
 from lumishape.learning.autoencoder._estimators import GRID_STEP, MARGIN
 from lumishape.learning.autoencoder._link import widest_reach
 from lumishape.learning.autoencoder._method import Autoencoder, batch_shape
 from lumishape.problem import Problem, signal_reach, stream_count
 from lumishape.rates import BAND, require_bounded
 
-MEMORY = 4 * 2**30  # bytes that one step may take
+_RACE_DRAWS = 256  # on which the race's runners are ranked
+
+
+def _demodulators(problem: Problem) -> int:
+    return sum(map(len, decoding_for(problem.access, range(problem.K))))
 
 
 def step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws: int, exact: bool) -> float:
-    T, M = sum(map(len, decoding_for(problem.access, range(problem.K)))), problem.M
+    T, M = _demodulators(problem), problem.M
     period = 2 * (min(signal_reach(problem), 1.5 * widest_reach(M, math.prod(batch_shape(settings, problem)))) + MARGIN)
     rows = conditions * period / GRID_STEP if exact else settings.batch_size
     phases = conditions * draws * T * problem.K * M * period * BAND / (2 * math.pi) if exact else 0
     return 32 * (phases + rows * T * (settings.hidden + M * (M if M <= 32 else 1)))
 
 
+def require_room_for_weights(settings: Autoencoder, problem: Problem) -> None:
+    T, S, M = _demodulators(problem), stream_count(problem), problem.M
+    knots = settings.snr_range[1] - settings.snr_range[0] + 1 if settings.snr_range else 1
+    runner_bytes = BYTES_PER_WEIGHT * S * (problem.N + M) * 2 + 64 * T * S * (M + _RACE_DRAWS)
+    require_bytes(
+        {
+            "lower method.hidden": BYTES_PER_WEIGHT * T * settings.hidden * (settings.hidden + M),
+            "lower method.starts": (settings.starts or 0) * knots * runner_bytes,
+        }
+    )
+
+
 def require_memory(settings: Autoencoder, problem: Problem) -> None:
     loudest = replace(problem, snr_db=settings.snr_range[1]) if settings.snr_range else problem
     if problem.uncertain:
         require_bounded(signal_reach(loudest), stream_count(problem), problem.M)
-    need = step_bytes(settings, loudest, *batch_shape(settings, problem), settings.estimator == "exact")
-    if need > MEMORY:
-        raise InputError(
-            f"a training step with {problem.K} users and M={problem.M} would take about {need / 2**30:.0f} GB; "
-            "lower method.draws or method.batch_size, or use method.estimator=sampled or method=gradient"
-        )
+    exact = settings.estimator == "exact"
+    conditions, draws = batch_shape(settings, problem)
+    bytes_per_draw = 32 * problem.K * variate_count(problem.error, problem.N) if problem.uncertain else 0
+    surplus = 1 / problem.outage_level if problem.objective == "outage" else 1  # it trains on the worst of many
+    require_bytes(
+        {
+            "lower method.draws": conditions * draws * surplus * bytes_per_draw,
+            "lower method.validation_draws": settings.validation_draws * bytes_per_draw,
+            "lower M, method.draws or method.batch_size, or use method.estimator=sampled or method=gradient": (
+                step_bytes(settings, loudest, conditions, draws, exact)
+            ),
+        }
+    )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,17 @@ from torch import Tensor, nn
 
 from lumishape._checks import Array, InputError
 from lumishape._draws import Draws, design_channels
+from lumishape._limits import MAX_BYTES
 from lumishape._random import Stream
 from lumishape.evaluation import own_score, term_rates
 from lumishape.learning._balance import Balance
 from lumishape.learning._module import DesignModule, diverged, seeded
 from lumishape.learning._rates import to_numpy
-from lumishape.learning._settings import STEPS_PER_EPOCH, module_settings, settings_for_module
+from lumishape.learning._settings import STEPS_PER_EPOCH, settings_for_module
 from lumishape.learning.autoencoder._achieved import achieved_rate
 from lumishape.learning.autoencoder._estimators import exact_bound, sampled_bound
 from lumishape.learning.autoencoder._link import Link, link, widest_reach
-from lumishape.learning.autoencoder._memory import MEMORY, require_memory, step_bytes
+from lumishape.learning.autoencoder._memory import require_memory, require_room_for_weights, step_bytes
 from lumishape.learning.autoencoder._method import Autoencoder, batch_shape, check_snr, usual_steps
 from lumishape.learning.autoencoder._networks import Demodulator
 from lumishape.learning.autoencoder._race import Race
@@ -31,6 +32,16 @@ from lumishape.learning.autoencoder._transmitter import Transmitter, point_from
 from lumishape.precoding import finished_design
 from lumishape.problem import Design, Problem, Solution, allowed_orders, user_weights
 from lumishape.rates import terms_of
+
+# Factors on the learning rate. A table entry moves by that rate per step, and a network's output by many times that.
+_SPEEDS = {
+    "demodulator": 1.0,
+    "precoder": 10.0,
+    "sampler": 0.5,
+    "amplitudes": 2.0,
+    "race": 100.0,
+    "race_amplitudes": 25.0,
+}
 
 
 class AutoencoderModule(DesignModule):
@@ -49,9 +60,10 @@ class AutoencoderModule(DesignModule):
         if "settings" in settings:  # as format 1 saved them
             settings = {key: value for key, value in settings["settings"].items() if key not in ("threads", "trainer")}
         chosen: Autoencoder = settings_for_module(Autoencoder, settings)
-        super().__init__(problem, module_settings(chosen))
+        super().__init__(problem, chosen)
         chosen.check_problem(posed := self.problem)
-        self.settings, self.informed = chosen, chosen.receiver == "informed"
+        self.informed = chosen.receiver == "informed"
+        require_room_for_weights(chosen, posed)
         low, high = chosen.snr_range or [posed.snr_db] * 2
         with seeded(posed.seed):
             self.transmitter = Transmitter(posed, chosen.hidden, low, high, chosen.sampler)
@@ -141,7 +153,7 @@ class AutoencoderModule(DesignModule):
 
     def extra_metrics(self, problem: Problem, solution: Solution, draws: Draws) -> dict[str, Any]:
         each = step_bytes(self.settings, problem, 1, 1, True)
-        return {"learned_sum_rate": None} if each > MEMORY else achieved_rate(self._link, draws, self.informed, each)
+        return {"learned_sum_rate": None} if each > MAX_BYTES else achieved_rate(self._link, draws, self.informed, each)
 
     def _tensor(self, values: Any) -> Tensor:
         return torch.as_tensor(
@@ -184,8 +196,13 @@ class AutoencoderModule(DesignModule):
                 )
             )
 
+    def on_train_batch_start(self, *args: Any) -> None:
+        self._step_before = self.global_step
+
     def on_train_batch_end(self, *args: Any) -> None:
         step, schedule = self.global_step, self.schedule
+        if step == self._step_before:  # gradients are being accumulated
+            return
         if self.race is not None and step <= schedule.race and (step % schedule.heat == 0 or self.trainer.should_stop):
             self._follow_race()
             if step < schedule.race and step % schedule.heat == 0:
@@ -197,9 +214,10 @@ class AutoencoderModule(DesignModule):
     def training_step(self, batch: dict[str, Any], index: int) -> Tensor:
         problem, settings, rng = self.problem, self.settings, np.random.default_rng(batch["seed"])
         weights = self._weights(self.schedule.turn(self.global_step))
+        lowest = -2 * math.log2(problem.M)  # a user's own stream, and a common one
         if self.race is not None and self.global_step < self.schedule.race:
             drawn = to_numpy(batch["channels"])
-            return self.logged_loss(self.race.loss(drawn[: max(8, len(drawn) // 2)]) / weights.sum())
+            return self.logged_loss(self.race.loss(drawn[: max(8, len(drawn) // 2)]) / weights.sum(), lowest)
         channels, snr_db = self._conditions(batch["channels"], rng)
         still = self.global_step < self.schedule.still and any(p.requires_grad for p in self.demodulator.parameters())
         with torch.set_grad_enabled(not still):
@@ -215,7 +233,9 @@ class AutoencoderModule(DesignModule):
         slopes = self.balance(rates, [0], [terms_of(self.transmitter.decoding)], weights)[0]
         if problem.access != "linear":  # a demodulator must keep up even while its rate limits nothing
             slopes = slopes + 1e-3
-        return self.logged_loss(-(slopes * rates).sum() / (1 if problem.objective == "max_min" else weights.sum()))
+        return self.logged_loss(
+            -(slopes * rates).sum() / (1 if problem.objective == "max_min" else weights.sum()), lowest
+        )
 
     def _conditions(self, channels: Tensor, rng: np.random.Generator) -> tuple[Tensor, Array]:
         """Return a batch's channels as [B, D, K, N], and A/σ in dB for each of the B conditions."""
@@ -240,20 +260,22 @@ class AutoencoderModule(DesignModule):
 
     def configure_optimizers(self) -> Any:
         sender, race = self.transmitter, self.race
-        # A table entry moves by the learning rate per step, and a network's output by many times that.
-        speeds = {"demodulator": (self.demodulator.parameters(), 1.0), "precoder": ([sender.precoder], 10.0)}
-        speeds |= {"sampler": (sender.sampler.parameters(), 0.5)} if sender.sampler is not None else {}
-        speeds |= {"amplitudes": ([sender.angles], 2.0)} if sender.angles is not None else {}
+        trained = {"demodulator": list(self.demodulator.parameters()), "precoder": [sender.precoder]}
+        if sender.sampler is not None:
+            trained["sampler"] = list(sender.sampler.parameters())
+        if sender.angles is not None:
+            trained["amplitudes"] = [sender.angles]
         if race is not None:
-            speeds |= {"race": ([race.precoder, race.pmfs], 100.0), "race_amplitudes": ([race.angles], 25.0)}
+            trained |= {"race": [race.precoder, race.pmfs], "race_amplitudes": [race.angles]}
         rate = self.settings.learning_rate
-        groups = [{"params": list(part), "lr": rate * speed, "name": name} for name, (part, speed) in speeds.items()]
+        groups = [{"params": part, "lr": rate * _SPEEDS[name], "name": name} for name, part in trained.items()]
         optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-10, fused=self.device.type in ("cpu", "cuda"))
-        factors: list[Any] = [lambda step, name=name: self.schedule.factor(name, step) for name in speeds]
-        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, factors)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+        return self.scheduled(optimizer, [partial(self.schedule.factor, name) for name in trained])
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.in_rate_search:  # it gives every group one rate
+            for group in optimizer.param_groups:
+                group["lr"] *= _SPEEDS.get(group.get("name", ""), 1.0)
         if (user := self.schedule.turn(self.global_step)) is not None:
             for parameter in (*self.transmitter.parameters(), *self.demodulator.parameters()):
                 for tensor in (parameter.grad, optimizer.state[parameter].get("exp_avg")):

@@ -24,7 +24,12 @@ def file_parts(settings: Network, problem: Problem) -> list[np.ndarray]:
     from lumishape.channel_files import read_samples
 
     channels = read_samples(
-        settings.channels, problem.H.shape, variable=settings.variable, axes=settings.axes, setting="method"
+        settings.channels,
+        problem.H.shape,
+        variable=settings.variable,
+        axes=settings.axes,
+        columns=settings.columns,
+        setting="method",
     )
     if not (lit := np.all(channels.any(axis=2), axis=1)).all():
         channels = channels[lit]

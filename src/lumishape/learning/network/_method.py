@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from lumishape._checks import InputError, check_choice, check_integer, check_number
-from lumishape._limits import MAX_SNR_DB, MIN_SNR_DB
+from lumishape._checks import InputError, check_choice, check_integer, check_number, checked_columns
+from lumishape._limits import MAX_SNR_DB, MAX_STEPS, MIN_SNR_DB
 from lumishape._methods import PAPER_SCOPE, Job, Supports, require_support
+from lumishape.channel import variate_count
+from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
 from lumishape.learning._settings import Recipe, Trainable, checked_range, module_settings
 from lumishape.problem import Problem, Solution
 
@@ -34,6 +36,7 @@ class Network(Trainable):
     draws: int | None = None
     validation_size: int = 256
     learning_rate: float = 6e-3
+    columns: Any = None
 
     any_channel: ClassVar[bool] = True
     several_devices: ClassVar[bool] = True
@@ -42,7 +45,7 @@ class Network(Trainable):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("method.receiver", self.receiver, ("informed", "fixed"))
-        check_integer("method.polish", self.polish, 0)
+        check_integer("method.polish", self.polish, 0, MAX_STEPS)
         for name in ("hidden", "layers", "batch_size", "validation_size", *["draws"] * (self.draws is not None)):
             check_integer(f"method.{name}", getattr(self, name), 1)
         check_number("method.learning_rate", self.learning_rate, 0, ends="()")
@@ -54,12 +57,13 @@ class Network(Trainable):
             object.__setattr__(self, name, checked_range(f"method.{name}", getattr(self, name), low, high))
         if self.users_range and not all(end.is_integer() for end in self.users_range):
             raise InputError(f"method.users_range must be two whole numbers (got {self.users_range})")
+        object.__setattr__(self, "columns", checked_columns("method.columns", self.columns))
         if self.channels is not None:
             if not isinstance(self.channels, str | Path):
                 raise InputError(f"method.channels must name a file (got {type(self.channels).__name__})")
             object.__setattr__(self, "channels", str(Path(self.channels).expanduser().absolute()))
-        elif self.axes or self.variable:
-            raise InputError("method.axes and method.variable describe the file in method.channels")
+        elif self.axes or self.variable or self.columns:
+            raise InputError("method.axes, method.variable and method.columns describe the file in method.channels")
 
     def check_problem(self, problem: Problem) -> None:
         require_support(self, problem, "network")
@@ -83,6 +87,21 @@ class Network(Trainable):
             and (problem.room.user_normals != problem.room.user_normals[0]).any()
         ):
             raise InputError("method.users_range needs one channel.user_normals for all users")
+        self._require_memory(problem)
+
+    def _require_memory(self, problem: Problem) -> None:
+        K = max(self.users_range or [problem.K])
+        # Per channel: the layers' values for each pair of users, and each proposal's gains on each draw.
+        layer_bytes = 32 * self.layers * self.hidden * K**2
+        draw_bytes = 8 * K * (12 * K**2 + 4 * variate_count(problem.error, problem.N))
+        require_bytes(
+            {
+                "lower method.hidden or method.layers": BYTES_PER_WEIGHT * 9 * self.layers * self.hidden**2,
+                "lower method.batch_size or method.draws": self.batch_size
+                * (layer_bytes + (self.draws or 16) * draw_bytes),
+                "lower method.validation_size": self.validation_size * 32 * draw_bytes / K,
+            }
+        )
 
     def recipe(self, problem: Problem) -> Recipe:
         steps = self.steps or usual_steps(self, problem)

@@ -1,6 +1,7 @@
 """The network's LightningModule, which once trained is a method that needs no training."""
 
 import logging
+import math
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from lumishape.channel import leaves_the_ball
 from lumishape.evaluation import score
 from lumishape.learning._module import DesignModule, diverged, seeded
 from lumishape.learning._rates import to_numpy
-from lumishape.learning._settings import module_settings, settings_for_module
+from lumishape.learning._settings import settings_for_module
 from lumishape.learning.network._layers import Designer, for_one_channel
 from lumishape.learning.network._method import MOST_USERS, Network, usual_steps
 from lumishape.learning.network._proposals import best_proposals, proposal_rates
@@ -41,8 +42,7 @@ class NetworkModule(DesignModule):
 
     def __init__(self, problem: Problem | Mapping[str, Any], **settings: Any) -> None:
         chosen: Network = settings_for_module(Network, settings)
-        super().__init__(problem, module_settings(chosen))
-        self.settings = chosen
+        super().__init__(problem, chosen)
         self.settings.check_problem(self.problem)
         self.fixed, self.warned = self.settings.receiver == "fixed", set[str]()
         with seeded(self.problem.seed):
@@ -61,7 +61,7 @@ class NetworkModule(DesignModule):
         """Change what needs no training: `polish`."""
         for name in sorted(set(settings) - {"polish"}):
             raise InputError(f"only polish can change after training, not {name}")
-        self.settings = replace(self.settings, **settings)
+        self._settings = replace(self.settings, **settings)
 
     def _inputs(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         snr, real = 10 ** (batch["snr_db"][:, None, None] / 10), self.norms.dtype
@@ -77,7 +77,9 @@ class NetworkModule(DesignModule):
         # More and more, only the best proposal learns; the others get just enough to stay in reach.
         softness = 0.3 * 10 ** (-1.5 * self.global_step / self.budget) * rates.detach().mean().clamp(1e-6, 3) / 3
         shares = (rates.detach() / softness).softmax(-1) + 0.01
-        return self.logged_loss(-((shares * rates).sum(-1) / shares.sum(-1)).mean())
+        return self.logged_loss(
+            -((shares * rates).sum(-1) / shares.sum(-1)).mean(), -G.shape[1] * math.log2(self.problem.M)
+        )
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         torch.nn.utils.clip_grad_norm_(self.parameters(), 1.0, foreach=True)
@@ -85,10 +87,9 @@ class NetworkModule(DesignModule):
     def configure_optimizers(self) -> Any:
         fused = self.device.type in ("cpu", "cuda")
         optimizer = torch.optim.Adam(self.parameters(), self.settings.learning_rate, (0.9, 0.99), fused=fused)
-        ramps = torch.optim.lr_scheduler.LambdaLR(
-            optimizer, lambda step: min(1, 50 * step / self.budget + 0.01, (1 - step / self.budget) / 0.7)
+        return self.scheduled(
+            optimizer, [lambda step: min(1, 50 * step / self.budget + 0.01, (1 - step / self.budget) / 0.7)]
         )
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": ramps, "interval": "step"}}
 
     def validate(self, batch: dict[str, Any]) -> dict[str, float]:
         rates = []
