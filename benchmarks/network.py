@@ -27,7 +27,7 @@ Solve = Callable[[Problem], Design]
 
 
 def placements(problem: Problem, room: Room, count: int) -> list[Problem]:
-    return placed_problems(room, 0, count, lambda H, placed: replace(problem, H=H, room=placed))[0]
+    return placed_problems(room, count, lambda H, placed: replace(problem, H=H, room=placed))[0]
 
 
 def measured(solve: Solve, problems: Sequence[Problem]) -> tuple[np.ndarray, float]:

@@ -16,7 +16,7 @@ outage_level: null
 compare: null
 certify: null
 certify_seconds: null
-error:  # false switches off the saved pose, samples or law
+error:  # a preset replaces the saved law, and false sets one key back to its default
   shape: null
   clip: null
   distance: null
@@ -34,6 +34,7 @@ error:  # false switches off the saved pose, samples or law
   samples: null
   axes: null
   variable: null
+  columns: null
   law: null
 
 # For a run of method=network: other channels to design for. The keys are those of train.py.
@@ -46,6 +47,7 @@ channel:
   users: null
   leds: null
   size: null
+  seed: null
   user_height: null
   led_normals: null
   user_normals: null

@@ -1,6 +1,7 @@
 # docs/configuration.md explains every key.
 defaults:
   - common
+  - error/none
   - _self_
   - method: ae
   - channel: room
@@ -31,25 +32,7 @@ eval_sampler: sobol  # sobol, random
 compare: true  # under error, score the non-robust design too
 certify: false  # prove an upper bound on all zero-forcing designs
 certify_seconds: 60
-error:  # docs/channel-error.md
-  shape: ball  # ball, sphere
-  clip: false
-  distance: 0.0  # metres moved since the channel was reported
-  tilt_deg: 0.0
-  pose: null  # sitting, walking: a device held in the hand
-  polar_deg: null  # null: the pose's
-  polar_spread_deg: null
-  body: false  # whether each user's body casts a shadow
-  bystanders: 0
-  body_radius: 0.15
-  body_height: 1.75
-  body_distance: 0.3
-  speed: 0.0  # m/s
-  interval: 0.0  # seconds between reports
-  samples: null  # a file of recorded channels, in place of a law
-  axes: null  # their order, such as KND
-  variable: null
-  law: null  # a class of your own, with a _target_
+# error.*: conf/error/none.yaml lists the keys, and docs/channel-error.md explains them.
 eval_error:
   shape: ${error.shape}
   clip: ${error.clip}
@@ -68,6 +51,7 @@ eval_error:
   samples: ${error.samples}
   axes: ${error.axes}
   variable: ${error.variable}
+  columns: ${error.columns}
   law: ${error.law}
 
 study:  # hints for the report; it guesses what is left out

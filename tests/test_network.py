@@ -1,10 +1,11 @@
 import json
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
-from commands import read, refusal, result_of
+from commands import read, refusal, result_of, run
 from lightning import Trainer
 
 import lumishape
@@ -29,7 +30,7 @@ TINY = {"steps": 3, "hidden": 8, "layers": 1, "validation_size": 4, "batch_size"
 
 
 def placements(count):
-    return placed_problems(Room(), 0, count, lambda H, room: replace(PROBLEM, H=H, room=room))[0]
+    return placed_problems(Room(), count, lambda H, room: replace(PROBLEM, H=H, room=room))[0]
 
 
 def test_it_learns_to_design_for_new_placements_and_polishing_adds_to_that(tmp_path, caplog):
@@ -122,3 +123,12 @@ def test_two_processes_train_one_network_on_their_own_placements(tmp_path):
     assert json.dumps(lumishape.load(tmp_path / "run").method.design().W.round(4).tolist()) == json.dumps(
         np.round(read(tmp_path / "run")["W"], 4).tolist()
     )
+
+
+def test_two_devices_train_in_an_interactive_python(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import lightning.pytorch.trainer.connectors.accelerator_connector as connector, lumishape as ls\n"
+        "connector._IS_INTERACTIVE = True\n"
+        f"print(ls.Network(**{TINY}, trainer={{'devices': 2}}).solve(ls.Problem(ls.Room(), 2, 60)).status)"
+    )
+    assert "completed" in run([sys.executable, tmp_path / "mine.py"], tmp_path).stdout

@@ -8,6 +8,7 @@ users_range: null
 channels: null  # a file of channels, D×K×N, in place of random placements
 axes: null
 variable: null
+columns: null
 hidden: 32
 layers: 2
 batch_size: 32  # channels per step and device

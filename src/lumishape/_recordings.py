@@ -4,6 +4,7 @@ import hashlib
 import logging
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,11 @@ class Recording:
 def recording_of(model: ErrorModel, shape: tuple[int, int]) -> Recording:
     if isinstance(model.samples, str):
         path = Path(model.samples).expanduser().absolute()
-        return _read(path, path.stat().st_mtime_ns if path.exists() else 0, shape, model.axes, model.variable)
+        return _read(
+            path, path.stat().st_mtime_ns if path.exists() else 0, shape, model.axes, model.variable, model.columns
+        )
+    if model.columns is not None:
+        raise InputError("error.columns picks from a file; give error.samples as one, or pick from the array yourself")
     channels, axes = np.asarray(model.samples), (model.axes or "DKN").upper()
     if channels.ndim == 3 and sorted(axes) == sorted("DKN"):
         channels = channels.transpose([axes.index(axis) for axis in "DKN"])
@@ -70,7 +75,9 @@ def recording_of(model: ErrorModel, shape: tuple[int, int]) -> Recording:
 
 
 @lru_cache(maxsize=2)
-def _read(path: Path, changed: int, shape: tuple[int, int], axes: str | None, variable: str | None) -> Recording:
+def _read(
+    path: Path, changed: int, shape: tuple[int, int], axes: str | None, variable: str | None, columns: Any
+) -> Recording:
     from lumishape.channel_files import read_samples
 
-    return Recording(read_samples(path, shape, variable=variable, axes=axes), str(path))
+    return Recording(read_samples(path, shape, variable=variable, axes=axes, columns=columns), str(path))

@@ -12,8 +12,8 @@ import numpy as np
 
 from lumishape._checks import Array, InputError
 from lumishape.baselines._lone_rates import bulge, rate_bounds, saturated
-from lumishape.precoding import best_piecewise, largest_gains, require_zero_forcing
-from lumishape.problem import Problem
+from lumishape.precoding import NullSpaces, best_piecewise, largest_gains, require_zero_forcing
+from lumishape.problem import Design, Problem
 
 _GAP = 2e-4  # between the bound and a design that is known, relative
 
@@ -31,13 +31,26 @@ def check_certifiable(problem: Problem) -> None:
         raise InputError(f"certify=true has nothing to bound: {str(error).partition(';')[0]}") from None
 
 
-def zf_upper_bound(problem: Problem, seconds: float) -> dict[str, float]:
-    """Return the bound, and the sum rate of the best zero-forcing design that the proof met."""
+def zf_upper_bound(problem: Problem, seconds: float, known: Design | None = None) -> dict[str, float]:
+    """Return the bound, and the sum rate of the best zero-forcing design that the proof met.
+
+    It starts from the nearest such design to a `known` one, and from the channel's inverse.
+    """
     check_certifiable(problem)
     deadline, G, M, shaped = time.monotonic() + seconds, problem.H * problem.snr, problem.M, problem.shaping == "pcs"
     tops = np.minimum(largest_gains(G), saturated(M))
     # No input within ±1 beats a Gaussian one of unit power.
-    bound, reached = float(np.minimum(0.5 * np.log2(1 + largest_gains(G) ** 2), math.log2(M)).sum()), 0.0
+    bound = float(np.minimum(0.5 * np.log2(1 + largest_gains(G) ** 2), math.log2(M)).sum())
+
+    def gains_of(W: Array) -> Array:
+        return np.asarray(np.minimum(np.abs(np.diag(G @ W)), tops))
+
+    def sum_rate(W: Array) -> float:
+        return sum(rate_bounds(gain, M, shaped)[0] for gain in gains_of(W).tolist())
+
+    nulls = NullSpaces(G)
+    starts = [nulls.beams] if known is None else [nulls.beams, known.W[:, : problem.K]]
+    reached = max(sum_rate(nulls.feasible(W)) for W in starts)
     unit = min(tops.max(), 1.0)
     grid = unit * np.sinh(np.arange(64) * 0.2)
     knots = [np.append(grid[grid < 0.97 * top], top) for top in tops]
@@ -59,11 +72,10 @@ def zf_upper_bound(problem: Problem, seconds: float) -> dict[str, float]:
             break
         W, proven = best_piecewise(G, knots, envelopes, gap=_GAP / 4, seconds=left)
         bound = min(bound, proven * (1 + 1e-6))
-        if W is None or time.monotonic() >= deadline:
+        if W is None:
             break
-        gains = np.minimum(np.abs(np.diag(G @ W)), tops)
-        reached = max(reached, sum(rate_bounds(gain, M, shaped)[0] for gain in gains.tolist()))
-        finer = [_refined(mine, gain) for mine, gain in zip(knots, gains, strict=True)]
+        reached = max(reached, sum_rate(W))
+        finer = [_refined(mine, gain) for mine, gain in zip(knots, gains_of(W), strict=True)]
         if sum(map(len, finer)) == sum(map(len, knots)):
             break
         knots = finer

@@ -1,7 +1,7 @@
 from ._people import draw_scene, scene_gains, scene_variates
 from ._perturb import perturb, variate_count
 from ._room import Room, gains_at, room_record, with_users
-from ._uncertainty import ErrorModel, leaves_the_ball
+from ._uncertainty import ErrorModel, leaves_the_ball, without_idle
 
 __all__ = [
     "ErrorModel",
@@ -15,4 +15,5 @@ __all__ = [
     "scene_variates",
     "variate_count",
     "with_users",
+    "without_idle",
 ]

@@ -1,10 +1,11 @@
 """How the true channel differs from the reported one."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from lumishape._checks import InputError, check_choice, check_flag, check_integer, check_number
+from lumishape._checks import InputError, check_choice, check_flag, check_integer, check_number, checked_columns
 
 # The polar angle of a hand-held device, as mean and standard deviation in degrees: Soltani, Purwita, Zeng, Haas
 # and Safari, "Modeling the Random Orientation of Mobile Devices", arXiv 1805.07999.
@@ -20,6 +21,7 @@ _NEEDS = {
     "interval": ("speed",),
     "axes": ("samples",),
     "variable": ("samples",),
+    "columns": ("samples",),
 }
 
 
@@ -30,6 +32,7 @@ class ErrorModel:
     A Problem's `alpha` gives the radius of a norm-bounded part, whose `shape` is "ball" or "sphere"; `clip` cuts
     negative gains to zero. In a room, users may also move, tilt and cast shadows. In place of those, `samples`
     holds recorded channels, as a file or a D×K×N array, or `law(H, room, count, rng)` draws them.
+    `columns` picks the K·N gains, user by user, from a file with a row per sample.
     """
 
     shape: str = "ball"
@@ -50,6 +53,7 @@ class ErrorModel:
     axes: str | None = None
     variable: str | None = None
     law: Any = None
+    columns: Any = None
 
     def __post_init__(self) -> None:
         check_choice("error.shape", self.shape, ("ball", "sphere"))
@@ -69,10 +73,11 @@ class ErrorModel:
             check_choice("error.pose", self.pose, tuple(POSES))
         if isinstance(self.samples, os.PathLike):
             object.__setattr__(self, "samples", os.fspath(self.samples))
+        object.__setattr__(self, "columns", checked_columns("error.columns", self.columns))
         self._check_combination()
 
     def _check_combination(self) -> None:
-        given = {field.name for field in fields(self) if _is_set(getattr(self, field.name), field.default)}
+        given = _set_keys(vars(self))
         for name in sorted(given & set(_NEEDS)):
             if not given & set(_NEEDS[name]):
                 raise InputError(f"error.{name} has no effect without error.{' or error.'.join(_NEEDS[name])}")
@@ -80,7 +85,7 @@ class ErrorModel:
             raise InputError("error.pose and error.tilt_deg both set how a device leans; leave one out")
         if self.body and self.body_distance <= self.body_radius:
             raise InputError("error.body_distance must exceed error.body_radius, or the device is inside its user")
-        if "samples" in given and (others := given - {"samples", "axes", "variable"}):
+        if "samples" in given and (others := given - {"samples", "axes", "variable", "columns"}):
             raise InputError(f"error.samples stands in place of a law; leave out error.{min(others)}")
         if "law" in given and self.moves:
             raise InputError("error.law stands in place of moving, tilting and shadows; leave those out")
@@ -91,8 +96,17 @@ class ErrorModel:
         return any((self.distance, self.tilt_deg, self.pose, self.body, self.bystanders, self.speed))
 
 
-def _is_set(value: Any, default: Any) -> bool:
-    return value is not None and (default is None or value != default)
+def _set_keys(settings: Mapping[str, Any]) -> set[str]:
+    """Return the keys of an ErrorModel's settings that are not at their defaults."""
+    present = [field for field in fields(ErrorModel) if settings.get(field.name) is not None]
+    return {field.name for field in present if field.default is None or settings[field.name] != field.default}
+
+
+def without_idle(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return an ErrorModel's settings, with defaults for those that lack what they act on."""
+    given = _set_keys(settings)
+    idle = [name for name, needed in _NEEDS.items() if not given & set(needed)]
+    return {**settings, **{name: getattr(ErrorModel, name) for name in idle}}
 
 
 def leaves_the_ball(model: ErrorModel) -> bool:

@@ -13,6 +13,7 @@ _TEXT_KEYS = re.compile(
     r"|method\.(channels|variable)|logger\.(project|entity|group|tags)|hydra\.(run\.dir|sweep\.(sub)?dir|job\.name)"
 )
 _WORD = re.compile(r"(?!(?i:true|false|inf|nan)$)(\.*[A-Za-z/]|\.+$)[\w./-]*", re.ASCII)  # Hydra leaves these alone
+_GROUPS = ("error", "eval_error", "logger", "experiment", "method", "channel", "sweeps")
 _WITH_VALUE = (
     "--cfg",
     "-c",
@@ -32,13 +33,35 @@ def _as_text(value: str) -> str:
     return value if _WORD.fullmatch(value) else str(QuotedString(value, Quote.single).with_quotes())
 
 
+def _with_nulls(argument: str, command: str) -> str:
+    """Spell "nothing" the way that the key takes it. A W&B agent writes None, and a group's empty choice is none."""
+    key, equals, value = argument.partition("=")
+    if key.startswith("hydra."):
+        return argument
+    null = "null"
+    if key.lstrip("+") in _GROUPS:
+        null = "none"
+    elif command == "evaluate" and key.startswith("error."):  # in its config, null stands for the saved value
+        null = "false"
+    return key + equals + ",".join(null if part in ("None", "null") else part for part in value.split(","))
+
+
+def _as_whole_law(argument: str, command: str) -> str:
+    """Lay a preset over `none` wherever it would otherwise be laid over another law."""
+    key, _, value = argument.partition("=")
+    if not re.fullmatch(r"[A-Za-z][\w,-]*", value):
+        return argument
+    laws = ",".join(f"[none,{name}]" for name in value.split(","))
+    if key in ("eval_error", "+error@eval_error"):
+        return f"+error@eval_error={laws}"  # Hydra's way to take a group's file for another key
+    return f"error={laws}" if (command, key) == ("evaluate", "error") else argument
+
+
 def _quoted(argument: str, multirun: bool) -> str:
     """Keep paths and names as typed: Hydra would read 1_0 as a number, and reject brackets, accents or '='."""
     key, equals, value = argument.partition("=")
     if key == "error" and value[:1].isdigit():  # as text, it gets our message about the group
         return f"error={_as_text(value)}"
-    if key == "eval_error" and value != "null" and re.fullmatch(r"[A-Za-z][\w,-]*", value):
-        return f"+error@{argument}"  # Hydra's way to take a group's file for another key
     typed = re.match(r"['\"]|(range|choice|glob)\(.*\)$|null$|$", value)
     if not equals or not _TEXT_KEYS.fullmatch(key.lstrip("+")) or typed:
         return argument
@@ -49,6 +72,15 @@ def _quoted(argument: str, multirun: bool) -> str:
     listed = (multirun or key == "ckpt" or key.endswith("path")) and not key.startswith("hydra.")
     parts = value.split(",") if listed and "${" not in value and not os.path.lexists(value) else [value]
     return f"{key}={','.join(part if part == 'null' else _as_text(part) for part in parts)}"
+
+
+def as_typed(override: str) -> str:
+    """Return a job's override without what `_as_whole_law` added.
+
+    >>> as_typed("+error@eval_error=[none,sitting]")
+    'eval_error=sitting'
+    """
+    return re.sub(r"^(?:\+error@)?((?:eval_)?error)=\[none,([\w-]+)\]$", r"\1=\2", override)
 
 
 def for_hydra(arguments: list[str], command: str) -> list[str]:
@@ -69,7 +101,7 @@ def for_hydra(arguments: list[str], command: str) -> list[str]:
             ("evaluate", "channel=file"),
             ("evaluate", "channel=room"),
         ):  # a habit from train.py
-            overrides.append(argument)
+            overrides.append(_as_whole_law(_with_nulls(argument, command), command))
     multirun = bool({"-m", "--multirun"} & set(options)) or any(
         o.startswith(("sweeps=", "hydra.mode=")) for o in overrides
     )

@@ -1,14 +1,14 @@
 """evaluate.py's config and a saved run -> settings, whose method hands out the saved design."""
 
 import copy
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from lumishape._checks import InputError
 from lumishape._methods import FullMethod, Job, completed
 from lumishape._records import design_record
-from lumishape.channel import room_record, with_users
+from lumishape.channel import ErrorModel, room_record, with_users, without_idle
 from lumishape.experiment._settings import Settings, settings_of
 from lumishape.experiment._train_settings import (
     build_channel,
@@ -63,9 +63,12 @@ class SavedMethod(FullMethod):
         return completed(self.saved.method).nonrobust_designs(problem) if ours and not learned else None
 
 
-def evaluation_settings(request: dict[str, Any]) -> Settings:
+def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
+    """`given` holds the keys set by hand."""
     saved = saved_run(str(request["ckpt"]))
     config, any_channel = _merged(saved, request), bool(getattr(saved.model, "any_channel", False))
+    if "label" in given:  # null too
+        config["label"] = request["label"]
     elsewhere = {key: value for key, value in request.get("channel", {}).items() if value is not None}
     counts = {key: request[key] for key in ("num_users", "num_leds", "placements") if request.get(key) is not None}
     options = {key: value for key, value in request.get("method", {}).items() if value is not None}
@@ -99,7 +102,7 @@ def evaluation_settings(request: dict[str, Any]) -> Settings:
         replace(
             saved.problem,
             alpha=request["alpha"],
-            error=replace(saved.problem.error, samples=None, axes=None, variable=None),
+            error=replace(saved.problem.error, samples=None, axes=None, variable=None, columns=None),
         )  # refuses it by this name
     _require_recording(config, saved, request)
     identity = [problems[0].H.tolist(), design_record(saved.design), list(saved.history)]
@@ -121,12 +124,7 @@ def evaluation_settings(request: dict[str, Any]) -> Settings:
 def _merged(saved: Result, request: dict[str, Any]) -> dict[str, Any]:
     """Return the saved run's config with this evaluation's settings; `alpha` stays the design's."""
     config = {"eval_alpha": saved.problem.alpha, "placements": 1, "method": {}, **copy.deepcopy(dict(saved.config))}
-    given = {key: value for key, value in request.get("error", {}).items() if value is not None}
-    off = {key: None for key in ("pose", "samples", "law") if given.get(key) in (False, "false")}
-    off |= dict.fromkeys(
-        ("axes", "variable") * ("samples" in off) + ("polar_deg", "polar_spread_deg") * ("pose" in off)
-    )
-    config["eval_error"] = config.get("eval_error", {}) | given | off
+    config["eval_error"] = _scoring_error(config.get("eval_error", {}), request.get("error", {}))
     config = {key: value for key, value in config.items() if key not in ("study", *_OF_THIS_JOB)}
     config |= {key: request[key] for key in _OF_THIS_JOB if key in request}
     for key in ("snr_db", "seed", "outage_level"):
@@ -135,6 +133,17 @@ def _merged(saved: Result, request: dict[str, Any]) -> dict[str, Any]:
     config |= {"eval_alpha": request["alpha"]} if request.get("alpha") is not None else {}
     pin_recordings(config)
     return config
+
+
+def _scoring_error(saved: dict[str, Any], request: dict[str, Any]) -> dict[str, Any]:
+    """Return the saved law with the keys that were asked for, and without those that then have nothing to act on."""
+    defaults = asdict(ErrorModel())
+    asked = {key: value for key, value in request.items() if value is not None}
+    asked |= {key: defaults[key] for key, value in asked.items() if value is False or value == "false"}
+    if not asked:
+        return saved
+    is_preset = all(key in asked for key, default in defaults.items() if default is not None)
+    return defaults | asked if is_preset else without_idle(defaults | saved | asked) | asked
 
 
 def _move(config: dict[str, Any], saved: Result, channel: dict[str, Any], counts: dict[str, Any]) -> None:
@@ -150,8 +159,8 @@ def _move(config: dict[str, Any], saved: Result, channel: dict[str, Any], counts
     if room is None and not channel.get("leds"):
         raise InputError("this run has no room; give channel.path, or the room's channel.leds and channel.users")
     # The run's own config leaves out what follows from the room's size; a stock Trainer's checkpoint has none.
-    base = dict(config.get("channel") or room_record(room)) if room else {}
-    base = {key: value for key, value in base.items() if key not in ("num_users", "num_leds", "seed")}
+    base = dict(config.get("channel") or room_record(room) | {"seed": None}) if room else {}
+    base = {key: value for key, value in base.items() if key not in ("num_users", "num_leds")}
     base |= {kind: None for kind in ("leds", "users") if f"num_{kind}" in counts}
     if "user_height" in channel and "users" not in channel and base.get("users"):
         base["users"] = [[x, y, channel["user_height"]] for x, y, _ in base["users"]]
@@ -164,5 +173,5 @@ def _require_recording(config: dict[str, Any], saved: Result, request: dict[str,
         K, N = saved.problem.H.shape
         raise InputError(
             f"the run was scored on the recorded {K}×{N} channels in {path}, which is not there; give their place as "
-            "error.samples=FILE, or score without them with error.samples=false"
+            "error.samples=FILE, or score without them with error.samples=null"
         )

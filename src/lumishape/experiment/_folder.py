@@ -18,15 +18,20 @@ from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Resu
 _JOB_NAME = "job.json"
 _PRODUCTS = (RESULT_NAME, "checkpoints", "design.mat", "design.npz", "pmfs.png")
 _EXTRAS = ("label", "study", "link", "export", "coverage", "walk")  # these change neither the design nor its score
+# Keys that format 2 began without. While they are null, a job is the same as it was then.
+_LATER_KEYS = (("channel", "seed"), ("error", "columns"), ("eval_error", "columns"), ("method", "columns"))
 
 
 def _fingerprint(settings: Settings) -> str:
     config, inputs = settings.record, settings.identity
     deciding = {key: value for key, value in config.items() if key not in ("logger", *_EXTRAS)}
-    deciding["method"] = dict(config["method"])
+    for group, key in _LATER_KEYS:
+        if isinstance(deciding.get(group), dict) and deciding[group].get(key) is None:
+            deciding[group] = {name: value for name, value in deciding[group].items() if name != key}
+    deciding["method"] = dict(deciding["method"])
     if "trainer" in deciding["method"]:  # a job may continue on another device, or with more time
         hardware = ("accelerator", "devices", "enable_progress_bar", "max_time")
-        deciding["method"]["trainer"] = {k: v for k, v in config["method"]["trainer"].items() if k not in hardware}
+        deciding["method"]["trainer"] = {k: v for k, v in deciding["method"]["trainer"].items() if k not in hardware}
     # Rounded, because another processor's cosine may differ in the last digit.
     rounded = json.loads(json.dumps([deciding, inputs]), parse_float=lambda text: f"{float(text):.9g}", parse_int=str)
     return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()

@@ -17,10 +17,12 @@ from threadpoolctl import threadpool_limits
 from lumishape._checks import InputError
 from lumishape.evaluation import objective_metric
 from lumishape.experiment import _ledger, _signals
+from lumishape.experiment._arguments import as_typed
 from lumishape.experiment._evaluate_settings import evaluation_settings
 from lumishape.experiment._extras import with_extras
 from lumishape.experiment._folder import claim, earlier_result
-from lumishape.experiment._messages import one_line
+from lumishape.experiment._idle import warn_of_idle_settings
+from lumishape.experiment._messages import one_line, out_of_memory
 from lumishape.experiment._overrides import method_name, outdates_label, refuse_flat_groups, refuse_strays
 from lumishape.experiment._scoring import designed_and_scored
 from lumishape.experiment._settings import Settings
@@ -47,7 +49,7 @@ def run_job(config: DictConfig, hydra: Any) -> tuple[float, str | None]:
         objective = result.metrics.get(objective_metric(settings.scored, settings.fixed), result.metrics["sum_rate"])
     except Exception as error:
         _signals.stop_if_asked()
-        expected = isinstance(error, InputError | OmegaConfBaseException | OSError)
+        expected = isinstance(error, InputError | OmegaConfBaseException | OSError) or out_of_memory(error)
         cause = one_line(error, command)
         if not expected:
             cause = f"{type(error).__name__}: {cause} (traceback in {folder / FAILURE_NAME})"
@@ -81,7 +83,9 @@ def _settings(composed: DictConfig, hydra: Any, command: str) -> Settings:
     # A user's own classes are looked for there, after the installed packages.
     sys.path.extend(folder for folder in (*folders, hydra.runtime.cwd) if folder not in sys.path)
     if command == "evaluate":
-        return evaluation_settings(config)
+        settings = evaluation_settings(config, given)
+        warn_of_idle_settings(settings, given, command)
+        return settings
     for group in ("method", "channel"):
         if group not in config:
             raise InputError(f"give {group}=...")
@@ -93,7 +97,9 @@ def _settings(composed: DictConfig, hydra: Any, command: str) -> Settings:
         hydra.runtime.choices.get("experiment"), config["method"]["name"], given
     ):
         config["label"] = None
-    return training_settings(config, given)
+    settings = training_settings(config, given)
+    warn_of_idle_settings(settings, given, command)
+    return settings
 
 
 def _run(settings: Settings, tracker: Tracker, hydra: Any, folder: Path, command: str) -> Result:
@@ -103,7 +109,7 @@ def _run(settings: Settings, tracker: Tracker, hydra: Any, folder: Path, command
         _log.info(f"already finished: {path}")
         return result
     sweep = _ledger.sweep_name() if hydra.mode == RunMode.MULTIRUN else None
-    name = " ".join(o for o in hydra.overrides.task if not o.startswith(("logger", "sweeps="))) or "defaults"
+    name = " ".join(as_typed(o) for o in hydra.overrides.task if not o.startswith(("logger", "sweeps="))) or "defaults"
     with tracker.running(job_id, name, sweep, command):
         for entry in result.history if result else ():
             tracker.log(dict(entry))

@@ -19,6 +19,10 @@ def _keys(tree: Any, prefix: str) -> Iterator[str]:
             yield from _keys(value, f"{prefix}{key}.") if isinstance(value, dict) else ()
 
 
+def _shipped_options(group: str) -> list[str]:
+    return sorted(path.stem for path in (HOME / "conf" / group).glob("*.yaml"))
+
+
 def known_keys(command: str) -> dict[str, list[str]]:
     """Return each config key, with the choices (such as "method=fa") that it needs, if any."""
 
@@ -27,6 +31,7 @@ def known_keys(command: str) -> dict[str, list[str]]:
 
     groups = _GROUPS if command == "train" else ("logger",)
     known: dict[str, list[str]] = {key: [] for name in ("common", command) for key in keys_in(name, "")}
+    known |= {key: [] for key in ("error", *keys_in("error/none", "error."))}
     known |= {group: [] for group in (*groups, *(("experiment", "sweeps") if command == "train" else ()))}
     for group in groups:
         for path in sorted((HOME / "conf" / group).glob("*.yaml")):
@@ -41,10 +46,15 @@ def meant_key(key: str, known: dict[str, list[str]]) -> str:
     return f"; did you mean {nested}?" if nested else near_miss(key, known)
 
 
+def out_of_memory(error: BaseException) -> bool:
+    """torch's allocator raises a plain RuntimeError."""
+    return isinstance(error, MemoryError) or (isinstance(error, RuntimeError) and "allocate memory" in str(error))
+
+
 def one_line(error: BaseException, command: str) -> str:
     text = " ".join(str(error).split())
-    if match := re.search(r"Could not find '([^']+)/([^'/]*)'", text):
-        options = list(getattr(error, "options", None) or [])
+    if match := re.search(r"Could not (?:find|load) '([^']+)/([^'/]*)'", text):
+        options = list(getattr(error, "options", None) or _shipped_options(match[1]))
         if match[1] == "error" and match[2][:1].isdigit():
             return "error is a group of settings; set one of them, such as error.distance=0.3, or the ball's alpha"
         return f"there is no {match[1]}={match[2]}; choose from {', '.join(options)}{near_miss(match[2], options)}"
@@ -62,6 +72,8 @@ def one_line(error: BaseException, command: str) -> str:
         if command == "evaluate" and "=" not in argument:
             return f"cannot read the argument {argument!r}; write KEY=VALUE, such as ckpt={argument}"
         return f"cannot read the argument {argument!r}; write KEY=VALUE, and quote special characters: KEY=\"'...'\""
+    if out_of_memory(error):
+        return "this job does not fit in memory; lower its sizes, or the method's"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     return text or type(error).__name__

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, check_integer
+from lumishape._checks import Array, InputError
 from lumishape._random import Stream, generator
 from lumishape.channel import Room, with_users
 from lumishape.evaluation import Score, standard_error
@@ -15,17 +15,14 @@ from lumishape.problem import Problem
 _TRIES = 1000
 
 
-def placed_problems(
-    room: Room, seed: int, count: int, pose: Callable[[Array, Room], Problem]
-) -> tuple[list[Problem], int]:
+def placed_problems(room: Room, count: int, pose: Callable[[Array, Room], Problem]) -> tuple[list[Problem], int]:
     """Return the placements, and how many were drawn again. Placement i is the same for every method and count.
 
     A placement is drawn again if a user sees no LED or, with enough LEDs, zero forcing is impossible.
     """
-    check_integer("seed", seed, 0)
     problems, redrawn = [], 0
     for index in range(count):
-        rng = generator(seed, Stream.PLACEMENT, index)
+        rng = generator(room.seed, Stream.PLACEMENT, index)
         for _ in range(_TRIES):
             users = room.scatter(room.users[:, 2], rng)
             H = room.gains(users)

@@ -126,7 +126,6 @@ class Tracker:
         if "WANDB_SWEEP_ID" in os.environ:  # an agent has already named the run
             job_id = os.environ.get("WANDB_RUN_ID", job_id)
         probes: Any = {"x_disable_stats": quiet, "x_disable_meta": quiet, "x_disable_machine_info": quiet}
-        waits: Any = dict.fromkeys(("init_timeout", "finish_timeout", "login_timeout"), options.timeout)
         tags = options.tags if isinstance(options.tags, list | tuple) else [options.tags]
         names |= {
             "project": _text(options.project, 128) or wandb_setup.singleton().settings.project or "lumishape",
@@ -135,6 +134,9 @@ class Tracker:
         }
 
         def start(mode: Any, resume: Any, run_id: str) -> Any:
+            # The limit is for the server. Offline, it would only cost a busy machine its log.
+            limits = ("init_timeout", "finish_timeout", "login_timeout") if mode == "online" else ()
+            waits: Any = dict.fromkeys(limits, options.timeout)
             settings = wandb.Settings(
                 silent=True, console="off", x_save_requirements=not quiet, finish_timeout_raises=True, **probes, **waits
             )

@@ -10,7 +10,7 @@ import numpy as np
 from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 
-from lumishape._checks import Array, InputError
+from lumishape._checks import Array, InputError, check_integer
 from lumishape._methods import FullMethod, completed, require_support
 from lumishape._recordings import recording_of
 from lumishape._targets import whole_number, whole_numbers
@@ -58,9 +58,15 @@ def posed_problems(config: dict[str, Any], H: Array, room: Room | None) -> tuple
         raise InputError("placements moves users, which a channel file cannot; use channel=room")
     if any(config.get(key, {}).get("samples") for key in ("error", "eval_error")):
         raise InputError("placements moves users, but error.samples were recorded in one place")
-    return placed_problems(
-        room, whole_number(config.get("seed", 0)), count, lambda H, room: design_problem(config, H, room)
-    )
+    return placed_problems(room, count, lambda H, room: design_problem(config, H, room))
+
+
+def _users_seed(config: dict[str, Any]) -> Any:
+    seed = whole_number(config["channel"].get("seed"))
+    if seed is None:
+        return config.get("seed", 0)
+    check_integer("channel.seed", seed, 0)
+    return seed
 
 
 def pin_recordings(config: dict[str, Any]) -> None:
@@ -98,7 +104,8 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
                 )
     else:
         kinds = [kind for kind in ("leds", "users") if channel.get(kind) is None or f"num_{kind}" in given]
-        counts = {key: config.get(key) for key in ("seed", *(f"num_{kind}" for kind in kinds))}
+        counts = {f"num_{kind}": config.get(f"num_{kind}") for kind in kinds}
+        channel["seed"] = _users_seed(config)
         room = Room(**whole_numbers(Room, channel | {key: value for key, value in counts.items() if value is not None}))
         H = room.gains()
     config["num_users"], config["num_leds"] = H.shape

@@ -14,6 +14,7 @@ from lumishape.report._runs import Run, grouped, is_number, needed_keys, objecti
 from lumishape.report._style import RATE, canvas, legend, look
 
 _FITS = 34  # letters along a panel's height
+_SEEDS = ("seed", "channel.seed")
 Measure = Callable[[Run], tuple[Any, float]]  # a value and its standard error
 
 
@@ -27,7 +28,7 @@ class Layout:
 
 
 def layout(runs: Sequence[Run]) -> Layout:
-    hints, keys = runs[0].study, [key for key in varying_keys(runs) if key != "seed"]
+    hints, keys = runs[0].study, [key for key in varying_keys(runs) if key not in _SEEDS]
     numeric = [key for key in keys if all(is_number(run.settings.get(key)) for run in runs)]
     likely = ("snr_db", "eval_alpha", "alpha", "num_users")
     x = max(numeric, key=lambda key: (len(values_of(runs, key)), key in likely), default=None)
@@ -53,7 +54,7 @@ def _pooled(runs: Sequence[Run], measure: Measure) -> tuple[float, float]:
     if not values:
         return math.nan, 0.0
     means, errors = np.array(values, dtype=float).T
-    if len({run.settings.get("seed") for run in runs}) > 1 and len(means) > 1:
+    if len(grouped(runs, _SEEDS)) > 1 and len(means) > 1:
         return float(means.mean()), float(means.std(ddof=1) / math.sqrt(len(means)))
     return float(means.mean()), float(errors.max())
 

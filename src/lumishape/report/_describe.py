@@ -9,7 +9,7 @@ from typing import Any
 from lumishape.evaluation import gain_name
 from lumishape.report._runs import Run, objective_metrics
 from lumishape.report._tables import measured
-from lumishape.results import Result
+from lumishape.results import Result, seed_places_users
 
 
 def describe(result: Result) -> str:
@@ -53,14 +53,25 @@ def _rates(result: Result) -> Iterator[str]:
         yield f"those rates are for the run's own channel; on the training file's test part: {show('test_sum_rate')}"
     if "search_starts" in metrics:
         met, count = metrics["search_starts_at_best"], metrics["search_starts"]
-        doubt = "; compare seeds, or raise method.rounds" if met < 2 <= count else ""
+        doubt = f"; compare seeds ({_seed_sweep(result)}), or raise method.rounds" if met < 2 <= count else ""
         yield f"{met:.3g} of {count:.0f} independent starts met at the best value{doubt}"
     if "zf_upper_bound" in metrics:
         bound = math.ceil(metrics["zf_upper_bound"] * 1e4) / 1e4  # rounded up, so that it stays true
-        yield f"no zero-forcing design exceeds {bound:.4f}; one reaches {metrics['zf_lower_bound']:.4f}"
+        quantity = "sum rate" if problem.weights is None else "unweighted sum rate"
+        where = " on the reported channel" if result.scored.uncertain else ""
+        reached = metrics["zf_lower_bound"]
+        yield f"no zero-forcing design's {quantity}{where} exceeds {bound:.4f}; one reaches {reached:.4f}{over}"
     if walk := result.walk:
         rates = f"mean {measured(walk, 'mean_sum_rate')}, outage {measured(walk, 'outage_sum_rate')}"
         yield f"walking: {rates}, with {walk['design_seconds'] * 1e3:.3g} ms per design"
+
+
+def _seed_sweep(result: Result) -> str:
+    """Return the arguments that vary the search and leave the users where they are."""
+    room = result.problem.room
+    if room is not None and seed_places_users(result.config):
+        return f"-m seed=0,1,2 channel.seed={room.seed}"
+    return "-m seed=0,1,2"
 
 
 def _link(link: Mapping[str, Any], metrics: Mapping[str, Any]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from lumishape._checks import InputError
 from lumishape.report._names import value_text
 from lumishape.report._pairs import paired, shared_draws
 from lumishape.report._runs import Run, load_runs, varying_keys
-from lumishape.report._selection import drawings
+from lumishape.report._selection import drawings, idle_hints
 from lumishape.report._style import styled
 from lumishape.report._tables import Table, comparison, csv_bytes, latex, plain_text, tidy
 
@@ -82,6 +82,8 @@ def compare_two(folders: Sequence[Path], out: Path) -> str:
 
 
 def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
+    for hint in idle_hints(runs):
+        print(f"warning: {hint}", file=sys.stderr)
     varying, settings = varying_keys(runs), runs[0].settings
     same = [
         key for key in _ALWAYS_NAMED if key in settings and all(run.settings.get(key) == settings[key] for run in runs)

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from lumishape._checks import near_miss
 from lumishape.report import _curves, _details
 from lumishape.report._names import METRICS, phrase
 from lumishape.report._runs import Run, needed_keys, values_of, varying_keys
 
 Drawing = tuple[str, str, Callable[[], Figure]]  # a file name, a caption, and how to draw it
 _LINK = {"mi": "Mutual information", "gmi": "Bit-wise achievable rate", "ber": "Bit error rate"}
+_KINDS = ("rates", "user_rates", "pmfs", "convergence", "distribution", "room", "coverage", "region", "link", "walk")
 _BARS = "Bars are ±1 standard error over seeds, placements or draws, where there is one."
 
 
@@ -82,3 +84,17 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
 def drawings(runs: Sequence[Run]) -> list[Drawing]:
     wanted = runs[0].study.get("figures")
     return [drawing for drawing in _all(runs) if not wanted or drawing[0].partition("-")[0] in wanted]
+
+
+def idle_hints(runs: Sequence[Run]) -> Iterator[str]:
+    """Yield a line for each of a study's hints that names something which these runs lack."""
+    keys = {key for run in runs for key in run.settings}
+    for hint in ("x", "panels", "figures", "metrics"):
+        value = runs[0].study.get(hint) or []
+        for name in value if isinstance(value, list) else [value]:
+            if hint == "metrics" and all(run.metric(str(name)) is None for run in runs):
+                yield f"study.metrics names {name}, which no run has{near_miss(name, runs[0].result.metrics)}"
+            elif hint == "figures" and name not in _KINDS:
+                yield f"study.figures names {name}, which is not one of {', '.join(_KINDS)}"
+            elif hint in ("x", "panels") and name not in keys:
+                yield f"study.{hint} names {name}, which is no setting of these runs{near_miss(name, keys)}"

@@ -1,7 +1,7 @@
 from ._export import export_design
 from ._files import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, read_result, run_record, write_result
 from ._load import load, saved_run
-from ._result import Placement, Result, design_problem, scored_problem
+from ._result import Placement, Result, design_problem, scored_problem, seed_places_users
 
 __all__ = [
     "FAILURE_NAME",
@@ -16,5 +16,6 @@ __all__ = [
     "run_record",
     "saved_run",
     "scored_problem",
+    "seed_places_users",
     "write_result",
 ]

@@ -75,3 +75,9 @@ def scored_problem(config: Config, problem: Problem) -> Problem:
         return replace(problem, alpha=config.get("eval_alpha", problem.alpha), error=error)
     except InputError as error:
         raise InputError(f"eval_{error}") from None
+
+
+def seed_places_users(config: Config) -> bool:
+    """Whether a room's users are placed at random. Two who are not listed stand where the paper has them."""
+    unlisted = config.get("channel", {}).get("users") is None
+    return bool(config.get("placements", 1) != 1 or (unlisted and config.get("num_users") != 2))

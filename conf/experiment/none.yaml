@@ -1,0 +1,2 @@
+# @package _global_
+# No preset, for a sweep that compares with one.
