@@ -5,12 +5,14 @@ from dataclasses import replace
 import brute_force
 import numpy as np
 import pytest
+from commands import ROOT
 
 import lumishape
 from lumishape import Problem, Room, evaluate
 
 METHODS = {
     "ae": lambda: lumishape.Autoencoder(steps=100, hidden=32),
+    "network": lambda: lumishape.Network(steps=100, hidden=16, validation_size=8),
     "fa": lambda: lumishape.Firefly(population=40),
     "zf_ao": lambda: lumishape.ZeroForcingAO(),
     "gradient": lambda: lumishape.Gradient(),
@@ -31,3 +33,7 @@ def test_contract(name):
     np.testing.assert_allclose(uniform.design.P, 1 / 8)
     assert evaluate(problem, shaped.design)["sum_rate"] > evaluate(problem, uniform.design)["sum_rate"]
     assert shaped.status and all("step" in entry for entry in shaped.history) and shaped.history
+
+
+def test_the_contract_covers_every_method():
+    assert {path.stem for path in (ROOT / "conf/method").glob("*.yaml")} <= set(METHODS)

@@ -1,7 +1,6 @@
-import os
 import signal
 import sys
-import time
+from types import SimpleNamespace
 
 import lightning
 import numpy as np
@@ -30,19 +29,30 @@ def step_of(checkpoint):
     return torch.load(checkpoint, weights_only=True)["global_step"] if checkpoint.exists() else 0
 
 
-def test_training_survives_ctrl_c_sigterm_and_kill(tmp_path):
-    whole, folder = result_of("train", tmp_path / "whole", *TRAINING), tmp_path / "broken"
+SIGNALLER = """
+import os
+import lightning
+
+class Signaller(lightning.Callback):
+    def on_train_batch_start(self, trainer, *rest):
+        if str(trainer.global_step) == os.environ.get("STEP"):
+            os.kill(os.getpid(), int(os.environ["SIGNAL"]))
+"""
+
+
+def test_training_survives_ctrl_c_sigterm_and_kill(tmp_path, monkeypatch):
+    (tmp_path / "signaller.py").write_text(SIGNALLER)
+    training = *TRAINING, "method.trainer.callbacks=[{_target_:signaller.Signaller}]"
+    whole, folder = result_of("train", tmp_path / "whole", *training), tmp_path / "broken"
     last = folder / "checkpoints/last.ckpt"
-    for number, status in ((signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)):
-        before = step_of(last)
-        command = start(script("train", *TRAINING, "logger=none", f"hydra.run.dir={folder}"), tmp_path)
-        while step_of(last) == before and command.process.is_alive():
-            time.sleep(0.02)
-        os.kill(command.process.pid, number)
-        done = command.wait()
+    for step, number, status in ((130, signal.SIGINT, 130), (201, signal.SIGTERM, 143), (399, signal.SIGKILL, -9)):
+        monkeypatch.setenv("STEP", str(step))
+        monkeypatch.setenv("SIGNAL", str(int(number)))
+        done = start(script("train", *training, "logger=none", f"hydra.run.dir={folder}"), tmp_path).wait()
         assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
-        assert before < step_of(last) < 420
-    resumed = result_of("train", folder, *TRAINING)
+        assert step_of(last) == step // 100 * 100
+    monkeypatch.delenv("STEP")
+    resumed = result_of("train", folder, *training)
     assert all(resumed[key] == whole[key] for key in ("W", "P", "history"))
     assert sorted(path.name for path in last.parent.glob("*.ckpt")) == ["best.ckpt", "last.ckpt"]
     scored = result_of("evaluate", tmp_path / "scored", f"ckpt={last}")
@@ -91,14 +101,26 @@ def test_damaged_checkpoints(tmp_path):
 
 def test_a_time_limit_says_so_and_the_same_command_goes_on(tmp_path):
     limited = [*TRAINING, "method.steps=2000", "method.init=zf", "method.starts=null", "compare=false"]
-    first = result_of("train", tmp_path / "run", *limited, "method.trainer.max_time={milliseconds:200}")
-    reached = first["history"][-1]["step"]
-    assert first["status"] == f"stopped by max_time at step {reached} of 2000" and not first["finished"]
+    limited.append("method.trainer.max_time={microseconds:1}")  # over after one step, on any machine
+    first = result_of("train", tmp_path / "run", *limited)
+    assert first["status"] == "stopped by max_time at step 1 of 2000" and not first["finished"]
     assert load(tmp_path / "run").metrics == first["metrics"]
-    second = result_of("train", tmp_path / "run", *limited, "method.trainer.max_time=00:00:00:01")
-    assert (
-        second["history"][-1]["step"] > reached + 5 and second["history"][: len(first["history"])] == first["history"]
-    )
+    second = result_of("train", tmp_path / "run", *limited)
+    assert second["history"][-1]["step"] == 2 and second["history"][: len(first["history"])] == first["history"]
+
+
+def test_each_attempt_gets_the_whole_time_limit(tmp_path, monkeypatch):
+    steps = []
+
+    class Tick(lightning.Callback):
+        def on_train_batch_start(self, *rest):
+            steps.append(1)
+
+    monkeypatch.setattr("lightning.pytorch.callbacks.timer.time", SimpleNamespace(monotonic=lambda: 1.0 + len(steps)))
+    method = Autoencoder(hidden=4, init="zf", trainer={"max_time": {"seconds": 6.5}, "callbacks": [Tick()]})
+    for reached in (7, 14):
+        solution = method.solve_job(Problem(Room(), 2, 60), Job(checkpoints=tmp_path))
+        assert solution.status == f"stopped by max_time at step {reached} of 1000"
 
 
 def test_a_launchers_signal_handler_and_slurms_files_leave_training_alone(tmp_path, monkeypatch):
@@ -146,3 +168,16 @@ def test_a_broken_compile_cache_costs_only_a_compile(tmp_path, fault):
         index.write_bytes(b"")
     assert run(command, tmp_path, env).stdout == "4.0\n"
     assert index.stat().st_size if fault == "emptied index" else not list(tmp_path.rglob("*.nbc"))
+
+
+def test_an_unwritable_cache_folder_leaves_the_source_alone_and_never_runs_stale_code(tmp_path):
+    (tmp_path / "blocked").write_text("a file, so that no folder can be made in it")
+    (tmp_path / "tiny.py").write_text(
+        "from lumishape.rates import compiled\nfrom factor import FACTOR\n"
+        "@compiled\ndef scaled(x: float) -> float:\n    return FACTOR * x\nprint(scaled(2.0))"
+    )
+    for cache, factor in (("blocked", 2), ("blocked", 3), ("cache", 4), ("cache", 5)):
+        (tmp_path / "factor.py").write_text(f"FACTOR = {factor}")
+        done = run([sys.executable, "-B", "tiny.py"], tmp_path, {"NUMBA_CACHE_DIR": str(tmp_path / cache)})
+        assert float(done.stdout) == 2 * factor
+    assert not (tmp_path / "__pycache__").exists()

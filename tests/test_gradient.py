@@ -174,12 +174,19 @@ def test_max_min_and_weights_on_a_shared_led_match_a_scan():
 
 
 def test_a_crowded_room_gives_every_seed_the_same_rate():
-    """Four users under three LEDs have many optima; the result says how many starts met at the best."""
+    """Four users under three LEDs have many optima."""
     room = Room(num_leds=3, users=[[-1.9, 0.3, 0.5], [0.4, -1.2, 0.5], [1.1, 0.9, 0.5], [1.8, -0.4, 0.5]])
     solutions = [Gradient().solve(Problem(room, 2, 68, seed=seed)) for seed in range(3)]
     rates = [user_rates(room.gains(), s.design.W, s.design.P, 68).sum() for s in solutions]
     assert min(rates) > 0.995 * max(rates)
-    assert all(0 <= s.details["search_starts_at_best"] < s.details["search_starts"] for s in solutions)
+
+
+def test_the_search_counts_the_starts_that_met_at_the_best_value():
+    """One user's rate is concave in its PMF, so every start meets; two users with one LED have two optima."""
+    alone = Gradient(starts=8, rounds=0).solve(Problem([[1.0]], 4, 3)).details
+    assert alone["search_starts_at_best"] == alone["search_starts"] == 8
+    rivals = Gradient(starts=8, rounds=0).solve(Problem([[1.0], [0.9]], 2, 0)).details
+    assert 2 <= rivals["search_starts_at_best"] < rivals["search_starts"] == 8
 
 
 def test_time_sharing_gives_all_the_time_to_the_best_user():
