@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import autoencoder, machine, network, profiles, rates, release, solvers, waits
-from lumishape.rates._threads import thread_count
+from lumishape.runtime._threads import thread_count
 
 DOCS = Path(__file__).parents[1] / "docs"
 TABLES = {

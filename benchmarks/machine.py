@@ -13,7 +13,7 @@ from benchmarks.rates import draws_case
 from benchmarks.timing import Row, duration, median_seconds
 from lumishape import user_rates
 from lumishape.rates._fourier import grid
-from lumishape.rates._lanes import splat, total
+from lumishape.runtime._lanes import splat, total
 
 
 @numba.njit

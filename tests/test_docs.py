@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 
 import lumishape
 from lumishape.experiment._messages import known_keys
-from lumishape.problem import CHOICES
+from lumishape.problem._problem import CHOICES
 
 DOCS = ROOT / "docs"
 

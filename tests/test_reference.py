@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from lumishape import Autoencoder, Firefly, Gradient, Problem, Room, ZeroForcingAO, evaluate, read_channel
-from lumishape.baselines._certificate import zf_upper_bound
+from lumishape.bounds._certificate import zf_upper_bound
 
 pytestmark = pytest.mark.reference
 QUIET = {"trainer": {"enable_progress_bar": False}}

@@ -1,5 +1,3 @@
-from ._checks import InputError
-from ._methods import FullMethod, Job
 from .baselines import Firefly
 from .baselines.zf_ao import ZeroForcingAO
 from .channel import ErrorModel, Room
@@ -9,10 +7,11 @@ from .gradient import Gradient
 from .learning import ChannelUncertaintyData, Learned, torch_rates
 from .learning.autoencoder import Autoencoder, AutoencoderModule
 from .learning.network import Network, NetworkModule, PlacementData
-from .problem import Design, Method, Problem, Solution
+from .problem import Design, FullMethod, Job, Method, Problem, Solution
 from .rates import user_rates
 from .report import plot
 from .results import load
+from .runtime import InputError
 
 __all__ = [
     "Autoencoder",
@@ -41,5 +40,3 @@ __all__ = [
     "torch_rates",
     "user_rates",
 ]
-
-__version__: str

@@ -1,4 +1,3 @@
-from ._certificate import check_certifiable, zf_upper_bound
 from ._firefly import Firefly
 
-__all__ = ["Firefly", "check_certifiable", "zf_upper_bound"]
+__all__ = ["Firefly"]

@@ -6,27 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array, check_choice, check_flag, check_integer, check_number
-from lumishape._random import Stream, generator
 from lumishape.baselines._scope import PaperMethod
-from lumishape.precoding import onto_l1_ball, onto_simplex
 from lumishape.problem import Design, Problem, Solution, signal_reach
-from lumishape.rates import (
+from lumishape.rates import Symbols, informed_rates, mean_rate, new_work, require_bounded, set_gains, symbols_of
+from lumishape.runtime import (
     STOP,
+    Array,
     Cube,
     Matrix,
-    Symbols,
+    Stream,
     Vector,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
     compiled,
+    generator,
     helper,
-    informed_rates,
-    mean_rate,
-    new_work,
-    require_bounded,
-    set_gains,
-    symbols_of,
     threaded_map,
 )
+from lumishape.transmitter import onto_l1_ball, onto_simplex
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,9 +3,8 @@
 import logging
 from typing import ClassVar
 
-from lumishape._checks import check_instance
-from lumishape._methods import PAPER_SCOPE, FullMethod, Supports, require_support
-from lumishape.problem import Problem
+from lumishape.problem import PAPER_SCOPE, FullMethod, Problem, Supports, require_support
+from lumishape.runtime import check_instance
 
 
 class PaperMethod(FullMethod):

@@ -1,5 +1,6 @@
 from ._people import draw_scene, scene_gains, scene_variates
 from ._perturb import perturb, variate_count
+from ._recordings import recording_of
 from ._room import Room, gains_at, room_record, with_users
 from ._uncertainty import ErrorModel, leaves_the_ball, without_idle
 
@@ -10,6 +11,7 @@ __all__ = [
     "gains_at",
     "leaves_the_ball",
     "perturb",
+    "recording_of",
     "room_record",
     "scene_gains",
     "scene_variates",

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lumishape._checks import Array
+from lumishape.runtime import Array
 
 
 def lambertian_order(semi_angle_deg: float) -> float:

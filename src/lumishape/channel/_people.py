@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
 from lumishape.channel._reflections import frames
 from lumishape.channel._room import Room, gains_at
 from lumishape.channel._uncertainty import POSES, ErrorModel
+from lumishape.runtime import Array
 
 
 class Scene(NamedTuple):

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, frozen_array
-from lumishape._targets import build_target
 from lumishape.channel._people import draw_scene, scene_gains, scene_variates
 from lumishape.channel._room import Room, with_users
 from lumishape.channel._uncertainty import ErrorModel
+from lumishape.runtime import Array, InputError, build_target, frozen_array
 
 
 def variate_count(model: ErrorModel, leds: int) -> int:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lumishape._checks import Array
 from lumishape.channel._optics import irradiance
+from lumishape.runtime import Array
 
 # name: (axis of the normal, whether the surface is at that axis's upper end)
 SURFACES = {

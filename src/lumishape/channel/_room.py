@@ -9,11 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, check_choice, check_instance, check_integer, check_number, frozen_array
-from lumishape._limits import MAX_LEDS, MAX_USERS
-from lumishape._random import Stream, generator
 from lumishape.channel import _reflections
 from lumishape.channel._optics import irradiance, lambertian_order
+from lumishape.runtime import (
+    MAX_LEDS,
+    MAX_USERS,
+    Array,
+    InputError,
+    Stream,
+    check_choice,
+    check_instance,
+    check_integer,
+    check_number,
+    frozen_array,
+    generator,
+)
 
 _REFLECTIVITY = {"walls": 0.8, "floor": 0.3, "ceiling": 0.8}
 

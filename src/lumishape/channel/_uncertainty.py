@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from lumishape._checks import InputError, check_choice, check_flag, check_integer, check_number, checked_columns
+from lumishape.runtime import InputError, check_choice, check_flag, check_integer, check_number, checked_columns
 
 # The polar angle of a hand-held device, as mean and standard deviation in degrees: Soltani, Purwita, Zeng, Haas
 # and Safari, "Modeling the Random Orientation of Mobile Devices", arXiv 1805.07999.

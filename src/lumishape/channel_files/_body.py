@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from lumishape._checks import InputError
 from lumishape.channel_files._cells import Kind, Row
 from lumishape.channel_files._header import Layout
 from lumishape.channel_files._names import is_also_a_user, is_aside, means, numbered_alike, stem
 from lumishape.channel_files._request import Request
+from lumishape.runtime import InputError
 
 
 def numeric_block(layout: Layout, request: Request) -> tuple[list[Row], list[int]]:

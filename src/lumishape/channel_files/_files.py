@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, check_choice, check_flag, check_integer, check_number
 from lumishape.channel_files._formats import ARRAY_FORMATS, file_variables, reading
 from lumishape.channel_files._impulse_responses import folder_matrix
 from lumishape.channel_files._json import json_variables
@@ -17,6 +16,7 @@ from lumishape.channel_files._table import table_matrix
 from lumishape.channel_files._text import DELIMITERS, text_lines, text_rows
 from lumishape.channel_files._units import UNITS, linear_gains
 from lumishape.channel_files._variables import array_matrix
+from lumishape.runtime import Array, InputError, check_choice, check_flag, check_integer, check_number
 
 _LARGEST_TEXT = 2**24  # bytes; the largest channel takes half a megabyte
 _TABLE_OPTIONS = ("delimiter", "header", "labels")

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from lumishape._checks import InputError
 from lumishape.channel_files._numpy import numpy_variables
 from lumishape.channel_files._text import wide_encoding
 from lumishape.channel_files._variables import Variable
+from lumishape.runtime import InputError
 
 ARRAY_FORMATS = ("NumPy", "MATLAB", "MATLAB 7.3", "HDF5")
 _REFUSED = {

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from lumishape._checks import InputError
 from lumishape.channel_files._cells import DATE, EMPTY, Kind, Row
 from lumishape.channel_files._names import is_aside, is_unit, means, numbered_alike, says_db, stem
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._sizes import counts
+from lumishape.runtime import InputError
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
 from lumishape.channel_files._formats import file_format, file_variables
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._variables import choose, real_values
+from lumishape.runtime import Array, InputError
 
 
 def _numbered(folder: Path, prefix: str) -> dict[int, Path]:

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import InputError
 from lumishape.channel_files._cells import Row, cell_of
 from lumishape.channel_files._long_table import key_columns
 from lumishape.channel_files._names import means
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._table import table_matrix
 from lumishape.channel_files._variables import UNNAMED, Numeric, Unreadable, Variable, loaded
+from lumishape.runtime import InputError
 
 
 def json_variables(text: str, request: Request) -> list[Variable] | None:

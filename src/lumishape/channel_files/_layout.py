@@ -2,12 +2,12 @@
 
 import re
 
-from lumishape._checks import InputError
 from lumishape.channel_files._cells import DATE, UNSIGNED, Cell, Kind, Row, cell_of
 from lumishape.channel_files._header import Layout, labelled_alike, with_header
 from lumishape.channel_files._names import is_unit, means, stated_factor
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._sizes import dwarfs
+from lumishape.runtime import InputError
 
 
 def find_layout(rows: list[Row], request: Request) -> Layout:

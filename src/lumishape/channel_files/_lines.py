@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
 from lumishape.channel_files._cells import Cell
 from lumishape.channel_files._names import are_a_series, is_also_a_user, is_aside, means, numbered_alike, stem
 from lumishape.channel_files._sizes import TINY, counts, dwarfs, largest, summarises
+from lumishape.runtime import Array, InputError
 
 
 @dataclass(frozen=True)

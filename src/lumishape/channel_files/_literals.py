@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import InputError
 from lumishape.channel_files._cells import UNSIGNED, Kind, cell_of
+from lumishape.runtime import InputError
 
 FACTOR = rf"(?:10 ?(?:\.?\^|\*\*) ?\(?[+-]?\d{{1,3}}\)?|[+-]?{UNSIGNED})"
 _CALL = r"(?:(?:np|numpy|torch)\.)?(?:array|asarray|matrix|tensor|single|double)\("

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, near_miss
 from lumishape.channel_files._cells import Kind, Row, cell_of
 from lumishape.channel_files._names import is_unit, means, numbered_alike, says_db
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._sizes import TINY, largest
+from lumishape.runtime import Array, InputError, near_miss
 
 
 def key_columns(names: list[str], roles: tuple[str, ...]) -> list[int] | None:

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from lumishape._checks import InputError
 from lumishape.channel_files._literals import number_of
 from lumishape.channel_files._variables import Numeric, Unreadable, Variable, matlab_other
+from lumishape.runtime import InputError
 
 _START = re.compile(r"^[ \t]*[#%] name: *(.*?)\s*\n\s*[#%] type: *(?:global )?(.*?)[ \t]*$", re.M)
 _KEYWORD = re.compile(r"^[ \t]*[#%] *(\w+): *(\d+)[ \t]*$", re.M)

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from lumishape._checks import InputError
 from lumishape.channel_files._cells import UNSIGNED
 from lumishape.channel_files._literals import FACTOR, literal_array, number_of, rectangle, scaled, words_of
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._text import Lines
 from lumishape.channel_files._variables import UNNAMED, Unreadable, Variable, loaded
+from lumishape.runtime import InputError
 
 _PROMPT = re.compile(r"^\s*(>>>?|octave:\d+>|Out ?\[\d+\]:)\s*")
 _ASSIGNMENT = re.compile(r"(?:([^\W\d][\w. ]*?)\s*=|([^\W\d][\w. ]*?):(?=\s*\[))\s*(.*)", re.S)

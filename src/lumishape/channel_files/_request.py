@@ -3,8 +3,8 @@
 import logging
 from dataclasses import dataclass, field
 
-from lumishape._checks import InputError
 from lumishape.channel_files._names import stated_factor
+from lumishape.runtime import InputError
 
 _MOST_LISTED = 12
 

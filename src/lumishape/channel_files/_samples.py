@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from lumishape._checks import InputError, check_integer
 from lumishape.channel_files._formats import ARRAY_FORMATS, file_variables, reading
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._text_samples import column_indices, long_samples, wide_samples
 from lumishape.channel_files._variables import Numeric, choose, real_values
+from lumishape.runtime import InputError, check_integer
 
 Shape = tuple[int | None, int | None]
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lumishape._checks import Array
 from lumishape.channel_files._cells import Cell
+from lumishape.runtime import Array
 
 TINY = 1e-3  # optical DC gains lie below this
 

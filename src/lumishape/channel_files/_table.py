@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
 from lumishape.channel_files._body import numeric_block
 from lumishape.channel_files._cells import Kind, Row, as_darkness
 from lumishape.channel_files._header import Layout
@@ -16,6 +15,7 @@ from lumishape.channel_files._long_table import in_order, long_matrix, refuse_un
 from lumishape.channel_files._names import is_aside, means, numbered_alike
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._units import DARKNESS
+from lumishape.runtime import Array, InputError
 
 
 def table_matrix(rows: list[Row], request: Request) -> Array:

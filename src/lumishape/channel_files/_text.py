@@ -6,9 +6,9 @@ import re
 from dataclasses import replace
 from itertools import groupby
 
-from lumishape._checks import InputError
 from lumishape.channel_files._cells import Cell, Kind, Row, cell_of, tidy
 from lumishape.channel_files._names import means
+from lumishape.runtime import InputError
 
 Lines = dict[int, str]  # by their numbers in the file
 

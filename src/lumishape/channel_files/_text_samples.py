@@ -12,13 +12,13 @@ from typing import IO
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, check_integer, near_miss
 from lumishape.channel_files._cells import Kind, Row, cell_of, tidy
 from lumishape.channel_files._long_table import are_units, gain_column, in_order, is_label, key_columns
 from lumishape.channel_files._names import says_db
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._sizes import counts
 from lumishape.channel_files._text import COMMENT, split_line, wide_encoding
+from lumishape.runtime import Array, InputError, check_integer, near_miss
 
 _ROLES = ("sample", "user", "led")
 _PIECE = 2**18  # characters

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
+from lumishape.runtime import Array, InputError
 
 UNITS = ("linear", "db", "loss_db")
 DARKNESS = {"db": -math.inf, "loss_db": math.inf}  # a gain of 0

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, near_miss
 from lumishape.channel_files._names import means
 from lumishape.channel_files._request import Request
 from lumishape.channel_files._units import DARKNESS
+from lumishape.runtime import Array, InputError, near_miss
 
 UNNAMED = "the array"
 _MOST_GAINS = 2**24

@@ -7,9 +7,9 @@ from typing import IO, Any
 
 import openpyxl
 
-from lumishape._checks import InputError, near_miss
 from lumishape.channel_files._cells import EMPTY, Cell, Kind, Row, cell_of
 from lumishape.channel_files._request import Request
+from lumishape.runtime import InputError, near_miss
 
 _MOST_CELLS = 1_000_000
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from lumishape._draws import Draws
 from lumishape.evaluation._errors import standard_error
 from lumishape.evaluation._evaluator import Score, objective_metric, score
-from lumishape.problem import Design
+from lumishape.problem import Design, Draws
 
 
 def compared(own: Score, nonrobust: tuple[Design, Design], draws: Draws) -> Score:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import InputError, check_flag, check_integer
 from lumishape.problem import Design, Problem, without_error
 from lumishape.rates import user_rates
+from lumishape.runtime import InputError, check_flag, check_integer
 
 
 @dataclass(frozen=True, kw_only=True)

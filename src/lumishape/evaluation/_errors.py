@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array
+from lumishape.runtime import Array
 
 
 def standard_error(values: Any) -> Any:

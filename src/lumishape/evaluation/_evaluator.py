@@ -4,14 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, check_instance
-from lumishape._draws import DEFAULT_DRAWS, Draws
 from lumishape.evaluation._errors import jackknife, standard_error
 from lumishape.evaluation._fixed_receiver import fixed_rates
 from lumishape.evaluation._informed_receiver import informed_sample, term_rates
 from lumishape.evaluation._worst_case import worst_channel
-from lumishape.problem import Design, Problem, user_weights
+from lumishape.problem import DEFAULT_DRAWS, Design, Draws, Problem, user_weights
 from lumishape.rates import shared_out, stream_rates, tail_mean, terms_of
+from lumishape.runtime import Array, InputError, check_instance
 
 Metrics = dict[str, Any]
 

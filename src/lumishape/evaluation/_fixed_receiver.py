@@ -9,8 +9,6 @@ from itertools import groupby
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._constellations import label_bits
 from lumishape.evaluation._informed_receiver import term_rates
 from lumishape.problem import Design, Problem
 from lumishape.rates import (
@@ -24,8 +22,9 @@ from lumishape.rates import (
     symbols_of,
     term_gains,
     terms_of,
-    threaded_map,
 )
+from lumishape.runtime import Array, threaded_map
+from lumishape.transmitter import label_bits
 
 _MEMORY = 2**28  # bytes of spectra held at once
 Groups = Iterable[tuple[int, Array]]

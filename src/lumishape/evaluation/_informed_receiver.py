@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._constellations import within
-from lumishape._draws import Draws
 from lumishape.evaluation._errors import without_each
-from lumishape.problem import Design
+from lumishape.problem import Design, Draws
 from lumishape.rates import batch_rates, gains_of, stream_rates, term_gains, terms_of
+from lumishape.runtime import Array
+from lumishape.transmitter import within
 
 
 class Sample(NamedTuple):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lumishape._checks import Array
 from lumishape.evaluation._fixed_receiver import fixed_rates
 from lumishape.evaluation._informed_receiver import term_rates
 from lumishape.problem import Design, Problem
 from lumishape.rates import Outcome, combine, new_aim, new_outcome, tail_mean, terms_of
+from lumishape.runtime import Array
 
 
 def own_score(problem: Problem, design: Design, channels: Array, fixed: bool, weights: Array) -> tuple[float, Outcome]:

@@ -6,15 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, check_flag, check_integer
-from lumishape._methods import FullMethod
-from lumishape._progress_bar import ProgressBar
-from lumishape._random import Stream, generator
 from lumishape.channel import Room, draw_scene, perturb, scene_gains, scene_variates, variate_count, with_users
 from lumishape.evaluation._errors import jackknife, standard_error
 from lumishape.evaluation._informed_receiver import term_rates
-from lumishape.problem import Design, Problem
+from lumishape.problem import Design, FullMethod, Problem
 from lumishape.rates import stream_rates, tail_mean, terms_of
+from lumishape.runtime import Array, InputError, ProgressBar, Stream, check_flag, check_integer, generator
 
 _APART = 1.0  # metres of path between the reports that are followed
 _MOMENTS = 64  # per report

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._random import Stream, generator
 from lumishape.channel import leaves_the_ball
 from lumishape.evaluation._informed_receiver import term_rates
 from lumishape.problem import Design, Problem
 from lumishape.rates import batch_rates, stream_rates, term_gains, terms_of
+from lumishape.runtime import Array, Stream, generator
 
 _RANDOM_STARTS = 4
 _STEPS = 40

@@ -17,12 +17,11 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from lumishape._checks import InputError
-from lumishape._console import forgive_readers
 from lumishape.experiment import _ledger, _signals
 from lumishape.experiment._arguments import for_hydra
 from lumishape.experiment._home import HOME
 from lumishape.experiment._messages import one_line
+from lumishape.runtime import InputError, forgive_readers
 
 _launched: dict[str, Any] = {}  # what the launching process learns from Hydra; workers never read it
 

@@ -5,9 +5,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from lumishape._checks import InputError
-from lumishape._methods import FullMethod, Job, completed
-from lumishape._records import design_record
 from lumishape.channel import ErrorModel, room_record, with_users, without_idle
 from lumishape.experiment._settings import Settings, settings_of
 from lumishape.experiment._train_settings import (
@@ -17,8 +14,9 @@ from lumishape.experiment._train_settings import (
     posed_problems,
     warn_of_extremes,
 )
-from lumishape.problem import Design, Problem, Solution
+from lumishape.problem import Design, FullMethod, Job, Problem, Solution, completed, design_record
 from lumishape.results import Result, design_problem, saved_run
+from lumishape.runtime import InputError
 
 _KEPT_UNLESS_GIVEN = (
     "snr_db",

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from lumishape._methods import completed
 from lumishape.evaluation import coverage_map, follow_walk
 from lumishape.experiment._settings import Settings
 from lumishape.gradient import Gradient
-from lumishape.rates import compile_seconds
+from lumishape.problem import completed
 from lumishape.results import Result, export_design, saved_run
+from lumishape.runtime import compile_seconds
 
 
 def _clock() -> float:

@@ -9,11 +9,10 @@ import uuid
 from dataclasses import replace
 from pathlib import Path
 
-from lumishape._atomic import atomic_write
-from lumishape._checks import InputError
-from lumishape._records import FORMAT
 from lumishape.experiment._settings import Settings
+from lumishape.problem import FORMAT
 from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, read_result
+from lumishape.runtime import InputError, atomic_write
 
 _JOB_NAME = "job.json"
 _PRODUCTS = (RESULT_NAME, "checkpoints", "design.mat", "design.npz", "pmfs.png")

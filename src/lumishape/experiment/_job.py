@@ -14,7 +14,6 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from lumishape._checks import InputError
 from lumishape.evaluation import objective_metric
 from lumishape.experiment import _ledger, _signals
 from lumishape.experiment._arguments import as_typed
@@ -30,6 +29,7 @@ from lumishape.experiment._tracking import Tracker
 from lumishape.experiment._train_settings import training_settings
 from lumishape.report import describe
 from lumishape.results import FAILURE_NAME, RESULT_NAME, Result, write_result
+from lumishape.runtime import InputError
 
 _log = logging.getLogger("lumishape")
 

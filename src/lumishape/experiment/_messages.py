@@ -6,8 +6,8 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from lumishape._checks import near_miss
 from lumishape.experiment._home import HOME
+from lumishape.runtime import near_miss
 
 _GROUPS = ("method", "channel", "logger")
 

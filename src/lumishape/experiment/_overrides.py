@@ -5,9 +5,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from lumishape._checks import InputError, near_miss
 from lumishape.experiment._home import HOME
 from lumishape.experiment._messages import known_keys, meant_key
+from lumishape.runtime import InputError, near_miss
 
 _EXAMPLES = {
     "link": "enabled=true",

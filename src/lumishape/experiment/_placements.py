@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
-from lumishape._random import Stream, generator
 from lumishape.channel import Room, with_users
 from lumishape.evaluation import Score, standard_error
 from lumishape.precoding import obstacle
 from lumishape.problem import Problem
+from lumishape.runtime import Array, InputError, Stream, generator
 
 _TRIES = 1000
 

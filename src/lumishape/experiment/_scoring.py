@@ -11,20 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from lumishape import __version__
-from lumishape._checks import InputError
-from lumishape._draws import Draws
-from lumishape._methods import FullMethod, Job, completed, timed_solution
-from lumishape._progress_bar import ProgressBar
-from lumishape._recordings import recording_of
-from lumishape._records import problem_record
-from lumishape.baselines import zf_upper_bound
+from lumishape.bounds import zf_upper_bound
+from lumishape.channel import recording_of
 from lumishape.evaluation import Score, compared, score
 from lumishape.experiment._placements import averaged
 from lumishape.experiment._settings import Settings
 from lumishape.gradient import Gradient
-from lumishape.problem import Problem, Solution
-from lumishape.rates import compile_seconds
+from lumishape.problem import Draws, FullMethod, Job, Problem, Solution, completed, problem_record, timed_solution
 from lumishape.results import Placement, Result, run_record
+from lumishape.runtime import InputError, ProgressBar, compile_seconds
 
 _PER_PLACEMENT = ("sum_rate", "mean_sum_rate", "fixed_sum_rate", "one_pass_sum_rate", "one_pass_mean_sum_rate")
 

@@ -4,17 +4,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
-from lumishape._checks import InputError, check_flag, check_integer, check_number, near_miss
-from lumishape._draws import DEFAULT_DRAWS, Draws
-from lumishape._methods import FullMethod
-from lumishape._targets import whole_number, whole_numbers
-from lumishape.baselines import check_certifiable
+from lumishape.bounds import check_certifiable
 from lumishape.evaluation import CoverageSettings, WalkSettings, check_coverage, check_walk
 from lumishape.experiment._tracking import LoggerSettings
 from lumishape.link import LinkSettings, check_link
-from lumishape.problem import Problem, signal_reach, stream_count
+from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, signal_reach, stream_count
 from lumishape.rates import require_bounded
 from lumishape.results import scored_problem
+from lumishape.runtime import (
+    InputError,
+    check_flag,
+    check_integer,
+    check_number,
+    near_miss,
+    whole_number,
+    whole_numbers,
+)
 
 Group = TypeVar("Group")
 

@@ -12,13 +12,10 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
-from lumishape._checks import InputError, check_choice
-from lumishape._console import forgive_readers
-from lumishape._progress_bar import ProgressBar
 from lumishape.experiment._arguments import for_hydra
 from lumishape.experiment._home import HOME
-from lumishape.rates import thread_count
 from lumishape.results import FAILURE_NAME, RESULT_NAME
+from lumishape.runtime import InputError, ProgressBar, check_choice, forgive_readers, thread_count
 
 
 def _yaml(name: str) -> Any:

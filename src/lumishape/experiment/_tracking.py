@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lumishape._checks import check_choice, check_flag, check_number
 from lumishape.report import draw_pmfs, flat_numbers
 from lumishape.results import Result
+from lumishape.runtime import check_choice, check_flag, check_number
 
 _log = logging.getLogger("lumishape")
 

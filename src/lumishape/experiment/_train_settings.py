@@ -10,16 +10,13 @@ import numpy as np
 from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 
-from lumishape._checks import Array, InputError, check_integer
-from lumishape._methods import FullMethod, completed, require_support
-from lumishape._recordings import recording_of
-from lumishape._targets import whole_number, whole_numbers
-from lumishape.channel import Room
+from lumishape.channel import Room, recording_of
 from lumishape.channel_files import read_channel
 from lumishape.experiment._placements import placed_problems
 from lumishape.experiment._settings import Settings, placement_count, settings_of
-from lumishape.problem import Problem
+from lumishape.problem import FullMethod, Problem, completed, require_support
 from lumishape.results import design_problem
+from lumishape.runtime import Array, InputError, check_integer, whole_number, whole_numbers
 
 _log = logging.getLogger("lumishape")
 

@@ -7,7 +7,8 @@ import numpy as np
 from lumishape.gradient._newton import newton_step, update_model
 from lumishape.gradient._objective import Goal, Nulls, objective
 from lumishape.gradient._spectral import first_steps, spectral_step, update_steps
-from lumishape.rates import Aim, Matrix, Outcome, Vector, compiled, helper, new_work
+from lumishape.rates import Aim, Outcome, new_work
+from lumishape.runtime import Matrix, Vector, compiled, helper
 
 
 @helper

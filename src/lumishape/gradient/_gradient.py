@@ -5,14 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lumishape._checks import InputError, check_choice, check_instance, check_integer
-from lumishape._methods import FullMethod, require_receiver, score_name
 from lumishape.channel import variate_count
 from lumishape.gradient._search import Effort
 from lumishape.gradient._solver import Plan, Solver
 from lumishape.precoding import finished_design, require_zero_forcing
-from lumishape.problem import Design, Problem, Solution, signal_reach, stream_count, user_weights, without_error
+from lumishape.problem import (
+    Design,
+    FullMethod,
+    Problem,
+    Solution,
+    require_receiver,
+    score_name,
+    signal_reach,
+    stream_count,
+    user_weights,
+    without_error,
+)
 from lumishape.rates import require_bounded
+from lumishape.runtime import InputError, check_choice, check_instance, check_integer
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,18 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._constellations import gray_labels
-from lumishape._decoding import Decoding
 from lumishape.gradient._ascent import ascend
 from lumishape.gradient._newton import first_model
 from lumishape.gradient._objective import Goal, Nulls
 from lumishape.precoding import NullSpaces, Point
 from lumishape.problem import Problem, allowed_orders, stream_count, user_weights
 from lumishape.rates import (
-    STOP,
     TAIL,
     Aim,
+    Decoding,
     Outcome,
     has_corners,
     moved_multipliers,
@@ -25,6 +22,8 @@ from lumishape.rates import (
     tail_size,
     terms_of,
 )
+from lumishape.runtime import STOP, Array
+from lumishape.transmitter import gray_labels
 
 _NOTHING = np.zeros((0, 0))
 _GENERAL = Nulls(0.0, _NOTHING, _NOTHING, _NOTHING)

@@ -6,10 +6,9 @@ others. The model starts from that known shape, and learns the rest by damped BF
 
 import numpy as np
 
-from lumishape._checks import Array
 from lumishape.gradient._objective import Goal
-from lumishape.precoding import onto_l1_ball, onto_simplex
-from lumishape.rates import Matrix, Vector, routine
+from lumishape.runtime import Array, Matrix, Vector, routine
+from lumishape.transmitter import onto_l1_ball, onto_simplex
 
 _SWEEPS = 20
 _OVERSHOOT = 1.5  # of each block's step, as in successive over-relaxation

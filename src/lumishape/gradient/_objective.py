@@ -5,25 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.rates import (
-    Aim,
-    Cube,
-    IndexMatrix,
-    Indices,
-    Matrix,
-    Outcome,
-    Symbols,
-    Terms,
-    Vector,
-    Work,
-    bitwise_rate,
-    combine,
-    compiled,
-    helper,
-    mean_rate,
-    routine,
-    set_gains,
-)
+from lumishape.rates import Aim, Outcome, Symbols, Terms, Work, bitwise_rate, combine, mean_rate, set_gains
+from lumishape.runtime import Cube, IndexMatrix, Indices, Matrix, Vector, compiled, helper, routine
 
 
 class Nulls(NamedTuple):

@@ -1,10 +1,10 @@
 """One short climb from a design that another method made."""
 
-from lumishape._random import Stream
 from lumishape.gradient._landscape import Landscape
 from lumishape.gradient._solver import drawn_landscape
 from lumishape.precoding import finished_design, point_of
 from lumishape.problem import Design, Problem
+from lumishape.runtime import Stream
 
 _DRAWS = 512
 

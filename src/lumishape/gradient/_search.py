@@ -9,7 +9,7 @@ import numpy as np
 
 from lumishape.gradient._landscape import Landscape, Peak
 from lumishape.precoding import Point, Starts, neighbour
-from lumishape.rates import threaded_map
+from lumishape.runtime import threaded_map
 
 _LEADERS = 24
 _HOPEFUL = 0.96  # of the last leader's value, which a sprint must reach to go on

@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._decoding import decoding_for
-from lumishape._draws import design_channels
-from lumishape._random import Stream, generator
 from lumishape.gradient._landscape import Landscape, Peak
 from lumishape.gradient._search import Effort, Search, climb_all, distinct, searched
 from lumishape.precoding import NullSpaces, Point, Starts, exchanged, joined, obstacle
-from lumishape.problem import Problem, allowed_orders, signal_reach, stream_count, without_error
-from lumishape.rates import extra_noise, require_bounded, squared_spread, threaded_map
+from lumishape.problem import Problem, allowed_orders, design_channels, signal_reach, stream_count, without_error
+from lumishape.rates import decoding_for, extra_noise, require_bounded, squared_spread
+from lumishape.runtime import Stream, generator, threaded_map
 
 _CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joint": ("pcs", "geometric")}
 TIED = 1e-4  # bit

@@ -7,8 +7,8 @@ These steps serve zero forcing, and problems too large for a quasi-Newton model.
 import math
 
 from lumishape.gradient._objective import Goal
-from lumishape.precoding import onto_l1_ball, onto_simplex
-from lumishape.rates import Vector, helper, routine
+from lumishape.runtime import Vector, helper, routine
+from lumishape.transmitter import onto_l1_ball, onto_simplex
 
 _LONGEST = 1e3  # of a step before projection, in units of the variables' range
 

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lumishape._checks import Array
 from lumishape.learning._rates import to_numpy
 from lumishape.rates import Aim, Terms, combine, has_corners, moved_multipliers, new_outcome
+from lumishape.runtime import Array
 
 _SHARPNESS = 5.0  # per bit, or per mean rate below 1 bit
 _PACE = 0.02  # of the multipliers, per step

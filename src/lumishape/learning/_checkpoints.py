@@ -8,11 +8,8 @@ from typing import Any
 import torch
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
-from lumishape._atomic import atomic_write
-from lumishape._checks import InputError
-from lumishape._records import check_format, design_record
-from lumishape._targets import target_class
-from lumishape.problem import Design, checked_design
+from lumishape.problem import Design, check_format, checked_design, design_record
+from lumishape.runtime import InputError, atomic_write, target_class
 
 KEY = "lumishape"
 

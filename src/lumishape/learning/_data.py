@@ -6,11 +6,9 @@ import lightning
 import torch
 from torch.utils.data import DataLoader, Dataset
 
-from lumishape._checks import InputError, check_instance, check_integer
-from lumishape._draws import design_channels
-from lumishape._random import Stream, generator
 from lumishape.learning._settings import STEPS_PER_EPOCH
-from lumishape.problem import Problem
+from lumishape.problem import Problem, design_channels
+from lumishape.runtime import InputError, Stream, check_instance, check_integer, generator
 
 
 class FreshData(lightning.LightningDataModule):

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 
-from lumishape._checks import InputError
-from lumishape._limits import MAX_BYTES
+from lumishape.runtime import MAX_BYTES, InputError
 
 BYTES_PER_WEIGHT = 32  # in float32: the weight, its gradient, Adam's two moments, and copies for the checkpoints
 

@@ -12,11 +12,10 @@ from torch import nn
 from torch.optim.lr_scheduler import LambdaLR
 from torch.optim.swa_utils import AveragedModel
 
-from lumishape._checks import InputError
-from lumishape._records import FORMAT, plain, problem_of, problem_record
 from lumishape.learning._checkpoints import KEY, checkpoint_design
 from lumishape.learning._settings import STEPS_PER_EPOCH, module_settings
-from lumishape.problem import Design, Problem
+from lumishape.problem import FORMAT, Design, Problem, plain, problem_of, problem_record
+from lumishape.runtime import InputError
 
 _UNLIMITED = 1000  # the epochs that Lightning sets when it is given no limit
 _TUNABLE = ("learning_rate", "batch_size")  # what Lightning's Tuner sets in `hparams`

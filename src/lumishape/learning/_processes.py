@@ -18,7 +18,7 @@ import torch
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
-from lumishape._checks import InputError
+from lumishape.runtime import InputError
 
 
 class KeepSignals(lightning.Callback):

@@ -9,11 +9,10 @@ import lightning
 from lightning.pytorch.callbacks import EarlyStopping, Timer
 from lightning.pytorch.loggers import Logger
 
-from lumishape._methods import Job
-from lumishape._progress_bar import ProgressBar
 from lumishape.learning._checkpoints import KEY, checkpoint_design
 from lumishape.learning._module import diverged
-from lumishape.rates import compile_seconds
+from lumishape.problem import Job
+from lumishape.runtime import ProgressBar, compile_seconds
 
 
 class Collector(Logger):

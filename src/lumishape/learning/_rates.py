@@ -8,10 +8,8 @@ import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 
-from lumishape._checks import InputError
-from lumishape._decoding import checked_decoding
-from lumishape._limits import MAX_SNR_DB, MIN_SNR_DB
-from lumishape.rates import batch_rates, check_symbols, terms_of
+from lumishape.rates import batch_rates, check_symbols, checked_decoding, terms_of
+from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, InputError
 
 
 def to_numpy(tensor: Tensor) -> np.ndarray:

@@ -15,16 +15,13 @@ from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from lumishape._checks import InputError
-from lumishape._methods import Job, completed
-from lumishape._records import FORMAT, problem_record
-from lumishape._targets import target_class, target_name
 from lumishape.learning._checkpoints import KEY, AtomicCheckpointIO, design_from, read_checkpoint
 from lumishape.learning._module import seeded
 from lumishape.learning._processes import KeepSignals, Ranks, StartedDDP, process_count
 from lumishape.learning._progress import Collector, Progress
 from lumishape.learning._settings import Recipe
-from lumishape.problem import Problem, Solution
+from lumishape.problem import FORMAT, Job, Problem, Solution, completed, problem_record
+from lumishape.runtime import InputError, target_class, target_name
 
 _REFUSED = {
     "max_steps": "set method.steps",

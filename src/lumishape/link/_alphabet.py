@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from lumishape._checks import InputError
-from lumishape._constellations import COINCIDENT, label_bits
 from lumishape.link._code import HIGHEST_RATE, LOWEST_RATE
 from lumishape.problem import Design
+from lumishape.runtime import InputError
+from lumishape.transmitter import COINCIDENT, label_bits
 
 _UNUSED = 1e-6  # a level with less probability is never sent
 _LOPSIDED = 0.01  # of the probability, which may move to make a PMF symmetric

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import torch
 
-from lumishape._checks import Array
 from lumishape.link._decoder import decoded
+from lumishape.runtime import Array
 
 # Importing Sionna reseeds torch's generators, which belong to the caller.
 with torch.random.fork_rng(devices=range(torch.cuda.device_count())):

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, entr
 
-from lumishape._draws import Draws, unseen_channels
-from lumishape._progress_bar import ProgressBar
-from lumishape._random import Stream, generator
 from lumishape.evaluation import term_rates
 from lumishape.link._alphabet import Alphabet
 from lumishape.link._detector import posteriors
 from lumishape.link._frames import Framing, framing_for
 from lumishape.link._settings import LinkSettings
-from lumishape.problem import Design, Problem
+from lumishape.problem import Design, Draws, Problem, unseen_channels
+from lumishape.runtime import ProgressBar, Stream, generator
 
 LOST = 0.01  # the share of frames that may be lost
 _STEP = 0.006  # bit/symbol, the search's resolution

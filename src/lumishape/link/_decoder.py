@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape.rates import WIDTH, Indices, Vector, compiled, helper, load, splat, store, threaded_map
+from lumishape.runtime import WIDTH, Array, Indices, Vector, compiled, helper, load, splat, store, threaded_map
 
 _ITERATIONS = 40
 _LARGEST_LLR = 20.0  # of a message; a belief from 31 of them stays below the largest float

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
-from lumishape.rates import Indices, Vector, compiled
+from lumishape.runtime import Array, Indices, InputError, Vector, compiled
 
 _MERGED = 0.05  # σ; interference levels this close are one, which moves a rate by about 1e-6 bit
 _WINDOW = 8.0  # σ

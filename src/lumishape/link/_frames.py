@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._constellations import label_bits
 from lumishape.link._alphabet import Alphabet
 from lumishape.link._code import Code
 from lumishape.link._information_set import InformationSet
 from lumishape.link._matcher import Matcher, composition
+from lumishape.runtime import Array
+from lumishape.transmitter import label_bits
 
 
 class Message(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lumishape.rates import IndexMatrix, Indices, compiled
+from lumishape.runtime import IndexMatrix, Indices, compiled
 
 _WORD = 64  # bits in one packed integer
 

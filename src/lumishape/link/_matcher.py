@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lumishape._checks import Array
+from lumishape.runtime import Array
 
 _LONGEST = 2**14
 

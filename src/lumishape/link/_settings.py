@@ -3,8 +3,8 @@
 import importlib.util
 from dataclasses import dataclass
 
-from lumishape._checks import InputError, check_choice, check_flag, check_integer, check_number
 from lumishape.problem import Problem, allowed_orders
+from lumishape.runtime import InputError, check_choice, check_flag, check_integer, check_number
 
 MOST_CODED_BITS = 9120  # the 5G code takes 8448 information bits, at a rate of up to 948/1024
 _MOST_BLOCKS = 1_000_000  # that must be sent, or frames: about a day

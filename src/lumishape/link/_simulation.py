@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from lumishape._checks import Array
-from lumishape._constellations import label_bits
-from lumishape._draws import unseen_channels
-from lumishape._progress_bar import ProgressBar
-from lumishape._random import Stream, generator
 from lumishape.evaluation import standard_error, term_rates
 from lumishape.link._detector import posteriors
 from lumishape.link._settings import LinkSettings
 from lumishape.link._transmitter import LinkTransmitter
-from lumishape.problem import Design, Problem
+from lumishape.problem import Design, Problem, unseen_channels
+from lumishape.runtime import Array, ProgressBar, Stream, generator
+from lumishape.transmitter import label_bits
 
 _TALLIES = ("symbol_errors", "bit_errors", "block_errors", "information", "bitwise", "exact")
 

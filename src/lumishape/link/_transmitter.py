@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
-from lumishape._constellations import within
 from lumishape.link._matcher import Matcher, composition
 from lumishape.link._settings import LinkSettings
 from lumishape.problem import Design
+from lumishape.runtime import Array, InputError
+from lumishape.transmitter import within
 
 
 class LinkTransmitter:

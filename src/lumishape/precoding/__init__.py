@@ -1,4 +1,4 @@
-"""Projections, null spaces and closed-form precoders."""
+"""What a search for a linear design moves: points, their starts and moves, and null spaces."""
 
 import lazy_loader
 

@@ -1,7 +1,6 @@
 from ._moves import exchanged, neighbour
 from ._piecewise import best_piecewise, largest_gains
 from ._point import Point, finished_design, joined, point_of
-from ._projection import onto_l1_ball, onto_simplex
 from ._starts import Starts
 from ._zero_forcing import NullSpaces, obstacle, require_zero_forcing
 
@@ -16,8 +15,6 @@ __all__ = [
     "largest_gains",
     "neighbour",
     "obstacle",
-    "onto_l1_ball",
-    "onto_simplex",
     "point_of",
     "require_zero_forcing",
 ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lumishape._checks import Array
+from lumishape.runtime import Array
 
 
 def regularised_inverse(G: Array, served: np.ndarray, loading: float) -> Array:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._decoding import decoding_for
 from lumishape.precoding._closed_form import at_full_power, at_most_full
 from lumishape.precoding._point import Point
 from lumishape.precoding._starts import Starts
+from lumishape.rates import decoding_for
+from lumishape.runtime import Array
 
 _SERVED = 0.02  # of the best stream's rate
 

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._interruptible import interruptible
 from lumishape.precoding._zero_forcing import NullSpaces
+from lumishape.runtime import Array, interruptible
 
 
 def largest_gains(G: Array) -> Array:

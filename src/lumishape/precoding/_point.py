@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._constellations import gray_labels
-from lumishape._decoding import Decoding
 from lumishape.problem import Design, Problem
+from lumishape.rates import Decoding
+from lumishape.runtime import Array
+from lumishape.transmitter import gray_labels
 
 _BLURRED = 0.05  # of σ, and of the peak: levels this close are sent as one
 

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._constellations import even_levels, uniform_pmfs, within
-from lumishape._decoding import Decoding, decoding_for
 from lumishape.precoding._closed_form import at_full_power, at_most_full, regularised_inverse, shared_beam
 from lumishape.precoding._point import Point, joined
 from lumishape.problem import Problem, allowed_orders, stream_count
+from lumishape.rates import Decoding, decoding_for
+from lumishape.runtime import Array
+from lumishape.transmitter import even_levels, uniform_pmfs, within
 
 _EVERY_ORDER = 4  # up to this many users, the starts go through every order of decoding
 

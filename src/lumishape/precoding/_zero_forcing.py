@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
+from lumishape.runtime import Array, InputError
 
 _DEPENDENT = 1e-9  # the least singular value of the unit channels below which nulls drown in rounding
 

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array, InputError, check_number, frozen_array
-from lumishape._decoding import checked_decoding
-from lumishape._limits import MAX_SNR_DB, MIN_SNR_DB
 from lumishape.rates._batch import batch_rates
+from lumishape.rates._decoding import checked_decoding
 from lumishape.rates._terms import shared_out, stream_rates, term_gains, terms_of
+from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, Array, InputError, check_number, frozen_array
 
 
 def user_rates(

@@ -4,14 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
-from lumishape._constellations import even_levels
 from lumishape.rates._bitwise import bitwise_rate
-from lumishape.rates._compile import Cube, Cubes, IndexCube, IndexMatrix, Matrix, compiled
 from lumishape.rates._kernel import mean_rate, new_work
 from lumishape.rates._sparse import MAX_ATOMS, MAX_REACH
 from lumishape.rates._spectrum import Symbols, evenly_spaced
-from lumishape.rates._threads import thread_count, threaded_map
+from lumishape.runtime import (
+    Array,
+    Cube,
+    Cubes,
+    IndexCube,
+    IndexMatrix,
+    InputError,
+    Matrix,
+    compiled,
+    thread_count,
+    threaded_map,
+)
+from lumishape.transmitter import even_levels
 
 _PER_THREAD = 128  # rates below which handing over to a thread costs more than it saves
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from lumishape.rates._compile import Indices, Matrix, compiled
 from lumishape.rates._kernel import Work, mean_rate
 from lumishape.rates._spectrum import Symbols
+from lumishape.runtime import Indices, Matrix, compiled
 
 _LEAST = 1e-12  # added to every probability, which caps the slope of -p·log p
 

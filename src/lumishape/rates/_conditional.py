@@ -5,11 +5,10 @@ import math
 
 import numpy as np
 
-from lumishape._checks import Array
 from lumishape.rates._fixed import add_draws, pull_draws
 from lumishape.rates._fourier import BAND
-from lumishape.rates._lanes import WIDTH
 from lumishape.rates._spectrum import Symbols, evenly_spaced
+from lumishape.runtime import WIDTH, Array
 
 
 def _symbols(P: Array, amplitudes: Array, moving: bool) -> list[Symbols]:

@@ -2,12 +2,10 @@
 
 import math
 
-from lumishape._checks import Array
-from lumishape.rates._compile import Matrix, Vector, inlined, routine
 from lumishape.rates._elementary import gaussian, times
 from lumishape.rates._fourier import entropies, grid, prepare, put, take
-from lumishape.rates._lanes import WIDTH, Lanes, ramp, splat
 from lumishape.rates._spectrum import NOBODY, Symbols, keep, product, pull_back, pull_product, recall, spectrum
+from lumishape.runtime import WIDTH, Array, Lanes, Matrix, Vector, inlined, ramp, routine, splat
 
 
 @inlined

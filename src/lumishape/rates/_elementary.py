@@ -2,8 +2,7 @@
 
 import math
 
-from lumishape.rates._compile import inlined
-from lumishape.rates._lanes import Lanes, exponent, mantissa, nearest, splat
+from lumishape.runtime import Lanes, exponent, inlined, mantissa, nearest, splat
 
 _ATANH = tuple(2 / (n * math.log(2)) for n in range(13, 0, -2))
 _COS = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(9, -1, -1))

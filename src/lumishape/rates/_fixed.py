@@ -4,12 +4,24 @@ import math
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape.rates._compile import Cube, Matrix, compiled, helper, inlined
 from lumishape.rates._elementary import gaussian, phasor, times
 from lumishape.rates._fourier import entropies, grid, new_plan, prepare, put, take
-from lumishape.rates._lanes import WIDTH, Lanes, load, ramp, splat, store, total
 from lumishape.rates._spectrum import Symbols, product, pull_product, reach_of
+from lumishape.runtime import (
+    WIDTH,
+    Array,
+    Cube,
+    Lanes,
+    Matrix,
+    compiled,
+    helper,
+    inlined,
+    load,
+    ramp,
+    splat,
+    store,
+    total,
+)
 
 _WIDEST = 16384.0  # σ
 

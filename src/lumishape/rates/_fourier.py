@@ -9,10 +9,24 @@ import math
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape.rates._compile import Matrix, compiled, helper, inlined, routine
 from lumishape.rates._elementary import log2, phasor, times
-from lumishape.rates._lanes import WIDTH, Lanes, at_least, load, ramp, reverse, splat, store, total
+from lumishape.runtime import (
+    WIDTH,
+    Array,
+    Lanes,
+    Matrix,
+    at_least,
+    compiled,
+    helper,
+    inlined,
+    load,
+    ramp,
+    reverse,
+    routine,
+    splat,
+    store,
+    total,
+)
 
 STEP = 0.35  # the largest grid step in σ; errors stay below 1e-7 bit
 TAIL = 6.0  # the grid's margin in σ

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.rates._compile import Matrix, Vector, compiled, helper, routine
 from lumishape.rates._dense import dense_rate
 from lumishape.rates._fixed import fixed_rate
 from lumishape.rates._fourier import STEP, TAIL, new_plan
-from lumishape.rates._lanes import WIDTH
 from lumishape.rates._sparse import sparse_entropy
 from lumishape.rates._spectrum import NEGLIGIBLE, Symbols, reach_of
+from lumishape.runtime import WIDTH, Matrix, Vector, compiled, helper, routine
 
 _PLAN_POINTS = 2048
 _TRAIL = 2**14  # numbers: every block's spectra for a few streams, kept for the gradient

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape.rates._compile import Indices, Vector, compiled, helper
 from lumishape.rates._terms import Terms
+from lumishape.runtime import Array, Indices, Vector, compiled, helper
 
 
 class Aim(NamedTuple):

@@ -8,11 +8,10 @@ import math
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape.rates._compile import Indices, Matrix, Vector, compiled, helper
 from lumishape.rates._dense import dense_rate
 from lumishape.rates._fourier import STEP, TAIL, capacity, grid, new_plan
 from lumishape.rates._spectrum import NEGLIGIBLE, NOBODY, Symbols
+from lumishape.runtime import Array, Indices, Matrix, Vector, compiled, helper
 
 MAX_POINTS = 2**22  # a plan of this size occupies about 0.2 GB
 MAX_ATOMS = 2**20

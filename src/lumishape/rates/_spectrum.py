@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape.rates._compile import Matrix, helper, inlined
 from lumishape.rates._elementary import phasor, times
-from lumishape.rates._lanes import WIDTH, Lanes, load, splat, store, total
+from lumishape.runtime import WIDTH, Array, Lanes, Matrix, helper, inlined, load, splat, store, total
 
 NEGLIGIBLE = 1e-7  # a gain below this, in σ, changes a rate by less than 1e-14 bit
 NOBODY = -1

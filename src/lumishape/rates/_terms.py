@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._decoding import Decoding
-from lumishape.rates._compile import Indices, Matrix
+from lumishape.rates._decoding import Decoding
+from lumishape.runtime import Array, Indices, Matrix
 
 
 class Terms(NamedTuple):

@@ -4,8 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from lumishape._checks import InputError
-from lumishape._console import forgive_readers
+from lumishape.runtime import InputError, forgive_readers
 
 
 def main() -> None:

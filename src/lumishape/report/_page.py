@@ -9,14 +9,13 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
-from lumishape._atomic import atomic_write
-from lumishape._checks import InputError
 from lumishape.report._names import value_text
 from lumishape.report._pairs import paired, shared_draws
 from lumishape.report._runs import Run, load_runs, varying_keys
 from lumishape.report._selection import drawings, idle_hints
 from lumishape.report._style import styled
 from lumishape.report._tables import Table, comparison, csv_bytes, latex, plain_text, tidy
+from lumishape.runtime import InputError, atomic_write
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff }

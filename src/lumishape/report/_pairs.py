@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lumishape._checks import InputError
 from lumishape.evaluation import standard_error
 from lumishape.report._names import phrase
 from lumishape.report._runs import Run, is_number, needed_keys, objective_metrics, varying_keys
 from lumishape.report._tables import Measured, Table
+from lumishape.runtime import InputError
 
 _EVERY_PAIR = 6  # of more runs than this, each is compared with the first only
 

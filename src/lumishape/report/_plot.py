@@ -4,12 +4,12 @@ import os
 
 from matplotlib.figure import Figure
 
-from lumishape._checks import InputError
 from lumishape.evaluation import check_fit, term_rates
 from lumishape.problem import Design, Problem
 from lumishape.rates import stream_rates, terms_of
 from lumishape.report._details import floor_plan, stems
 from lumishape.report._style import canvas, styled
+from lumishape.runtime import InputError
 
 
 def plot(problem: Problem, design: Design, path: str | os.PathLike[str] | None = None) -> Figure:

@@ -7,10 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from lumishape._checks import InputError
-from lumishape._targets import whole_number
 from lumishape.evaluation import objective_metric
 from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, read_result
+from lumishape.runtime import InputError, whole_number
 
 # Keys that do not change a design or its rates.
 _INCIDENTAL = (

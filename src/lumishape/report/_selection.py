@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lumishape._checks import near_miss
 from lumishape.report import _curves, _details
 from lumishape.report._names import METRICS, phrase
 from lumishape.report._runs import Run, needed_keys, values_of, varying_keys
+from lumishape.runtime import near_miss
 
 Drawing = tuple[str, str, Callable[[], Figure]]  # a file name, a caption, and how to draw it
 _LINK = {"mi": "Mutual information", "gmi": "Bit-wise achievable rate", "ber": "Bit error rate"}

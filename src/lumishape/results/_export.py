@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from lumishape._atomic import atomic_write
-from lumishape._constellations import gray_labels, label_bits
-from lumishape._random import Stream, generator
 from lumishape.link import LinkSettings, LinkTransmitter
 from lumishape.problem import Design, Problem
+from lumishape.runtime import Stream, atomic_write, generator
+from lumishape.transmitter import gray_labels, label_bits
 
 
 def export_design(problem: Problem, design: Design, settings: LinkSettings, folder: Path) -> None:

@@ -5,13 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lumishape._atomic import atomic_write
-from lumishape._checks import InputError, frozen_array
-from lumishape._records import FORMAT, check_format, design_of, design_record, plain
 from lumishape.channel import Room, room_record
-from lumishape.problem import Problem
+from lumishape.problem import FORMAT, Problem, check_format, design_of, design_record, plain
 from lumishape.results._migration import migrated
 from lumishape.results._result import Config, Placement, Result, design_problem
+from lumishape.runtime import InputError, atomic_write, frozen_array
 
 RESULT_NAME = "result.json"
 FAILURE_NAME = "failure.txt"

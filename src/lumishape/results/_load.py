@@ -5,12 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lumishape._checks import InputError
-from lumishape._draws import DEFAULT_DRAWS
-from lumishape._records import design_record
 from lumishape.evaluation import evaluate
+from lumishape.problem import DEFAULT_DRAWS, design_record
 from lumishape.results._files import RESULT_NAME, read_result, result_of
 from lumishape.results._result import Result
+from lumishape.runtime import InputError
 
 
 def load(path: str | os.PathLike[str]) -> Result:

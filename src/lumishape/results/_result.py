@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from lumishape._checks import Array, InputError
-from lumishape._targets import build_target, whole_numbers
 from lumishape.channel import ErrorModel, Room
 from lumishape.problem import CHOICES, Design, Problem
+from lumishape.runtime import Array, InputError, build_target, whole_numbers
 
 Config = Mapping[str, Any]
 _PROBLEM_KEYS = ("M", "snr_db", "alpha", "weights", "outage_level", "seed", *CHOICES)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lumishape._checks import Array, check_choice, check_integer, check_number
 from lumishape.baselines._scope import PaperMethod
 from lumishape.baselines.zf_ao._programs import PmfProgram, PrecoderProgram, SolveFailed, largest_gain
 from lumishape.baselines.zf_ao._start import equal_gains, piecewise_start
 from lumishape.precoding import require_zero_forcing
 from lumishape.problem import Design, Problem, Solution
 from lumishape.rates import informed_rates
+from lumishape.runtime import Array, check_choice, check_integer, check_number
 
 
 @dataclass(frozen=True, kw_only=True)

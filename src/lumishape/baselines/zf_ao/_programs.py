@@ -8,9 +8,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._interruptible import interruptible
 from lumishape.precoding import NullSpaces, largest_gains
+from lumishape.runtime import Array, interruptible
 
 _STEP, _TAIL = 0.5, 6.0  # the grid, in σ
 _APART = 12.0  # symbols this many σ apart are never confused, so more gain adds no rate

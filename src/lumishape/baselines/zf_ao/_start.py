@@ -5,9 +5,9 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from lumishape._checks import Array
 from lumishape.baselines.zf_ao._programs import SolveFailed, largest_gain, saturating_gain, solve, zero_forcing_variable
 from lumishape.precoding import NullSpaces, best_piecewise, largest_gains
+from lumishape.runtime import Array
 
 _SEGMENTS = 24
 _MOST_EXACT = 600  # entries of W; beyond, one node of the mixed-integer program takes many seconds

@@ -1,4 +1,4 @@
-"""The robust autoencoder: the only package that imports torch and Lightning."""
+"""The robust autoencoder, which learns one channel's transmitter together with its demodulators."""
 
 import lazy_loader
 

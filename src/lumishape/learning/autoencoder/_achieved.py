@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lumishape._checks import Array
-from lumishape._draws import Draws
 from lumishape.evaluation import jackknife, standard_error, without_each
 from lumishape.learning._rates import kernel_rates
 from lumishape.learning._training import contained
 from lumishape.learning.autoencoder._estimators import exact_bound
 from lumishape.learning.autoencoder._link import Link
+from lumishape.problem import Draws
+from lumishape.runtime import Array
 
 _LOOKED_AT = 16  # draws of a chunk that informed demodulators see, or one in this many if that is more
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from lumishape._checks import InputError
-from lumishape._constellations import label_bits
 from lumishape.learning.autoencoder._estimators import Demodulate
 from lumishape.learning.autoencoder._networks import Knowledge
 from lumishape.learning.autoencoder._transmitter import Transmitter
 from lumishape.rates import terms_of
+from lumishape.runtime import InputError
+from lumishape.transmitter import label_bits
 
 
 class Link(NamedTuple):

@@ -3,14 +3,13 @@
 import math
 from dataclasses import replace
 
-from lumishape._decoding import decoding_for
 from lumishape.channel import variate_count
 from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
 from lumishape.learning.autoencoder._estimators import GRID_STEP, MARGIN
 from lumishape.learning.autoencoder._link import widest_reach
 from lumishape.learning.autoencoder._method import Autoencoder, batch_shape
 from lumishape.problem import Problem, signal_reach, stream_count
-from lumishape.rates import BAND, require_bounded
+from lumishape.rates import BAND, decoding_for, require_bounded
 
 _RACE_DRAWS = 256  # on which the race's runners are ranked
 

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lumishape._checks import InputError, check_choice, check_flag, check_integer, check_number
-from lumishape._limits import MAX_SNR_DB, MIN_SNR_DB
-from lumishape._methods import require_receiver
-from lumishape.learning._settings import STEPS_PER_EPOCH, Recipe, Trainable, checked_range, module_settings
-from lumishape.problem import Problem
+from lumishape.learning._settings import STEPS_PER_EPOCH, Recipe, checked_range, module_settings
+from lumishape.learning._trainable import Trainable
+from lumishape.problem import Problem, require_receiver
+from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, InputError, check_choice, check_flag, check_integer, check_number
 
 
 @dataclass(frozen=True, kw_only=True)

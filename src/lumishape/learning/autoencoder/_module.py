@@ -10,10 +10,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lumishape._checks import Array, InputError
-from lumishape._draws import Draws, design_channels
-from lumishape._limits import MAX_BYTES
-from lumishape._random import Stream
 from lumishape.evaluation import own_score, term_rates
 from lumishape.learning._balance import Balance
 from lumishape.learning._module import DesignModule, diverged, seeded
@@ -30,8 +26,9 @@ from lumishape.learning.autoencoder._schedule import Schedule
 from lumishape.learning.autoencoder._start import error_sizes, needed_reach, new_race, start
 from lumishape.learning.autoencoder._transmitter import Transmitter, point_from
 from lumishape.precoding import finished_design
-from lumishape.problem import Design, Problem, Solution, allowed_orders, user_weights
+from lumishape.problem import Design, Draws, Problem, Solution, allowed_orders, design_channels, user_weights
 from lumishape.rates import terms_of
+from lumishape.runtime import MAX_BYTES, Array, InputError, Stream
 
 # Factors on the learning rate. A table entry moves by that rate per step, and a network's output by many times that.
 _SPEEDS = {

@@ -12,15 +12,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lumishape._checks import Array
-from lumishape._decoding import decoding_for
-from lumishape._random import Stream, generator
 from lumishape.learning._balance import Balance
 from lumishape.learning._rates import kernel_rates, to_numpy
 from lumishape.learning.autoencoder._transmitter import Alphabets, logits_of, point_from, precoder_of
 from lumishape.precoding import Point, Starts, neighbour
 from lumishape.problem import Problem, stream_count
-from lumishape.rates import extra_noise, stream_rates, tail_size, terms_of
+from lumishape.rates import decoding_for, extra_noise, stream_rates, tail_size, terms_of
+from lumishape.runtime import Array, Stream, generator
 
 HEAT = 100  # steps
 

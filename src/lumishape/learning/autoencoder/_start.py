@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lumishape._checks import Array
-from lumishape._random import Stream, generator
 from lumishape.evaluation import term_rates
 from lumishape.learning.autoencoder._link import widest_reach
 from lumishape.learning.autoencoder._method import Autoencoder
@@ -14,6 +12,7 @@ from lumishape.learning.autoencoder._race import Race
 from lumishape.learning.autoencoder._transmitter import Transmitter
 from lumishape.precoding import Point, Starts, point_of
 from lumishape.problem import Design, Problem, signal_reach, without_error
+from lumishape.runtime import Array, Stream, generator
 
 
 def _knots(sender: Transmitter) -> list[float]:

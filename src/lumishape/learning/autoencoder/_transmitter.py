@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lumishape._constellations import even_levels, gray_labels
-from lumishape._decoding import Decoding, decoding_for
 from lumishape.learning._rates import to_numpy
 from lumishape.learning.autoencoder._networks import Sampler
 from lumishape.precoding import Point, joined
 from lumishape.problem import Problem, allowed_orders, stream_count
+from lumishape.rates import Decoding, decoding_for
+from lumishape.transmitter import even_levels, gray_labels
 
 _FLOOR = 3e-4  # keeps an unused entry of W trainable
 

@@ -1,50 +1,20 @@
 """Channels to train the network on: random placements in a room, or a file of channels; and errors around them."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
 
-from lumishape._checks import Array, InputError, check_instance
-from lumishape._random import Stream, generator
 from lumishape.channel import gains_at, leaves_the_ball, perturb, variate_count
-from lumishape.evaluation import evaluate, standard_error
 from lumishape.learning._data import FreshData
 from lumishape.learning._settings import settings_for_module
+from lumishape.learning.network._file import file_parts
 from lumishape.learning.network._method import Network
 from lumishape.problem import Problem
+from lumishape.runtime import Array, InputError, Stream, check_instance, generator
 
 _TRIES = 1000
-
-
-def file_parts(settings: Network, problem: Problem) -> list[np.ndarray]:
-    """Return the first 80% of the file for training, the next 10% for validation, and the rest for the test."""
-    from lumishape.channel_files import read_samples
-
-    channels = read_samples(
-        settings.channels,
-        problem.H.shape,
-        variable=settings.variable,
-        axes=settings.axes,
-        columns=settings.columns,
-        setting="method",
-    )
-    if not (lit := np.all(channels.any(axis=2), axis=1)).all():
-        channels = channels[lit]
-    if len(channels) < 20:
-        raise InputError(f"{settings.channels} holds {len(channels)} channels that light every user; training needs 20")
-    return np.split(channels, [len(channels) * 8 // 10, len(channels) * 9 // 10])
-
-
-def held_out_rates(settings: Network, problem: Problem, model: Any) -> dict[str, float]:
-    """Return the evaluator's mean rate over the file's test part, with an error from whole stretches of it."""
-    test, name = file_parts(settings, problem)[2], "fixed_sum_rate" if settings.receiver == "fixed" else "mean_sum_rate"
-    cases = [replace(problem, H=H, room=None) for H in test[:: -(-len(test) // 256)]]
-    rates = [evaluate(case, model.solve(case).design, 64)[name] for case in cases]
-    stretches = [part.mean() for part in np.array_split(rates, min(16, len(rates)))]
-    return {"test_sum_rate": float(np.mean(rates)), "test_sum_rate_se": standard_error(stretches)}
 
 
 class PlacementData(FreshData):

@@ -4,13 +4,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from lumishape._checks import InputError, check_choice, check_integer, check_number, checked_columns
-from lumishape._limits import MAX_SNR_DB, MAX_STEPS, MIN_SNR_DB
-from lumishape._methods import PAPER_SCOPE, Job, Supports, require_support
 from lumishape.channel import variate_count
 from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
-from lumishape.learning._settings import Recipe, Trainable, checked_range, module_settings
-from lumishape.problem import Problem, Solution
+from lumishape.learning._settings import Recipe, checked_range, module_settings
+from lumishape.learning._trainable import Trainable
+from lumishape.learning.network._file import held_out_rates
+from lumishape.problem import PAPER_SCOPE, Job, Problem, Solution, Supports, require_support
+from lumishape.runtime import (
+    MAX_SNR_DB,
+    MAX_STEPS,
+    MIN_SNR_DB,
+    InputError,
+    check_choice,
+    check_integer,
+    check_number,
+    checked_columns,
+)
 
 MOST_USERS = 16  # a forward pass grows with the cube of their number
 
@@ -113,8 +122,6 @@ class Network(Trainable):
         solution = super().solve_job(problem, job)
         if self.channels is None:
             return solution
-        from lumishape.learning.network._data import held_out_rates
-
         return replace(solution, details={**solution.details, **held_out_rates(self, problem, solution.model)})
 
 

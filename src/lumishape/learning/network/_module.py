@@ -11,8 +11,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lumishape._checks import Array, InputError, check_instance, check_integer, frozen_array
-from lumishape._draws import Draws
 from lumishape.channel import leaves_the_ball
 from lumishape.evaluation import score
 from lumishape.learning._module import DesignModule, diverged, seeded
@@ -22,8 +20,8 @@ from lumishape.learning.network._layers import Designer, for_one_channel
 from lumishape.learning.network._method import MOST_USERS, Network, usual_steps
 from lumishape.learning.network._proposals import best_proposals, proposal_rates
 from lumishape.learning.network._scope import beyond_ranges, beyond_room, require_fit
-from lumishape.problem import Design, Problem, Solution
-from lumishape.rates import compile_seconds
+from lumishape.problem import Design, Draws, Problem, Solution
+from lumishape.runtime import Array, InputError, check_instance, check_integer, compile_seconds, frozen_array
 
 _AT_ONCE = 2**14  # triples of users in one forward pass, which then stays in the processor's cache
 

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lumishape._checks import Array
 from lumishape.learning._rates import kernel_rates, to_numpy
 from lumishape.rates import batch_rates, extra_noise
+from lumishape.runtime import Array
 
 
 def _noise(gains: Array) -> Array:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lumishape._checks import Array, InputError
-from lumishape._methods import require_support
 from lumishape.learning.network._method import Network
-from lumishape.problem import Problem
+from lumishape.problem import Problem, require_support
+from lumishape.runtime import Array, InputError
 
 _OF_USERS = ("users", "num_users", "user_normals", "user_height", "seed")
 

@@ -1,0 +1,61 @@
+"""Methods that train a LightningModule. torch is imported only when training starts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from lumishape.learning._settings import Recipe
+from lumishape.problem import FullMethod, Job, Problem, Solution
+from lumishape.runtime import MAX_STEPS, check_instance, check_integer
+
+_MOST_THREADS = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trainable(FullMethod):
+    """`trainer` holds arguments for Lightning's Trainer, such as `{"accelerator": "gpu"}` or `{"callbacks": [...]}`."""
+
+    steps: int | None = None
+    threads: int = 1
+    trainer: Mapping[str, Any] = field(default_factory=dict)
+
+    several_devices: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_integer("method.threads", self.threads, 1, _MOST_THREADS)
+        check_instance("method.trainer", self.trainer, Mapping)
+        if self.steps is not None:
+            check_integer("method.steps", self.steps, 1, MAX_STEPS)
+
+    def recipe(self, problem: Problem) -> Recipe:
+        raise NotImplementedError
+
+    def solve(self, problem: Problem) -> Solution:
+        return self.solve_job(problem, Job())
+
+    def solve_job(self, problem: Problem, job: Job) -> Solution:
+        check_instance("problem", problem, Problem)
+        self.check_problem(problem)
+        from lumishape.learning._training import train
+
+        return train(self.recipe(problem), problem, job, self.trainer, self.threads, self.several_devices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learned(Trainable):
+    """Trains a LightningModule of your own, with checkpoints, resuming and live curves.
+
+    `module` is a class or its import path. It is called as `module(problem, **settings)`, and must have
+    `design()`. If it logs "val/objective", training ends on the weights that made this largest. `data` and
+    `data_settings` name its datamodule in the same way.
+    """
+
+    module: Any
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    data: Any = "lumishape.ChannelUncertaintyData"
+    data_settings: Mapping[str, Any] = field(default_factory=dict)
+
+    several_devices: ClassVar[bool] = True
+
+    def recipe(self, problem: Problem) -> Recipe:
+        return Recipe(self.module, dict(self.settings), self.steps or 1000, self.data, dict(self.data_settings))

@@ -1,0 +1,125 @@
+"""All that a method may offer beyond `solve`, and the one check of what it supports."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from lumishape.problem._problem import Design, Problem, Solution, allowed_orders
+from lumishape.rates import access_of
+from lumishape.runtime import InputError
+from lumishape.transmitter import even_levels, uniform_pmfs
+
+Supports = Mapping[str, tuple[object, ...]]
+PAPER_SCOPE: Supports = {
+    "shaping": ("pcs", "uniform"),
+    "objective": ("mean",),
+    "weights": (False,),
+    "access": ("linear",),
+    "decoder": ("symbol",),
+    "order": ("fixed",),
+}
+
+
+def _unheard(entry: dict[str, float]) -> None:
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What a run offers its method."""
+
+    checkpoints: Path | None = None  # a folder that is kept when the job is continued
+    record: Mapping[str, Any] = field(default_factory=dict)  # about the run, for each checkpoint to hold
+    report: Callable[[dict[str, float]], None] = _unheard  # takes each history entry, live
+    show_progress: bool = True
+
+
+class FullMethod:
+    """Every part that a method may have, with its default. Inherit from it, or define just the parts you need."""
+
+    # The values that it takes of a Problem's shaping, objective, access, decoder and order, and whether it takes
+    # "weights". A choice that is left out is not limited.
+    supports: ClassVar[Supports] = {}
+    any_channel: ClassVar[bool] = False  # true for a trained model that designs for other channels too
+
+    any_snr: ClassVar[bool] = False  # likewise for other A/σ
+
+    def solve(self, problem: Problem) -> Solution:
+        raise NotImplementedError
+
+    def check_problem(self, problem: Problem) -> None:
+        """Raise InputError for a problem that it cannot solve, before any work starts."""
+
+    def solve_job(self, problem: Problem, job: Job) -> Solution:
+        """Solve, with live progress, and from the job's checkpoints if it has some."""
+        solution = self.solve(problem)
+        for entry in getattr(solution, "history", ()):
+            job.report(entry)
+        return solution
+
+    def extra_metrics(self, problem: Problem, solution: Solution, draws: Any) -> dict[str, Any]:
+        """Return more metrics of a solution. `draws` yields the evaluator's (group, channels times A/σ)."""
+        return {}
+
+    def nonrobust_designs(self, problem: Problem) -> tuple[Design, Design] | None:
+        """Return what a design under error is compared with, per receiver; None for the gradient method's."""
+        return None
+
+
+class _Completed(FullMethod):
+    def __init__(self, method: object) -> None:
+        for part in (name for name in vars(FullMethod) if not name.startswith("_") and hasattr(method, name)):
+            setattr(self, part, getattr(method, part))
+
+
+def completed(method: object) -> FullMethod:
+    """Return the method with defaults for the parts that it lacks."""
+    return method if isinstance(method, FullMethod) else _Completed(method)
+
+
+def require_support(method: FullMethod, problem: Problem, name: str) -> None:
+    for choice, values in method.supports.items() if isinstance(method.supports, Mapping) else ():
+        value = problem.weights is not None if choice == "weights" else getattr(problem, choice, values[0])
+        if value not in values:
+            wanted = "weights" if choice == "weights" else f"{choice}={value} (only {', '.join(map(str, values))})"
+            raise InputError(f"method={name} does not support {wanted}; use method=gradient")
+
+
+def require_receiver(problem: Problem, receiver: str) -> None:
+    if problem.objective == "outage" and receiver == "fixed":
+        raise InputError(
+            "objective=outage ranks the draws by their rates, which only the informed receiver has; "
+            "use method.receiver=informed"
+        )
+
+
+def score_name(problem: Problem) -> str:
+    """Return what a history calls the objective: "sum_rate" only where it is the evaluator's sum rate."""
+    plain = problem.objective != "max_min" and problem.weights is None and problem.decoder == "symbol"
+    return "sum_rate" if plain and not problem.uncertain else "objective"
+
+
+def timed_solution(method: FullMethod, problem: Problem, job: Job, idle: Callable[[], float]) -> tuple[Solution, float]:
+    """Call a method that may be a user's own, and hold it to the problem. Time on the `idle` clock does not count."""
+    started = time.perf_counter() - idle()
+    solution = method.solve_job(problem, job)
+    seconds = time.perf_counter() - idle() - started
+    if not isinstance(solution, Solution) or not isinstance(solution.design, Design):
+        raise InputError(f"solve must return lumishape.Solution(Design(...)) (got {type(solution).__name__})")
+    design, M = solution.design, solution.design.P.shape[1]
+    if problem.shaping in ("uniform", "geometric") and abs(design.P - uniform_pmfs(design.orders, M)).max() > 1e-6:
+        raise InputError(f"the method shaped the probabilities, which shaping={problem.shaping} forbids")
+    moved = abs(design.amplitudes - even_levels(design.orders, M))[uniform_pmfs(design.orders, M) > 0].max() > 1e-6
+    if problem.shaping in ("uniform", "pcs") and moved:
+        raise InputError(f"the method moved the amplitudes, which shaping={problem.shaping} forbids")
+    if problem.M == M and not set(design.orders) <= set(allowed_orders(problem)):
+        raise InputError(f"the method chose orders {design.orders.tolist()}, which order={problem.order} forbids")
+    if (access := access_of(design.decoding)) != problem.access and (problem.K, problem.access, access) != (
+        1,
+        "noma",
+        "linear",
+    ):
+        raise InputError(f"the method's design is for access={access}, not access={problem.access}; give it `decoding`")
+    return solution, seconds if solution.seconds is None else solution.seconds
