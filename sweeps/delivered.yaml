@@ -16,3 +16,4 @@ hydra:
     params:
       experiment: bit_shaped,best_order
       snr_db: 55,57.5,60,62.5,65
+      seed: 0,1,2
