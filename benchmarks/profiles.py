@@ -14,6 +14,7 @@ from benchmarks.solvers import PROBLEM
 from benchmarks.timing import Row, duration
 from lumishape import Autoencoder, Gradient, Job, Problem, Room
 from lumishape.gradient import _landscape
+from lumishape.precoding._vector import PMF
 
 PARTS = ("forward", "backward", "Adam and its schedule", "Lightning's loop, and the next batch")
 RACE, AFTER = range(10, 290), range(410, 590)  # steps
@@ -67,12 +68,12 @@ def robust_search() -> Iterator[Row]:
     stages: dict[tuple[str, int], list[tuple[int, float]]] = defaultdict(list)
     ascend = _landscape.ascend
 
-    def timed(goal: Any, *others: Any) -> tuple[float, int]:
+    def timed(objective: Any, *others: Any) -> tuple[float, int]:
         *_, most_iterations, _tolerance, _stop = others
         started = time.thread_time()
-        value, made = ascend(goal, *others)
+        value, made = ascend(objective, *others)
         work = "climbs" if most_iterations else "scoring"
-        stage = f"{work}, {'shaped' if goal.free_P else 'uniform'}", len(goal.channels)
+        stage = f"{work}, {'shaped' if PMF in objective.blocks.kinds else 'uniform'}", len(objective.channels)
         stages[stage].append((made, time.thread_time() - started))
         return value, made
 

@@ -13,6 +13,8 @@ from .report import plot
 from .results import load
 from .runtime import InputError
 
+__version__: str
+
 __all__ = [
     "Autoencoder",
     "AutoencoderModule",

@@ -11,7 +11,7 @@ from lumishape import Design, Firefly, Gradient, InputError, Problem, Room, Zero
 from lumishape.link._settings import LinkSettings
 from lumishape.link._simulation import simulate_link
 from lumishape.problem._draws import Draws
-from lumishape.rates._objective import combine, new_aim, new_outcome
+from lumishape.rates._combine import combine, new_outcome, new_weighting
 from lumishape.rates._terms import terms_of
 
 NEAR = Room(users=[[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]])
@@ -46,9 +46,9 @@ def test_the_common_rate_is_split_as_a_linear_program_would(seed):
     terms, rates = terms_of(((3, 0), (3, 1), (3, 2))), np.random.default_rng(seed).random(6)
     private, common, outcome = rates[1::2], rates[::2].min(), new_outcome(terms)
     best = linprog([0, 0, 0, -1], np.c_[-np.eye(3), np.ones(3)], private, [[1, 1, 1, 0]], [common])
-    assert combine(rates, terms, new_aim(terms, np.ones(3), True), outcome) == pytest.approx(-best.fun)
+    assert combine(rates, terms, new_weighting(terms, np.ones(3), True), outcome) == pytest.approx(-best.fun)
     weights = np.array([1.0, 3.0, 2.0])
-    assert combine(rates, terms, new_aim(terms, weights, False), outcome) == pytest.approx(
+    assert combine(rates, terms, new_weighting(terms, weights, False), outcome) == pytest.approx(
         weights @ private + 3 * common
     )
 

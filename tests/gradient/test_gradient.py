@@ -2,40 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 from scipy.optimize import minimize
 
 from lumishape import ErrorModel, Gradient, InputError, Problem, Room, ZeroForcingAO, evaluate, user_rates
 from lumishape.gradient._landscape import Landscape
-from lumishape.gradient._objective import Nulls, objective
+from lumishape.gradient._objective import Evaluation, Nulls, value_at
 from lumishape.precoding._starts import Starts
 from lumishape.precoding._zero_forcing import NullSpaces
+from lumishape.rates._combine import new_outcome
 from lumishape.rates._kernel import new_work
-from lumishape.rates._objective import new_outcome
-from lumishape.runtime._compile import Vector, compiled
-from lumishape.transmitter._projection import onto_l1_ball, onto_simplex
 
 
 def solved(problem, eval_draws=2000, scored=None, **settings):
     return evaluate(scored or problem, Gradient(**settings).solve(problem).design, eval_draws)
-
-
-@compiled
-def project_both(p: Vector, w: Vector) -> None:
-    onto_simplex(p)
-    onto_l1_ball(w)
-
-
-@given(arrays(float, st.integers(1, 40), elements=st.floats(-1e3, 1e3)))
-def test_projections_are_the_nearest_feasible_points(x):
-    """z is the projection of x if no vertex of the set lies at an acute angle to x - z."""
-    p, w, corners = x.copy(), x.copy(), np.eye(len(x))
-    project_both(p, w)
-    assert p.min() >= 0 and p.sum() == pytest.approx(1, abs=1e-12) and np.abs(w).sum() <= 1 + 1e-12
-    assert ((corners - p) @ (x - p)).max() <= 1e-7
-    assert ((np.vstack([corners, -corners]) - w) @ (x - w)).max() <= 1e-7
 
 
 @pytest.mark.parametrize("shaping", ["pcs", "joint"])
@@ -63,7 +42,9 @@ def test_objective_gradients_match_differences(kind, shaping):
     point = starts.point(rng.uniform(-0.25, 0.25, (4, starts.S)))
     point.parts[2][:] *= 0.9 if shaping == "joint" else 1
     noise = np.ones(3) if "fixed" in kind else None
-    goal, aim = Landscape(problem, problem.draw_channels(60, rng) * problem.snr, noise=noise).goal(point)
+    objective, weighting = Landscape(problem, problem.draw_channels(60, rng) * problem.snr, noise=noise).objective(
+        point
+    )
     pull = rng.normal(size=(4, 3))  # multipliers act only on what leaks
     nulls = Nulls(2.0 * (kind == "zf"), pull - spaces.project(pull), spaces.beams, spaces.basis)
     way, slope = point._replace(x=rng.normal(size=point.x.shape)), np.empty_like(point.x)
@@ -73,10 +54,10 @@ def test_objective_gradients_match_differences(kind, shaping):
     if "bit" in kind:
         way_P += way_P[:, ::-1].copy()
         way_amplitudes -= way_amplitudes[:, ::-1].copy()
-    rest = slope, True, new_outcome(goal.terms), new_work(60, starts.S)
-    up, down, _ = (
-        objective(goal, aim._replace(sharpness=3.0), nulls, point.x + h * way.x, *rest) for h in (1e-6, -1e-6, 0)
+    evaluation = Evaluation(
+        objective, weighting._replace(sharpness=3.0), nulls, new_outcome(objective.terms), new_work(60, starts.S)
     )
+    up, down, _ = (value_at(evaluation, point.x + h * way.x, slope, True) for h in (1e-6, -1e-6, 0))
     assert slope @ way.x == pytest.approx((up - down) / 2e-6, rel=1e-4)
 
 

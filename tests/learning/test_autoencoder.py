@@ -7,6 +7,7 @@ import torch
 
 from lumishape import Autoencoder, Gradient, InputError, Problem, Room, evaluate
 from lumishape.learning.autoencoder._estimators import conditional_masses, exact_bound, sampled_bound
+from lumishape.learning.autoencoder._reception import Reception
 from lumishape.problem._draws import Draws
 
 SMALL = {"hidden": 32, "steps": 300, "validation_draws": 256, "trainer": {"enable_progress_bar": False}}
@@ -42,7 +43,8 @@ def test_exact_bound_with_the_true_posterior_is_the_fixed_rate():
         conditional_masses(tensors[0], torch.arange(3), *tensors[1:], 0.3, 10**6)[1] * tensors[1][:, :, None] + 1e-300
     )
     posterior = (joint / joint.sum(-1, keepdim=True)).log()
-    bound = exact_bound(tensors[0], torch.arange(3), tensors[1].log(), tensors[2], lambda y: posterior, 0.3, 10**6)
+    received = Reception(tensors[0], torch.arange(3), tensors[1].log(), tensors[2], lambda y: posterior)
+    bound = exact_bound(received, 0.3, 10**6)
     np.testing.assert_allclose(bound[0], brute_force.fixed_rates(G, P, amplitudes), atol=1e-4)
 
 
@@ -54,14 +56,14 @@ def test_only_the_score_function_gradient_is_unbiased():
 
     def slope(bound, *arguments):
         logits = torch.tensor([[[0.5, -0.3, 0.1], [0.0, 0.4, -0.2]]], dtype=torch.float64, requires_grad=True)
-        bound(
+        received = Reception(
             G,
             torch.arange(2),
             logits.log_softmax(-1),
             amplitudes,
             lambda y: (-0.4 * (y[..., None] - 2 * amplitudes[:, :, None]) ** 2).log_softmax(-1),
-            *arguments,
-        ).sum().backward()
+        )
+        bound(received, *arguments).sum().backward()
         return logits.grad
 
     exact = slope(exact_bound, 0.5, 1000)

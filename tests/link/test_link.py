@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import brute_force
 import numpy as np
@@ -69,7 +70,7 @@ def test_a_clean_link_returns_every_word():
 
 def test_overdrive_is_caught():
     sender = LinkTransmitter(Design([[1]], [[0.5, 0.5]]), LinkSettings())
-    sender.W = np.array([[1.01]])
+    sender.transmitter = replace(sender.transmitter, W=np.array([[1.01]]))
     with pytest.raises(InputError, match="LED 1 is driven"):
         sender.send(np.random.default_rng(0))
 

@@ -32,8 +32,13 @@ from lumishape.transmitter import onto_l1_ball, onto_simplex
 class Firefly(PaperMethod):
     """The firefly algorithm, with the paper's settings as defaults.
 
-    `constraints` is "projection", which keeps every firefly feasible, or the paper's "penalty". With
-    `scaled_steps`, random moves and distances are scaled to their variables; the paper's have unit scale.
+    Args:
+        population, generations: the swarm's size, and how often every firefly moves.
+        gamma, beta0: a brighter firefly at the distance r attracts by beta0·exp(-gamma·r²).
+        zeta0: random moves shrink by this factor in each generation.
+        penalty: the weight of a broken limit, with constraints="penalty".
+        constraints: "projection", which keeps every firefly feasible, or the paper's "penalty".
+        scaled_steps: scale random moves and distances to their variables; the paper's have unit scale.
     """
 
     population: int = 120
@@ -79,7 +84,8 @@ class Firefly(PaperMethod):
             project=self.constraints == "projection",
             shaped=shaped,
         )
-        best_W, best_P = np.empty((self.generations + 1, N, K)), np.empty((self.generations + 1, K, M))
+        best_W = np.empty((self.generations + 1, N, K))
+        best_P = np.empty((self.generations + 1, K, M))
         swarm = _Swarm(W, P, np.empty(len(W)), best_W, best_P)
         (evaluations,) = threaded_map(lambda G: _fly(G, swarm, symbols_of(P[0]), rules, STOP, rng), [G], long=True)
         history = [
@@ -158,11 +164,13 @@ def _assign(target: Array, source: Array) -> None:
 @compiled
 def _rank(swarm: _Swarm) -> None:
     W, P, light = swarm.W, swarm.P, swarm.light
-    spare_W, spare_P = np.empty(W.shape[1:]), np.empty(P.shape[1:])
+    spare_W = np.empty(W.shape[1:])
+    spare_P = np.empty(P.shape[1:])
     for m in range(len(light)):
         n = m
         for other in range(m + 1, len(light)):
-            n = other if light[other] > light[n] else n
+            if light[other] > light[n]:
+                n = other
         light[m], light[n] = light[n], light[m]
         for rows, spare in ((W, spare_W), (P, spare_P)):
             _assign(spare, rows[m])
@@ -173,12 +181,15 @@ def _rank(swarm: _Swarm) -> None:
 @compiled
 def _fly(G: Matrix, swarm: _Swarm, symbols: Symbols, rules: _Rules, stop: Vector, rng: np.random.Generator) -> int:
     """Run every generation, of which the first only measures the swarm; return the number of evaluations."""
-    W, P, light, K = swarm.W, swarm.P, swarm.light, len(G)
-    work, evaluations = new_work(1, K), 0
+    W, P, light = swarm.W, swarm.P, swarm.light
+    K = len(G)
+    work = new_work(1, K)
+    evaluations = 0
     for generation in range(len(swarm.best_W)):
         zeta = rules.zeta0**generation
+        rivals = len(light) if generation else 1
         for m in range(len(light)):
-            for n in range(len(light) if generation else 1):
+            for n in range(rivals):
                 if stop[0]:
                     return evaluations
                 if generation:

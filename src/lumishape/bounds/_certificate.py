@@ -12,14 +12,14 @@ import numpy as np
 
 from lumishape.bounds._lone_rates import bulge, rate_bounds, saturated
 from lumishape.precoding import NullSpaces, best_piecewise, largest_gains, require_zero_forcing
-from lumishape.problem import Design, Problem
+from lumishape.problem import Design, Problem, moves_levels
 from lumishape.runtime import Array, InputError
 
 _GAP = 2e-4  # between the bound and a design that is known, relative
 
 
 def check_certifiable(problem: Problem) -> None:
-    if problem.shaping not in ("pcs", "uniform") or problem.order != "fixed":
+    if moves_levels(problem) or problem.order != "fixed":
         raise InputError("certify=true proves a bound for shaping=pcs or uniform, with order=fixed")
     if problem.uncertain:
         raise InputError(

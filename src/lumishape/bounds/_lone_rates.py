@@ -26,7 +26,8 @@ def rate_bounds(gain: float, M: int, shaped: bool) -> tuple[float, float]:
         return 0.0, 0.0
     y = np.arange(-math.ceil((gain + _TAIL) / _STEP), math.ceil((gain + _TAIL) / _STEP) + 1) * _STEP
     masses = _STEP * np.exp(-0.5 * (y[:, None] - gain * np.linspace(-1, 1, M)) ** 2) / math.sqrt(2 * math.pi)
-    p, barrier = np.full(M, 1 / M), 0.1 * min(gain**2, 1) / M
+    p = np.full(M, 1 / M)
+    barrier = 0.1 * min(gain**2, 1) / M
     for _ in range(80):
         q = masses @ p + 1e-300
         divergences = -np.log(q / _STEP) @ masses - _NOISE

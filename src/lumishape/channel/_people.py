@@ -28,7 +28,8 @@ def draw_scene(room: Room, model: ErrorModel, users: Array, uniform: Array) -> S
     What all users share, the report's age and the bystanders, comes from the first user's variates.
     """
     reach, heading, lean, bearing = np.moveaxis(uniform[..., :4], -1, 0)
-    step, facing = model.distance * np.sqrt(reach) * _unit(heading), _unit(bearing)
+    step = model.distance * np.sqrt(reach) * _unit(heading)
+    facing = _unit(bearing)
     if model.speed:
         step = step + model.speed * model.interval * uniform[..., :1, 4] * _unit(uniform[..., 5])
     users = room.confine(users + _vectors(step, np.zeros_like(reach)))
@@ -80,7 +81,8 @@ def shadowed(users: Array, leds: Array, centre: Array, radius: float, height: fl
     level, rise, above = rays[..., :2], rays[..., 2], height - users[..., None, 2]
     # The stretch of the path, from 0 at the user to 1 at the LED, that is no higher than the cylinder.
     crossing = above / np.where(rise == 0, 1e-300, rise)
-    first, last = np.where(rise < 0, np.maximum(crossing, 0), 0), np.where(rise < 0, 1, np.minimum(crossing, 1))
+    first = np.where(rise < 0, np.maximum(crossing, 0), 0)
+    last = np.where(rise < 0, 1, np.minimum(crossing, 1))
     nearest = np.clip(
         (offset * level).sum(axis=-1) / np.maximum((level**2).sum(axis=-1), 1e-300), first.clip(0, 1), last.clip(0, 1)
     )

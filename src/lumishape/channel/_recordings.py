@@ -64,7 +64,8 @@ def recording_of(model: ErrorModel, shape: tuple[int, int]) -> Recording:
         )
     if model.columns is not None:
         raise InputError("error.columns picks from a file; give error.samples as one, or pick from the array yourself")
-    channels, axes = np.asarray(model.samples), (model.axes or "DKN").upper()
+    channels = np.asarray(model.samples)
+    axes = (model.axes or "DKN").upper()
     if channels.ndim == 3 and sorted(axes) == sorted("DKN"):
         channels = channels.transpose([axes.index(axis) for axis in "DKN"])
     if channels.shape[1:] != shape or channels.dtype.kind not in "iuf" or model.variable is not None:

@@ -165,7 +165,8 @@ def frames(normals: Array) -> Array:
 
 def _first_hits(patches: Patches, points: Array, directions: Array) -> np.ndarray:
     """Return [T, R], the index of the patch that each ray meets, in the order of `tile`."""
-    low, high = patches.centres.min(axis=0), patches.centres.max(axis=0)
+    low = patches.centres.min(axis=0)
+    high = patches.centres.max(axis=0)
     side = patches.sides.max(axis=0)
     cells = np.rint((high - low) / side).astype(int)
     origins = points[:, None]

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from itertools import zip_longest
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lumishape.channel import _reflections
 from lumishape.channel._optics import irradiance, lambertian_order
@@ -28,26 +29,42 @@ from lumishape.runtime import (
 _REFLECTIVITY = {"walls": 0.8, "floor": 0.3, "ceiling": 0.8}
 
 
+def _stored(default: Any) -> Any:
+    """Mark the default of a field that gets its stated type when the room is made."""
+    return default
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Room:
     """A room in metres, with the origin at the centre of the floor. The default is the paper's.
 
-    `leds` and `users` are rows of (x, y, z); left out, `num_leds` (4) and `num_users` (2) are placed
-    as docs/rooms.md describes. A normal is one vector for all, or one each.
+    Args:
+        size: length, width and height.
+        leds, users: rows of (x, y, z). Left out, they are placed as docs/rooms.md describes.
+        num_leds, num_users: how many are placed; by default 4 and 2.
+        seed, user_height: of users that are placed at random.
+        led_normals, user_normals: one direction for all, or one each.
+        semi_angle_deg: the LEDs' half-power angle.
+        fov_deg, area_m2, filter_gain: a photodiode's field of view as a half angle, its area and its filter's gain.
+        concentrator_index: n of a concentrator with the gain n²/sin²(FOV), or None.
+        led_efficiency, responsivity: in W/A and A/W; both are part of the gains.
+        reflections: "none", "first" or "all".
+        reflectivity: by surface: "walls", "floor", "ceiling", or one wall by its point of the compass.
+        patch_size: the largest side of a reflecting patch.
 
     >>> (Room().gains() * 1e6).round(3).tolist()
     [[1.142, 2.362, 0.726, 1.268], [0.344, 0.0, 2.477, 0.354]]
     """
 
-    size: Any = (5.0, 5.0, 3.0)
-    leds: Any = None
-    users: Any = None
+    size: Array = _stored((5.0, 5.0, 3.0))
+    leds: Array = _stored(None)
+    users: Array = _stored(None)
     num_leds: int | None = None
     num_users: int | None = None
     seed: int = 0
     user_height: float = 0.5
-    led_normals: Any = (0.0, 0.0, -1.0)
-    user_normals: Any = (0.0, 0.0, 1.0)
+    led_normals: Array = _stored((0.0, 0.0, -1.0))
+    user_normals: Array = _stored((0.0, 0.0, 1.0))
     semi_angle_deg: float = 60.0
     fov_deg: float = 60.0
     area_m2: float = 1e-4
@@ -56,8 +73,19 @@ class Room:
     led_efficiency: float = 0.44
     responsivity: float = 0.54
     reflections: str = "none"
-    reflectivity: Any = None
+    reflectivity: Mapping[str, float] = _stored(None)
     patch_size: float = 0.25
+
+    if TYPE_CHECKING:  # the arguments may be looser than the fields
+
+        def __init__(
+            self,
+            size: ArrayLike = ...,
+            leds: ArrayLike | None = ...,
+            users: ArrayLike | None = ...,
+            *others: Any,
+            **settings: Any,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         size = frozen_array("size", self.size)
@@ -89,7 +117,8 @@ class Room:
         check_integer("seed", self.seed, 0)
 
     def _place(self, kind: str, most: int) -> None:
-        given, count = getattr(self, f"{kind}s"), getattr(self, f"num_{kind}s")
+        given = getattr(self, f"{kind}s")
+        count = getattr(self, f"num_{kind}s")
         if count is not None:
             check_integer(f"num_{kind}s", count, 1, most)
         if given is None:
@@ -116,7 +145,8 @@ class Room:
     def _default_leds(self, count: int) -> Array:
         length, width, height = self.size
         if count == 4:
-            x, y = math.sqrt(2) * length / 5, math.sqrt(2) * width / 5
+            x = math.sqrt(2) * length / 5
+            y = math.sqrt(2) * width / 5
             return np.array([[x, y, height], [x, -y, height], [-x, y, height], [-x, -y, height]])
         fewer = max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
         along_x, along_y = (count // fewer, fewer) if length >= width else (fewer, count // fewer)
@@ -169,7 +199,8 @@ def _triples(name: str, value: Any) -> Array:
 
 def gains_at(room: Room, users: Array, normals: Array, clear: np.ndarray | bool = True) -> Array:
     """Like `Room.gains`, for unit normals; the line of sight counts only where it is `clear` [..., N]."""
-    normals, order = np.broadcast_to(normals, users.shape), lambertian_order(room.semi_angle_deg)
+    normals = np.broadcast_to(normals, users.shape)
+    order = lambertian_order(room.semi_angle_deg)
     light = irradiance(room.leds, room.led_normals, users, normals, order, room.fov_deg) * clear
     if room.reflections != "none":
         lamps = (tuple(part.ravel()) for part in (room.size, room.leds, room.led_normals))

@@ -1,9 +1,11 @@
 """How the true channel differs from the reported one."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from lumishape.runtime import InputError, check_choice, check_flag, check_integer, check_number, checked_columns
 
@@ -49,11 +51,11 @@ class ErrorModel:
     body_distance: float = 0.3
     speed: float = 0.0
     interval: float = 0.0
-    samples: Any = None
+    samples: str | os.PathLike[str] | ArrayLike | None = None
     axes: str | None = None
     variable: str | None = None
-    law: Any = None
-    columns: Any = None
+    law: Callable[..., ArrayLike] | Mapping[str, Any] | None = None
+    columns: Sequence[int | str] | None = None
 
     def __post_init__(self) -> None:
         check_choice("error.shape", self.shape, ("ball", "sphere"))

@@ -81,8 +81,10 @@ def _check_cells(body: list[Row], columns: list[int], layout: Layout) -> None:
                 )
             if row.width == width or cell.kind is not Kind.EMPTY:
                 raise InputError(f"{row.place}, column {i + 1}: {cell.fault}")
-    for row, i in ((row, i) for row in body for i in columns if row.at(i).kind is not Kind.NUMBER):
-        raise InputError(f"{row.place}, column {i + 1}: {row.at(i).fault}")
+    for row in body:
+        for i in columns:
+            if row.at(i).kind is not Kind.NUMBER:
+                raise InputError(f"{row.place}, column {i + 1}: {row.at(i).fault}")
     if len(marks) > 1:
         raise InputError(
             f"it mixes decimal marks, as in {marks['.']} and {marks[',']}; use one, and no thousands marks"

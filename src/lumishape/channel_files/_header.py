@@ -76,7 +76,8 @@ def _check_units(row: Row, columns: list[int], request: Request) -> None:
 def _numbering_header(body: list[Row]) -> Row | None:
     """Return the first row if it counts the columns after a corner that is empty, absent or named "user"."""
     top, below = body[0], body[1:]
-    numbers, labels = top.of(Kind.NUMBER), [row.at(0) for row in below]
+    numbers = top.of(Kind.NUMBER)
+    labels = [row.at(0) for row in below]
     if not counts(numbers) or not all(cell.whole for cell in numbers):
         return None
     corner = top.cells.index(numbers[0]) - 1

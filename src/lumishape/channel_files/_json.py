@@ -27,7 +27,8 @@ def json_variables(text: str, request: Request) -> list[Variable] | None:
     records = "[" + ",".join(line for line in text.splitlines() if line.strip()) + "]"
     is_object = re.match(r"""[\s\[]*\{\s*["'}]""", text) is not None
     errors = []
-    for attempt in (text, records) if is_object else (text,):
+    attempts = [text, records] if is_object else [text]
+    for attempt in attempts:
         try:
             return list(_contents("", json.loads(attempt, object_pairs_hook=_unique, parse_int=_integer), request))
         except json.JSONDecodeError as error:
@@ -52,7 +53,8 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _leaves(value: Any) -> Iterator[Any]:
     if isinstance(value, list | dict):
-        for item in value.values() if isinstance(value, dict) else value:
+        items = value.values() if isinstance(value, dict) else value
+        for item in items:
             yield from _leaves(item)
     else:
         yield value
@@ -81,7 +83,9 @@ def _contents(name: str, value: Any, request: Request) -> Iterator[Variable]:
 
 
 def _text(item: Any) -> str:
-    return item if isinstance(item, str) else json.dumps(item) if item is not math.nan else ""
+    if isinstance(item, str):
+        return item
+    return "" if item is math.nan else json.dumps(item)
 
 
 def _as_table(value: Any) -> list[list[Any]] | None:

@@ -39,7 +39,12 @@ def find_layout(rows: list[Row], request: Request) -> Layout:
     for row in rows:
         if row.number not in kept:
             request.check_factor(row.place, row.text)
-            role = "comment" if row.comment else "title" if row.number < body[0].number else "note"
+            if row.comment:
+                role = "comment"
+            elif row.number < body[0].number:
+                role = "title"
+            else:
+                role = "note"
             request.skipped.append(f"{role} row {row.number}")
     return layout
 
@@ -50,7 +55,9 @@ def _fractions(row: Row) -> list[Cell]:
 
 def _may_hold_gains(row: Row, model: Row, gains: list[float]) -> bool:
     """`model` is the row with the most measured numbers, and `gains` is the range of the rows like it."""
-    numbers, damaged, wanted = row.of(Kind.NUMBER), row.of(Kind.DAMAGED), model.count(Kind.NUMBER)
+    numbers = row.of(Kind.NUMBER)
+    damaged = row.of(Kind.DAMAGED)
+    wanted = model.count(Kind.NUMBER)
     if row.words and stated_factor(row.text) and means(row.of(Kind.TEXT)[0].text, "factor"):
         return False
     if not numbers and not damaged:  # unless another delimiter hides them

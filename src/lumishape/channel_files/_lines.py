@@ -51,8 +51,11 @@ def numbers_the_rest(line: Line, others: list[Line], option: str) -> bool:
     if not largest(rest) or not values.any():
         return False
     measured = not all(cell.whole for other in others for cell in other.cells)
-    whole, counted, long = all(cell.whole for cell in line.cells), counts(line.cells), len(values) > 2
-    apart, tiny = dwarfs(values, rest), largest(rest) < TINY
+    whole = all(cell.whole for cell in line.cells)
+    counted = counts(line.cells)
+    long = len(values) > 2
+    apart = dwarfs(values, rest)
+    tiny = largest(rest) < TINY
     identifiers = whole and len(set(values)) == len(values) and (counted or long)
     if (identifiers and apart and (len(values) > 1 or tiny)) or (whole and counted and long and measured):
         return True

@@ -61,7 +61,8 @@ def literal_array(expression: str, named: bool) -> np.ndarray:
     >>> literal_array("1e-6 * [1 2; 3 4]'", named=True).tolist()
     [[1e-06, 3e-06], [2e-06, 4e-06]]
     """
-    start, end = expression.find("["), expression.rfind("]") + 1
+    start = expression.find("[")
+    end = expression.rfind("]") + 1
     before = _BEFORE.fullmatch(" ".join(expression[:start].split()))
     after = _AFTER.fullmatch(" ".join(expression[end:].split()))
     if not end:

@@ -92,12 +92,21 @@ def long_matrix(rows: list[Row], request: Request) -> Array | None:
         units = i == start + 1 and are_units([cell.text for cell in row.cells])
         if row.comment or units or (remark and (i < start or row.width == 1 or not _are_pair(row, keys, gains))):
             request.check_factor(row.place, row.text)
-            role = "comment" if row.comment else "title" if i < start else "units" if units else "note"
+            if row.comment:
+                role = "comment"
+            elif i < start:
+                role = "title"
+            elif units:
+                role = "units"
+            else:
+                role = "note"
             request.skipped.append(f"{role} row {row.number}")
         else:
             _add(gains, row, keys, column, len(names))
     users, leds = (in_order(list(dict.fromkeys(pair[axis] for pair in gains))) for axis in (0, 1))
-    for user, led in ((user, led) for user in users for led in leds if (user, led) not in gains):
+    missing = next(((user, led) for user in users for led in leds if (user, led) not in gains), None)
+    if missing:
+        user, led = missing
         raise InputError(f"it has no gain for user {user}, LED {led}; add a row, with 0 if the LED is not seen")
     return np.array([[gains[user, led] for led in leds] for user in users])
 

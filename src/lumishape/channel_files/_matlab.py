@@ -92,7 +92,8 @@ def _listing(path: Path) -> _Listing:
         order = "<" if file.read(2) == b"IM" else ">"
         while tag := file.read(8):
             kind, size = struct.unpack(f"{order}II", tag)
-            end, head = file.tell() + size, file.read(min(size, _HEAD))
+            end = file.tell() + size
+            head = file.read(min(size, _HEAD))
             if end > path.stat().st_size:
                 raise EOFError
             yield from _described(

@@ -57,7 +57,8 @@ def _contents(entry: _Entry, name: str, following: Iterator[_Entry]) -> list[Var
     if entry.kind not in ("scalar struct", "struct", "cell"):
         return [Unreadable(name, f"is an Octave {entry.kind}, not a numeric matrix")]
     members: list[Variable] = []
-    for _ in range(math.prod(entry.shape) if entry.kind == "cell" else entry.sizes["length"]):
+    count = math.prod(entry.shape) if entry.kind == "cell" else entry.sizes["length"]
+    for _ in range(count):
         if (member := next(following, None)) is None:
             raise ValueError
         members += _contents(member, f"{name}.{member.name}", following)
@@ -76,7 +77,12 @@ def _number(word: str) -> complex:
 def _array(entry: _Entry) -> np.ndarray:
     shape, sparse, diagonal = entry.shape, "sparse" in entry.kind, "diagonal" in entry.kind
     values = np.array([_number(word) for word in entry.words[entry.sizes.get("ndims", 0) :]])
-    expected = 3 * entry.sizes.get("nnz", 0) if sparse else min(shape) if diagonal else math.prod(shape)
+    if sparse:
+        expected = 3 * entry.sizes.get("nnz", 0)  # row, column and value
+    elif diagonal:
+        expected = min(shape)
+    else:
+        expected = math.prod(shape)
     if len(values) != expected:
         raise InputError(f"{entry.name} has {len(values)} numbers where its header promises {expected}; save it again")
     if not sparse and not diagonal:

@@ -30,7 +30,10 @@ def _statements(lines: Lines) -> Iterator[tuple[int, str]]:
         start = start if text else number
         line = re.sub(r"(#|%|(?<!\S)//).*", "", _PROMPT.sub("", line))
         for piece in re.split(r"([\[\]();])", line):
-            depth = max(0, depth + (piece in ("[", "(")) - (piece in ("]", ")")))
+            if piece in ("[", "("):
+                depth += 1
+            elif piece in ("]", ")"):
+                depth = max(0, depth - 1)
             if piece == ";" and not depth and ("=" in line or "]" in text):
                 yield start, text.strip()
                 start, text = number, ""

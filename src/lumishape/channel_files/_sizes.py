@@ -23,7 +23,8 @@ def largest(values: Iterable[float]) -> float:
 
 def dwarfs(values: Iterable[float], gains: Iterable[float]) -> bool:
     """Whether the values, zeros aside, are all about 0.1 or more and over 100 times every gain."""
-    sizes, top = [abs(value) for value in values if value and math.isfinite(value)], largest(gains)
+    sizes = [abs(value) for value in values if value and math.isfinite(value)]
+    top = largest(gains)
     return bool(sizes and top) and min(sizes) > max(0.09, 100 * top)
 
 

@@ -25,7 +25,8 @@ def table_matrix(rows: list[Row], request: Request) -> Array:
         return H
     request.refuse("a table with a column per LED", "variable")
     picks = [("users", request.users), ("leds", request.leds)][:: -1 if request.transpose else 1]
-    down, across = Axis(True, "header", request.header, *picks[0]), Axis(False, "labels", request.labels, *picks[1])
+    down = Axis(True, "header", request.header, *picks[0])
+    across = Axis(False, "labels", request.labels, *picks[1])
     layout = find_layout(rows, request)
     body, columns = numeric_block(layout, request)
     if request.labels is None and across.picked is None:

@@ -148,7 +148,8 @@ def _split_by_likeliest(lines: Lines) -> list[Row]:
         if any(mark in line for line in lines.values()) and any(_evidence(rows := _split(lines, mark))):
             _refuse_other_delimiters({number: line for number, line in lines.items() if mark not in line}, mark)
             return rows
-    by_space, by_comma = _split(lines, " "), _split(lines, ",")
+    by_space = _split(lines, " ")
+    by_comma = _split(lines, ",")
     if _evidence(by_space) >= _evidence(by_comma) and any(_evidence(by_space)):
         return by_space
     numeric = [line.strip() for line, row in zip(lines.values(), by_comma, strict=True) if row.count(Kind.NUMBER)]

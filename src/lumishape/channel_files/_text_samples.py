@@ -197,8 +197,8 @@ def _refuse_decibels(name: str) -> None:
 
 def _parse_fast(lines: list[str], header: _Header) -> tuple[list[list[str]], Array] | None:
     """Return None if any line is unusual."""
-    kinds = ["f8" if i in header.gains else "O" if i in header.keys else "U1" for i in range(header.width)]
-    fields = [(f"f{i}", kind) for i, kind in enumerate(kinds)]
+    kinds = dict.fromkeys(header.keys, "O") | dict.fromkeys(header.gains, "f8")
+    fields = [(f"f{i}", kinds.get(i, "U1")) for i in range(header.width)]
     if header.mark != ",":
         lines = [line.replace(",", ".") for line in lines]
     delimiter = None if header.mark == " " else header.mark
@@ -255,7 +255,8 @@ def _parse_with_care(lines: list[str], done: int, header: _Header, request: Requ
 
 def _assembled(columns: list[_Labels], gains: list[Array]) -> Array:
     names, indices = zip(*(column.resolve(sort=axis > 0) for axis, column in enumerate(columns)), strict=True)
-    shape, rows = [len(labels) for labels in names], sum(map(len, gains))
+    shape = [len(labels) for labels in names]
+    rows = sum(map(len, gains))
 
     def place(at: tuple[np.intp, ...]) -> str:
         return "sample {}, user {}, LED {}".format(*(labels[i].decode() for labels, i in zip(names, at, strict=True)))

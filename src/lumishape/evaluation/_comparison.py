@@ -9,7 +9,8 @@ from lumishape.problem import Design, Draws
 
 def compared(own: Score, nonrobust: tuple[Design, Design], draws: Draws) -> Score:
     """Return the score with the non-robust designs' rates, one per receiver, and the gains over them."""
-    metrics, replicates = dict(own.metrics), dict(own.replicates)
+    metrics = dict(own.metrics)
+    replicates = dict(own.replicates)
     for design, receiver, kind in zip(nonrobust, ("informed", "fixed"), ("mean", "fixed"), strict=True):
         other = score(design, draws, (receiver,))
         for name in dict.fromkeys([f"{kind}_sum_rate", objective_metric(draws.problem, kind == "fixed")]):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from lumishape.evaluation._informed_receiver import sum_rates
 from lumishape.problem import Design, Problem, without_error
-from lumishape.rates import user_rates
 from lumishape.runtime import InputError, check_flag, check_integer
 
 
@@ -38,26 +38,27 @@ def coverage_map(
 
     `design` is either kept everywhere or, if it is a function, made anew at each position.
     """
-    user, points = settings.user, settings.points
-    room, k = problem.room, user - 1
+    room = problem.room
     assert room is not None
-    xs, ys = (((np.arange(points) + 0.5) / points - 0.5) * side for side in room.size[:2])
-    rates = np.zeros((points, points))
+    k = settings.user - 1
+    centres = (np.arange(settings.points) + 0.5) / settings.points - 0.5
+    xs = centres * room.size[0]
+    ys = centres * room.size[1]
+    rates = np.zeros((len(ys), len(xs)))
     for row, column in np.ndindex(rates.shape):
         H = problem.H.copy()
         H[k] = room.gains(np.array([[xs[column], ys[row], room.users[k, 2]]]), room.user_normals[k])[0]
         if isinstance(design, Design):
             made = design
-        elif (H := H[H.any(axis=1)]).size:  # a user who sees no LED leaves the room to the others
-            made = design(replace(without_error(problem), H=H, room=None, objective="mean", weights=None))
         else:
-            continue
-        rates[row, column] = user_rates(
-            H, made.W, made.P, problem.snr_db, made.amplitudes, decoding=made.decoding
-        ).sum()
+            H = H[H.any(axis=1)]  # a user who sees no LED leaves the room to the others
+            if not H.size:
+                continue
+            made = design(replace(without_error(problem), H=H, room=None, objective="mean", weights=None))
+        rates[row, column] = sum_rates(made, H[None] * problem.snr)[0]
     redesigned = not isinstance(design, Design)
     return {
-        "user": user,
+        "user": settings.user,
         "redesigned": redesigned,
         "x": xs.tolist(),
         "y": ys.tolist(),

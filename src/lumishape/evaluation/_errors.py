@@ -16,12 +16,18 @@ def standard_error(values: Any) -> Any:
 
 def without_each(totals: Array, sizes: np.ndarray) -> Array:
     """Return the mean over all groups, and then without each, from the groups' totals [R, ...]."""
-    counts, whole = (sizes.sum() - sizes).reshape(-1, *[1] * (totals.ndim - 1)), totals.sum(axis=0, keepdims=True)
-    return np.concatenate([whole / sizes.sum(), (whole - totals) / counts]) if len(sizes) > 1 else whole / sizes.sum()
+    whole = totals.sum(axis=0, keepdims=True)
+    mean = whole / sizes.sum()
+    if len(sizes) == 1:
+        return np.asarray(mean)
+    counts = (sizes.sum() - sizes).reshape(-1, *[1] * (totals.ndim - 1))
+    return np.concatenate([mean, (whole - totals) / counts])
 
 
 def jackknife(values: Array) -> Array:
-    """Return pseudo-values from a statistic over all groups, and then without each.
+    """Return Tukey's pseudo-values R·θ - (R - 1)·θ_i, from a statistic θ over all R groups and then without each.
+
+    They act like independent estimates of it, also where it is no plain mean.
 
     >>> jackknife(without_each(np.array([1.0, 2.0, 6.0]), np.ones(3))).tolist()
     [1.0, 2.0, 6.0]

@@ -10,12 +10,11 @@ from itertools import groupby
 import numpy as np
 
 from lumishape.evaluation._informed_receiver import term_rates
-from lumishape.problem import Design, Problem
+from lumishape.problem import Design, Problem, transmitter_of
 from lumishape.rates import (
     TAIL,
     add_draws,
     extra_noise,
-    gains_of,
     mixture_rate,
     new_spectra,
     squared_spread,
@@ -27,64 +26,93 @@ from lumishape.runtime import Array, threaded_map
 from lumishape.transmitter import label_bits
 
 _MEMORY = 2**28  # bytes of spectra held at once
-Groups = Iterable[tuple[int, Array]]
+Groups = Iterable[tuple[int, Array]]  # chunks of draws, each with the number of its group
 
 
 def fixed_rates(
     problem: Problem, design: Design, groups: Groups, sizes: np.ndarray, bitwise: bool
 ) -> tuple[Array, Array]:
-    """Return each term's rate over all groups and then without each, [1 + R, T], and the factor on its noise."""
-    terms, count, layout = terms_of(design.decoding), int(sizes.sum()), symbols_of(design.P, design.amplitudes)
+    """Return each term's rate over all groups and then without each, [1 + R, T], and the factor on its noise.
+
+    `groups` can be gone through several times, and yields channels that include A/σ.
+    """
     if not problem.uncertain:
         return term_rates(design, problem.H[None] * problem.snr, bitwise), np.ones(1)
-    believed = problem.H @ design.W * problem.snr
+    mixtures = _Mixtures(problem, design, groups, int(sizes.sum()))
+    T = len(mixtures.reach)
+    jackknifed = len(sizes) > 1
+    rates = np.zeros((1 + len(sizes) if jackknifed else 1, T))
+    together = max(1, _MEMORY // (3 * new_spectra(mixtures.symbols, mixtures.reach.max()).nbytes))
+    for first in range(0, T, together):
+        chosen = range(first, min(first + together, T))
+        whole = mixtures.summed_spectra(mixtures.gains(), chosen)
+        for t in chosen:
+            rates[0, t] = mixtures.rate(t, whole[t] / sizes.sum(), bitwise)
+        if not jackknifed:
+            continue
+        for group, chunks in groupby(mixtures.gains(), key=lambda chunk: chunk[0]):
+            part = mixtures.summed_spectra(chunks, chosen)
+            for t in chosen:
+                rates[1 + group, t] = mixtures.rate(t, (whole[t] - part[t]) / (sizes.sum() - sizes[group]), bitwise)
+    return rates, mixtures.noise
 
-    def gains() -> Iterator[tuple[int, Array]]:
-        return ((group, term_gains(gains_of(channels, design.W), terms, believed)) for group, channels in groups)
 
-    reach, power = np.zeros((2, len(terms.users)))
-    for _, chunk in gains():
-        reach = np.maximum(reach, np.abs(chunk).sum(axis=2).max(axis=0))
-        power += squared_spread(chunk - term_gains(believed, terms), design.P, design.amplitudes).sum(axis=0) / count
-    noise = extra_noise(reach, np.sqrt(power), count)
-    reach, rates = reach / noise, np.zeros((1 + len(sizes) * (len(sizes) > 1), len(reach)))
+class _Mixtures:
+    """For each term, the law of y given each own symbol, as a sum of spectra over the draws."""
 
-    def summed(chunks: Groups, chosen: range) -> list[Array]:
-        def add(chunk: Array, t: int) -> None:
-            add_draws(
-                chunk[:, t] / noise[t], terms.streams[t], layout, 2 * (reach[t] + TAIL), 1.0, spectra[t - chosen[0]]
-            )
+    def __init__(self, problem: Problem, design: Design, groups: Groups, count: int) -> None:
+        self.design = design
+        self.groups = groups
+        self.transmitter = transmitter_of(design)
+        self.terms = terms_of(design.decoding)
+        self.symbols = symbols_of(design.P, design.amplitudes)
+        self.believed = self.transmitter.gains(problem.H) * problem.snr
 
-        spectra = [new_spectra(layout, reach[t]) for t in chosen]
-        for _, chunk in chunks:
-            threaded_map(partial(add, chunk), chosen)
+        # A first pass finds how wide each grid must be, and how far the error spreads y.
+        reach = np.zeros(len(self.terms.users))
+        variance = np.zeros(len(self.terms.users))
+        for _, gains in self.gains():
+            reach = np.maximum(reach, np.abs(gains).sum(axis=2).max(axis=0))
+            errors = gains - term_gains(self.believed, self.terms)
+            variance += squared_spread(errors, design.P, design.amplitudes).sum(axis=0) / count
+        self.noise = extra_noise(reach, np.sqrt(variance), count)
+        self.reach = reach / self.noise
+
+    def gains(self) -> Iterator[tuple[int, Array]]:
+        """Yield each chunk's group and its gains [D, T, S]."""
+        for group, channels in self.groups:
+            yield group, term_gains(self.transmitter.gains(channels), self.terms, self.believed)
+
+    def summed_spectra(self, chunks: Groups, chosen: range) -> dict[int, Array]:
+        spectra = {t: new_spectra(self.symbols, self.reach[t]) for t in chosen}
+
+        def add(gains: Array, t: int) -> None:
+            period = 2 * (self.reach[t] + TAIL)
+            add_draws(gains[:, t] / self.noise[t], self.terms.streams[t], self.symbols, period, 1.0, spectra[t])
+
+        for _, gains in chunks:
+            threaded_map(partial(add, gains), chosen)
         return spectra
 
-    together = max(1, _MEMORY // (3 * new_spectra(layout, reach.max()).nbytes))
-    for first in range(0, len(reach), together):
-        chosen = range(first, min(first + together, len(reach)))
-        whole = summed(gains(), chosen)
-        for t, spectra in zip(chosen, whole, strict=True):
-            rates[0, t] = _rate(design, spectra / count, terms.streams[t], reach[t], bitwise)
-        for group, chunks in groupby(gains() if len(sizes) > 1 else (), key=lambda chunk: chunk[0]):
-            for t, spectra, part in zip(chosen, whole, summed(chunks, chosen), strict=True):
-                rest = (spectra - part) / (count - sizes[group])
-                rates[1 + group, t] = _rate(design, rest, terms.streams[t], reach[t], bitwise)
-    return rates, noise
+    def rate(self, t: int, spectra: Array, bitwise: bool) -> float:
+        """Return a term's rate from its mean spectra. rates/_bitwise.py has the formula of the GMI."""
+        design = self.design
+        stream = self.terms.streams[t]
 
+        def information(p: Array) -> float:
+            symbols = symbols_of(design.P, design.amplitudes)
+            symbols.P[stream] = p
+            return float(mixture_rate(spectra, stream, symbols, self.reach[t], 0.0))
 
-def _rate(design: Design, spectra: Array, stream: int, reach: float, bitwise: bool) -> float:
-    def information(p: Array) -> float:
-        symbols = symbols_of(design.P, design.amplitudes)
-        symbols.P[stream] = p
-        return float(mixture_rate(spectra, stream, symbols, reach, 0.0))
-
-    p, labels = design.P[stream], design.labels[stream]
-    if not bitwise:
-        return information(p)
-    bits, masses = label_bits(labels), np.bincount(labels, p)
-    rate = bits.shape[1] * information(p) - masses[masses > 0] @ np.log2(masses[masses > 0])
-    for half in (*bits.T, *(1 - bits.T)):
-        if (mass := p @ half) > 0:
-            rate += mass * (np.log2(mass) - information(p * half / mass))
-    return max(float(rate), 0.0)
+        p = design.P[stream]
+        if not bitwise:
+            return information(p)
+        bits = label_bits(design.labels[stream])
+        masses = np.bincount(design.labels[stream], p)
+        masses = masses[masses > 0]
+        rate = bits.shape[1] * information(p) - masses @ np.log2(masses)
+        for has_value in (*bits.T, *(1 - bits.T)):
+            mass = p @ has_value
+            if mass > 0:
+                rate += mass * (np.log2(mass) - information(p * has_value / mass))
+        return max(float(rate), 0.0)

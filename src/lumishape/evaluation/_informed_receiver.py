@@ -5,44 +5,71 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.evaluation._errors import without_each
-from lumishape.problem import Design, Draws
-from lumishape.rates import batch_rates, gains_of, stream_rates, term_gains, terms_of
+from lumishape.problem import Design, Draws, transmitter_of
+from lumishape.rates import batch_rates, stream_rates, term_gains, terms_of
 from lumishape.runtime import Array
 from lumishape.transmitter import within
 
 
 class Sample(NamedTuple):
-    means: Array  # [1 + R, T], of each term over all groups and then without each
+    means: Array  # [1 + R, T], of each term over all R groups and then without each
     sums: Array  # [D], the sum rate on each draw
-    worst: Array  # [2, K, N] without A/σ: the worst draw, and each user's own worst
+    worst_draw: Array  # [K, N] without A/σ, with the lowest sum rate
+    worst_rows: Array  # [K, N] without A/σ, each user's own worst channel
     alpha_95: float
 
 
 def kernel_labels(design: Design) -> np.ndarray:
+    """Return the labels, with -1 for the levels that are never sent."""
     return np.where(within(design.orders, design.P.shape[1]) & (design.P > 0), design.labels, -1)
 
 
 def term_rates(design: Design, channels: Array, bitwise: bool) -> Array:
-    """Return [D, T] for channels [D, K, N] that include A/σ."""
+    """Return each term's mutual information, or its GMI, [D, T] for channels [D, K, N] that include A/σ."""
     terms = terms_of(design.decoding)
-    gains, labels = term_gains(gains_of(channels, design.W), terms), kernel_labels(design) if bitwise else None
-    return np.maximum(batch_rates(gains[:, :, None], terms.streams, design.P, design.amplitudes, labels=labels)[0], 0)
+    gains = term_gains(transmitter_of(design).gains(channels), terms)
+    labels = kernel_labels(design) if bitwise else None
+    rates, _ = batch_rates(gains[:, :, None], terms.streams, design.P, design.amplitudes, labels=labels)
+    return np.maximum(rates, 0)
+
+
+def sum_rates(design: Design, channels: Array) -> Array:
+    """Return the sum rate [D] on each of the channels [D, K, N], which include A/σ."""
+    return np.asarray(stream_rates(term_rates(design, channels, False), terms_of(design.decoding)).sum(axis=1))
+
+
+class _Lowest:
+    """For each user, the channel that has had the lowest value so far."""
+
+    def __init__(self, K: int, N: int) -> None:
+        self.rows = np.empty((K, N))
+        self.values = np.full(K, np.inf)
+
+    def offer(self, values: Array, channels: Array) -> None:
+        """`values` is [D, K], and `channels` [D, K, N]."""
+        least = values.min(axis=0)
+        lower = least < self.values
+        self.rows[lower] = channels[values.argmin(axis=0), np.arange(len(least))][lower]
+        self.values = np.minimum(self.values, least)
 
 
 def informed_sample(design: Design, draws: Draws, bitwise: bool) -> Sample:
-    problem, terms = draws.problem, terms_of(design.decoding)
-    totals, sums, sizes = np.zeros((len(draws.sizes), len(terms.users))), [], []
-    worst, lowest, users = np.empty((2, *problem.H.shape)), np.full((2, problem.K), np.inf), np.arange(problem.K)
+    problem = draws.problem
+    terms = terms_of(design.decoding)
+    decoded_by = np.eye(problem.K)[terms.users]  # [T, K]
+    totals = np.zeros((len(draws.sizes), len(terms.users)))
+    sums = []
+    error_sizes = []
+    worst_draw = _Lowest(problem.K, problem.N)
+    worst_rows = _Lowest(problem.K, problem.N)
     for group, channels in draws:
-        rates, channels = term_rates(design, channels, bitwise), channels / problem.snr
+        rates = term_rates(design, channels, bitwise)
         totals[group] += rates.sum(axis=0)
         sums.append(stream_rates(rates, terms).sum(axis=1))
-        sizes.append((np.linalg.norm(channels - problem.H, axis=2) / np.linalg.norm(problem.H, axis=1)).max(axis=1))
-        for kind, values in enumerate(
-            (np.repeat(sums[-1][:, None], problem.K, 1), rates @ (terms.users[:, None] == users))
-        ):
-            lower = values.min(axis=0) < lowest[kind]
-            worst[kind, lower] = channels[values.argmin(axis=0), users][lower]
-            lowest[kind] = np.minimum(lowest[kind], values.min(axis=0))
-    alpha_95 = float(np.quantile(np.concatenate(sizes), 0.95)) if problem.uncertain else 0.0
-    return Sample(without_each(totals, draws.sizes), np.concatenate(sums), worst, alpha_95)
+        H = channels / problem.snr
+        relative_errors = np.linalg.norm(H - problem.H, axis=2) / np.linalg.norm(problem.H, axis=1)
+        error_sizes.append(relative_errors.max(axis=1))
+        worst_draw.offer(np.repeat(sums[-1][:, None], problem.K, 1), H)
+        worst_rows.offer(rates @ decoded_by, H)
+    alpha_95 = float(np.quantile(np.concatenate(error_sizes), 0.95)) if problem.uncertain else 0.0
+    return Sample(without_each(totals, draws.sizes), np.concatenate(sums), worst_draw.rows, worst_rows.rows, alpha_95)

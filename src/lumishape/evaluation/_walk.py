@@ -6,11 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from lumishape.channel import Room, draw_scene, perturb, scene_gains, scene_variates, variate_count, with_users
+from lumishape.channel import (
+    ErrorModel,
+    Room,
+    draw_scene,
+    perturb,
+    scene_gains,
+    scene_variates,
+    variate_count,
+    with_users,
+)
 from lumishape.evaluation._errors import jackknife, standard_error
-from lumishape.evaluation._informed_receiver import term_rates
-from lumishape.problem import Design, FullMethod, Problem
-from lumishape.rates import stream_rates, tail_mean, terms_of
+from lumishape.evaluation._informed_receiver import sum_rates
+from lumishape.problem import FullMethod, Problem
+from lumishape.rates import tail_mean
 from lumishape.runtime import Array, InputError, ProgressBar, Stream, check_flag, check_integer, generator
 
 _APART = 1.0  # metres of path between the reports that are followed
@@ -36,19 +45,24 @@ class Paths:
     """Each user walks straight from one random point on the floor to the next."""
 
     def __init__(self, room: Room, seed: int) -> None:
-        self.room, self.corners = room, [[start] for start in room.users]
+        self.room = room
+        self.waypoints = [[start] for start in room.users]
         self.rngs = [generator(seed, Stream.WALK, 1 + user) for user in range(len(room.users))]
 
     def at(self, distances: Array) -> Array:
         """Return [D, K, 3], where the users are after walking so far."""
         places = []
-        for corners, rng in zip(self.corners, self.rngs, strict=True):
-            while (walked := np.append(0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()))[
-                -1
-            ] <= distances.max():
-                corners.append(self.room.scatter(corners[0][2:], rng)[0])
-            places.append([np.interp(distances, walked, axis) for axis in np.transpose(corners)])
+        for waypoints, rng in zip(self.waypoints, self.rngs, strict=True):
+            while _walked(waypoints)[-1] <= distances.max():
+                waypoints.append(self.room.scatter(waypoints[0][2:], rng)[0])
+            walked = _walked(waypoints)
+            places.append([np.interp(distances, walked, axis) for axis in np.transpose(waypoints)])
         return np.transpose(places, (2, 0, 1))
+
+
+def _walked(waypoints: list[Array]) -> Array:
+    """Return the length of the path up to each waypoint."""
+    return np.append(0, np.linalg.norm(np.diff(waypoints, axis=0), axis=1).cumsum())
 
 
 def follow_walk(
@@ -59,61 +73,65 @@ def follow_walk(
     A design takes effect when the method has finished it, and serves until the next one does: for one interval, or
     for as long as a design takes if that is longer. `clock` gives the time that counts, in seconds.
     """
-    room, error, rng = scored.room, scored.error, generator(scored.seed, Stream.WALK)
+    room = scored.room
     assert room is not None
-    paths, still, sums, times = Paths(room, scored.seed), replace(error, speed=0.0, interval=0.0), [], []
+    error = scored.error
+    rng = generator(scored.seed, Stream.WALK)
+    paths = Paths(room, scored.seed)
+    sums = []
+    times = []
     people: list[Any] = []
     if method.any_channel:  # its first pass also sets it up
         method.solve(designed)
     with ProgressBar("walk", settings.reports, delay=2) as bar:
         for report in range(settings.reports):
             reported = with_users(room, paths.at(np.array([report * _APART]))[0])
-            H, started = reported.gains(), clock()
+            H = reported.gains()
             if not H.any(axis=1).all():
                 raise InputError("a walking user came to where it sees no LED; add LEDs or widen channel.fov_deg")
+            started = clock()
             design = method.solve(replace(designed, H=H, room=reported)).design
-            times.append(clock() - started)
-            ages = times[-1] + max(error.interval, times[-1]) * (np.arange(_MOMENTS) + 0.5) / _MOMENTS
-            scene = draw_scene(
-                room,
-                still,
-                paths.at(report * _APART + ages * error.speed),
-                rng.random((_MOMENTS, scored.K, scene_variates(still))),
-            )
-            ball = replace(type(error)(), shape=error.shape)
-            errors = (
-                perturb(
-                    H,
-                    scored.alpha,
-                    ball,
-                    None,
-                    rng.standard_normal((_MOMENTS, scored.K, variate_count(ball, scored.N))),
-                    rng,
-                )
-                - H
-            )
-            channels = scene_gains(room, still, scene) + errors
-            sums.append(_sum_rates(design, (channels.clip(0) if error.clip else channels) * scored.snr))
-            people = people or scene.people[0].tolist()
+            seconds = clock() - started
+            ages = seconds + max(error.interval, seconds) * (np.arange(_MOMENTS) + 0.5) / _MOMENTS
+            channels, standing = _true_channels(scored, H, paths.at(report * _APART + ages * error.speed), rng)
+            times.append(seconds)
+            sums.append(sum_rates(design, channels * scored.snr))
+            people = people or standing.tolist()
             bar.advance()
-    # Neighbouring reports are alike, so the errors come from whole stretches of the walk.
-    stretches = np.array_split(np.arange(len(sums)), max(4, min(16, len(sums) // 4)))
-    parts = [np.ravel(sums), *(np.delete(sums, stretch, axis=0).ravel() for stretch in stretches)]
-    found: dict[str, Any] = {"reports": settings.reports, "design_seconds": float(np.median(times))}
-    for name, level in (("mean_sum_rate", 1.0), ("outage_sum_rate", scored.outage_level)):
-        values = np.array([tail_mean(part, level) for part in parts])
-        found |= {
-            name: float(values[0]),
-            f"{name}_se": standard_error(jackknife(values)),
-            f"{name}_replicates": jackknife(values).tolist(),
-        }
     shown = paths.at(np.linspace(0, min(settings.reports * _APART, math.hypot(*room.size[:2])), 60))
-    return found | {
+    return {
+        "reports": settings.reports,
+        "design_seconds": float(np.median(times)),
+        **_walk_rates(np.array(sums), scored.outage_level),
         "paths": shown[..., :2].swapaxes(0, 1).round(3).tolist(),
         "people": people,
         "body_radius": error.body_radius,
     }
 
 
-def _sum_rates(design: Design, channels: Array) -> Array:
-    return np.asarray(stream_rates(term_rates(design, channels, False), terms_of(design.decoding)).sum(axis=1))
+def _true_channels(problem: Problem, H: Array, places: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return a channel for each of the users' `places` [D, K, 3], and where people stand in the first.
+
+    The walk is the users' motion. The rest of the error is drawn, with its ball around the reported H.
+    """
+    assert problem.room is not None
+    still = replace(problem.error, speed=0.0, interval=0.0)
+    scene = draw_scene(problem.room, still, places, rng.random((len(places), problem.K, scene_variates(still))))
+    ball = ErrorModel(shape=problem.error.shape)
+    variates = rng.standard_normal((len(places), problem.K, variate_count(ball, problem.N)))
+    errors = perturb(H, problem.alpha, ball, None, variates, rng) - H
+    channels = scene_gains(problem.room, still, scene) + errors
+    return channels.clip(0) if problem.error.clip else channels, scene.people[0]
+
+
+def _walk_rates(sums: Array, outage_level: float) -> dict[str, Any]:
+    """Neighbouring reports are alike, so the standard errors come from whole stretches of `sums` [reports, moments]."""
+    stretches = np.array_split(np.arange(len(sums)), max(4, min(16, len(sums) // 4)))
+    parts = [sums.ravel(), *(np.delete(sums, stretch, axis=0).ravel() for stretch in stretches)]
+    rates: dict[str, Any] = {}
+    for name, level in (("mean_sum_rate", 1.0), ("outage_sum_rate", outage_level)):
+        values = np.array([tail_mean(part, level) for part in parts])
+        rates[name] = float(values[0])
+        rates[f"{name}_se"] = standard_error(jackknife(values))
+        rates[f"{name}_replicates"] = jackknife(values).tolist()
+    return rates

@@ -3,54 +3,70 @@
 import numpy as np
 
 from lumishape.channel import leaves_the_ball
-from lumishape.evaluation._informed_receiver import term_rates
-from lumishape.problem import Design, Problem
-from lumishape.rates import batch_rates, stream_rates, term_gains, terms_of
+from lumishape.evaluation._informed_receiver import Sample, sum_rates
+from lumishape.problem import Design, Problem, transmitter_of
+from lumishape.rates import batch_rates, term_gains, terms_of
 from lumishape.runtime import Array, Stream, generator
 
 _RANDOM_STARTS = 4
 _STEPS = 40
+_LONGER, _SHORTER = 1.5, 0.4  # the step, after one that lowered the rate and after one that did not
 
 
-def worst_channel(problem: Problem, design: Design, worst_draws: Array) -> tuple[Array, float]:
-    """Return the K×N channel and its sum rate, given the worst draw and each user's own worst."""
+def worst_channel(problem: Problem, design: Design, sample: Sample) -> tuple[Array, float]:
+    """Return the channel [K, N] and its sum rate."""
     error = problem.error
+    found = [sample.worst_draw]
     # Only where users' errors are independent can each one's worst happen at once.
     shared = error.samples is not None or error.law is not None or error.body or error.bystanders or error.speed
-    found = [*worst_draws[: 1 if shared else 2]]
-    if problem.uncertain and not leaves_the_ball(problem.error):
-        found.append(_descend_in_ball(problem, design, worst_draws[1]))
-    sums = stream_rates(term_rates(design, np.array(found) * problem.snr, False), terms_of(design.decoding)).sum(axis=1)
+    if not shared:
+        found.append(sample.worst_rows)
+    if problem.uncertain and not leaves_the_ball(error):
+        found.append(_descend_in_ball(problem, design, sample.worst_rows))
+    sums = sum_rates(design, np.array(found) * problem.snr)
     return found[sums.argmin()] if problem.uncertain else problem.H, float(sums.min())
 
 
-def _descend_in_ball(problem: Problem, design: Design, worst_draw: Array) -> Array:
-    """What a user decodes depends on its own row alone, so each user is searched apart."""
-    radius, terms = problem.alpha * np.linalg.norm(problem.H, axis=1, keepdims=True), terms_of(design.decoding)
-    users = np.arange(problem.K)
-    belongs = 1.0 * (users[:, None] == terms.users)
+def _rates_and_gradients(problem: Problem, design: Design, H: Array) -> tuple[Array, Array]:
+    """Return the sum of each user's terms [B, K] on channels [B, K, N], and the direction in which it rises."""
+    W = transmitter_of(design).W
+    terms = terms_of(design.decoding)
+    decodes = np.eye(problem.K)[:, terms.users]  # [K, T]
+    gains = term_gains(H @ W * problem.snr, terms)[:, :, None]
+    rates, jacobian = batch_rates(gains, terms.streams, design.P, design.amplitudes, wanted=(True, False, False))
+    return rates @ decodes.T, decodes @ jacobian.gains[:, :, 0] @ W.T
 
-    def measure(H: Array) -> tuple[Array, Array]:
-        gains = term_gains(H @ design.W * problem.snr, terms)[:, :, None]
-        rates, jacobian = batch_rates(gains, terms.streams, design.P, design.amplitudes, wanted=(True, False, False))
-        return rates @ belongs.T, belongs @ jacobian.gains[:, :, 0] @ design.W.T
+
+def _first_directions(problem: Problem, design: Design) -> list[Array]:
+    """Return errors [K, N] that weaken each user's own stream, and some that change all its gains at random."""
+    W = transmitter_of(design).W
+    fading = -np.sign(np.diag(problem.H @ W))[:, None] * W.T[: problem.K]
+    mixes = generator(problem.seed, Stream.WORST_CASE).standard_normal((_RANDOM_STARTS, problem.K, len(design.P)))
+    return [fading, *(mixes @ W.T)]
+
+
+def _descend_in_ball(problem: Problem, design: Design, worst_rows: Array) -> Array:
+    """Projected gradient descent from several starts, for each user apart: its rates depend on its own row alone."""
+    radius = problem.alpha * np.linalg.norm(problem.H, axis=1, keepdims=True)
 
     def inside(H: Array) -> Array:
         error = H - problem.H
         H = problem.H + error * radius / np.maximum(np.linalg.norm(error, axis=-1, keepdims=True), radius)
         return np.maximum(H, 0.0) if problem.error.clip else H
 
-    fading = -np.sign(np.diag(problem.H @ design.W))[:, None] * design.W.T[: problem.K]
-    mixes = generator(problem.seed, Stream.WORST_CASE).standard_normal((_RANDOM_STARTS, problem.K, len(design.P)))
-    H = np.array([worst_draw, *(inside(problem.H + radius * _unit(way)) for way in (fading, *(mixes @ design.W.T)))])
-    (rates, slope), step = measure(H), radius.copy()
+    on_the_sphere = [inside(problem.H + radius * _unit(way)) for way in _first_directions(problem, design)]
+    H = np.array([worst_rows, *on_the_sphere])
+    rates, gradient = _rates_and_gradients(problem, design, H)
+    step = radius
     for _ in range(_STEPS):
-        trial = inside(H - step * _unit(slope))
-        trial_rates, trial_slope = measure(trial)
-        better = (trial_rates < rates)[..., None]
-        H, slope = np.where(better, trial, H), np.where(better, trial_slope, slope)
-        rates, step = np.fmin(trial_rates, rates), step * np.where(better, 1.5, 0.4)
-    return np.asarray(H[rates.argmin(axis=0), users])
+        trial = inside(H - step * _unit(gradient))
+        trial_rates, trial_gradient = _rates_and_gradients(problem, design, trial)
+        lower = (trial_rates < rates)[..., None]
+        H = np.where(lower, trial, H)
+        gradient = np.where(lower, trial_gradient, gradient)
+        rates = np.fmin(trial_rates, rates)
+        step = step * np.where(lower, _LONGER, _SHORTER)
+    return np.asarray(H[rates.argmin(axis=0), np.arange(problem.K)])
 
 
 def _unit(rows: Array) -> Array:

@@ -64,7 +64,8 @@ class SavedMethod(FullMethod):
 def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand."""
     saved = saved_run(str(request["ckpt"]))
-    config, any_channel = _merged(saved, request), bool(getattr(saved.model, "any_channel", False))
+    config = _merged(saved, request)
+    any_channel = bool(getattr(saved.model, "any_channel", False))
     if "label" in given:  # null too
         config["label"] = request["label"]
     elsewhere = {key: value for key, value in request.get("channel", {}).items() if value is not None}
@@ -148,9 +149,14 @@ def _move(config: dict[str, Any], saved: Result, channel: dict[str, Any], counts
     """Describe the saved room, or a file, with the changes that were asked for."""
     room = saved.problem.room
     config |= ({"placements": 1} if {"path", "users"} & set(channel) else {}) | counts
-    for key in sorted(set(channel) - _OF_FILES - {"users", "leds"} if "path" in channel else set(channel) & _OF_FILES):
-        owner = "room, not of a file" if "path" in channel else "file; give channel.path"
-        raise InputError(f"channel.{key} is a setting of a {owner}")
+    if "path" in channel:
+        misplaced = set(channel) - _OF_FILES - {"users", "leds"}
+        owner = "room, not of a file"
+    else:
+        misplaced = set(channel) & _OF_FILES
+        owner = "file; give channel.path"
+    if misplaced:
+        raise InputError(f"channel.{min(misplaced)} is a setting of a {owner}")
     if "path" in channel:
         config["channel"] = {"name": "file"} | channel
         return

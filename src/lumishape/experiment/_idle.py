@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 
 from lumishape.experiment._home import HOME
 from lumishape.experiment._settings import Settings
-from lumishape.problem import Problem
+from lumishape.problem import Problem, shapes_probabilities
 from lumishape.results import seed_places_users
 
 _WALLS = ("west", "east", "south", "north")
@@ -154,7 +154,7 @@ def _method(settings: Settings) -> Iterator[Idle]:
             yield Idle(keys, "without method.estimator=sampled")
         elif method.get("unbiased_gradient"):
             yield Idle(("method.temperature",), "without method.unbiased_gradient=false")
-        has_sampler = method.get("sampler") is None and settings.scored.shaping in ("pcs", "joint")
+        has_sampler = method.get("sampler") is None and shapes_probabilities(settings.scored)
         if isinstance(method.get("demodulator"), Mapping) and not has_sampler:
             yield Idle(("method.hidden",), "on networks of your own")
 

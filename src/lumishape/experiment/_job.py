@@ -111,8 +111,9 @@ def _run(settings: Settings, tracker: Tracker, hydra: Any, folder: Path, command
     sweep = _ledger.sweep_name() if hydra.mode == RunMode.MULTIRUN else None
     name = " ".join(as_typed(o) for o in hydra.overrides.task if not o.startswith(("logger", "sweeps="))) or "defaults"
     with tracker.running(job_id, name, sweep, command):
-        for entry in result.history if result else ():
-            tracker.log(dict(entry))
+        if result:
+            for entry in result.history:
+                tracker.log(dict(entry))
         result = result or designed_and_scored(
             settings, folder, tracker.log, _launcher(hydra).endswith("BasicLauncher")
         )

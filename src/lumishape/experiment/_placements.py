@@ -43,7 +43,8 @@ def averaged(scores: Sequence[dict[str, Any]]) -> Score:
     for name in scores[0]:
         values = [each.get(name) for each in scores]
         if name != "worst_found_H" and not name.endswith("_se") and None not in values:
-            metrics[name], metrics[f"{name}_se"] = np.mean(np.array(values), axis=0).tolist(), standard_error(values)
+            metrics[name] = np.mean(np.array(values), axis=0).tolist()
+            metrics[f"{name}_se"] = standard_error(values)
             if name.endswith(("_rate", "_gain")):
                 replicates[name] = values
     return Score(metrics, replicates)  # type: ignore[arg-type]

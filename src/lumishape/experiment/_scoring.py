@@ -107,14 +107,17 @@ def _scored(settings: Settings, method: FullMethod, problem: Problem, solution: 
     extra = dict(offers.extra_metrics(under_error, solution, draws))
     if options.certify:
         extra |= zf_upper_bound(problem, options.certify_seconds, solution.design)
-    for name in sorted({*extra, *solution.details} & set(scored.metrics)):
+    clashes = {*extra, *solution.details} & set(scored.metrics)
+    if clashes:
+        name = min(clashes)
         raise InputError(f"the method reports {name}, which is the evaluator's to compute; give it another name")
     return Score(scored.metrics | extra, scored.replicates)
 
 
 def _name_of_draws(settings: Settings) -> str:
     """Return a name that two runs share if they were scored on the same channels."""
-    scored, count = problem_record(settings.scored), len(settings.problems)
+    scored = problem_record(settings.scored)
+    count = len(settings.problems)
     if scored["error"]["columns"] is None:  # format 2 began without this key, and its runs must still pair
         del scored["error"]["columns"]
     deciding = [

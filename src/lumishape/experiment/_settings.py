@@ -58,8 +58,9 @@ class Settings:
 
 def group(kind: type[Group], name: str, values: Mapping[str, Any] | None) -> Group:
     known = [part.name for part in fields(kind)]  # type: ignore[arg-type]
-    for key in (key for key in values or {} if key not in known):
-        raise InputError(f"there is no setting {name}.{key}{near_miss(key, known)}")
+    unknown = [key for key in values or {} if key not in known]
+    if unknown:
+        raise InputError(f"there is no setting {name}.{unknown[0]}{near_miss(unknown[0], known)}")
     return kind(**whole_numbers(kind, values or {}))
 
 
@@ -83,8 +84,9 @@ def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: 
         "coverage.enabled": coverage.enabled,
         "walk.enabled": walk.enabled,
     }
-    for name in (name for name, asked in wanted.items() if asked and len(problems) > 1):
-        raise InputError(f"{name} needs one design, not placements={len(problems)}")
+    asked = [name for name, is_set in wanted.items() if is_set]
+    if asked and len(problems) > 1:
+        raise InputError(f"{asked[0]} needs one design, not placements={len(problems)}")
     if scoring.certify:
         check_certifiable(problems[0])
     check_link(scored, link)

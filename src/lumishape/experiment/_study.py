@@ -41,7 +41,9 @@ def _run_sweep(sweep: str, folder: Path, overrides: list[str]) -> bool:
         f"hydra.sweep.dir={folder.absolute()}",
         *overrides,
     ]
-    total, log, started = _job_count(sweep, overrides), folder / "sweep.log", time.perf_counter()
+    total = _job_count(sweep, overrides)
+    log = folder / "sweep.log"
+    started = time.perf_counter()
     with log.open("a") as output, ProgressBar(f"{sweep:<22}", total) as bar:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT)
         try:

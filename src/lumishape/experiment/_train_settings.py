@@ -87,8 +87,8 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
     if config["channel"].get("name") == "file":
         path = str(channel.pop("path"))
         recorded = any(config.get(key, {}).get("samples") for key in ("error", "eval_error"))
-        for key, usual in (("scale", 1), ("users", None), ("leds", None)) if recorded else ():
-            if channel.get(key, usual) != usual:
+        for key, usual in (("scale", 1), ("users", None), ("leds", None)):
+            if recorded and channel.get(key, usual) != usual:
                 raise InputError(
                     f"channel.{key} would change the reported channel but not error.samples; save both as needed"
                 )

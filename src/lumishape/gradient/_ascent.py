@@ -1,14 +1,38 @@
-"""One climb to a local optimum, by feasible steps and a line search."""
+"""One climb to a local optimum.
+
+Each iteration proposes a feasible target, by BFGS or by a spectral step, and searches the straight line to it. The
+feasible set is convex, so every point on that line is a design.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.gradient._newton import newton_step, update_model
-from lumishape.gradient._objective import Goal, Nulls, objective
-from lumishape.gradient._spectral import first_steps, spectral_step, update_steps
-from lumishape.rates import Aim, Outcome, new_work
+from lumishape.gradient._bfgs import Iterate, bfgs_step, bfgs_update
+from lumishape.gradient._objective import Evaluation, Nulls, Objective, value_at
+from lumishape.gradient._spectral import first_lengths, spectral_step, update_lengths
+from lumishape.rates import Outcome, Weighting, new_work
 from lumishape.runtime import Matrix, Vector, compiled, helper
+
+_ARMIJO = 1e-4  # the share of its first-order gain that a step must really gain
+_LEAST_BACKTRACK, _MOST_BACKTRACK = 0.1, 0.5  # the factor on a step that fails
+_SHORTEST_STEP = 1e-9  # of the way to the target
+_ROUNDING = 1e-14  # relative; a smaller gain cannot be measured
+_BFGS_LEAST_GAIN = 0.01  # of the tolerance. BFGS predicts its gains well, so it can give up on such a step
+# Spectral steps go up and down on their way, so they need only beat the worst of several past values, and their
+# progress is judged over more iterations.
+_BFGS_MEMORY, _SPECTRAL_MEMORY = 1, 8
+_BFGS_PATIENCE, _SPECTRAL_PATIENCE = 4, 12
+
+
+class _Line(NamedTuple):
+    """What is known of the objective f along a step d from x, in bit/symbol."""
+
+    value: float  # f(x)
+    reference: float  # which a step must beat
+    gain: float  # ∇f·d
+    least_gain: float  # below which a step is not worth a trial
 
 
 @helper
@@ -17,71 +41,107 @@ def _copy(source: Vector, target: Vector) -> None:
         target[i] = source[i]
 
 
+@helper
+def _line_search(
+    evaluation: Evaluation,
+    x: Vector,
+    target: Vector,
+    trial: Iterate,
+    line: _Line,
+    stop: Vector,
+) -> tuple[float, bool]:
+    """Backtrack from the target until the Armijo rule holds: f(x + t·d) ≥ reference + _ARMIJO·t·gain.
+
+    Return the value of that point, which is then in `trial`, or -inf if there is none; and whether any was tried.
+    """
+    value, reference, gain, least_gain = line
+    t = 1.0
+    tried = False
+    while t * gain > least_gain and t >= _SHORTEST_STEP and not stop[0]:
+        for i in range(len(x)):
+            trial.x[i] = target[i] if t == 1.0 else x[i] + t * (target[i] - x[i])
+        trial_value = value_at(evaluation, trial.x, trial.gradient, True)
+        tried = True
+        if trial_value >= reference + _ARMIJO * t * gain:
+            return trial_value, tried
+        # The top of the parabola through f(x), its slope and the failed trial, as a share of t.
+        vertex = 0.5 * t * gain / (value + t * gain - trial_value)
+        t *= min(vertex, _MOST_BACKTRACK) if vertex > _LEAST_BACKTRACK else _LEAST_BACKTRACK
+    return -math.inf, tried
+
+
 @compiled
 def ascend(
-    goal: Goal,
-    aim: Aim,
+    objective: Objective,
+    weighting: Weighting,
     nulls: Nulls,
     best: Vector,
-    model: Matrix,
+    B: Matrix,
     out: Outcome,
     iterations: int,
     tolerance: float,
     stop: Vector,
 ) -> tuple[float, int]:
-    """Improve `best` in place and describe it in `out`; return its value, and how many iterations were made.
+    """Improve the point `best` in place, with its rates in `out`; return its value, and the iterations made.
 
-    A quasi-Newton `model` is updated in place. If it is empty, the steps are spectral ones.
+    The climb has converged when its last few iterations have gained less than `tolerance`, relative, or when no step
+    along the line gains. It also ends after `iterations`, or when `stop` is set.
+    BFGS's curvature `B` is updated in place. If it is empty, the steps are spectral ones.
     """
-    S, size, newton = len(goal.orders), len(best), len(model) > 0
-    # A step must beat the worst of `memory` past values, and progress is judged over `patience` iterations.
-    memory, patience = (1, 4) if newton else (8, 12)
-    work, values, trace, steps = (
-        new_work(len(goal.channels), S),
-        np.empty(memory),
-        np.empty(patience),
-        np.empty(2 * S + 1),
-    )
-    x, slope, target, new, new_slope = np.empty(size), np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    spare, other_spare, made, described = np.empty(size), np.empty(size), 0, True
-    _copy(best, x)
-    _copy(best, target)
-    value = highest = objective(goal, aim, nulls, x, slope, iterations > 0, out, work)
+    use_bfgs = len(B) > 0
+    memory = _BFGS_MEMORY if use_bfgs else _SPECTRAL_MEMORY
+    patience = _BFGS_PATIENCE if use_bfgs else _SPECTRAL_PATIENCE
+    least_share = max(_ROUNDING, _BFGS_LEAST_GAIN * tolerance) if use_bfgs else _ROUNDING
+    evaluation = Evaluation(objective, weighting, nulls, out, new_work(len(objective.channels), len(objective.orders)))
+    vectors = np.empty((7, len(best)))
+    here = Iterate(vectors[0], vectors[1])
+    trial = Iterate(vectors[2], vectors[3])
+    target, scratch, more_scratch = vectors[4], vectors[5], vectors[6]
+    lengths = np.empty(len(objective.blocks.starts))
+    recent_values = np.empty(memory)
+    earlier_highest = np.empty(patience)
+
+    _copy(best, here.x)
+    _copy(best, target)  # steps write only the variables that may move
+    value = highest = value_at(evaluation, here.x, here.gradient, iterations > 0)
+    out_is_best = True
     for i in range(memory):
-        values[i] = value
-    if not newton and iterations:
-        first_steps(goal, nulls.penalty, steps)
+        recent_values[i] = value
+    if not use_bfgs and iterations:
+        first_lengths(objective, nulls.penalty, lengths)
+
+    made = 0
     while made < iterations:
-        if newton:
-            gain = newton_step(goal, x, slope, model, target, spare, other_spare)
+        if use_bfgs:
+            gain = bfgs_step(objective, here, B, target, scratch, more_scratch)
         else:
-            gain = spectral_step(goal, x, slope, steps, target)
-        floor, share, trial = math.inf, 1.0, -math.inf
-        for i in range(memory):
-            floor = min(floor, values[i])
-        while share * gain > max(1e-14, 0.01 * tolerance * newton) * abs(value) and share >= 1e-9 and not stop[0]:
-            for i in range(size):
-                new[i] = target[i] if share == 1.0 else x[i] + share * (target[i] - x[i])
-            trial, described = objective(goal, aim, nulls, new, new_slope, True, out, work), False
-            if trial >= floor + 1e-4 * share * gain:
-                break
-            peak, trial = 0.5 * share * gain / (value + share * gain - trial), -math.inf
-            share *= min(peak, 0.5) if peak > 0.1 else 0.1
-        if trial == -math.inf:
+            gain = spectral_step(objective, here, lengths, target)
+        reference = math.inf
+        for recent in recent_values:
+            reference = min(reference, recent)
+        line = _Line(value, reference, gain, least_share * abs(value))
+        trial_value, tried = _line_search(evaluation, here.x, target, trial, line, stop)
+        if trial_value == -math.inf:
+            out_is_best = out_is_best and not tried
             break
-        if newton:
-            update_model(x, new, slope, new_slope, model, spare, other_spare)
+
+        if use_bfgs:
+            bfgs_update(here, trial, B, scratch, more_scratch)
         else:
-            update_steps(goal, x, new, slope, new_slope, steps)
-        _copy(new, x)
-        _copy(new_slope, slope)
-        trace[made % patience], described = highest, trial > highest
-        value = values[made % memory] = trial
-        made, highest = made + 1, max(highest, value)
-        if described:
-            _copy(x, best)
-        if made >= patience and highest - trace[made % patience] <= tolerance * abs(value):
+            update_lengths(objective, here, trial, lengths)
+        _copy(trial.x, here.x)
+        _copy(trial.gradient, here.gradient)
+        value = trial_value
+        recent_values[made % memory] = value
+        earlier_highest[made % patience] = highest
+        made += 1
+        out_is_best = value > highest
+        if out_is_best:
+            highest = value
+            _copy(here.x, best)
+        if made >= patience and highest - earlier_highest[made % patience] <= tolerance * abs(value):
             break
-    if not described and not stop[0]:
-        objective(goal, aim, nulls, best, slope, False, out, work)
+
+    if not out_is_best and not stop[0]:
+        value_at(evaluation, best, here.gradient, False)
     return highest, made

@@ -1,4 +1,8 @@
-"""Multi-start ascent on the exact objective. Not in the paper."""
+"""Multi-start ascent on the exact objective. Not in the paper.
+
+From the top down: _solver.py solves a problem after the simpler ones that it contains; _search.py races climbs from
+many starts; _landscape.py sets up one climb; and _ascent.py makes it.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lumishape.channel import variate_count
+from lumishape.gradient._landscape import Peak
 from lumishape.gradient._search import Effort
 from lumishape.gradient._solver import Plan, Solver
 from lumishape.precoding import finished_design, require_zero_forcing
@@ -14,6 +19,7 @@ from lumishape.problem import (
     FullMethod,
     Problem,
     Solution,
+    moves_levels,
     require_receiver,
     score_name,
     signal_reach,
@@ -22,16 +28,27 @@ from lumishape.problem import (
     without_error,
 )
 from lumishape.rates import require_bounded
-from lumishape.runtime import InputError, check_choice, check_instance, check_integer
+from lumishape.runtime import MAX_BYTES, InputError, check_choice, check_instance, check_integer
+
+_WEAK_REACH = 20  # σ; too weak for one signal to ride on another
+_TAIL_DRAWS = 0.4  # of `draws`, that the tail of an outage design should hold
+_MOST_OUTAGE_FACTOR = 32  # on `draws`, however small the tail
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gradient(FullMethod):
-    """Projected gradient ascent from many starts, with "general" or "zf" `precoding`, or for a "single" user.
+    """Quasi-Newton ascent on the exact objective, from many starts.
 
-    A race between `starts` points is followed by races between neighbours of the leaders, until `rounds`
-    in a row bring nothing; both depend on the number of users unless given. Under channel error the
-    objective is that of the `receiver` on `draws` quasi-random channels.
+    Args:
+        precoding: "general"; "zf" to force zeros; or "single" to serve the best single user.
+        receiver: under channel error, design for the "informed" or the "fixed" one.
+        starts: points in each race. The first is between starts, and later ones between neighbours of the leaders.
+        rounds: the search ends after this many races in a row that bring nothing, or five times as many in all.
+        iterations: of the last climb. Zero forcing and minima of rates repeat shorter climbs, up to 5 times that in all.
+        draws: quasi-random channels to design on, under channel error.
+
+    `starts` and `rounds` depend on the number of users unless given. They are for the search on the reported channel;
+    the one under error that follows takes at most 16 and 2.
 
     >>> design = Gradient().solve(Problem([[1.0]], M=4, snr_db=0)).design
     >>> design.P.round(3).tolist()
@@ -66,54 +83,62 @@ class Gradient(FullMethod):
         if problem.uncertain:
             require_bounded(signal_reach(problem), stream_count(problem), problem.M)
             # The validation draws are the largest array, and making them takes a few copies.
-            gigabytes = (
-                4 * _plan(self, problem).draws * problem.K * variate_count(problem.error, problem.N) * 32 / 2**30
-            )
-            if gigabytes > 4:
-                raise InputError(f"the channel draws would take about {gigabytes:.0f} GB; lower method.draws")
+            size = 4 * _plan(self, problem).draws * problem.K * variate_count(problem.error, problem.N) * 32
+            if size > MAX_BYTES:
+                raise InputError(f"the channel draws would take about {size / 2**30:.0f} GB; lower method.draws")
 
     def solve(self, problem: Problem) -> Solution:
         self.check_problem(problem)
         if self.precoding == "single":
             return self._best_single(problem)
         posed = problem if problem.uncertain else without_error(problem)
-        (best, *_), progress, status, details = Solver(problem, _plan(self, problem)).solve(posed)
-        history = [{"step": step, score_name(problem): value} for step, value in enumerate(progress)]
-        return Solution(finished_design(problem, best.point, best.outcome.shares), status, history, details=details)
+        answer = Solver(problem, _plan(self, problem)).solve(posed)
+        history = [{"step": step, score_name(problem): value} for step, value in enumerate(answer.progress)]
+        return Solution(_design(problem, answer.leaders[0]), answer.status, history, details=answer.details)
 
     def _best_single(self, problem: Problem) -> Solution:
         """The best that time sharing can do for a weighted sum is to give all the time to one user."""
-        general, found = replace(self, precoding="general"), []
-        for weights in np.diag(user_weights(problem))[user_weights(problem) > 0]:
-            solution = general.solve(replace(problem, weights=weights))
-            found.append((solution.history[-1]["objective"], solution, weights > 0))
-        _, best, served = max(found, key=lambda entry: entry[0])
-        return replace(best, design=replace(best.design, W=best.design.W * served), history=[])
+        general = replace(self, precoding="general")
+        one_user_weights = [weights for weights in np.diag(user_weights(problem)) if weights.any()]
+        solutions = [general.solve(replace(problem, weights=weights)) for weights in one_user_weights]
+        winner = int(np.argmax([solution.history[-1]["objective"] for solution in solutions]))
+        best = solutions[winner]
+        W = np.where(one_user_weights[winner] > 0, best.design.W, 0.0)
+        return replace(best, design=replace(best.design, W=W), history=[])
 
     def nonrobust_designs(self, problem: Problem) -> tuple[Design, Design]:
         """Return the optimum without error; of several, the best under error for each receiver."""
         # With the default effort: a search that was cut short would flatter the robust design.
-        solver = Solver(problem, _plan(Gradient(precoding="zf" if self.precoding == "zf" else "general"), problem))
-        informed, fixed = (solver.best_tie(problem, fixed) for fixed in (False, True))
-        return finished_design(problem, informed.point, informed.outcome.shares), finished_design(
-            problem, fixed.point, fixed.outcome.shares
-        )
+        default = Gradient(precoding="zf" if self.precoding == "zf" else "general")
+        solver = Solver(problem, _plan(default, problem))
+        informed = solver.best_tie(problem, fixed=False)
+        fixed = solver.best_tie(problem, fixed=True)
+        return _design(problem, informed), _design(problem, fixed)
+
+
+def _design(problem: Problem, peak: Peak) -> Design:
+    return finished_design(problem, peak.point, peak.outcome.shares)
 
 
 def _plan(method: Gradient, problem: Problem) -> Plan:
     zero_forcing = method.precoding == "zf"
-    count, *rounds = _effort(problem, zero_forcing)
-    rounds = rounds if method.rounds is None else [method.rounds] * 2
-    # Where a round is too dear for a long patience, several short searches are surer than one long one.
-    attempts = 4 if method.rounds is None and not zero_forcing and 5 < problem.K <= min(problem.N, 12) else 1
-    effort = Effort(method.starts or count, rounds[0], rounds[1], method.iterations, attempts)
-    # A power of two, as Sobol points need. Only the tail shapes an outage design, so that takes more.
-    factor = min(max(0.4 / problem.outage_level, 1), 32) if problem.objective == "outage" else 1
-    return Plan(effort, zero_forcing, method.receiver == "fixed", int(2 ** math.ceil(math.log2(method.draws * factor))))
+    starts, rounds, doubtful_rounds = _default_effort(problem, zero_forcing)
+    attempts = 1
+    if method.rounds is not None:
+        rounds = doubtful_rounds = method.rounds
+    elif not zero_forcing and 5 < problem.K <= min(problem.N, 12):
+        attempts = 4  # where a round is too dear for a long patience, several short searches are surer
+    effort = Effort(method.starts or starts, rounds, doubtful_rounds, method.iterations, attempts)
+
+    draws: float = method.draws
+    if problem.objective == "outage":  # only the tail shapes such a design, so it takes more
+        draws *= min(max(_TAIL_DRAWS / problem.outage_level, 1), _MOST_OUTAGE_FACTOR)
+    power_of_two = int(2 ** math.ceil(math.log2(draws)))  # as Sobol points need
+    return Plan(effort, zero_forcing, method.receiver == "fixed", power_of_two)
 
 
-def _effort(problem: Problem, zero_forcing: bool) -> tuple[int, int, int]:
-    """Return the default starts, rounds and rounds in doubt.
+def _default_effort(problem: Problem, zero_forcing: bool) -> tuple[int, int, int]:
+    """Return the starts, the rounds, and the rounds while in doubt.
 
     Local optima multiply with the users, most of all where they outnumber the LEDs; so does the cost of a round.
     """
@@ -121,12 +146,15 @@ def _effort(problem: Problem, zero_forcing: bool) -> tuple[int, int, int]:
     if K <= 2:
         if zero_forcing:
             return 6, 1, 1
-        if problem.shaping in ("geometric", "joint"):  # levels can stack in many ways, however weak the signal
+        if moves_levels(problem):  # levels can stack in many ways, however weak the signal
             return 32, 2, 3
         plain = (problem.access, problem.order) == ("linear", "fixed")
-        return 6 if plain and signal_reach(problem) < 20 else 16, 2, 3  # too weak for one signal to ride on another
+        if plain and signal_reach(problem) < _WEAK_REACH:
+            return 6, 2, 3
+        return 16, 2, 3
     if K > 16:
         return 24, 2, 2
     if zero_forcing:
         return 32, 4, 4
-    return 96, 2, max(4, round((200 if problem.N < K else 70) / max(K, 5)))
+    user_rounds = 200 if problem.N < K else 70
+    return 96, 2, max(4, round(user_rounds / max(K, 5)))

@@ -6,27 +6,44 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.gradient._ascent import ascend
-from lumishape.gradient._newton import first_model
-from lumishape.gradient._objective import Goal, Nulls
-from lumishape.precoding import NullSpaces, Point
-from lumishape.problem import Problem, allowed_orders, stream_count, user_weights
+from lumishape.gradient._bfgs import first_curvature
+from lumishape.gradient._objective import Nulls, Objective
+from lumishape.precoding import AMPLITUDES, PMF, NullSpaces, Point, free_blocks, positions
+from lumishape.problem import (
+    Problem,
+    allowed_orders,
+    design_channels,
+    moves_levels,
+    shapes_probabilities,
+    stream_count,
+    user_weights,
+)
 from lumishape.rates import (
     TAIL,
-    Aim,
     Decoding,
     Outcome,
-    has_corners,
+    Weighting,
+    extra_noise,
+    is_nonsmooth,
     moved_multipliers,
-    new_aim,
     new_outcome,
-    tail_size,
+    new_weighting,
+    squared_spread,
     terms_of,
 )
-from lumishape.runtime import STOP, Array
-from lumishape.transmitter import gray_labels
+from lumishape.runtime import STOP, Array, Stream
+from lumishape.transmitter import gray_labels, reach_of_drives
 
-_NOTHING = np.zeros((0, 0))
-_GENERAL = Nulls(0.0, _NOTHING, _NOTHING, _NOTHING)
+_EMPTY = np.zeros((0, 0))
+_NO_NULLS = Nulls(0.0, _EMPTY, _EMPTY, _EMPTY)
+_SMALL_GRIDS = 50  # σ over all users and draws. Below it, a climb is over before a thread has taken it up
+# Variables beyond which BFGS costs more than the evaluations that it saves: on one channel, and on many.
+_MOST_FOR_BFGS, _MOST_FOR_BFGS_UNDER_ERROR = 200, 500
+
+# The method of multipliers starts soft, so that the first climbs can move far, and stiffens round by round.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 40
+_FIRST_PENALTY, _PENALTY_GROWTH, _MOST_PENALTY_GROWTH = 100, 1.5, 300  # per bit of the objective, and per LED
+_FIRST_SHARPNESS, _SHARPNESS_GROWTH, _MOST_SHARPNESS = 5, 2.0, 60  # per bit, or per mean rate below 1 bit
 
 
 class Peak(NamedTuple):
@@ -36,108 +53,197 @@ class Peak(NamedTuple):
     value: float
     outcome: Outcome
     converged: bool = True
-    model: Array = _NOTHING  # what the climb has learned of the curvature
+    curvature: Array = _EMPTY  # BFGS's B, for a climb that goes on from here
 
 
 class Landscape:
-    """`channels` [D, K, N] include A/σ; a fixed receiver may add `noise` [K] of its own."""
+    """A problem's objective on `channels` [D, K, N], which include A/σ.
+
+    With `nulls`, designs force zeros. With `noise` [K], the receivers are fixed ones, which raise their noise by these
+    factors. `estimate_share` of each rate is taken on the reported channel. A `rough` grid is good to 1e-4 bit.
+    """
 
     def __init__(
         self,
         problem: Problem,
         channels: Array,
         nulls: NullSpaces | None = None,
+        *,
         noise: Array | None = None,
-        anchor: float = 0.0,
+        estimate_share: float = 0.0,
         rough: bool = False,
     ) -> None:
-        self.problem, self.nulls, self.anchor, self.fixed = problem, nulls, float(anchor), noise is not None
-        scale = 1.0 if noise is None else noise[:, None]
-        self.channels, self.estimate = np.ascontiguousarray(channels / scale), problem.H[None] * problem.snr / scale
-        self.rough, self.first_model = rough, _NOTHING
-        self.fair, self.weights = problem.objective == "max_min", user_weights(problem)
-        self.corners = self.fair or problem.access != "linear"
-        # On grids this short, a climb is over before a thread has taken it up.
-        self.small = bool(np.abs(channels).sum() + TAIL * len(channels) * problem.K < 50)
-        common = stream_count(problem) - problem.K
-        most = 1 + common / problem.K if self.fair else self.weights.sum() + common * self.weights.max()
-        self.ceiling = math.log2(allowed_orders(problem)[-1]) * most
-        S = stream_count(problem)
-        shaped = S * problem.M * {"uniform": 0, "pcs": 1}.get(problem.shaping, 2)
-        # Beyond this size the model costs more than the evaluations that it saves.
-        if nulls is None and problem.N * S + shaped <= (200 if len(channels) == 1 else 500):
-            scale = 1 / problem.K if self.fair else self.weights.mean()
-            self.first_model = first_model(self.channels, S, shaped, scale)
-        self._goals: dict[tuple[Decoding, tuple[int, ...]], tuple[Goal, Aim]] = {}
+        self.problem = problem
+        self.nulls = nulls
+        self.estimate_share = float(estimate_share)
+        self.rough = rough
+        self.fixed = noise is not None
+        noise_factor = 1.0 if noise is None else noise[:, None]
+        self.channels = np.ascontiguousarray(channels / noise_factor)
+        self.estimate = problem.H[None] * problem.snr / noise_factor
+        self.max_min = problem.objective == "max_min"
+        self.weights = user_weights(problem)
+        self.nonsmooth = self.max_min or problem.access != "linear"
+        self.small = bool(np.abs(channels).sum() + TAIL * len(channels) * problem.K < _SMALL_GRIDS)
+        self.ceiling = self._ceiling()
+        self.first_curvature = self._first_curvature()
+        self.uses_bfgs = self.first_curvature.size > 0
+        self._objectives: dict[tuple[Decoding, tuple[int, ...]], tuple[Objective, Weighting]] = {}
 
-    def goal(self, point: Point) -> tuple[Goal, Aim]:
-        if (key := (point.decoding, point.orders)) not in self._goals:
-            problem, terms, orders = self.problem, terms_of(point.decoding), np.array(point.orders)
-            free_amplitudes = problem.shaping in ("geometric", "joint")
-            goal = Goal(
+    def _ceiling(self) -> float:
+        """Return the objective if every stream carried all its bits."""
+        problem = self.problem
+        common = stream_count(problem) - problem.K
+        bits = math.log2(allowed_orders(problem)[-1])
+        if self.max_min:
+            return bits * (1 + common / problem.K)
+        return float(bits * (self.weights.sum() + common * self.weights.max()))
+
+    def _first_curvature(self) -> Array:
+        """Return BFGS's first B, which reaches to the last part of the vector that moves; or none."""
+        problem = self.problem
+        S = stream_count(problem)
+        last_part, P, amplitudes = positions(problem.N, S, problem.M)
+        if moves_levels(problem):
+            last_part = amplitudes
+        elif shapes_probabilities(problem):
+            last_part = P
+        size = int(last_part.max()) + 1
+        most = _MOST_FOR_BFGS if len(self.channels) == 1 else _MOST_FOR_BFGS_UNDER_ERROR
+        if self.nulls is not None or size > most:
+            return _EMPTY
+        weight = 1 / problem.K if self.max_min else self.weights.mean()
+        return first_curvature(self.channels, S, problem.M, size, weight)
+
+    def objective(self, point: Point) -> tuple[Objective, Weighting]:
+        """Return what the compiled climb needs, for points with this one's decoding and orders."""
+        key = point.decoding, point.orders
+        if key not in self._objectives:
+            problem = self.problem
+            terms = terms_of(point.decoding)
+            orders = np.array(point.orders)
+            free_kinds = [PMF] if shapes_probabilities(problem) else []
+            if moves_levels(problem):
+                free_kinds.append(AMPLITUDES)
+            objective = Objective(
                 channels=self.channels,
                 estimate=self.estimate,
-                anchor=self.anchor,
-                tail=tail_size(len(self.channels), problem.outage_level) if problem.objective == "outage" else 0,
+                estimate_share=self.estimate_share,
+                outage_level=float(problem.outage_level) if problem.objective == "outage" else 0.0,
                 fixed=self.fixed,
                 terms=terms,
                 orders=orders,
                 labels=gray_labels(orders, point.M),
                 bitwise=problem.decoder == "bit",
-                free_P=problem.shaping in ("pcs", "joint"),
-                free_amplitudes=free_amplitudes,
-                even=not free_amplitudes and min(point.orders) == point.M,
+                blocks=free_blocks(problem.N, point.M, point.orders, free_kinds, by_row=self.uses_bfgs),
+                even=not moves_levels(problem) and min(point.orders) == point.M,
                 rough=self.rough,
             )
-            self._goals[key] = goal, new_aim(terms, self.weights, self.fair)
-        return self._goals[key]
+            self._objectives[key] = objective, new_weighting(terms, self.weights, self.max_min)
+        return self._objectives[key]
 
     def score(self, point: Point) -> Peak:
+        """Return the point's exact objective, after forcing its zeros if they must be."""
         point = point.copy()
         if self.nulls:
-            W = point.parts[0]
-            W[:] = self.nulls.feasible(W)
-        return self._ascend(point, self.goal(point)[1], _GENERAL, _NOTHING, 0, 0.0)._replace(converged=True)
+            point.W[:] = self.nulls.feasible(point.W)
+        weighting = self.objective(point)[1]
+        return self._ascend(point, weighting, _NO_NULLS, _EMPTY, 0, 0.0)._replace(converged=True)
 
     def climb(self, start: Point | Peak, iterations: int, tolerance: float) -> Peak:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
-        learned = isinstance(start, Peak) and start.model.shape == self.first_model.shape
-        model = (start.model if isinstance(start, Peak) and learned else self.first_model).copy()
-        start = start.point if isinstance(start, Peak) else start
-        goal, aim = self.goal(start)
-        if self.nulls or has_corners(goal.terms, aim):
-            return self._climb_with_multipliers(self.score(start), model, iterations, tolerance)
-        return self._ascend(start.copy(), aim, _GENERAL, model, iterations, tolerance)
+        curvature = self.first_curvature
+        if isinstance(start, Peak):
+            if start.curvature.shape == curvature.shape:
+                curvature = start.curvature
+            start = start.point
+        objective, weighting = self.objective(start)
+        if self.nulls or is_nonsmooth(objective.terms, weighting):
+            return self._climb_with_multipliers(self.score(start), curvature.copy(), iterations, tolerance)
+        return self._ascend(start.copy(), weighting, _NO_NULLS, curvature.copy(), iterations, tolerance)
 
-    def _ascend(self, point: Point, aim: Aim, nulls: Nulls, model: Array, iterations: int, tolerance: float) -> Peak:
-        goal = self.goal(point)[0]
-        outcome = new_outcome(goal.terms)
-        value, made = ascend(goal, aim, nulls, point.x, model, outcome, iterations, tolerance, STOP)
-        return Peak(point, value, outcome, made < iterations, model)
+    def _ascend(
+        self, point: Point, weighting: Weighting, nulls: Nulls, curvature: Array, iterations: int, tolerance: float
+    ) -> Peak:
+        """Move the point, and update the curvature, in place."""
+        objective = self.objective(point)[0]
+        outcome = new_outcome(objective.terms)
+        value, made = ascend(objective, weighting, nulls, point.x, curvature, outcome, iterations, tolerance, STOP)
+        return Peak(point, value, outcome, made < iterations, curvature)
 
-    def _climb_with_multipliers(self, best: Peak, model: Array, iterations: int, tolerance: float) -> Peak:
-        """The method of multipliers: quadratic for the nulls, exponential for the minima."""
-        point, nulls, (goal, aim) = best.point.copy(), _GENERAL, self.goal(best.point)
-        W, corners, last, peak = point.parts[0], has_corners(goal.terms, aim), -math.inf, best
+    def _climb_with_multipliers(self, best: Peak, curvature: Array, iterations: int, tolerance: float) -> Peak:
+        """The method of multipliers: climb a smooth stand-in, move its multipliers, and repeat.
+
+        The stand-in has a quadratic penalty on the leaks of zero forcing, and a soft minimum (rates/_combine.py) in
+        place of each minimum over rates.
+        """
+        point = best.point.copy()
+        objective, weighting = self.objective(point)
+        nonsmooth = is_nonsmooth(objective.terms, weighting)
+        nulls = _NO_NULLS
         if self.nulls:
-            nulls = Nulls(0.0, np.zeros_like(W), self.nulls.beams, self.nulls.basis)
-        size = min(max(best.value, 1e-9), aim.weights.sum())
-        for turn in range(min(max(iterations // 10, 3), 40)):
+            nulls = Nulls(0.0, np.zeros_like(point.W), self.nulls.beams, self.nulls.basis)
+        typical_value = min(max(best.value, 1e-9), weighting.weights.sum())
+        rounds = min(max(iterations // 10, _FEWEST_ROUNDS), _MOST_ROUNDS)
+        iterations_per_round = max(iterations // 8, 10)
+        exact = best
+        last_value = -math.inf
+        for done in range(rounds):
             if self.nulls:
-                nulls = nulls._replace(penalty=float(size * 100 * min(1.5**turn, 300) / len(W)))
-            if corners:
-                scale = min(max(peak.outcome.users.mean(), 1e-3 * min(np.abs(self.estimate).max(), 1) ** 2), 1)
-                aim = aim._replace(sharpness=float(min(5 * 2.0**turn, 60) / scale))
-            soft = self._ascend(point, aim, nulls, model, max(iterations // 8, 10), tolerance)
-            peak, leak = self.score(point), 0.0
-            best = max(best, peak, key=lambda candidate: candidate.value)
+                growth = min(_PENALTY_GROWTH**done, _MOST_PENALTY_GROWTH)
+                nulls = nulls._replace(penalty=float(typical_value * _FIRST_PENALTY * growth / self.problem.N))
+            if nonsmooth:
+                sharpness = min(_FIRST_SHARPNESS * _SHARPNESS_GROWTH**done, _MOST_SHARPNESS)
+                weighting = weighting._replace(sharpness=float(sharpness / self._typical_rate(exact)))
+            smooth = self._ascend(point, weighting, nulls, curvature, iterations_per_round, tolerance)
+            exact = self.score(point)
+            best = max(best, exact, key=lambda peak: peak.value)
+
+            largest_leak = 0.0
             if self.nulls:
-                leaking = W - self.nulls.project(W)
-                nulls.multipliers[:] += nulls.penalty * leaking
-                leak = np.abs(leaking).max()
-            if corners:
-                aim = moved_multipliers(goal.terms, aim, soft.outcome)
-            if turn > 1 and abs(peak.value - last) <= 10 * tolerance * abs(last) and leak < 1e3 * tolerance:
+                leak = point.W - self.nulls.project(point.W)
+                nulls.multipliers[:] += nulls.penalty * leak
+                largest_leak = np.abs(leak).max()
+            if nonsmooth:
+                weighting = moved_multipliers(objective.terms, weighting, smooth.outcome)
+            settled = abs(exact.value - last_value) <= 10 * tolerance * abs(last_value)
+            if done > 1 and settled and largest_leak < 1e3 * tolerance:
                 return best
-            last = peak.value
+            last_value = exact.value
         return best._replace(converged=False)
+
+    def _typical_rate(self, peak: Peak) -> float:
+        """Return the users' mean rate, up to 1 bit, and at least a small part of what weak signals could give."""
+        least = 1e-3 * min(np.abs(self.estimate).max(), 1) ** 2
+        return float(min(max(peak.outcome.users.mean(), least), 1))
+
+
+class Sampling(NamedTuple):
+    """Which channels to draw: how many, and from which of the seed's random streams."""
+
+    draws: int
+    stream: Stream
+    number: int = 0
+
+
+def drawn_landscape(
+    problem: Problem,
+    sampling: Sampling,
+    typical: Point,
+    *,
+    noise_draws: int | None,
+    nulls: NullSpaces | None = None,
+    estimate_share: float = 0.0,
+) -> Landscape:
+    """Return the landscape under the problem's error.
+
+    With `noise_draws`, the receivers are fixed. Their added noise keeps that many draws from being told apart, under
+    designs like the `typical` one.
+    """
+    channels = design_channels(problem, *sampling) * problem.snr
+    noise = None
+    if noise_draws:
+        W, P, amplitudes = typical.parts
+        power = squared_spread((channels - problem.H * problem.snr) @ W, P, amplitudes).mean(axis=0)
+        noise = extra_noise(reach_of_drives(channels).max(axis=0), np.sqrt(power), noise_draws)
+    return Landscape(problem, channels, nulls, noise=noise, estimate_share=estimate_share, rough=not estimate_share)

@@ -1,16 +1,35 @@
-"""What the gradient method maximises, compiled. A vector x holds W, P and the amplitudes, flattened."""
+"""What the gradient method maximises, and its gradient, compiled.
+
+A term's rate depends on W through the gains g = h·W, so its gradient in W is hᵀ·∂rate/∂g. `combine` turns the terms'
+rates into the objective.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.rates import Aim, Outcome, Symbols, Terms, Work, bitwise_rate, combine, mean_rate, set_gains
+from lumishape.precoding import Blocks, split
+from lumishape.rates import (
+    Outcome,
+    Symbols,
+    Terms,
+    Weighting,
+    Work,
+    bitwise_rate,
+    combine,
+    mean_rate,
+    set_gains,
+    worst_draws,
+)
 from lumishape.runtime import Cube, IndexMatrix, Indices, Matrix, Vector, compiled, helper, routine
 
 
 class Nulls(NamedTuple):
-    """Zero forcing, by an augmented Lagrangian; `penalty` is 0 for general precoding."""
+    """Zero forcing, by an augmented Lagrangian; `penalty` is 0 for general precoding.
+
+    With L the part of W that leaks to other users, the objective is rate(W - L) - Σ (multipliers + penalty/2·L)·L.
+    """
 
     penalty: float
     multipliers: Matrix  # [N, K]
@@ -18,95 +37,99 @@ class Nulls(NamedTuple):
     basis: Matrix  # [K, N], orthonormal rows that span those of H
 
 
-class Goal(NamedTuple):
-    """An objective over a set of channels, and the variables that may move."""
+class Objective(NamedTuple):
+    """The rates that count, on a set of channels, and the variables that may move."""
 
     channels: Cube  # [D, K, N], times A/σ
-    estimate: Cube  # [1, K, N], likewise
-    anchor: float  # the share of each rate that is taken on the estimate instead
-    tail: int  # if positive, only this many of the worst draws count
+    estimate: Cube  # [1, K, N], the reported channel, likewise
+    estimate_share: float  # of each rate, which is taken on the estimate instead
+    outage_level: float  # if positive, only this share of the draws counts: the worst
     fixed: bool  # the receiver
     terms: Terms
     orders: Indices  # [S]
     labels: IndexMatrix  # [S, M]
     bitwise: bool  # the decoder, which also keeps every constellation symmetric
-    free_P: bool
-    free_amplitudes: bool
-    even: bool
+    blocks: Blocks
+    even: bool  # as in Symbols
     rough: bool
+
+
+class Variables(NamedTuple):
+    """Views of a point, and of the gradient that is being added up for it."""
+
+    W: Matrix
+    dW: Matrix
+    symbols: Symbols
 
 
 @routine
 def _add_rates(
-    goal: Goal,
-    channels: Cube,
-    share: float,
-    W: Matrix,
-    symbols: Symbols,
-    weights: Vector,
-    dW: Matrix,
-    rates: Vector,
-    work: Work,
+    objective: Objective, channels: Cube, share: float, at: Variables, weights: Vector, rates: Vector, work: Work
 ) -> None:
-    """Add `share` times each term's mean rate, and the gradient of weights·rates."""
-    D, (N, S), terms = len(channels), W.shape, goal.terms
-    gains, d_gains, fixed = work.gains[:D], work.d_gains[:D], goal.fixed and D > 1
+    """Add `share` times each term's mean rate over the channels, and the gradient of weights·rates."""
+    D = len(channels)
+    N, S = at.W.shape
+    terms = objective.terms
+    gains = work.gains[:D]
+    d_gains = work.d_gains[:D]
+    fixed = objective.fixed and D > 1
     for t in range(len(rates)):
-        user, own, weight = terms.users[t], terms.streams[t], weights[t] * share
-        cancelled, estimate = terms.cancelled[t], goal.estimate[0, user]
+        user = terms.users[t]
+        own = terms.streams[t]
+        cancelled = terms.cancelled[t]
+        estimate = objective.estimate[0, user]
         for draw in range(D):
-            set_gains(channels[draw, user], W, gains[draw])
+            set_gains(channels[draw, user], at.W, gains[draw])
             for s in range(S):
                 d_gains[draw, s] = 0.0
-                if cancelled[s] and not fixed:
+                if cancelled[s] and fixed:  # it subtracts the stream at the estimated gain
+                    for n in range(N):
+                        gains[draw, s] -= estimate[n] * at.W[n, s]
+                elif cancelled[s]:
                     gains[draw, s] = 0.0
-                for n in range(N if cancelled[s] and fixed else 0):
-                    gains[draw, s] -= estimate[n] * W[n, s]
-        if goal.bitwise:
-            rates[t] += share * bitwise_rate(gains, own, symbols, goal.labels[own], fixed, weight, d_gains, work)
+
+        weight = weights[t] * share
+        if objective.bitwise:
+            rate = bitwise_rate(gains, own, at.symbols, objective.labels[own], fixed, weight, d_gains, work)
         else:
-            rates[t] += share * mean_rate(gains, own, symbols, fixed, weight, d_gains, work)
-        for draw in range(D if weight != 0.0 else 0):
-            for n in range(N):
-                for s in range(S):
-                    dW[n, s] += (channels[draw, user, n] - cancelled[s] * estimate[n]) * d_gains[draw, s]
+            rate = mean_rate(gains, own, at.symbols, fixed, weight, d_gains, work)
+        rates[t] += share * rate
+
+        if weight != 0.0:
+            for draw in range(D):
+                for n in range(N):
+                    for s in range(S):
+                        at.dW[n, s] += (channels[draw, user, n] - cancelled[s] * estimate[n]) * d_gains[draw, s]
 
 
 @compiled
-def _add_tail(goal: Goal, W: Matrix, symbols: Symbols, weights: Vector, dW: Matrix, rates: Vector, work: Work) -> None:
+def _add_outage_rates(objective: Objective, at: Variables, weights: Vector, rates: Vector, work: Work) -> None:
     """Like `_add_rates`, over the draws with the lowest sum rates."""
-    D, T = len(goal.channels), len(rates)
-    sums, drawn, no_weights = np.empty(D), np.empty(T), np.empty(T)
-    for draw in range(D):
-        for t in range(T):
-            drawn[t] = no_weights[t] = 0.0
-        _add_rates(goal, goal.channels[draw : draw + 1], 1.0, W, symbols, no_weights, dW, drawn, work)
-        sums[draw] = 1e-14 * draw  # no ties, so exactly `tail` draws are at or below the limit
-        for t in range(T):
-            sums[draw] += drawn[t]
-    limit = _nth_lowest(sums, goal.tail)
-    for draw in range(D):
-        if not sums[draw] > limit:
-            _add_rates(goal, goal.channels[draw : draw + 1], 1 / goal.tail, W, symbols, weights, dW, rates, work)
-
-
-@helper
-def _nth_lowest(sums: Vector, n: int) -> float:
-    """Bisect over the possible sum rates, which compiles far faster than a sort."""
-    low, high = -1024.0, 1024.0
-    for _ in range(64):
-        middle, below = (low + high) / 2, 0
-        for value in sums:
-            below += value <= middle
-        if below == n:
-            return middle
-        low, high = (middle, high) if below < n else (low, middle)
-    return high
+    channels = objective.channels
+    sums = np.empty(len(channels))
+    drawn = np.empty(len(rates))
+    no_gradient = np.empty(len(rates))
+    counts = np.empty(len(channels), np.bool_)
+    _clear(no_gradient)
+    for draw in range(len(channels)):
+        _clear(drawn)
+        _add_rates(objective, channels[draw : draw + 1], 1.0, at, no_gradient, drawn, work)
+        total = 0.0
+        for rate in drawn:
+            total += rate
+        sums[draw] = total if math.isfinite(total) else -math.inf
+        counts[draw] = False
+    worst = worst_draws(sums, objective.outage_level)
+    for draw in worst:
+        counts[draw] = True
+    for draw in range(len(channels)):
+        if counts[draw]:
+            _add_rates(objective, channels[draw : draw + 1], 1 / len(worst), at, weights, rates, work)
 
 
 @routine
 def _leaking_part(nulls: Nulls, W: Matrix, out: Matrix) -> None:
-    """Write the part of each column of W that other users would see, by orthogonal projection."""
+    """Write the part of each column of W that other users would see: what H sees of it, less what lies on its beam."""
     N, K = W.shape
     for k in range(K):
         along = 0.0
@@ -123,55 +146,87 @@ def _leaking_part(nulls: Nulls, W: Matrix, out: Matrix) -> None:
 
 
 @helper
+def _clear(values: Vector) -> None:
+    for i in range(len(values)):
+        values[i] = 0.0
+
+
+@helper
 def _mirror(rows: Matrix, orders: Indices, sign: float) -> None:
+    """Keep the even part of each row, or with the sign -1 its odd part."""
     for s in range(len(rows)):
-        for m in range(orders[s] // 2):
-            mean = (rows[s, m] + sign * rows[s, orders[s] - 1 - m]) / 2
-            rows[s, m], rows[s, orders[s] - 1 - m] = mean, sign * mean
+        for low in range(orders[s] // 2):
+            high = orders[s] - 1 - low
+            mean = (rows[s, low] + sign * rows[s, high]) / 2
+            rows[s, low] = mean
+            rows[s, high] = sign * mean
+
+
+@helper
+def _set_rates(objective: Objective, at: Variables, weights: Vector, rates: Vector, work: Work) -> None:
+    """Write each term's rate, and add the gradient of weights·rates."""
+    _clear(rates)
+    if objective.outage_level:
+        _add_outage_rates(objective, at, weights, rates, work)
+    else:
+        _add_rates(objective, objective.channels, 1 - objective.estimate_share, at, weights, rates, work)
+    if objective.estimate_share:
+        _add_rates(objective, objective.estimate, objective.estimate_share, at, weights, rates, work)
+
+
+class Evaluation(NamedTuple):
+    """All that stays the same from one point of a climb to the next."""
+
+    objective: Objective
+    weighting: Weighting
+    nulls: Nulls
+    out: Outcome  # takes the rates of the latest point
+    work: Work
 
 
 @compiled
-def objective(
-    goal: Goal, aim: Aim, nulls: Nulls, x: Vector, slope: Vector, wanted: bool, out: Outcome, work: Work
-) -> float:
-    """Return the objective at x, with the rates in `out` and, if `wanted`, the gradient in `slope`."""
-    N, (S, M), T = goal.channels.shape[2], goal.labels.shape, len(out.slopes)
-    first, second = N * S, N * S + S * M
-    W, P, amplitudes = x[:first].reshape(N, S), x[first:second].reshape(S, M), x[second:].reshape(S, M)
-    dW, dP, d_amplitudes = slope[:first].reshape(N, S), slope[first:second].reshape(S, M), slope[second:].reshape(S, M)
-    symbols, rates, weights = Symbols(P, amplitudes, goal.even, goal.rough, dP, d_amplitudes), np.empty(T), np.empty(T)
-    leak, kept, value = np.empty((N, S)), np.empty((N, S)), 0.0
+def value_at(evaluation: Evaluation, x: Vector, gradient: Vector, differentiated: bool) -> float:
+    """Return the objective at x, in bit/symbol, and if `differentiated` write its gradient."""
+    objective, weighting, nulls, out, work = evaluation
+    S, M = objective.labels.shape
+    W, P, amplitudes = split(x, S, M)
+    dW, dP, d_amplitudes = split(gradient, S, M)
+    N = len(W)
+    leak = np.empty((N, S))
+    nulled = np.empty((N, S))
     if nulls.penalty:
         _leaking_part(nulls, W, leak)
         for n in range(N):
             for s in range(S):
-                kept[n, s] = W[n, s] - leak[n, s]
-        W = kept
-    corners = aim.fair or len(aim.weights) < T
+                nulled[n, s] = W[n, s] - leak[n, s]
+        W = nulled
+    at = Variables(W, dW, Symbols(P, amplitudes, objective.even, objective.rough, dP, d_amplitudes))
+
+    # A weighted sum's slopes in the rates are known, so one pass gives the gradient too. A minimum needs two.
+    T = len(out.slopes)
+    nonsmooth = weighting.max_min or len(weighting.weights) < T
+    rates = np.empty(T)
+    weights = np.empty(T)
     for t in range(T):
-        weights[t] = aim.weights[t] if wanted and not corners else 0.0
-    for turn in range(2 if wanted and corners else 1):  # a minimum needs the rates before their weights
-        for i in range(len(slope)):
-            slope[i] = 0.0
-        for t in range(T):
-            rates[t] = 0.0
-        if goal.tail:
-            _add_tail(goal, W, symbols, weights, dW, rates, work)
-        else:
-            _add_rates(goal, goal.channels, 1 - goal.anchor, W, symbols, weights, dW, rates, work)
-        if goal.anchor:
-            _add_rates(goal, goal.estimate, goal.anchor, W, symbols, weights, dW, rates, work)
-        if turn == 0:
-            value, weights = combine(rates, goal.terms, aim, out), out.slopes
-    if goal.bitwise:
-        _mirror(dP, goal.orders, 1.0)
-        _mirror(d_amplitudes, goal.orders, -1.0)
+        weights[t] = weighting.weights[t] if differentiated and not nonsmooth else 0.0
+    _clear(gradient)
+    _set_rates(objective, at, weights, rates, work)
+    value = combine(rates, objective.terms, weighting, out)
+    if differentiated and nonsmooth:
+        _clear(gradient)
+        _set_rates(objective, at, out.slopes, rates, work)
+
+    if objective.bitwise:
+        _mirror(dP, objective.orders, 1.0)
+        _mirror(d_amplitudes, objective.orders, -1.0)
     if nulls.penalty:
-        _leaking_part(nulls, dW, kept)
+        d_leak = nulled  # its memory is free again
+        _leaking_part(nulls, dW, d_leak)
         for n in range(N):
             for s in range(S):
                 value -= (nulls.multipliers[n, s] + nulls.penalty / 2 * leak[n, s]) * leak[n, s]
-                dW[n, s] -= kept[n, s] + nulls.multipliers[n, s] + nulls.penalty * leak[n, s]
-    for t in range(T):
-        value = value if math.isfinite(rates[t]) else -math.inf
+                dW[n, s] -= d_leak[n, s] + nulls.multipliers[n, s] + nulls.penalty * leak[n, s]
+    for rate in rates:
+        if not math.isfinite(rate):  # beyond the kernel's memory
+            return -math.inf
     return float(value)

@@ -1,18 +1,19 @@
 """One short climb from a design that another method made."""
 
-from lumishape.gradient._landscape import Landscape
-from lumishape.gradient._solver import drawn_landscape
+from lumishape.gradient._landscape import Landscape, Sampling, drawn_landscape
 from lumishape.precoding import finished_design, point_of
 from lumishape.problem import Design, Problem
 from lumishape.runtime import Stream
 
-_DRAWS = 512
+_DRAWS = 512  # half the solver's: a few steps cannot overfit them
 
 
 def polished(problem: Problem, design: Design, iterations: int, fixed: bool) -> Design:
     point = point_of(design)
     if problem.uncertain:
-        landscape = drawn_landscape(problem, _DRAWS, Stream.TRAINING, 0, point, _DRAWS if fixed else None)
+        landscape = drawn_landscape(
+            problem, Sampling(_DRAWS, Stream.TRAINING), point, noise_draws=_DRAWS if fixed else None
+        )
     else:
         landscape = Landscape(problem, problem.H[None] * problem.snr, rough=True)
     peak = landscape.climb(point, iterations, 1e-5)

@@ -7,46 +7,56 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.learning._rates import to_numpy
-from lumishape.rates import Aim, Terms, combine, has_corners, moved_multipliers, new_outcome
+from lumishape.rates import Terms, Weighting, combine, is_nonsmooth, moved_multipliers, new_outcome
 from lumishape.runtime import Array
 
 _SHARPNESS = 5.0  # per bit, or per mean rate below 1 bit
-_PACE = 0.02  # of the multipliers, per step
+_MULTIPLIER_STEP = 0.02  # small, since each step's rates are noisy
+_LEAST_MULTIPLIER = 2e-3  # so that every rate keeps some gradient
 
 
 class Balance(nn.Module):
-    """The objective's slopes for several designs, each with its own multipliers for the objective's minima."""
+    """The objective's slopes in the terms' rates, for several designs.
 
-    users: Tensor
-    decoders: Tensor
+    For a weighted sum they are the weights. A minimum is taken softly, as in rates/_combine.py, and each design has
+    its own multipliers for that.
+    """
 
-    def __init__(self, designs: int, K: int, T: int, fair: bool) -> None:
+    users: Tensor  # [designs, K], the multipliers of the minimum over users
+    decoders: Tensor  # [designs, T], those of each stream's minimum over its decoders
+
+    def __init__(self, designs: int, K: int, T: int, max_min: bool) -> None:
         super().__init__()
-        self.fair = fair
+        self.max_min = max_min
         self.register_buffer("users", torch.full((designs, K), 1 / K))
         self.register_buffer("decoders", torch.ones(designs, T))
 
     def forward(
         self, rates: Tensor, rows: Sequence[int], terms: Sequence[Terms], weights: Array, learn: bool = True
     ) -> tuple[Tensor, Array]:
-        """Return the slopes [B, T] and the exact objectives [B] of `rates` [B, T], those of designs `rows`."""
+        """Return the slopes [B, T] and the exact objectives [B] of `rates` [B, T], those of designs `rows`.
+
+        With `learn`, the multipliers move too.
+        """
         values = np.ascontiguousarray(to_numpy(rates))
-        if not has_corners(terms[0], Aim(weights, self.fair, weights, 0.0)):
+        if not is_nonsmooth(terms[0], Weighting(weights, self.max_min, weights, 0.0)):
             return rates.new_tensor(weights).expand_as(rates), values @ weights
-        users, decoders = to_numpy(self.users).copy(), to_numpy(self.decoders).copy()
-        slopes, exact = np.empty_like(values), np.empty(len(values))
+        users = to_numpy(self.users).copy()
+        decoders = to_numpy(self.decoders).copy()
+        slopes = np.empty_like(values)
+        objectives = np.empty(len(values))
         for i, row in enumerate(rows):
-            aim, outcome = (
-                Aim(users[row] if self.fair else weights, self.fair, decoders[row], 0.0),
-                new_outcome(terms[i]),
-            )
-            exact[i] = combine(values[i], terms[i], aim, outcome)
-            aim = aim._replace(sharpness=_SHARPNESS / min(max(outcome.users.mean(), 1e-3), 1.0))
-            combine(values[i], terms[i], aim, outcome)
+            exact = Weighting(users[row] if self.max_min else weights, self.max_min, decoders[row], 0.0)
+            outcome = new_outcome(terms[i])
+            objectives[i] = combine(values[i], terms[i], exact, outcome)
+            typical_rate = min(max(outcome.users.mean(), 1e-3), 1.0)
+            soft = exact._replace(sharpness=_SHARPNESS / typical_rate)
+            combine(values[i], terms[i], soft, outcome)
             slopes[i] = outcome.slopes
             if learn:
-                moved = moved_multipliers(terms[i], aim, outcome, _PACE)
-                users[row], decoders[row] = np.maximum(moved.weights, 2e-3), np.maximum(moved.priorities, 2e-3)
+                moved = moved_multipliers(terms[i], soft, outcome, _MULTIPLIER_STEP)
+                users[row] = np.maximum(moved.weights, _LEAST_MULTIPLIER)
+                decoders[row] = np.maximum(moved.decoder_multipliers, _LEAST_MULTIPLIER)
         self.users.copy_(torch.from_numpy(users))
         self.decoders.copy_(torch.from_numpy(decoders))
-        return rates.new_tensor(slopes), exact
+        return rates.new_tensor(slopes), objectives

@@ -64,14 +64,17 @@ class ChannelUncertaintyData(FreshData):
         for name, count in (("draws", draws), ("validation_draws", validation_draws)):
             if count is not None:
                 check_integer(name, count, 1)
-        self.problem, self.draws, self.validation_draws = problem, draws, validation_draws
+        self.problem = problem
+        self.draws = draws
+        self.validation_draws = validation_draws
 
     def _wanted(self) -> tuple[int, int]:
         draws, validation_draws = getattr(self.trainer and self.trainer.lightning_module, "draw_counts", (32, 2048))
         return self.draws or draws, self.validation_draws or validation_draws
 
     def batch(self, step: int, rank: int = 0) -> dict[str, Any]:
-        problem, rng = self.problem, generator(self.problem.seed, Stream.TRAINING, step, rank)
+        problem = self.problem
+        rng = generator(problem.seed, Stream.TRAINING, step, rank)
         channels = problem.draw_channels(self._wanted()[0], rng) if problem.uncertain else problem.H[None].copy()
         return {"channels": torch.from_numpy(channels), "seed": int(rng.integers(2**62))}
 

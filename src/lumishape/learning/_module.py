@@ -37,7 +37,9 @@ class DesignModule(lightning.LightningModule):
 
     def __init__(self, problem: Problem | Mapping[str, Any], settings: Any) -> None:
         super().__init__()
-        self.problem, self.steps, self.budget = problem_of(problem), settings.steps, 1
+        self.problem = problem_of(problem)
+        self.steps = settings.steps
+        self.budget = 1  # steps; known once there is a Trainer
         self._settings = settings
         values = module_settings(settings)
         saved = {name: "own" if isinstance(value, nn.Module) else value for name, value in values.items()}
@@ -83,12 +85,21 @@ class DesignModule(lightning.LightningModule):
         for part in (part for callback in cast(Any, trainer).callbacks for part in vars(callback).values()):
             if isinstance(part, AveragedModel):
                 part.use_buffers = False
-        limits = [self.steps, trainer.max_steps if trainer.max_steps > 0 else None]
-        if (trainer.max_epochs or -1) > 0 and (trainer.max_epochs != _UNLIMITED or self.steps):
+        self.budget = min(self._step_limits(), default=self.usual_steps())
+
+    def _step_limits(self) -> Iterator[int]:
+        """Yield each limit on the training's steps that the settings or the Trainer have."""
+        trainer = self.trainer
+        if self.steps:
+            yield self.steps
+        if trainer.max_steps > 0:
+            yield trainer.max_steps
+        epochs = trainer.max_epochs or -1
+        if epochs > 0 and (epochs != _UNLIMITED or self.steps):
             limit = trainer.limit_train_batches
             batches = min(limit, STEPS_PER_EPOCH) if isinstance(limit, int) else int(limit * STEPS_PER_EPOCH)
-            limits.append((trainer.max_epochs or 0) * -(-batches // trainer.accumulate_grad_batches))
-        self.budget = min(filter(None, limits), default=self.usual_steps())
+            if batches:
+                yield epochs * math.ceil(batches / trainer.accumulate_grad_batches)
 
     def on_train_start(self) -> None:
         loader = self.trainer.val_dataloaders

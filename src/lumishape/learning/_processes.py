@@ -39,14 +39,17 @@ class KeepSignals(lightning.Callback):
 
 
 def process_count(options: Mapping[str, Any]) -> int:
-    devices, strategy = options.get("devices", 1), options.get("strategy", "auto")
+    devices = options.get("devices", 1)
+    strategy = options.get("strategy", "auto")
     if strategy not in ("auto", "ddp", "ddp_find_unused_parameters_true"):
         raise InputError(
             f"method.trainer.strategy must be auto or ddp (got {strategy}); lumishape starts the processes"
         )
     if devices in ("auto", -1, "-1"):
         return 1 if options.get("accelerator", "cpu") == "cpu" else max(1, torch.cuda.device_count())
-    return len(devices) if isinstance(devices, list) else int(devices) if str(devices).isdecimal() else 1
+    if isinstance(devices, list):
+        return len(devices)
+    return int(devices) if str(devices).isdecimal() else 1
 
 
 class StartedDDP(DDPStrategy):
@@ -66,7 +69,9 @@ class Ranks(LightningEnvironment):
 
     def __init__(self, count: int, function: Callable[..., Any], *arguments: Any) -> None:
         super().__init__()
-        self.count, self.rank, self.call = count, 0, (function, arguments)
+        self.count = count
+        self.rank = 0
+        self.call = function, arguments
         self.children: list[subprocess.Popen[bytes]] = []
 
     @property

@@ -37,10 +37,14 @@ def _curve_name(logged: str) -> str:
 
 class Progress(lightning.Callback):
     def __init__(self, job: Job, record: dict[str, Any], collector: Collector) -> None:
-        self.job, self.record, self.collector = job, record, collector
+        self.job = job
+        self.record = record
+        self.collector = collector
         self.history: list[dict[str, float]] = []
         self.best: dict[str, Any] = {"score": -math.inf, "stage": None, "weights": None}
-        self.status, self.finished, self.validated = "unfinished", False, False
+        self.status = "unfinished"
+        self.finished = False
+        self.validated = False  # since the last entry of the history
         self.ended = False
         self.validated_weights: dict[str, Any] = {}
         self.started = time.perf_counter() - compile_seconds()
@@ -92,7 +96,10 @@ class Progress(lightning.Callback):
             self._save(trainer, "last.ckpt")
 
     def _note(self, trainer: lightning.Trainer, model: Any) -> bool:
-        validated, self.validated, step = self.validated, False, trainer.global_step
+        """Add an entry to the history, and keep the weights if they are the best. Return whether the step is new."""
+        step = trainer.global_step
+        validated = self.validated
+        self.validated = False
         if self.history and self.history[-1]["step"] == step:
             return False  # on resuming, Lightning ends the checkpoint's epoch a second time
         if not all(bool(weights.isfinite().all()) for weights in model.parameters()):
@@ -103,7 +110,8 @@ class Progress(lightning.Callback):
         self.history.append(entry)
         self.job.report(entry)
         if "val/objective" in fresh:
-            score, stage = fresh["val/objective"], getattr(model, "stage", 0)
+            score = fresh["val/objective"]
+            stage = getattr(model, "stage", 0)
             self.bar.note(f"objective {score:.4f}")
             # The untrained weights are a point on the curve, not a candidate.
             if step and (score > self.best["score"] or stage != self.best["stage"]):
@@ -131,8 +139,10 @@ class Progress(lightning.Callback):
 
 def _ending(trainer: Any, model: Any) -> tuple[str, bool]:
     """Return the status, and whether nothing is left to do."""
-    if trainer.global_step >= trainer.max_steps or getattr(model, "converged", False) is True:
-        return "completed" if trainer.global_step >= trainer.max_steps else "converged", True
+    if trainer.global_step >= trainer.max_steps:
+        return "completed", True
+    if getattr(model, "converged", False) is True:
+        return "converged", True
     where = f"at step {trainer.global_step} of {trainer.max_steps}"
     for callback in trainer.callbacks:
         if isinstance(callback, EarlyStopping) and callback.stopping_reason.value:

@@ -13,7 +13,10 @@ _MOST_THREADS = 1024
 
 @dataclass(frozen=True, kw_only=True)
 class Trainable(FullMethod):
-    """`trainer` holds arguments for Lightning's Trainer, such as `{"accelerator": "gpu"}` or `{"callbacks": [...]}`."""
+    """A method that trains for `steps`, on `threads` of torch's threads.
+
+    `trainer` holds arguments for Lightning's Trainer, such as `{"accelerator": "gpu"}` or `{"callbacks": [...]}`.
+    """
 
     steps: int | None = None
     threads: int = 1

@@ -42,8 +42,8 @@ _QUIET = (
 def train(
     recipe: Recipe, problem: Problem, job: Job, options: Mapping[str, Any], threads: int, several: bool
 ) -> Solution:
-    for name in sorted(set(options) & set(_REFUSED)):
-        raise InputError(f"method.trainer.{name} cannot be used: {_REFUSED[name]}")
+    if refused := set(options) & set(_REFUSED):
+        raise InputError(f"method.trainer.{min(refused)} cannot be used: {_REFUSED[min(refused)]}")
     if options.get("limit_train_batches") == 0:
         raise InputError("method.trainer.limit_train_batches=0 would train nothing")
     if (count := process_count(options)) > 1 and not several:
@@ -73,10 +73,8 @@ def _solution(
 
 
 def _built(recipe: Recipe, problem: Problem) -> tuple[Any, Any]:
-    module, data = (
-        target_class(recipe.module, "method.module", "design"),
-        target_class(recipe.data, "method.data", "train_dataloader"),
-    )
+    module = target_class(recipe.module, "method.module", "design")
+    data = target_class(recipe.data, "method.data", "train_dataloader")
     if not issubclass(module, lightning.LightningModule):
         raise InputError(f"method.module must be a LightningModule (got {target_name(module)})")
     with seeded(problem.seed):
@@ -115,7 +113,9 @@ def _fit(
 
 
 def _listed(value: Any) -> list[Any]:
-    values = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    values = value if isinstance(value, list | tuple) else [value]
     return [each for each in values if each]
 
 
@@ -161,7 +161,8 @@ def _trainer(steps: int, options: dict[str, Any], progress: Progress, ranks: Ran
 def contained(threads: int) -> Iterator[None]:
     """Fix the thread count, on which rounding depends, and leave the caller's torch as it was."""
     loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
-    before, levels = torch.get_num_threads(), [logger.level for logger in loggers]
+    before = torch.get_num_threads()
+    levels = [logger.level for logger in loggers]
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)  # posteriors underflow, and subnormal numbers are very slow
     for logger in loggers:

@@ -1,6 +1,7 @@
 """The highest rate at which each user's coded frames get through."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ from scipy.special import betaincinv, entr
 
 from lumishape.evaluation import term_rates
 from lumishape.link._alphabet import Alphabet
-from lumishape.link._detector import posteriors
+from lumishape.link._detector import Detector
 from lumishape.link._frames import Framing, framing_for
 from lumishape.link._settings import LinkSettings
-from lumishape.problem import Design, Draws, Problem, unseen_channels
+from lumishape.problem import Design, Draws, Problem, transmitter_of, unseen_channels
 from lumishape.runtime import ProgressBar, Stream, generator
 
 LOST = 0.01  # the share of frames that may be lost
@@ -28,7 +29,6 @@ class CodedUser:
 
     def __init__(self, problem: Problem, design: Design, user: int, settings: LinkSettings, bar: ProgressBar) -> None:
         self.problem = problem
-        self.design = design
         self.user = user
         self.bar = bar
         self.alphabet = Alphabet(design, user, settings.frame_bits)
@@ -37,18 +37,18 @@ class CodedUser:
         size = len(self.alphabet.P)
         padding = (0, 0), (0, max(size - problem.M, 0))
         self.P = np.pad(design.P, padding)
-        self.levels = np.pad(design.amplitudes, padding)
+        levels = np.pad(design.amplitudes, padding)
         self.P[user] = 0.0
         self.P[user, :size] = self.alphabet.P
-        self.levels[user, :size] = self.alphabet.levels
+        levels[user, :size] = self.alphabet.levels
+        self.transmitter = replace(transmitter_of(design), amplitudes=levels)
 
     def _received(self, labels: np.ndarray, h: np.ndarray) -> np.ndarray:
         """Send one frame over the channel h [N], which includes A/σ; return the posteriors [length, labels]."""
-        constellations = zip(self.P, self.levels, strict=True)
-        amplitudes = np.array([self.rng.choice(levels, len(labels), p=p / p.sum()) for p, levels in constellations])
-        amplitudes[self.user] = self.levels[self.user, labels]
-        y = h @ (self.design.W @ amplitudes) + self.rng.standard_normal(len(labels))
-        return posteriors(y, h @ self.design.W, self.user, self.P, self.levels)[:, : len(self.alphabet.P)]
+        symbols = np.column_stack([self.rng.choice(len(p), len(labels), p=p / p.sum()) for p in self.P])
+        symbols[:, self.user] = labels
+        y = self.transmitter.drive(symbols) @ h + self.rng.standard_normal(len(labels))
+        return Detector(self.transmitter, self.P, h).posteriors(y, self.user)[:, : len(self.alphabet.P)]
 
     def lost(self, framing: Framing, frames: int, allowed: int) -> int:
         """Send new frames, and return how many were lost; stop once that is more than `allowed`."""

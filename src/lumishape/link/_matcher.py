@@ -11,7 +11,7 @@ import numpy as np
 
 from lumishape.runtime import Array
 
-_LONGEST = 2**14
+_LONGEST = 2**14  # symbols in one piece
 
 
 def composition(p: Array, length: int) -> list[int]:
@@ -35,8 +35,10 @@ class Matcher:
     """
 
     def __init__(self, counts: Sequence[int]) -> None:
-        self.counts, self.length = list(counts), sum(counts)
-        symbols, count = np.repeat(np.arange(len(counts)), counts), -(-self.length // _LONGEST)
+        self.counts = list(counts)
+        self.length = sum(counts)
+        symbols = np.repeat(np.arange(len(counts)), counts)
+        count = math.ceil(self.length / _LONGEST)
         self.pieces = [_Piece(np.bincount(symbols[i::count], minlength=len(counts)).tolist()) for i in range(count)]
         self.bits = sum(piece.bits for piece in self.pieces)
 
@@ -73,16 +75,22 @@ class Matcher:
 
 class _Piece:
     def __init__(self, counts: list[int]) -> None:
-        self.counts, self.length = counts, sum(counts)
+        self.counts = counts
+        self.length = sum(counts)
         self.sequences = math.factorial(self.length) // math.prod(map(math.factorial, counts))
         self.bits = self.sequences.bit_length() - 1
 
     def match(self, word: int) -> list[int]:
-        counts, sequences, symbols = self.counts.copy(), self.sequences, []
+        """Of the sequences that are left, the share counts[m] / left goes on with symbol m."""
+        counts = self.counts.copy()
+        sequences = self.sequences
+        symbols = []
         for left in range(self.length, 0, -1):
-            position, below, symbol = word * left // sequences, 0, 0
+            position = word * left // sequences
+            below = symbol = 0
             while below + counts[symbol] <= position:
-                below, symbol = below + counts[symbol], symbol + 1
+                below += counts[symbol]
+                symbol += 1
             word -= sequences * below // left
             sequences = sequences * counts[symbol] // left
             counts[symbol] -= 1
@@ -92,7 +100,9 @@ class _Piece:
     def dematch(self, symbols: Sequence[int]) -> int | None:
         if np.bincount(symbols, minlength=len(self.counts)).tolist() != self.counts:
             return None
-        counts, sequences, word = self.counts.copy(), self.sequences, 0
+        counts = self.counts.copy()
+        sequences = self.sequences
+        word = 0
         for left, symbol in zip(range(self.length, 0, -1), symbols, strict=True):
             word += sequences * sum(counts[:symbol]) // left
             sequences = sequences * counts[symbol] // left

@@ -36,8 +36,8 @@ class LinkSettings:
         check_choice("link.code", self.code, ("none", "ldpc"))
         check_integer("link.frame_bits", self.frame_bits, 256, MOST_CODED_BITS)
         check_integer("link.frames", self.frames, 100, _MOST_BLOCKS)
-        for name in ("frame_bits", "frames") if self.code == "none" else ():
-            if getattr(self, name) != getattr(LinkSettings, name):
+        for name in ("frame_bits", "frames"):
+            if self.code == "none" and getattr(self, name) != getattr(LinkSettings, name):
                 raise InputError(f"link.{name} has no effect without link.code=ldpc")
 
     @property

@@ -1,20 +1,22 @@
 """A Monte Carlo run of the whole link, one channel draw per block."""
 
 import math
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from lumishape.evaluation import standard_error, term_rates
-from lumishape.link._detector import posteriors
+from lumishape.link._detector import Detector
 from lumishape.link._settings import LinkSettings
 from lumishape.link._transmitter import LinkTransmitter
 from lumishape.problem import Design, Problem, unseen_channels
 from lumishape.runtime import Array, ProgressBar, Stream, generator
 from lumishape.transmitter import label_bits
 
-_TALLIES = ("symbol_errors", "bit_errors", "block_errors", "information", "bitwise", "exact")
+_AGREEMENT = 0.99995  # of Student's t: a right rate is said to disagree once in 10,000 runs
+_UNSEEN_BITS = 20
 
 
 def simulate_link(problem: Problem, design: Design, settings: LinkSettings) -> dict[str, Any]:
@@ -28,73 +30,123 @@ def simulate_link(problem: Problem, design: Design, settings: LinkSettings) -> d
     return link | {"users": users, "delivered_sum_rate": sum(user["information_rate"] for user in users)}
 
 
+class _Tally(NamedTuple):
+    """What one decoder made of one block; or, as arrays, of each block."""
+
+    symbol_errors: Any
+    bit_errors: Any
+    block_errors: Any
+    information: Any  # bit/symbol: H(s) + mean log2 P(s | y)
+    bitwise: Any  # bit/symbol: H(s) + mean Σ log2 P(bit | y)
+    exact: Any  # the kernel's mutual information on the same channel
+
+
+class _UncodedLink:
+    """Sends block after block, each over a new channel. A decoder is one stream at one user."""
+
+    def __init__(self, problem: Problem, design: Design, settings: LinkSettings) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.rng = generator(problem.seed, Stream.LINK)
+        self.sender = LinkTransmitter(design, settings)
+        self.sent = replace(design, P=self.sender.sent_pmfs())
+        self.bits = [
+            label_bits(np.where(p > 0, labels, 0)) for labels, p in zip(design.labels, self.sent.P, strict=True)
+        ]
+        self.decoders = [(user, stream) for user, streams in enumerate(design.decoding) for stream in streams]
+        varies = [np.count_nonzero(self.sent.P[stream]) > 1 for _, stream in self.decoders]
+        self.served = (term_rates(self.sent, problem.H[None] * problem.snr, False)[0] > 0) & varies
+        self.lowest_current = math.inf
+        self.highest_current = -math.inf
+
+    def send_block(self) -> list[_Tally]:
+        problem = self.problem
+        block = self.sender.send(self.rng)
+        self.lowest_current = min(self.lowest_current, block.currents.min())
+        self.highest_current = max(self.highest_current, block.currents.max())
+        H = unseen_channels(problem, 1, self.rng)[0] * problem.snr
+        noise = self.rng.standard_normal((problem.K, self.settings.block_length))
+        y = H @ (block.currents - self.settings.bias) / self.settings.peak + noise
+        detectors = [Detector(self.sender.transmitter, self.sent.P, h) for h in H]
+        symbols = self.sender.design_symbols(block.symbols)
+        tallies = []
+        for (k, s), exact in zip(self.decoders, term_rates(self.sent, H[None], False)[0], strict=True):
+            tallies.append(self._tally(s, detectors[k].posteriors(y[k], s), symbols[s], block.words[s], exact))
+            y[k] = detectors[k].cancel(y[k], s, symbols[s])  # as after a code that has decoded it
+        return tallies
+
+    def _tally(self, stream: int, posteriors: Array, true: np.ndarray, word: int, exact: float) -> _Tally:
+        bits = self.bits[stream]
+        matcher = self.sender.matchers[stream]
+        decided = posteriors.argmax(axis=1)
+        decided_from_lowest = np.argsort(self.sender.entries[stream])[decided]
+        right_bits = np.where(bits[true], posteriors @ bits, posteriors @ (1 - bits))
+        return _Tally(
+            symbol_errors=(decided != true).sum(),
+            bit_errors=(bits[decided] != bits[true]).sum(),
+            block_errors=matcher.dematch(decided_from_lowest.tolist()) != word,
+            information=matcher.entropy + np.log2(posteriors[np.arange(len(true)), true]).mean(),
+            bitwise=matcher.entropy + np.log2(right_bits).sum(axis=1).mean(),
+            exact=exact,
+        )
+
+
 def _uncoded(problem: Problem, design: Design, settings: LinkSettings) -> dict[str, Any]:
     """Send blocks until every stream that is served has made the target number of symbol errors at each decoder."""
-    sender, rng, n = LinkTransmitter(design, settings), generator(problem.seed, Stream.LINK), settings.block_length
-    sent = Design(design.W, sender.compositions / n, sender.amplitudes, decoding=design.decoding)
-    steps = [(user, stream) for user, streams in enumerate(design.decoding) for stream in streams]
-    served = np.array([(problem.H @ design.W)[step] != 0 and (sent.P[step[1]] > 0).sum() > 1 for step in steps])
-    bits = [label_bits(labels * (p > 0)) for labels, p in zip(sender.labels, sent.P, strict=True)]
+    link = _UncodedLink(problem, design, settings)
+    n = settings.block_length
     blocks: list[Array] = []
-    errors, lowest, highest = np.zeros(len(steps)), math.inf, -math.inf
+    errors = np.zeros(len(link.decoders))
     with ProgressBar("link blocks", settings.max_blocks, delay=5) as bar:
-        while len(blocks) < settings.max_blocks and (
-            len(blocks) < settings.min_blocks or (errors[served] < settings.target_errors).any()
-        ):
-            words, symbols, drive = sender.send(rng)
-            lowest, highest = min(lowest, drive.min()), max(highest, drive.max())
-            H = unseen_channels(problem, 1, rng)[0] * problem.snr
-            y, G, tallies = (
-                H @ (drive - settings.bias) / settings.peak + rng.standard_normal((problem.K, n)),
-                H @ design.W,
-                [],
-            )
-            for (k, s), exact in zip(steps, term_rates(sent, H[None], False)[0], strict=True):
-                posterior, matcher = posteriors(y[k], G[k], s, sent.P, sent.amplitudes), sender.matchers[s]
-                decided, true = posterior.argmax(axis=1), symbols[s]
-                right_bit = np.where(bits[s][true], posterior @ bits[s], posterior @ (1 - bits[s]))
-                wrong = (
-                    (decided != true).sum(),
-                    (bits[s][decided] != bits[s][true]).sum(),
-                    matcher.dematch(decided.tolist()) != words[s],
-                )
-                rates = np.log2(posterior[np.arange(n), true]).mean(), np.log2(right_bit).sum(axis=1).mean()
-                tallies.append([*wrong, *np.add(matcher.entropy, rates), exact])
-                y[k] -= G[k, s] * sent.amplitudes[s, true]  # as after a code that has decoded it
-                G[k, s] = 0.0
+        while len(blocks) < settings.max_blocks:
+            if len(blocks) >= settings.min_blocks and (errors[link.served] >= settings.target_errors).all():
+                break
+            tallies = link.send_block()
             blocks.append(np.array(tallies, dtype=np.float64))
-            errors += blocks[-1][:, 0]
+            errors += [tally.symbol_errors for tally in tallies]
             bar.advance()
-    decoders = [
-        {"user": k, "stream": s, "matcher_rate": sender.matchers[s].bits / n, "rate_loss": sender.matchers[s].rate_loss}
-        | {"composition": sender.matchers[s].counts}
-        | _summary(dict(zip(_TALLIES, tally, strict=True)), n, bits[s].shape[1], settings.target_errors)
-        for (k, s), tally in zip(steps, np.array(blocks).transpose(1, 2, 0), strict=True)
-    ]
-    link = {"blocks": len(blocks), "block_length": n, "drive_range": [float(lowest), float(highest)]}
+
+    decoders = []
+    for (k, s), columns in zip(link.decoders, np.array(blocks).transpose(1, 2, 0), strict=True):
+        matcher = link.sender.matchers[s]
+        decoders.append(
+            {
+                "user": k,
+                "stream": s,
+                "matcher_rate": matcher.bits / n,
+                "rate_loss": matcher.rate_loss,
+                "composition": matcher.counts,
+                **_summary(_Tally(*columns), n, link.bits[s].shape[1], settings.target_errors),
+            }
+        )
     users = [each for each in decoders if each["user"] == each["stream"]]
-    return link | {"users": users} | ({"streams": decoders} if len(decoders) > len(users) else {})
+    drive_range = [float(link.lowest_current), float(link.highest_current)]
+    found = {"blocks": len(blocks), "block_length": n, "drive_range": drive_range, "users": users}
+    if len(decoders) > len(users):
+        found["streams"] = decoders
+    return found
 
 
-def _summary(tally: dict[str, Array], n: int, bits: int, target: int) -> dict[str, Any]:
-    blocks = len(tally["exact"])
+def _summary(tally: _Tally, n: int, bits: int, target: int) -> dict[str, Any]:
+    blocks = len(tally.exact)
     # Paired with the exact rate of the same channels, so the channel's own spread is not counted.
-    error = standard_error(tally["information"] - tally["exact"])
-    gap = abs(float((tally["information"] - tally["exact"]).mean()))
+    gaps = tally.information - tally.exact
+    error = standard_error(gaps)
+    # Errors too rare to have occurred yet can account for a few bits in the whole run.
+    allowed_gap = stdtrit(blocks - 1, _AGREEMENT) * error + _UNSEEN_BITS / (n * blocks) + 1e-5
     return {
-        "symbol_errors": int(tally["symbol_errors"].sum()),
-        "reached_target": bool(tally["symbol_errors"].sum() >= target),
-        **_error_rate("ser", tally["symbol_errors"], n),
-        **_error_rate("ber", tally["bit_errors"], n * bits),
-        **_error_rate("block_error_rate", tally["block_errors"], 1),
-        "gmi": max(0.0, float(tally["bitwise"].mean())),
-        "gmi_se": standard_error(tally["bitwise"]),
-        "mi": float(tally["information"].mean()),
-        "mi_se": standard_error(tally["information"]),
+        "symbol_errors": int(tally.symbol_errors.sum()),
+        "reached_target": bool(tally.symbol_errors.sum() >= target),
+        **_error_rate("ser", tally.symbol_errors, n),
+        **_error_rate("ber", tally.bit_errors, n * bits),
+        **_error_rate("block_error_rate", tally.block_errors, 1),
+        "gmi": max(0.0, float(tally.bitwise.mean())),
+        "gmi_se": standard_error(tally.bitwise),
+        "mi": float(tally.information.mean()),
+        "mi_se": standard_error(tally.information),
         "mi_gap_se": error,
-        "exact_mi": float(tally["exact"].mean()),
-        # Errors too rare to have occurred yet can account for a few bits in the whole run.
-        "mi_agrees": bool(gap <= stdtrit(blocks - 1, 0.99995) * error + 20 / (n * blocks) + 1e-5),
+        "exact_mi": float(tally.exact.mean()),
+        "mi_agrees": bool(abs(gaps.mean()) <= allowed_gap),
     }
 
 

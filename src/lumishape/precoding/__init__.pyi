@@ -2,19 +2,28 @@ from ._moves import exchanged, neighbour
 from ._piecewise import best_piecewise, largest_gains
 from ._point import Point, finished_design, joined, point_of
 from ._starts import Starts
+from ._vector import AMPLITUDES, PMF, PRECODER, Blocks, free_blocks, positions, project, split
 from ._zero_forcing import NullSpaces, obstacle, require_zero_forcing
 
 __all__ = [
+    "AMPLITUDES",
+    "PMF",
+    "PRECODER",
+    "Blocks",
     "NullSpaces",
     "Point",
     "Starts",
     "best_piecewise",
     "exchanged",
     "finished_design",
+    "free_blocks",
     "joined",
     "largest_gains",
     "neighbour",
     "obstacle",
     "point_of",
+    "positions",
+    "project",
     "require_zero_forcing",
+    "split",
 ]

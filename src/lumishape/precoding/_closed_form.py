@@ -1,31 +1,37 @@
-"""Precoders that need no search. G is H · A/σ throughout."""
+"""Precoders that need no search. G is H · A/σ throughout, [K, N]."""
 
 import numpy as np
 
 from lumishape.runtime import Array
+from lumishape.transmitter import at_full_power
 
 
 def regularised_inverse(G: Array, served: np.ndarray, loading: float) -> Array:
-    """Return regularised zero forcing for some users, at full power; loading 0 forces zeros."""
-    rows, W = G[served], np.zeros(G.shape[::-1])
-    gram = rows @ rows.T
-    gram.flat[:: len(rows) + 1] += loading * len(rows) ** 2 / G.shape[1] + 1e-13 * gram.diagonal()
-    beams = np.linalg.solve(gram, rows).T
+    """Return W ∝ Gᵀ (G Gᵀ + λI)⁻¹, [N, K], over the `served` users, with equal peaks per column and at full power.
+
+    λ is `loading`·K²/N for K served users, so 0 forces zeros and a large value gives matched filters
+    (Peel, Hochwald and Swindlehurst, 2005).
+    """
+    rows = G[served]
+    beams = np.linalg.solve(_loaded_gram(rows, loading * len(rows) ** 2 / G.shape[1], 1e-13), rows).T
+    W = np.zeros(G.shape[::-1])
     W[:, served] = beams / np.abs(beams).max(axis=0)
     return at_full_power(W)
+
+
+def beams_for(G: Array, gains: Array, ridge: float) -> Array:
+    """Return Gᵀ (G Gᵀ + ridge·I)⁻¹ gains: the small beams that come closest to giving the users these gains."""
+    return np.asarray(G.T @ np.linalg.solve(_loaded_gram(G, ridge, 1e-12), gains))
+
+
+def _loaded_gram(G: Array, loading: float, rounding: float) -> Array:
+    """Return G Gᵀ + loading·I. A relative `rounding` more keeps it invertible for users with the same channel."""
+    gram = G @ G.T
+    gram.flat[:: len(G) + 1] += loading + rounding * gram.diagonal()
+    return gram
 
 
 def shared_beam(G: Array, boost: float) -> Array:
     """Return one column that reaches all these users; `boost` drives more of the LEDs to their peak."""
     beam = (G / np.abs(G).max(axis=1, keepdims=True)).sum(axis=0)
     return np.asarray(np.clip(beam * (boost / max(np.abs(beam).max(), 1e-300)), -1, 1))
-
-
-def at_full_power(W: Array) -> Array:
-    """Scale W until its busiest LED reaches the peak."""
-    return np.asarray(W / max(np.abs(W).sum(axis=1).max(), 1e-300))
-
-
-def at_most_full(W: Array) -> Array:
-    """Scale down each LED that exceeds the peak."""
-    return np.asarray(W / np.maximum(np.abs(W).sum(axis=1, keepdims=True), 1.0))

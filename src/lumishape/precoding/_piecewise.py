@@ -7,13 +7,15 @@ import numpy as np
 
 from lumishape.precoding._zero_forcing import NullSpaces
 from lumishape.runtime import Array, interruptible
+from lumishape.transmitter import reach_of_drives
 
 
 def largest_gains(G: Array) -> Array:
     """Return a bound on each user's gain under zero forcing. G is H · A/σ."""
     beams = NullSpaces(G).beams
     # A column's length along its beam is at most the beam's L1 norm.
-    return np.asarray(np.minimum(np.abs(G).sum(axis=1), np.einsum("kn,nk->k", G, beams) * np.abs(beams).sum(axis=0)))
+    along_beams = np.einsum("kn,nk->k", G, beams) * np.abs(beams).sum(axis=0)
+    return np.asarray(np.minimum(reach_of_drives(G), along_beams))
 
 
 def best_piecewise(
@@ -27,27 +29,34 @@ def best_piecewise(
     """Return the best precoder that was found, if any, and a proven bound on the sum. Each user's knots start at 0.
 
     A weak user's rate is convex in its gain, which is why serving fewer users can pay. One binary variable per
-    convex bend makes the segments fill in order.
+    convex bend makes the segments fill in order. The mixed-integer program stops at the relative `gap`, or at its
+    limit of `seconds` or `nodes`.
     """
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    (K, N), nulls = G.shape, NullSpaces(G)
-    widths, rises = (np.concatenate([np.diff(each) for each in part]) for part in (knots, values))
-    owner, slopes = np.repeat(np.arange(K), [len(each) - 1 for each in knots]), rises / widths
-    inner = np.flatnonzero(owner[1:] == owner[:-1])
-    bends, segments = inner[slopes[inner + 1] > slopes[inner]], sparse.eye_array(len(widths), format="csr")
+    K, N = G.shape
+    nulls = NullSpaces(G)
+    # The segments of all users, one after another.
+    widths = np.concatenate([np.diff(each) for each in knots])
+    rises = np.concatenate([np.diff(each) for each in values])
+    slopes = rises / widths
+    owner = np.repeat(np.arange(K), [len(each) - 1 for each in knots])
+    inner = np.flatnonzero(owner[1:] == owner[:-1])  # those that the same user's next one follows
+    bends = inner[slopes[inner + 1] > slopes[inner]]
+    segments = sparse.eye_array(len(widths), format="csr")
     # The variables: W's positive and negative parts by column, how full each segment is, and the binaries.
     along = sparse.kron(sparse.eye_array(K), nulls.basis)
     unit_gains = np.einsum("kn,nk->k", G, nulls.beams)
     lengths = sparse.csr_array((widths / unit_gains[owner], (owner, np.arange(len(owner)))))
     wanted = sparse.block_diag(list((nulls.basis @ nulls.beams).T[:, :, None])) @ lengths
-    loads, binary = sparse.kron(np.ones((1, K)), sparse.eye_array(N)), sparse.eye_array(len(bends))
+    loads = sparse.kron(np.ones((1, K)), sparse.eye_array(N))
+    binary = sparse.eye_array(len(bends))
     rows = [
         ([along, -along, -wanted, None], 0, 0),  # each column is its beam at the length that it has filled
-        ([loads, loads, None, None], 0, 1),
-        ([None, None, segments[inner] - segments[inner + 1], None], 0, 1),
-        ([None, None, segments[bends], -binary], 0, 1),
+        ([loads, loads, None, None], 0, 1),  # the peak limit
+        ([None, None, segments[inner] - segments[inner + 1], None], 0, 1),  # no segment is fuller than the last
+        ([None, None, segments[bends], -binary], 0, 1),  # at a bend, one is full before the next starts
         ([None, None, -segments[bends + 1], binary], 0, 1),
     ]
     heights = [next(block for block in blocks if block is not None).shape[0] for blocks, _, _ in rows]
@@ -62,8 +71,14 @@ def best_piecewise(
     found = interruptible(
         lambda: milp(costs, integrality=whole, bounds=Bounds(0, 1), constraints=limits, options=options)
     )
-    least = found.mip_dual_bound if len(bends) else found.fun if found.success else None
-    bound = math.inf if least is None or not math.isfinite(least) else sum(each[0] for each in values) - least * scale
+    least_cost = None
+    if len(bends):
+        least_cost = found.mip_dual_bound
+    elif found.success:  # a linear program
+        least_cost = found.fun
+    bound = math.inf
+    if least_cost is not None and math.isfinite(least_cost):
+        bound = sum(each[0] for each in values) - least_cost * scale
     if found.x is None:
         return None, bound
     return nulls.feasible((found.x[: K * N] - found.x[K * N : 2 * K * N]).reshape(K, N).T), float(bound)

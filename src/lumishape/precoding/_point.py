@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.problem import Design, Problem
+from lumishape.precoding._vector import flattened, split
+from lumishape.problem import Design, Problem, moves_levels, shapes_probabilities
 from lumishape.rates import Decoding
 from lumishape.runtime import Array
 from lumishape.transmitter import gray_labels
@@ -13,7 +14,7 @@ _BLURRED = 0.05  # of σ, and of the peak: levels this close are sent as one
 
 
 class Point(NamedTuple):
-    x: Array  # W, P and the amplitudes
+    x: Array
     M: int
     decoding: Decoding
     orders: tuple[int, ...]
@@ -21,21 +22,19 @@ class Point(NamedTuple):
     @property
     def parts(self) -> tuple[Array, Array, Array]:
         """Views of W, P and the amplitudes."""
-        S, size = len(self.orders), len(self.orders) * self.M
-        return (
-            self.x[: -2 * size].reshape(-1, S),
-            self.x[-2 * size : -size].reshape(S, -1),
-            self.x[-size:].reshape(S, -1),
-        )
+        return split(self.x, len(self.orders), self.M)
+
+    @property
+    def W(self) -> Array:
+        """A view of the precoder."""
+        return self.parts[0]
 
     def copy(self) -> "Point":
         return Point(self.x.copy(), self.M, self.decoding, self.orders)
 
 
 def joined(W: Array, P: Array, amplitudes: Array, decoding: Decoding, orders: np.ndarray | tuple[int, ...]) -> Point:
-    return Point(
-        np.concatenate([W.ravel(), P.ravel(), amplitudes.ravel()]), P.shape[1], decoding, tuple(map(int, orders))
-    )
+    return Point(flattened(W, P, amplitudes), P.shape[1], decoding, tuple(map(int, orders)))
 
 
 def point_of(design: Design) -> Point:
@@ -46,13 +45,14 @@ def finished_design(problem: Problem, point: Point, shares: Array | None = None,
     """Return the point with its amplitudes in rising order, and with labels for the problem's decoder."""
     W, P, amplitudes = point.copy().parts
     labels = np.maximum(gray_labels(np.array(point.orders), point.M), 0)
-    for s, order in enumerate(point.orders if problem.shaping in ("geometric", "joint") else ()):
-        rising = np.argsort(amplitudes[s, :order], kind="stable")
-        for part in (P, amplitudes, labels):
-            part[s, :order] = part[s, rising]
-        if merge and problem.decoder == "symbol":
-            gain = np.abs(problem.H @ W[:, s]).max() * problem.snr
-            _merge(P[s, :order], amplitudes[s, :order], _BLURRED / max(gain, 1), problem.shaping == "joint")
+    if moves_levels(problem):
+        for s, order in enumerate(point.orders):
+            rising = np.argsort(amplitudes[s, :order], kind="stable")
+            for part in (P, amplitudes, labels):
+                part[s, :order] = part[s, rising]
+            if merge and problem.decoder == "symbol":
+                gain = np.abs(problem.H @ W[:, s]).max() * problem.snr
+                _merge(P[s, :order], amplitudes[s, :order], _BLURRED / max(gain, 1), shapes_probabilities(problem))
     return Design(
         W,
         P,
@@ -68,9 +68,13 @@ def _merge(p: Array, amplitudes: Array, gap: float, pool: bool) -> None:
     """Stack levels that no receiver could tell apart at their mean; `pool` gives one of them all the probability."""
     first = 0
     for end in range(1, len(p) + 1):
-        if end == len(p) or amplitudes[end] - amplitudes[first] >= gap:
-            if end > first + 1 and (mass := p[first:end].sum()) > 0:
-                amplitudes[first:end] = np.clip(p[first:end] @ amplitudes[first:end] / mass, -1, 1)
-                if pool:
-                    p[first], p[first + 1 : end] = mass, 0.0
-            first = end
+        if end < len(p) and amplitudes[end] - amplitudes[first] < gap:
+            continue
+        stack = slice(first, end)
+        mass = p[stack].sum()
+        if end > first + 1 and mass > 0:
+            amplitudes[stack] = np.clip(p[stack] @ amplitudes[stack] / mass, -1, 1)
+            if pool:
+                p[stack] = 0.0
+                p[first] = mass
+        first = end

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lumishape.runtime import Array, InputError
+from lumishape.transmitter import shrunk_to_fit
 
 _DEPENDENT = 1e-9  # the least singular value of the unit channels below which nulls drown in rounding
 
@@ -38,14 +39,15 @@ class NullSpaces:
 
     def __init__(self, H: Array) -> None:
         left, values, right = np.linalg.svd(_unit_rows(H))
-        self.basis, self.unseen = right[: len(H)].copy(), right[len(H) :].T
+        self.basis = right[: len(H)].copy()  # [K, N], orthonormal rows that span those of H
+        self.unseen = right[len(H) :].T  # [N, N - K], orthonormal columns that H sends to 0
         inverse = (self.basis.T / values) @ left.T
         self.beams = np.ascontiguousarray(inverse / np.linalg.norm(inverse, axis=0))
 
     def project(self, W: Array) -> Array:
+        """Return the nearest W that forces zeros."""
         return np.asarray(self.beams * (self.beams * W).sum(axis=0) + self.unseen @ (self.unseen.T @ W))
 
     def feasible(self, W: Array) -> Array:
         """Return a nearby W that forces zeros to rounding error and meets the peak limit."""
-        W = self.project(W)
-        return W / max(1.0, np.abs(W).sum(axis=1).max())
+        return shrunk_to_fit(self.project(W))

@@ -1,3 +1,4 @@
+from ._design import Design, Method, Solution, checked_design, transmitter_of
 from ._draws import DEFAULT_DRAWS, Draws, design_channels, unseen_channels
 from ._methods import (
     PAPER_SCOPE,
@@ -12,12 +13,10 @@ from ._methods import (
 )
 from ._problem import (
     CHOICES,
-    Design,
-    Method,
     Problem,
-    Solution,
     allowed_orders,
-    checked_design,
+    moves_levels,
+    shapes_probabilities,
     signal_reach,
     stream_count,
     user_weights,
@@ -45,15 +44,18 @@ __all__ = [
     "design_channels",
     "design_of",
     "design_record",
+    "moves_levels",
     "plain",
     "problem_of",
     "problem_record",
     "require_receiver",
     "require_support",
     "score_name",
+    "shapes_probabilities",
     "signal_reach",
     "stream_count",
     "timed_solution",
+    "transmitter_of",
     "unseen_channels",
     "user_weights",
     "without_error",

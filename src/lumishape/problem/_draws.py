@@ -12,9 +12,10 @@ from lumishape.problem._problem import Problem
 from lumishape.runtime import MAX_DRAWS, Array, Stream, check_choice, check_instance, check_integer, generator
 
 DEFAULT_DRAWS = 4096
-GROUPS = 16
-_BITS = 30
-_CHUNK = 2**19  # numbers
+GROUPS = 16  # independent ones, whose spread gives the standard errors
+_BITS = 30  # of a Sobol point's coordinates
+_CHUNK = 2**19  # numbers that are scored at once
+_LONGEST_CHUNK = 2048  # draws
 
 
 def _sobol_channels(problem: Problem, sizes: list[int], rng: np.random.Generator) -> Iterator[Array]:
@@ -27,14 +28,15 @@ def _sobol_channels(problem: Problem, sizes: list[int], rng: np.random.Generator
     from scipy.stats import qmc  # slow to import, and needed only under channel error
 
     width = variate_count(problem.error, problem.N)
-    sobol, shifts = qmc.Sobol(width, bits=_BITS, rng=rng), rng.integers(2**_BITS, size=(problem.K, width))
+    sobol = qmc.Sobol(width, bits=_BITS, rng=rng)
+    shifts = rng.integers(2**_BITS, size=(problem.K, width))
     for size in sizes:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")
             digits = (sobol.random(size) * 2**_BITS).astype(np.int64)
         orders = np.column_stack([rng.permutation(size) for _ in range(problem.K)])
-        variates = ndtri(((digits[orders] ^ shifts) + 0.5) / 2**_BITS)
-        yield perturb(problem.H, problem.alpha, problem.error, problem.room, variates, rng)
+        uniform = ((digits[orders] ^ shifts) + 0.5) / 2**_BITS
+        yield perturb(problem.H, problem.alpha, problem.error, problem.room, ndtri(uniform), rng)
 
 
 def design_channels(problem: Problem, count: int, stream: Stream, index: int = 0) -> Array:
@@ -64,8 +66,10 @@ class Draws:
         """The number of draws in each group. Without error there is one draw: the estimate."""
         if self._stretches:
             return np.array([len(stretch) for stretch in self._stretches])
+        if not self.problem.uncertain:
+            return np.ones(1, int)
         groups = min(GROUPS, self.count)
-        return np.diff(np.arange(groups + 1) * self.count // groups) if self.problem.uncertain else np.ones(1, int)
+        return np.diff(np.arange(groups + 1) * self.count // groups)
 
     @cached_property
     def _stretches(self) -> list[np.ndarray]:
@@ -85,8 +89,9 @@ class Draws:
 
     def _chunks(self) -> Iterator[tuple[int, Array]]:
         problem = self.problem
-        rng, most = generator(problem.seed, Stream.EVALUATION), max(1, _CHUNK // (problem.K * max(problem.H.shape)))
-        most = min(2048, 1 << most.bit_length() - 1)
+        rng = generator(problem.seed, Stream.EVALUATION)
+        fitting = max(1, _CHUNK // (problem.K * max(problem.H.shape)))
+        most = min(_LONGEST_CHUNK, 2 ** (fitting.bit_length() - 1))  # a power of two, as Sobol points need
         for group, total in enumerate(self.sizes.tolist()):
             sizes = [min(most, total - done) for done in range(0, total, most)]
             if not problem.uncertain:

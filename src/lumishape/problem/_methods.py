@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from lumishape.problem._problem import Design, Problem, Solution, allowed_orders
+import numpy as np
+
+from lumishape.problem._design import Design, Solution
+from lumishape.problem._problem import Problem, allowed_orders, moves_levels, shapes_probabilities
 from lumishape.rates import access_of
 from lumishape.runtime import InputError
-from lumishape.transmitter import even_levels, uniform_pmfs
+from lumishape.transmitter import TOLERANCE, even_levels, uniform_pmfs, within
 
 Supports = Mapping[str, tuple[object, ...]]
 PAPER_SCOPE: Supports = {
@@ -43,7 +46,6 @@ class FullMethod:
     # "weights". A choice that is left out is not limited.
     supports: ClassVar[Supports] = {}
     any_channel: ClassVar[bool] = False  # true for a trained model that designs for other channels too
-
     any_snr: ClassVar[bool] = False  # likewise for other A/σ
 
     def solve(self, problem: Problem) -> Solution:
@@ -80,10 +82,16 @@ def completed(method: object) -> FullMethod:
 
 
 def require_support(method: FullMethod, problem: Problem, name: str) -> None:
-    for choice, values in method.supports.items() if isinstance(method.supports, Mapping) else ():
-        value = problem.weights is not None if choice == "weights" else getattr(problem, choice, values[0])
+    if not isinstance(method.supports, Mapping):  # a user's method may mean something else by that name
+        return
+    for choice, values in method.supports.items():
+        if choice == "weights":
+            value: object = problem.weights is not None
+            wanted = "weights"
+        else:
+            value = getattr(problem, choice, values[0])
+            wanted = f"{choice}={value} (only {', '.join(map(str, values))})"
         if value not in values:
-            wanted = "weights" if choice == "weights" else f"{choice}={value} (only {', '.join(map(str, values))})"
             raise InputError(f"method={name} does not support {wanted}; use method=gradient")
 
 
@@ -108,18 +116,22 @@ def timed_solution(method: FullMethod, problem: Problem, job: Job, idle: Callabl
     seconds = time.perf_counter() - idle() - started
     if not isinstance(solution, Solution) or not isinstance(solution.design, Design):
         raise InputError(f"solve must return lumishape.Solution(Design(...)) (got {type(solution).__name__})")
-    design, M = solution.design, solution.design.P.shape[1]
-    if problem.shaping in ("uniform", "geometric") and abs(design.P - uniform_pmfs(design.orders, M)).max() > 1e-6:
+    _require_within_problem(solution.design, problem)
+    return solution, seconds if solution.seconds is None else solution.seconds
+
+
+def _require_within_problem(design: Design, problem: Problem) -> None:
+    """Refuse a design that takes more freedom than the problem gives."""
+    M = design.P.shape[1]
+    shaped = np.abs(design.P - uniform_pmfs(design.orders, M)).max() > TOLERANCE
+    if shaped and not shapes_probabilities(problem):
         raise InputError(f"the method shaped the probabilities, which shaping={problem.shaping} forbids")
-    moved = abs(design.amplitudes - even_levels(design.orders, M))[uniform_pmfs(design.orders, M) > 0].max() > 1e-6
-    if problem.shaping in ("uniform", "pcs") and moved:
+    shifts = np.abs(design.amplitudes - even_levels(design.orders, M))[within(design.orders, M)]
+    if shifts.max() > TOLERANCE and not moves_levels(problem):
         raise InputError(f"the method moved the amplitudes, which shaping={problem.shaping} forbids")
     if problem.M == M and not set(design.orders) <= set(allowed_orders(problem)):
         raise InputError(f"the method chose orders {design.orders.tolist()}, which order={problem.order} forbids")
-    if (access := access_of(design.decoding)) != problem.access and (problem.K, problem.access, access) != (
-        1,
-        "noma",
-        "linear",
-    ):
+    access = access_of(design.decoding)
+    alone_under_noma = problem.K == 1 and (problem.access, access) == ("noma", "linear")
+    if access != problem.access and not alone_under_noma:
         raise InputError(f"the method's design is for access={access}, not access={problem.access}; give it `decoding`")
-    return solution, seconds if solution.seconds is None else solution.seconds

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.channel import ErrorModel, Room, room_record
-from lumishape.problem._problem import Design, Problem
+from lumishape.problem._design import Design
+from lumishape.problem._problem import Problem
 from lumishape.runtime import InputError
 
 FORMAT = 2
@@ -53,4 +54,5 @@ def design_record(design: Design) -> dict[str, Any]:
 
 
 def design_of(record: Mapping[str, Any]) -> Design:
-    return Design(**{field.name: record.get(field.name) for field in fields(Design)})
+    values: dict[str, Any] = {field.name: record.get(field.name) for field in fields(Design)}
+    return Design(**values)

@@ -3,15 +3,24 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lumishape.rates._batch import batch_rates
 from lumishape.rates._decoding import checked_decoding
 from lumishape.rates._terms import shared_out, stream_rates, term_gains, terms_of
 from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, Array, InputError, check_number, frozen_array
+from lumishape.transmitter import gains_of
 
 
 def user_rates(
-    H: Any, W: Any, P: Any, snr_db: float, amplitudes: Any = None, *, decoding: Any = None, shares: Any = None
+    H: ArrayLike,
+    W: ArrayLike,
+    P: ArrayLike,
+    snr_db: float,
+    amplitudes: ArrayLike | None = None,
+    *,
+    decoding: Any = None,
+    shares: ArrayLike | None = None,
 ) -> Array:
     """Return R_k = I(s_k; y_k) in bit/symbol, where y_k = Σ_i G[k, i] s_i + N(0, 1) and G = H W · A/σ.
 
@@ -22,7 +31,9 @@ def user_rates(
     >>> user_rates([[1.0]], [[1.0]], [[0.5, 0.5]], 0.0).round(4).tolist()
     [0.4859]
     """
-    H, W, P = frozen_array("H", H), frozen_array("W", W, 2), frozen_array("P", P, 2)
+    H = frozen_array("H", H)
+    W = frozen_array("W", W, 2)
+    P = frozen_array("P", P, 2)
     check_number("snr_db", snr_db, MIN_SNR_DB, MAX_SNR_DB)
     decoding, shares = checked_decoding(decoding, shares, len(P))
     if H.shape[-2:] != (len(decoding), len(W)) or len(P) != W.shape[1]:
@@ -33,9 +44,11 @@ def user_rates(
             raise InputError(f"amplitudes must have P's shape {P.shape} (got {amplitudes.shape})")
         amplitudes = np.broadcast_to(amplitudes, P.shape)
     check_symbols(P, amplitudes)
-    terms, P = terms_of(decoding), np.maximum(P, 0) / P.sum(axis=1, keepdims=True)
-    gains = term_gains(gains_of(H.reshape(-1, *H.shape[-2:]) * 10 ** (snr_db / 10), W), terms)
-    rates = batch_rates(gains[:, :, None], terms.streams, P, amplitudes)[0]
+    pmfs = np.maximum(P, 0) / P.sum(axis=1, keepdims=True)
+    terms = terms_of(decoding)
+    channels = H.reshape(-1, *H.shape[-2:]) * 10 ** (snr_db / 10)
+    gains = term_gains(gains_of(channels, W), terms)
+    rates = batch_rates(gains[:, :, None], terms.streams, pmfs, amplitudes)[0]
     return shared_out(stream_rates(rates, terms), shares).reshape(H.shape[:-1])
 
 
@@ -44,11 +57,6 @@ def check_symbols(P: Array, amplitudes: Array | None) -> None:
         raise InputError("every row of P must be ≥ 0 with a sum of 1")
     if amplitudes is not None and not np.abs(amplitudes).max(initial=0) <= 1 + 1e-5:
         raise InputError("amplitudes must lie in [-1, 1]")
-
-
-def gains_of(channels: Array, W: Array) -> Array:
-    """Return channels [D, K, N] @ W, as one product and not as D small ones."""
-    return (channels.reshape(-1, len(W)) @ W).reshape(*channels.shape[:2], W.shape[1])
 
 
 def informed_rates(channels: Array, W: Array, P: Array, amplitudes: Array | None = None) -> Array:

@@ -17,6 +17,7 @@ from lumishape.runtime import (
     InputError,
     Matrix,
     compiled,
+    helper,
     thread_count,
     threaded_map,
 )
@@ -46,45 +47,59 @@ class Jacobian(NamedTuple):
     amplitudes: Cubes
 
 
+@helper
+def _copy(source: Matrix, target: Matrix) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@helper
+def _clear(values: Matrix) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            values[i, j] = 0.0
+
+
 @compiled
 def _fill(batch: Batch, first: int, last: int, rates: Matrix, jacobian: Jacobian) -> None:
-    (T, D, S), M = batch.gains.shape[1:], batch.P.shape[2]
-    work, weight = new_work(D, S), 1.0 if len(jacobian.gains) else 0.0
-    P, amplitudes, dP, d_amplitudes = np.empty((S, M)), np.empty((S, M)), np.empty((S, M)), np.empty((S, M))
-    symbols, gains, d_gains = (
-        Symbols(P, amplitudes, batch.even, batch.rough, dP, d_amplitudes),
-        work.gains,
-        work.d_gains,
-    )
+    """Write the rates of the entries from `first` up to `last`, and their gradients."""
+    _, T, D, S = batch.gains.shape
+    M = batch.P.shape[2]
+    differentiated = len(jacobian.gains) > 0
+    weight = 1.0 if differentiated else 0.0
+    work = new_work(D, S)
+    gains, d_gains = work.gains, work.d_gains
+    # The kernel writes into its constellations, so each thread has its own.
+    tables = np.empty((4, S, M))
+    symbols = Symbols(tables[0], tables[1], batch.even, batch.rough, tables[2], tables[3])
     for b in range(first, last):
         if b == first or len(batch.P) > 1 or len(batch.amplitudes) > 1:
-            for s in range(S):
-                for m in range(M):
-                    P[s, m] = batch.P[b % len(batch.P), s, m]
-                    amplitudes[s, m] = batch.amplitudes[b % len(batch.amplitudes), s, m]
+            _copy(batch.P[b % len(batch.P)], symbols.P)
+            _copy(batch.amplitudes[b % len(batch.amplitudes)], symbols.amplitudes)
         for t in range(T):
             own = batch.own[b if len(batch.own) > 1 else 0, t]
-            for s in range(S):
-                for d in range(D):
-                    gains[d, s], d_gains[d, s] = batch.gains[b, t, d, s], 0.0
-                for m in range(M if weight else 0):
-                    dP[s, m] = d_amplitudes[s, m] = 0.0
+            _copy(batch.gains[b, t], gains)
+            if differentiated:
+                _clear(d_gains)
+                _clear(symbols.dP)
+                _clear(symbols.d_amplitudes)
             if len(batch.labels):
                 labels = batch.labels[b % len(batch.labels), own]
                 rates[b, t] = bitwise_rate(gains, own, symbols, labels, batch.fixed, weight, d_gains, work)
             else:
                 rates[b, t] = mean_rate(gains, own, symbols, batch.fixed, weight, d_gains, work)
-            for s in range(S if weight else 0):
-                for d in range(D):
-                    jacobian.gains[b, t, d, s] = d_gains[d, s]
-                for m in range(M if len(jacobian.P) else 0):
-                    jacobian.P[b, t, s, m] = dP[s, m]
-                for m in range(M if len(jacobian.amplitudes) else 0):
-                    jacobian.amplitudes[b, t, s, m] = d_amplitudes[s, m]
+            if differentiated:
+                _copy(d_gains, jacobian.gains[b, t])
+            if len(jacobian.P):
+                _copy(symbols.dP, jacobian.P[b, t])
+            if len(jacobian.amplitudes):
+                _copy(symbols.d_amplitudes, jacobian.amplitudes[b, t])
 
 
-def _own_layout(array: np.ndarray, kind: type, axes: int) -> np.ndarray:
-    array = np.ascontiguousarray(array, kind) if array.flags.writeable else np.array(array, kind, order="C")
+def _for_kernel(array: np.ndarray, kind: type, axes: int) -> np.ndarray:
+    """Return the array in the one layout that the kernel is compiled for, with a first axis if it lacks one."""
+    array = np.require(array, kind, ["C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY"])
     return array if array.ndim == axes else array[None]
 
 
@@ -99,22 +114,34 @@ def batch_rates(
     rough: bool = False,
     wanted: tuple[bool, bool, bool] = (False, False, False),
 ) -> tuple[Array, Jacobian]:
-    """Return [B, T] rates, and the parts of their Jacobian that are `wanted`. With `labels`, they are bit-wise."""
-    (B, T, D, S), M = gains.shape, P.shape[-1]
+    """Return [B, T] rates in bit/symbol, and their Jacobian. `Batch` has the arguments' shapes.
+
+    With `labels`, the rates are bit-wise. They are the `fixed` receiver's, or the informed one's, and on a coarser
+    grid if `rough`. `wanted` says which of the gradients in the gains, in P and in the amplitudes to compute.
+    """
+    B, T, D, S = gains.shape
+    M = P.shape[-1]
+    _, wants_P, wants_amplitudes = wanted
     levels = even_levels(np.full(S, M), M) if amplitudes is None else amplitudes
     batch = Batch(
-        _own_layout(gains, np.float64, 4),
-        _own_layout(own, np.int64, 2),
-        _own_layout(P, np.float64, 3),
-        _own_layout(levels, np.float64, 3),
-        np.empty((0, S, M), np.int64) if labels is None else _own_layout(labels, np.int64, 3),
-        M > 1 and not wanted[2] and (amplitudes is None or evenly_spaced(levels)),
-        rough,
-        bool(fixed),
+        gains=_for_kernel(gains, np.float64, 4),
+        own=_for_kernel(own, np.int64, 2),
+        P=_for_kernel(P, np.float64, 3),
+        amplitudes=_for_kernel(levels, np.float64, 3),
+        labels=np.empty((0, S, M), np.int64) if labels is None else _for_kernel(labels, np.int64, 3),
+        even=M > 1 and not wants_amplitudes and (amplitudes is None or evenly_spaced(levels)),
+        rough=rough,
+        fixed=bool(fixed),
     )
     rates = np.empty((B, T))
-    jacobian = Jacobian(np.empty((B * any(wanted), T, D, S)), *(np.empty((B * w, T, S, M)) for w in wanted[1:]))
-    parts = 1 if B * T * D < 2 * _PER_THREAD else min(thread_count(), B, B * T * D // _PER_THREAD)
+    jacobian = Jacobian(
+        gains=np.empty((B if any(wanted) else 0, T, D, S)),
+        P=np.empty((B if wants_P else 0, T, S, M)),
+        amplitudes=np.empty((B if wants_amplitudes else 0, T, S, M)),
+    )
+    parts = 1
+    if B * T * D >= 2 * _PER_THREAD:
+        parts = min(thread_count(), B, B * T * D // _PER_THREAD)
     threaded_map(lambda part: _fill(batch, part * B // parts, (part + 1) * B // parts, rates, jacobian), range(parts))
     if np.isnan(rates).any():
         raise _too_large(float(np.abs(gains).sum(axis=-1).max()), S, M)

@@ -1,6 +1,9 @@
-"""The rate of a bit-wise decoder, from the kernel's mutual information.
+"""The generalised mutual information (GMI): the rate of a decoder that takes each bit of a label by itself.
 
-With I(q) the rate under the own PMF q, the chain rule gives I(bit; y) = I(p) - Σ_v P(v)·I(p | bit = v).
+GMI = H(label) - Σ_j H(b_j | y), over the label's bits b_j. With I(q) the mutual information under the own PMF q, the
+chain rule gives I(b_j; y) = I(p) - Σ_v P(b_j = v)·I(p | b_j = v). So the kernel for I is all that is needed:
+
+    GMI = H(label) + bits·I(p) + Σ_j Σ_v P(b_j = v)·(log2 P(b_j = v) - I(p | b_j = v)).
 """
 
 import math
@@ -9,49 +12,83 @@ import numpy as np
 
 from lumishape.rates._kernel import Work, mean_rate
 from lumishape.rates._spectrum import Symbols
-from lumishape.runtime import Indices, Matrix, compiled
+from lumishape.runtime import Indices, Matrix, Vector, compiled, helper
 
 _LEAST = 1e-12  # added to every probability, which caps the slope of -p·log p
+
+
+@helper
+def _label_entropy(p: Vector, labels: Indices, weight: float, dp: Vector) -> float:
+    """Return H(label), and add `weight` times its gradient, up to a constant."""
+    entropy = 0.0
+    for m in range(len(labels)):
+        mass = _LEAST
+        for other in range(len(labels)):
+            if labels[other] == labels[m]:
+                mass += p[other]
+        entropy -= p[m] * math.log2(mass)
+        dp[m] -= weight * math.log2(mass)
+    return entropy
+
+
+@helper
+def _condition(p: Vector, labels: Indices, bit: int, value: int, conditional: Vector) -> tuple[float, int]:
+    """Write the PMF given one bit's value; return that value's probability, and how many levels have it."""
+    mass = 0.0
+    members = 0
+    for m in range(len(labels)):
+        conditional[m] = 0.0
+        if labels[m] >= 0 and (labels[m] >> bit) & 1 == value:
+            conditional[m] = p[m] + _LEAST
+            mass += conditional[m]
+            members += 1
+    if members:
+        for m in range(len(labels)):
+            conditional[m] /= mass
+    return mass, members
 
 
 @compiled
 def bitwise_rate(
     gains: Matrix, own: int, symbols: Symbols, labels: Indices, fixed: bool, weight: float, d_gains: Matrix, work: Work
 ) -> float:
-    """Like `mean_rate`, for H(label) - Σ H(bit | y), which can be negative. Entries labelled -1 do not count."""
-    p, dp, M = symbols.P[own], symbols.dP[own], len(labels)
-    given, slope, bits, rate = np.empty(M), np.empty(M), 0, 0.0
+    """Like `mean_rate`, for the GMI, which can be negative. Entries labelled -1 do not count."""
+    M = len(labels)
+    # The kernel reads the own PMF from `symbols`, so each conditional one takes its place there in turn.
+    kernel_p = symbols.P[own]
+    kernel_dp = symbols.dP[own]
+    p = np.empty(M)
+    dp = np.empty(M)
+    bits = 0
     for m in range(M):
-        given[m] = p[m]
+        p[m] = kernel_p[m]
         while labels[m] >> bits > 0:
             bits += 1
-    for m in range(M):
-        mass = _LEAST
-        for other in range(M):
-            mass += given[other] * (labels[other] == labels[m])
-        rate -= given[m] * math.log2(mass)
-        dp[m] -= weight * math.log2(mass)
+    rate = _label_entropy(p, labels, weight, kernel_dp)
     rate += bits * mean_rate(gains, own, symbols, fixed, weight * bits, d_gains, work)
     for m in range(M):
-        slope[m] = dp[m]
-    for half in range(2 * bits):
-        mass, members = 0.0, 0
-        for m in range(M):
-            inside = labels[m] >= 0 and (labels[m] >> half // 2) & 1 == half % 2
-            p[m], dp[m] = (given[m] + _LEAST) * inside, 0.0
-            mass, members = mass + p[m], members + inside
-        if members == 0:
-            continue
-        for m in range(M):
-            p[m] /= mass
-        within = mean_rate(gains, own, symbols, fixed, -weight * mass, d_gains, work) if members > 1 else 0.0
-        rate += mass * (math.log2(mass) - within)
-        along = 0.0
-        for m in range(M):
-            along += p[m] * dp[m]
-        for m in range(M):
-            if p[m] > 0.0:
-                slope[m] += weight * (math.log2(mass) - within) + (dp[m] - along) / mass
+        dp[m] = kernel_dp[m]
+
+    for bit in range(bits):
+        for value in range(2):
+            mass, members = _condition(p, labels, bit, value, kernel_p)
+            if members == 0:
+                continue
+            for m in range(M):
+                kernel_dp[m] = 0.0
+            information = 0.0
+            if members > 1:
+                information = mean_rate(gains, own, symbols, fixed, -weight * mass, d_gains, work)
+            rate += mass * (math.log2(mass) - information)
+            # Back through the normalisation p / mass.
+            mean_slope = 0.0
+            for m in range(M):
+                mean_slope += kernel_p[m] * kernel_dp[m]
+            for m in range(M):
+                if kernel_p[m] > 0.0:
+                    dp[m] += weight * (math.log2(mass) - information) + (kernel_dp[m] - mean_slope) / mass
+
     for m in range(M):
-        p[m], dp[m] = given[m], slope[m]
+        kernel_p[m] = p[m]
+        kernel_dp[m] = dp[m]
     return rate

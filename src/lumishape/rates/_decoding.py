@@ -17,10 +17,13 @@ def decoding_for(access: str, order: Sequence[int]) -> Decoding:
     >>> decoding_for("noma", [1, 0]), decoding_for("rsma", [0, 1])
     (((1, 0), (1,)), ((2, 0), (2, 1)))
     """
-    K, order = len(order), [int(user) for user in order]
-    if access == "noma":
-        return tuple(tuple(order[: order.index(user) + 1]) for user in range(K))
-    return tuple((K, user) if access == "rsma" else (user,) for user in range(K))
+    K = len(order)
+    users = [int(user) for user in order]
+    if access == "noma":  # those before it in the order, and then its own
+        return tuple(tuple(users[: users.index(user) + 1]) for user in range(K))
+    if access == "rsma":  # the common stream, and then its own
+        return tuple((K, user) for user in range(K))
+    return tuple((user,) for user in range(K))
 
 
 def access_of(decoding: Decoding) -> str | None:
@@ -37,7 +40,8 @@ def checked_decoding(decoding: Any, shares: Any, S: int) -> tuple[Decoding, Arra
     except TypeError:
         checked = ()
     access = "linear" if decoding is None else access_of(checked)
-    if access is None or len(checked) + (access == "rsma") != S:
+    users = S - 1 if access == "rsma" else S
+    if access is None or len(checked) != users:
         raise InputError(
             f"decoding must list each user's streams, of the {S} in W and P: [[0], [1]] for linear precoding, "
             f"[[0], [0, 1]] for NOMA or [[2, 0], [2, 1]] for rate splitting (got {decoding!r})"

@@ -1,24 +1,37 @@
-"""A user's rate on one grid that spans the whole received signal."""
+"""A user's rate on one grid that spans the whole received signal.
+
+I(s; y) = h(y) - h(y | s), and h(y | s) is the entropy of interference plus noise, whichever s was sent. Each density
+is a convolution, so its spectrum is a product: the noise's exp(-ω²/2), times one factor for each stream.
+"""
 
 import math
 
 from lumishape.rates._elementary import gaussian, times
 from lumishape.rates._fourier import entropies, grid, prepare, put, take
-from lumishape.rates._spectrum import NOBODY, Symbols, keep, product, pull_back, pull_product, recall, spectrum
+from lumishape.rates._spectrum import (
+    NOBODY,
+    TAPE_PER_STREAM,
+    Symbols,
+    product,
+    pull_back,
+    pull_product,
+    recall,
+    record,
+    spectrum,
+)
 from lumishape.runtime import WIDTH, Array, Lanes, Matrix, Vector, inlined, ramp, routine, splat
 
 
 @inlined
-def _spectra(
-    gains: Array, own: int, symbols: Symbols, cycles: Lanes, trail: Array
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Return the spectrum of y with the own stream and without it."""
-    rest_re, rest_im = product(gains, symbols, own, cycles, gaussian(cycles * (2 * math.pi)), splat(0.0), trail)
+def _spectra(gains: Array, own: int, symbols: Symbols, cycles: Lanes, tape: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return the spectrum of y with the own stream, and that of the rest, at `cycles` per σ."""
+    noise = gaussian(cycles * (2 * math.pi))
+    rest_re, rest_im = product(gains, symbols, own, cycles, (noise, splat(0.0)), tape)
     re, im = rest_re, rest_im
     if own != NOBODY:
-        c, s = spectrum(symbols, own, cycles * gains[own])
-        keep(trail, own, rest_re, rest_im, c, s)
-        re, im = times(re, im, c, s)
+        own_re, own_im = spectrum(symbols, own, cycles * gains[own])
+        record(tape, own, rest_re, rest_im, own_re, own_im)
+        re, im = times(re, im, own_re, own_im)
     return re, im, rest_re, rest_im
 
 
@@ -31,30 +44,42 @@ def dense_rate(
     weight: float,
     d_gains: Vector,
     plan: Matrix,
-    trail: Vector,
+    tape: Vector,
 ) -> float:
-    """Return h(y) - h(y | s_own) in bits, or h(y) when `own` is NOBODY. Adds `weight` times the gradient."""
+    """Return h(y) - h(y | s_own) in bits, or h(y) when `own` is NOBODY, and add `weight` times the gradient.
+
+    `gains` [S] are in σ, and `reach` bounds the noiseless |y|.
+    """
     period, points, frequencies = grid(reach, symbols.rough)
+    differentiated = weight != 0.0
+    # The gradient reuses each block's spectra if the tape has room for all, and otherwise makes them again.
+    block_size = TAPE_PER_STREAM * len(gains)
+    stride = 0
+    if differentiated and frequencies // WIDTH * block_size <= len(tape):
+        stride = block_size
+
     prepare(plan, points)
-    # The gradient reuses each block's spectra if the trail has room for all, and otherwise makes them again.
-    size = 4 * WIDTH * len(gains)
-    stride = size if weight != 0.0 and frequencies // WIDTH * size <= len(trail) else 0
     for at in range(0, frequencies, WIDTH):
-        block = trail[at // WIDTH * stride :]
+        block = tape[at // WIDTH * stride :]
         re, im, rest_re, rest_im = _spectra(gains, own, symbols, ramp(at) * (1.0 / period), block)
-        put(plan, points, at, re, im, rest_re, rest_im)
-    whole, rest = entropies(plan, points, period, weight != 0.0)
-    for at in range(0, frequencies if weight != 0.0 else 0, WIDTH):
-        cycles, block = ramp(at) * (1.0 / period), trail[at // WIDTH * stride :]
-        if not stride:
-            _spectra(gains, own, symbols, cycles, block)
-        u, v, rest_u, rest_v = take(plan, points, at)
-        u, v = u * weight, v * weight
-        if own != NOBODY:
-            rest_re, rest_im, c, s = recall(block, own)
-            x, y = times(u, v, rest_re, rest_im)
-            d_gains[own] += pull_back(symbols, own, gains[own], cycles, x, y)
-            u, v = times(u, v, c, s)
-            u, v = u - rest_u * weight, v - rest_v * weight
-        pull_product(gains, symbols, own, cycles, u, v, block, d_gains)
-    return float(whole if own == NOBODY else whole - rest)
+        put(plan, points, at, (re, im), (rest_re, rest_im))
+    entropy, rest_entropy = entropies(plan, points, period, differentiated)
+
+    if differentiated:  # the same steps backwards; u + iv is the adjoint of a spectrum
+        for at in range(0, frequencies, WIDTH):
+            cycles = ramp(at) * (1.0 / period)
+            block = tape[at // WIDTH * stride :]
+            if not stride:
+                _spectra(gains, own, symbols, cycles, block)
+            u, v, rest_u, rest_v = take(plan, points, at)
+            u, v = u * weight, v * weight
+            if own != NOBODY:
+                rest_re, rest_im, own_re, own_im = recall(block, own)
+                own_u, own_v = times(u, v, rest_re, rest_im)
+                d_gains[own] += pull_back(symbols, own, gains[own], cycles, own_u, own_v)
+                u, v = times(u, v, own_re, own_im)
+                u, v = u - rest_u * weight, v - rest_v * weight
+            pull_product(gains, symbols, own, cycles, (u, v), block, d_gains)
+    if own == NOBODY:
+        return float(entropy)
+    return float(entropy - rest_entropy)

@@ -4,6 +4,9 @@ import math
 
 from lumishape.runtime import Lanes, exponent, inlined, mantissa, nearest, splat
 
+Complex = tuple[Lanes, Lanes]  # real and imaginary parts
+
+# Taylor coefficients, highest first: of 2·atanh(s)/(s·ln 2) in s², of cos(πx) and sin(πx)/x in x², and of exp(-x/128).
 _ATANH = tuple(2 / (n * math.log(2)) for n in range(13, 0, -2))
 _COS = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(9, -1, -1))
 _SIN = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9, -1, -1))
@@ -21,8 +24,9 @@ def _series(x: Lanes, c: tuple[float, ...]) -> Lanes:
 
 @inlined
 def log2(x: Lanes) -> Lanes:
-    """Return log2(x) to 1e-12, for positive normal x."""
-    m, c = mantissa(x), _ATANH
+    """Return log2(x) to 1e-12, for positive normal x = m·2^e, from ln m = 2·atanh((m - 1)/(m + 1))."""
+    m = mantissa(x)
+    c = _ATANH
     s = (m - 1.0) / (m + 1.0)
     t = s * s
     u = t * t
@@ -33,7 +37,7 @@ def log2(x: Lanes) -> Lanes:
 def gaussian(omega: Lanes) -> Lanes:
     """Return exp(-ω²/2), the spectrum of unit noise, to 1e-13 for |ω| < 13."""
     x = _series(omega * omega, _EXP)
-    for _ in range(6):
+    for _ in range(6):  # to the power of 64
         x = x * x
     return x
 
@@ -42,7 +46,8 @@ def gaussian(omega: Lanes) -> Lanes:
 def phasor(turns: Lanes) -> tuple[Lanes, Lanes]:
     """Return the cosine and sine of 2π·turns, to 1e-14."""
     x = turns - nearest(turns)
-    cosine, sine = _series(x * x, _COS), x * _series(x * x, _SIN)  # of half the angle
+    cosine = _series(x * x, _COS)  # of half the angle
+    sine = x * _series(x * x, _SIN)
     return (cosine - sine) * (cosine + sine), splat(2.0) * sine * cosine
 
 

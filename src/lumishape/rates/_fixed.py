@@ -1,12 +1,16 @@
-"""Rates for the fixed receiver: I(s_k; y_k) under the law of y averaged over channel draws."""
+"""Rates for the fixed receiver: I(s_k; y_k) under the law of y averaged over channel draws.
+
+The own gain then varies too, so each own symbol m has its own density f_m, the mean over draws. The rate is
+h(Σ_m p_m·f_m) - Σ_m p_m·h(f_m). Means of densities are means of spectra, so draws can be added in any parts.
+"""
 
 import math
 
 import numpy as np
 
-from lumishape.rates._elementary import gaussian, phasor, times
+from lumishape.rates._elementary import Complex, gaussian, phasor, times
 from lumishape.rates._fourier import entropies, grid, new_plan, prepare, put, take
-from lumishape.rates._spectrum import Symbols, product, pull_product, reach_of
+from lumishape.rates._spectrum import TAPE_PER_STREAM, Symbols, product, pull_product, reach_of
 from lumishape.runtime import (
     WIDTH,
     Array,
@@ -23,7 +27,8 @@ from lumishape.runtime import (
     total,
 )
 
-_WIDEST = 16384.0  # σ
+_WIDEST = 16384.0  # σ; the reach beyond which noise is added, to bound the grid
+_SPREAD_PER_NOISE = 32  # at 2,000 draws; it grows with their cube root
 
 
 def extra_noise(reach: Array, spread: Array, draws: int) -> Array:
@@ -33,12 +38,14 @@ def extra_noise(reach: Array, spread: Array, draws: int) -> Array:
     a receiver could tell the draws apart, and their rate would rise far above that of the law they come
     from. Noise this much smaller than the spread removes that bias at almost no cost to the true rate.
     """
-    return np.maximum(1.0, np.maximum(spread / (32 * (draws / 2000) ** (1 / 3)), reach / _WIDEST))
+    resolved = _SPREAD_PER_NOISE * (draws / 2000) ** (1 / 3)
+    return np.maximum(1.0, np.maximum(spread / resolved, reach / _WIDEST))
 
 
 def squared_spread(errors: Array, P: Array, amplitudes: Array) -> Array:
-    """Return [D, K], the power that gain errors [D, K, K] add to each user's y."""
-    mean, power = (P * amplitudes).sum(axis=1), (P * amplitudes**2).sum(axis=1)
+    """Return [D, K], the power that gain errors [D, K, K] add to each user's y: Σ e²·Var[s] + (Σ e·E[s])²."""
+    mean = (P * amplitudes).sum(axis=1)
+    power = (P * amplitudes**2).sum(axis=1)
     return np.asarray(errors**2 @ np.maximum(power - mean**2, 0) + (errors @ mean) ** 2)
 
 
@@ -49,27 +56,29 @@ def new_spectra(symbols: Symbols, reach: float) -> Cube:
 
 
 @inlined
-def _next_phasor(symbols: Symbols, own: int, m: int, turns: Lanes, c: Lanes, s: Lanes, dc: Lanes, ds: Lanes) -> Lanes:
+def _next_phasor(symbols: Symbols, own: int, m: int, turns: Lanes, last: Complex, step: Complex) -> Complex:
+    """Return level m's phasor. Between evenly spaced levels, it is the last one's times a `step`."""
     if m == 0 or not symbols.even:
         return phasor(turns * symbols.amplitudes[own, m])
-    return times(c, s, dc, ds)
+    return times(last[0], last[1], step[0], step[1])
 
 
 @compiled
 def add_draws(gains: Matrix, own: int, symbols: Symbols, period: float, share: float, spectra: Cube) -> None:
-    """Add `share` times the spectra of y given each own symbol, for every row of `gains` [D, K]."""
-    K, M = symbols.P.shape
-    trail = np.empty(4 * WIDTH * K)
+    """Add `share` times the spectra of y given each own symbol, for every row of `gains` [D, S]."""
+    S, M = symbols.P.shape
+    tape = np.empty(TAPE_PER_STREAM * S)
     for block in range(len(spectra)):
-        cycles, sums = ramp(block * WIDTH) * (1.0 / period), spectra[block]
+        cycles = ramp(block * WIDTH) * (1.0 / period)
+        sums = spectra[block]
         noise = gaussian(cycles * (2 * math.pi)) * share
         for draw in range(len(gains)):
-            rest_re, rest_im = product(gains[draw], symbols, own, cycles, noise, splat(0.0), trail)
+            rest_re, rest_im = product(gains[draw], symbols, own, cycles, (noise, splat(0.0)), tape)
             turns = cycles * gains[draw, own]
-            c, s = dc, ds = phasor(turns * (2.0 / (M - 1)))
+            level = step = phasor(turns * (2.0 / (M - 1)))
             for m in range(M):
-                c, s = _next_phasor(symbols, own, m, turns, c, s, dc, ds)
-                re, im = times(rest_re, rest_im, c, s)
+                level = _next_phasor(symbols, own, m, turns, level, step)
+                re, im = times(rest_re, rest_im, level[0], level[1])
                 _add(sums, m, re, im)
 
 
@@ -95,30 +104,38 @@ def _entropy_of(spectra: Array, row: int, period: float, points: int, gradients:
     prepare(plan, points)
     for block in range(len(spectra)):
         re, im = _get(spectra[block], row)
-        put(plan, points, block * WIDTH, re, im, re, im)
+        put(plan, points, block * WIDTH, (re, im), (re, im))
     return float(entropies(plan, points, period, gradients)[0])
 
 
 @compiled
 def mixture_rate(spectra: Cube, own: int, symbols: Symbols, reach: float, weight: float) -> float:
-    """Return the rate. With a weight, add its gradient in the own PMF and turn `spectra` into adjoints."""
-    p, M, (period, points, _) = symbols.P[own], symbols.P.shape[1], grid(reach, symbols.rough)
+    """Return the rate in bits. With a weight, add its gradient in the own PMF and turn `spectra` into adjoints."""
+    p = symbols.P[own]
+    M = len(p)
+    mixture = M  # its row in the spectra
+    differentiated = weight != 0.0
+    period, points, _ = grid(reach, symbols.rough)
     plan = new_plan(points)
     for block in range(len(spectra)):
-        _set(spectra[block], M, splat(0.0), splat(0.0))
+        _set(spectra[block], mixture, splat(0.0), splat(0.0))
         for m in range(M):
             re, im = _get(spectra[block], m)
-            _add(spectra[block], M, re * p[m], im * p[m])
-    rate = _entropy_of(spectra, M, period, points, weight != 0.0, plan)
-    for block in range(len(spectra) if weight != 0.0 else 0):
-        u, v, _, _ = take(plan, points, block * WIDTH)
-        _set(spectra[block], M, u, v)
+            _add(spectra[block], mixture, re * p[m], im * p[m])
+    rate = _entropy_of(spectra, mixture, period, points, differentiated, plan)
+    if differentiated:
+        for block in range(len(spectra)):
+            u, v, _, _ = take(plan, points, block * WIDTH)
+            _set(spectra[block], mixture, u, v)
     for m in range(M):
-        conditional = _entropy_of(spectra, m, period, points, weight != 0.0, plan)
+        conditional = _entropy_of(spectra, m, period, points, differentiated, plan)
         rate -= p[m] * conditional
+        if not differentiated:
+            continue
         symbols.dP[own, m] -= weight * conditional
-        for block in range(len(spectra) if weight != 0.0 else 0):
-            (u, v), (re, im) = _get(spectra[block], M), _get(spectra[block], m)
+        for block in range(len(spectra)):
+            u, v = _get(spectra[block], mixture)
+            re, im = _get(spectra[block], m)
             symbols.dP[own, m] += weight * total(u * re - v * im)
             own_u, own_v, _, _ = take(plan, points, block * WIDTH)
             _set(spectra[block], m, (u - own_u) * (weight * p[m]), (v - own_v) * (weight * p[m]))
@@ -129,36 +146,40 @@ def mixture_rate(spectra: Cube, own: int, symbols: Symbols, reach: float, weight
 def pull_draws(
     gains: Matrix, own: int, symbols: Symbols, period: float, share: float, adjoints: Cube, d_gains: Matrix
 ) -> None:
-    """The reverse of `add_draws`: add the gradients in the gains [D, K] and in the constellations."""
-    K, M = symbols.P.shape
-    trail = np.empty(4 * WIDTH * K)
+    """The reverse of `add_draws`: add the gradients in the gains [D, S] and in the constellations."""
+    S, M = symbols.P.shape
+    tape = np.empty(TAPE_PER_STREAM * S)
     for block in range(len(adjoints)):
         cycles = ramp(block * WIDTH) * (1.0 / period)
-        noise, slope = gaussian(cycles * (2 * math.pi)) * share, cycles * (-2 * math.pi)
+        noise = gaussian(cycles * (2 * math.pi)) * share
+        slope = cycles * (-2 * math.pi)
         for draw in range(len(gains)):
-            rest_re, rest_im = product(gains[draw], symbols, own, cycles, noise, splat(0.0), trail)
+            rest_re, rest_im = product(gains[draw], symbols, own, cycles, (noise, splat(0.0)), tape)
             turns = cycles * gains[draw, own]
-            c, s = dc, ds = phasor(turns * (2.0 / (M - 1)))
-            sum_u = sum_v = d_gain = splat(0.0)
+            level = step = phasor(turns * (2.0 / (M - 1)))
+            rest_u = rest_v = d_gain = splat(0.0)
             for m in range(M):
-                c, s = _next_phasor(symbols, own, m, turns, c, s, dc, ds)
+                level = _next_phasor(symbols, own, m, turns, level, step)
                 u, v = _get(adjoints[block], m)
-                u, v = times(u, v, c, s)
-                d_mean = slope * (u * rest_im + v * rest_re)
-                sum_u, sum_v, d_gain = sum_u + u, sum_v + v, d_gain + d_mean * symbols.amplitudes[own, m]
+                u, v = times(u, v, level[0], level[1])
+                d_mean = slope * (u * rest_im + v * rest_re)  # in the level's noiseless y
+                rest_u, rest_v = rest_u + u, rest_v + v
+                d_gain = d_gain + d_mean * symbols.amplitudes[own, m]
                 if not symbols.even:
                     symbols.d_amplitudes[own, m] += total(d_mean) * gains[draw, own]
             d_gains[draw, own] += total(d_gain)
-            pull_product(gains[draw], symbols, own, cycles, sum_u, sum_v, trail, d_gains[draw])
+            pull_product(gains[draw], symbols, own, cycles, (rest_u, rest_v), tape, d_gains[draw])
 
 
 @compiled
 def fixed_rate(gains: Matrix, own: int, symbols: Symbols, weight: float, d_gains: Matrix) -> float:
-    """Return the rate over the draws in `gains`, and add `weight` times its gradient."""
-    reach, share = 0.0, 1.0 / len(gains)
+    """Return the rate over the draws in `gains` [D, S], and add `weight` times its gradient."""
+    share = 1.0 / len(gains)
+    reach = 0.0
     for draw in range(len(gains)):
         reach = max(reach, reach_of(gains[draw], symbols))
-    spectra, period = new_spectra(symbols, reach), grid(reach, symbols.rough)[0]
+    spectra = new_spectra(symbols, reach)
+    period = grid(reach, symbols.rough)[0]
     add_draws(gains, own, symbols, period, share, spectra)
     rate = mixture_rate(spectra, own, symbols, reach, weight)
     if weight != 0.0:

@@ -1,6 +1,8 @@
-"""Characteristic functions of the users' signals, and their derivatives, eight frequencies at a time.
+"""Spectra (characteristic functions) of the streams' signals, and their derivatives, eight frequencies at a time.
 
-`turns` holds frequency · gain in cycles, so a symbol of amplitude a has the phase 2π·turns·a.
+A stream with the gain g, in σ, has the spectrum Σ_m p_m·exp(2πi·f·g·a_m) at f cycles per σ. `cycles` holds f, and
+`turns` holds f·g. The gradient is by reverse mode: the forward pass leaves its factors on a tape, and each `pull_`
+routine takes a spectrum's adjoint u + iv, which is defined by d(rate) = Re Σ_f (u + iv)·d(spectrum).
 """
 
 import math
@@ -8,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.rates._elementary import phasor, times
+from lumishape.rates._elementary import Complex, phasor, times
 from lumishape.runtime import WIDTH, Array, Lanes, Matrix, helper, inlined, load, splat, store, total
 
 NEGLIGIBLE = 1e-7  # a gain below this, in σ, changes a rate by less than 1e-14 bit
-NOBODY = -1
+NOBODY = -1  # in place of a stream
+TAPE_PER_STREAM = 4 * WIDTH  # numbers: two complex spectra
 
 
 class Symbols(NamedTuple):
-    """Every user's constellation, and where the gradients in it accumulate."""
+    """Every stream's constellation, and where the gradients in it accumulate."""
 
-    P: Matrix
-    amplitudes: Matrix
+    P: Matrix  # [S, M]
+    amplitudes: Matrix  # [S, M]
     even: bool  # evenly spaced and fixed: allows a recurrence, and leaves d_amplitudes alone
     rough: bool  # whether a coarser grid will do
     dP: Matrix
@@ -41,7 +44,10 @@ def symbols_of(P: Array, amplitudes: Array | None = None) -> Symbols:
 
 @inlined
 def _innermost(turns: Lanes, M: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Start the Chebyshev recurrence: the phasors of the innermost level and the one before, and 2·cos(step)."""
+    """Start the Chebyshev recurrence z[m + 1] = 2·cos(step)·z[m] - z[m - 1] over evenly spaced levels' phasors.
+
+    Return the phasors of the innermost level and of the one before, and 2·cos(step).
+    """
     c, s = phasor(turns * (1.0 / (M - 1)))
     step_c = (c - s) * (c + s)
     if M % 2:
@@ -50,41 +56,49 @@ def _innermost(turns: Lanes, M: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 @inlined
-def spectrum(symbols: Symbols, user: int, turns: Lanes) -> tuple[Lanes, Lanes]:
+def spectrum(symbols: Symbols, stream: int, turns: Lanes) -> tuple[Lanes, Lanes]:
     """Return Σ_m p_m exp(2πi·turns·a_m)."""
-    p, M = symbols.P[user], symbols.P.shape[1]
-    re, im = splat(0.0), splat(0.0)
+    p = symbols.P[stream]
+    M = len(p)
+    re = im = splat(0.0)
     if not symbols.even:
         for m in range(M):
             if p[m] != 0.0:
-                c, s = phasor(turns * symbols.amplitudes[user, m])
+                c, s = phasor(turns * symbols.amplitudes[stream, m])
                 re, im = re + c * p[m], im + s * p[m]
         return re, im
     c, s, c_before, s_before, factor = _innermost(turns, M)
     if M % 2:
         re = splat(-p[M // 2])  # the loop meets the middle level from both sides
-    for m in range(M // 2, M):
+    for m in range(M // 2, M):  # a level and its mirror image at once
         re, im = re + c * (p[m] + p[M - 1 - m]), im + s * (p[m] - p[M - 1 - m])
         c, s, c_before, s_before = factor * c - c_before, factor * s - s_before, c, s
     return re, im
 
 
 @inlined
-def pull_back(symbols: Symbols, user: int, gain: float, cycles: Lanes, u: Lanes, v: Lanes) -> float:
-    """Given d(rate) = Re Σ (u + iv)·d(spectrum), add to the user's gradients and return the one in its gain."""
-    p, a, dp, M = symbols.P[user], symbols.amplitudes[user], symbols.dP[user], symbols.P.shape[1]
-    turns, slope = cycles * gain, cycles * (-2 * math.pi)
+def pull_back(symbols: Symbols, stream: int, gain: float, cycles: Lanes, u: Lanes, v: Lanes) -> float:
+    """From the adjoint of a stream's spectrum, add to the gradients in its constellation; return the one in its gain.
+
+    With z_m = exp(2πi·f·g·a_m): d(spectrum) = Σ_m z_m·dp_m + 2πi·f·p_m·z_m·d(g·a_m).
+    """
+    p = symbols.P[stream]
+    a = symbols.amplitudes[stream]
+    dp = symbols.dP[stream]
+    M = len(p)
+    turns = cycles * gain
+    slope = cycles * (-2 * math.pi)
     if not symbols.even:
         d_gain = 0.0
         for m in range(M):
             c, s = phasor(turns * a[m])
             dp[m] += total(u * c - v * s)
             d_mean = p[m] * total(slope * (u * s + v * c))
-            symbols.d_amplitudes[user, m] += d_mean * gain
+            symbols.d_amplitudes[stream, m] += d_mean * gain
             d_gain += d_mean * a[m]
         return d_gain
     c, s, c_before, s_before, factor = _innermost(turns, M)
-    re, im = splat(0.0), splat(0.0)
+    re = im = splat(0.0)  # of Σ_m a_m·p_m·z_m
     for m in range(M // 2, M):
         low = M - 1 - m
         dp[m] += total(u * c - v * s)
@@ -99,52 +113,53 @@ def pull_back(symbols: Symbols, user: int, gain: float, cycles: Lanes, u: Lanes,
 def reach_of(gains: Array, symbols: Symbols) -> float:
     """Return a bound on |Σ_i gain_i·s_i|."""
     reach = 0.0
-    for user in range(len(gains)):
+    for stream in range(len(gains)):
         peak = 1.0
         if not symbols.even:
-            for a in symbols.amplitudes[user]:
+            for a in symbols.amplitudes[stream]:
                 peak = max(peak, abs(a))
-        reach += abs(gains[user]) * peak
+        reach += abs(gains[stream]) * peak
     return reach
 
 
 @inlined
-def keep(trail: Array, user: int, re: Lanes, im: Lanes, c: Lanes, s: Lanes) -> None:
-    """Note a product, and the user's spectrum that multiplies it."""
-    at = 4 * WIDTH * user
-    store(trail, at, re)
-    store(trail, at + WIDTH, im)
-    store(trail, at + 2 * WIDTH, c)
-    store(trail, at + 3 * WIDTH, s)
+def record(tape: Array, stream: int, re: Lanes, im: Lanes, c: Lanes, s: Lanes) -> None:
+    """Note a product, and the stream's spectrum that multiplies it."""
+    at = TAPE_PER_STREAM * stream
+    store(tape, at, re)
+    store(tape, at + WIDTH, im)
+    store(tape, at + 2 * WIDTH, c)
+    store(tape, at + 3 * WIDTH, s)
 
 
 @inlined
-def recall(trail: Array, user: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    at = 4 * WIDTH * user
-    return load(trail, at), load(trail, at + WIDTH), load(trail, at + 2 * WIDTH), load(trail, at + 3 * WIDTH)
+def recall(tape: Array, stream: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return what `record` noted."""
+    at = TAPE_PER_STREAM * stream
+    return load(tape, at), load(tape, at + WIDTH), load(tape, at + 2 * WIDTH), load(tape, at + 3 * WIDTH)
 
 
 @inlined
-def product(
-    gains: Array, symbols: Symbols, skip: int, cycles: Lanes, re: Lanes, im: Lanes, trail: Array
-) -> tuple[Lanes, Lanes]:
-    """Multiply re + i·im by the spectrum of every user but `skip`, and leave a trail for `pull_product`."""
-    for user in range(len(gains)):
-        if user != skip and abs(gains[user]) > NEGLIGIBLE:
-            c, s = spectrum(symbols, user, cycles * gains[user])
-            keep(trail, user, re, im, c, s)
+def product(gains: Array, symbols: Symbols, skip: int, cycles: Lanes, first: Complex, tape: Array) -> Complex:
+    """Return `first` times the spectrum of every stream but `skip`, and leave a tape for `pull_product`."""
+    re, im = first
+    for stream in range(len(gains)):
+        if stream != skip and abs(gains[stream]) > NEGLIGIBLE:
+            c, s = spectrum(symbols, stream, cycles * gains[stream])
+            record(tape, stream, re, im, c, s)
             re, im = times(re, im, c, s)
     return re, im
 
 
 @inlined
 def pull_product(
-    gains: Array, symbols: Symbols, skip: int, cycles: Lanes, u: Lanes, v: Lanes, trail: Array, d_gains: Array
+    gains: Array, symbols: Symbols, skip: int, cycles: Lanes, adjoint: Complex, tape: Array, d_gains: Array
 ) -> None:
-    """Given d(rate) = Re Σ (u + iv)·d(product), add to the gradients of the users in the product."""
-    for user in range(len(gains) - 1, -1, -1):
-        if user != skip and abs(gains[user]) > NEGLIGIBLE:
-            re, im, c, s = recall(trail, user)
-            x, y = times(u, v, re, im)
-            d_gains[user] += pull_back(symbols, user, gains[user], cycles, x, y)
+    """From the adjoint of a `product`, add to the gradients of the streams in it, last factor first."""
+    u, v = adjoint
+    for stream in range(len(gains) - 1, -1, -1):
+        if stream != skip and abs(gains[stream]) > NEGLIGIBLE:
+            re, im, c, s = recall(tape, stream)
+            factor_u, factor_v = times(u, v, re, im)
+            d_gains[stream] += pull_back(symbols, stream, gains[stream], cycles, factor_u, factor_v)
             u, v = times(u, v, c, s)

@@ -19,13 +19,14 @@ class Terms(NamedTuple):
 @lru_cache(maxsize=1024)
 def terms_of(decoding: Decoding) -> Terms:
     """Return the terms of each user in turn, in its order of decoding."""
-    steps = [
-        (user, streams[turn], streams[:turn]) for user, streams in enumerate(decoding) for turn in range(len(streams))
-    ]
-    cancelled = np.zeros((len(steps), max(map(max, decoding)) + 1))
-    for row, (_, _, before) in zip(cancelled, steps, strict=True):
-        row[list(before)] = 1.0
-    return Terms(np.array([step[0] for step in steps]), np.array([step[1] for step in steps]), cancelled)
+    S = max(map(max, decoding)) + 1
+    users, streams, cancelled = [], [], []
+    for user, order in enumerate(decoding):
+        for turn, stream in enumerate(order):
+            users.append(user)
+            streams.append(stream)
+            cancelled.append(np.isin(np.arange(S), order[:turn]))
+    return Terms(np.array(users), np.array(streams), np.array(cancelled, np.float64))
 
 
 def term_gains(G: Array, terms: Terms, believed: Array | None = None) -> Array:

@@ -22,10 +22,12 @@ _HATCHES = ["", "////", "....", "xxxx"]
 
 
 def stems(axes: Axes, design: Design, user: int, rate: float) -> None:
-    levels, P = design.amplitudes[user, : design.orders[user]], design.P[user, : design.orders[user]]
+    order = design.orders[user]
+    levels = design.amplitudes[user, :order]
     # Geometric shaping stacks levels; their probabilities add.
     _, first, stack = np.unique(levels.round(3), return_index=True, return_inverse=True)
-    levels, P = levels[first], np.bincount(stack, P)
+    levels = levels[first]
+    P = np.bincount(stack, design.P[user, :order])
     colour = COLOURS[0] if rate > 1e-4 else "0.7"
     axes.vlines(levels, 0, P, color=colour, linewidth=1)
     axes.plot(levels, P, "o", color=colour, markersize=2.5, clip_on=False)
@@ -178,8 +180,9 @@ def rooms(results: Named) -> Figure:
         entries = floor_plan(axes, result.problem.room)
         for user, path in enumerate((result.walk or {}).get("paths", [])):
             (entries[f"path {user + 1}"],) = axes.plot(*np.transpose(path), zorder=1, **look(2 + user) | {"marker": ""})
-        for centre in result.walk["people"] if result.walk else ():
-            entries["person"] = axes.add_patch(Circle(centre, (result.walk or {})["body_radius"], color="0.6"))
+        if result.walk:
+            for centre in result.walk["people"]:
+                entries["person"] = axes.add_patch(Circle(centre, result.walk["body_radius"], color="0.6"))
         axes.set_title(name if len(results) > 1 else "")
     legend(figure, entries)
     return figure

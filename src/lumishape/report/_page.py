@@ -66,7 +66,8 @@ def _slug(text: str) -> str:
 def _tabled(stem: str, title: str, table: Table, out: Path) -> str:
     _write(out / f"{stem}.tex", latex(table).encode(errors="replace"))
     summary = f'<summary>{escape(title)} <a href="{stem}.tex">LaTeX</a></summary>'
-    return f"<details{' open' * (len(table) <= 13)}>{summary}{_table(table)}</details>"
+    tag = "details open" if len(table) <= 13 else "details"
+    return f"<{tag}>{summary}{_table(table)}</details>"
 
 
 def compare_two(folders: Sequence[Path], out: Path) -> str:
@@ -91,7 +92,9 @@ def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
     note = f"{shared}. Varying: {', '.join(varying) or 'nothing'}."
     parts = [f'<h2 id="{name}">{escape(title)}</h2><p class="note">{escape(note)}</p>']
     for kind, caption, draw in drawings(runs):
-        stem, png, pdf = f"{name}-{_slug(kind.replace('.', '_'))}", io.BytesIO(), io.BytesIO()
+        stem = f"{name}-{_slug(kind.replace('.', '_'))}"
+        png = io.BytesIO()
+        pdf = io.BytesIO()
         with styled(title + "".join(str(value) for run in runs for value in run.settings.values())):
             figure = draw()
             figure.savefig(png, format="png", dpi=200)

@@ -29,7 +29,8 @@ def _difference(run: Run, other: Run, name: str) -> Measured | str:
 
 
 def _table(pairs: Sequence[tuple[Run, Run]], runs: Sequence[Run]) -> Table:
-    keys, metrics = needed_keys(runs, varying_keys(runs)), _metrics(runs)
+    keys = needed_keys(runs, varying_keys(runs))
+    metrics = _metrics(runs)
 
     def name(run: Run) -> str:
         return f"{run.folder.name}: {phrase(keys, [run.settings.get(key) for key in keys])}".rstrip(": ")

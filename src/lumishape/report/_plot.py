@@ -17,7 +17,8 @@ def plot(problem: Problem, design: Design, path: str | os.PathLike[str] | None =
     check_fit(problem, design)
     rates = stream_rates(term_rates(design, problem.H[None] * problem.snr, False)[0], terms_of(design.decoding))
     with styled():
-        figure, all_axes = canvas(len(rates) + (problem.room is not None), columns=3, height=2.2)
+        panels = len(rates) if problem.room is None else len(rates) + 1
+        figure, all_axes = canvas(panels, columns=3, height=2.2)
         for stream, axes in enumerate(all_axes[: len(rates)]):
             stems(axes, design, stream, rates[stream])
             axes.set(xlabel="Amplitude / A", ylabel="Probability")

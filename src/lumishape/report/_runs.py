@@ -67,7 +67,9 @@ def _rounded(value: Any) -> Any:
     """A sweep's 0.1 + 2·0.1 is the 0.3 that someone typed, and 1.0 is 1."""
     if isinstance(value, list):
         return [whole_number(_rounded(part)) for part in value]
-    return float(f"{value:.12g}") * (abs(value) > 1e-15) if isinstance(value, float) else value
+    if not isinstance(value, float):
+        return value
+    return 0.0 if abs(value) <= 1e-15 else float(f"{value:.12g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +114,12 @@ def _find(folders: Iterable[Path], name: str) -> list[Path]:
     for folder in folders:
         if not folder.exists():
             raise InputError(f"there is no folder {folder}")
-        for path in folder.rglob(name) if folder.is_dir() else [folder] if name == RESULT_NAME else []:
+        paths = []
+        if folder.is_dir():
+            paths = list(folder.rglob(name))
+        elif name == RESULT_NAME:
+            paths = [folder]
+        for path in paths:
             if not any(
                 part == "wandb" or part.startswith(SUPERSEDED_PREFIX) for part in path.relative_to(folder).parts
             ):

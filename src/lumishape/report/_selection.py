@@ -53,8 +53,10 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     for metric in sorted(metric for metric in extra if any(run.metric(metric) is not None for run in runs)):
         yield metric.replace(".", "-"), f"{METRICS[metric]}. {_BARS}", partial(_curves.rates, runs, metric)
     linked = [run for run in runs if run.result.link]
-    for quantity, caption in _LINK.items() if linked else ():
-        yield f"link-{quantity}", f"{caption} in the link simulation. {_BARS}", partial(_curves.link, linked, quantity)
+    if linked:
+        for quantity, what in _LINK.items():
+            caption = f"{what} in the link simulation. {_BARS}"
+            yield f"link-{quantity}", caption, partial(_curves.link, linked, quantity)
 
     single = [run for run in runs if not run.result.placements and run.metric("user_rates")]
     shaped = [run for run in single if run.settings.get("shaping") != "uniform"] or single
@@ -91,7 +93,8 @@ def idle_hints(runs: Sequence[Run]) -> Iterator[str]:
     keys = {key for run in runs for key in run.settings}
     for hint in ("x", "panels", "figures", "metrics"):
         value = runs[0].study.get(hint) or []
-        for name in value if isinstance(value, list) else [value]:
+        names = value if isinstance(value, list) else [value]
+        for name in names:
             if hint == "metrics" and all(run.metric(str(name)) is None for run in runs):
                 yield f"study.metrics names {name}, which no run has{near_miss(name, runs[0].result.metrics)}"
             elif hint == "figures" and name not in _KINDS:

@@ -103,7 +103,10 @@ def tidy(runs: Sequence[Run]) -> Table:
 def flat_numbers(result: Result, mark: str) -> dict[str, float]:
     """Return a result's single numbers, with `mark` between the parts of their names."""
     numbers, link = dict(result.metrics), result.link or {}
-    for name in ("user_rate", *(["stream_rate"] if result.problem.access != "linear" else [])):
+    listed = ["user_rate"]
+    if result.problem.access != "linear":
+        listed.append("stream_rate")
+    for name in listed:
         numbers |= {f"{name}{mark}{k}": rate for k, rate in enumerate(numbers.get(f"{name}s") or [], start=1)}
     for k, user in enumerate(link.get("users", []), start=1):
         numbers |= {mark.join(["link", name, str(k)]): user.get(name) for name in _LINK}

@@ -17,7 +17,8 @@ def draw_pmfs(design: Design, path: Path) -> None:
     )
     columns = math.ceil(math.sqrt(len(P)))
     image = Image.new("RGB", (columns * _WIDTH, math.ceil(len(P) / columns) * _HEIGHT), "white")
-    draw, peak = ImageDraw.Draw(image), math.ceil(max(map(max, P)) * 10 - 1e-6) / 10
+    draw = ImageDraw.Draw(image)
+    peak = math.ceil(max(map(max, P)) * 10 - 1e-6) / 10
     for user, (p, levels) in enumerate(zip(P, amplitudes, strict=True)):
         left, top = user % columns * _WIDTH + _MARGIN, user // columns * _HEIGHT + _MARGIN
         width, height = _WIDTH - 1.5 * _MARGIN, _HEIGHT - 2 * _MARGIN

@@ -15,12 +15,12 @@ from lumishape.transmitter import gray_labels, label_bits
 def export_design(problem: Problem, design: Design, settings: LinkSettings, folder: Path) -> None:
     """Write design.mat and design.npz, with the variables that docs/link.md lists."""
     sender = LinkTransmitter(design, settings)
-    _, symbols, drive = sender.send(generator(problem.seed, Stream.LINK))
+    block = sender.send(generator(problem.seed, Stream.LINK))
     longest = max(map(len, design.decoding))
     variables: dict[str, Any] = {
         "H": problem.H,
-        "W": design.W,
-        "P": sender.target,
+        **sender.transmitter.arrays(),
+        "P": sender.P,
         "amplitudes": sender.amplitudes,
         "compositions": sender.compositions,
         "bits_per_block": np.array([matcher.bits for matcher in sender.matchers]),
@@ -29,8 +29,8 @@ def export_design(problem: Problem, design: Design, settings: LinkSettings, fold
         "orders": design.orders,
         "decoding": np.array([[*streams, *[-1] * (longest - len(streams))] for streams in design.decoding]),
         "shares": np.zeros(problem.K) if design.shares is None else design.shares,
-        "symbols": symbols,
-        "drive": drive,
+        "symbols": block.symbols,
+        "drive": block.currents,
         "bias": float(settings.bias),
         "peak": float(settings.peak),
         "snr_db": float(problem.snr_db),

@@ -68,7 +68,8 @@ def result_of(record: Mapping[str, Any], path: Path) -> Result:
             raise InputError(f"{path} is not a whole lumishape result: '{key}' is missing or damaged")
     try:
         record = migrated(record)
-        design, H = design_of(record), frozen_array("H", record["H"], 2)
+        design = design_of(record)
+        H = frozen_array("H", record["H"], 2)
         if H.shape != (len(design.decoding), len(design.W)):
             raise InputError(f"H is {H.shape} but W is {design.W.shape}")
         problem = design_problem(record["config"], H, record.get("room") and Room(**record["room"]))

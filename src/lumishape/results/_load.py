@@ -20,7 +20,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     result = saved_run(path)
     if "sum_rate" in result.metrics:
         return result
-    draws, sampler = result.config.get("eval_draws", DEFAULT_DRAWS), result.config.get("eval_sampler", "sobol")
+    draws = result.config.get("eval_draws", DEFAULT_DRAWS)
+    sampler = result.config.get("eval_sampler", "sobol")
     return replace(result, metrics={**evaluate(result.scored, result.design, int(draws), sampler), **result.metrics})
 
 
@@ -63,7 +64,8 @@ def _from_checkpoint(path: Path) -> Result:
     from lumishape.learning import KEY, read_checkpoint, saved_module
 
     checkpoint = read_checkpoint(path)
-    record, model = dict(checkpoint[KEY]), saved_module(path, checkpoint)
+    record = dict(checkpoint[KEY])
+    model = saved_module(path, checkpoint)
     if "config" not in record and "problem" in record:  # written by a stock Trainer, or from Python
         record |= _run_record(record["problem"], record["module"])
     record |= record.get("design") or (design_record(model.design()) if model is not None else {})

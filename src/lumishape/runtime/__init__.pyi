@@ -2,6 +2,7 @@ from ._atomic import atomic_write
 from ._checks import (
     Array,
     InputError,
+    Integers,
     check_choice,
     check_flag,
     check_instance,
@@ -25,6 +26,7 @@ from ._compile import (
     helper,
     inlined,
     routine,
+    shared,
 )
 from ._console import forgive_readers
 from ._interruptible import interruptible
@@ -53,6 +55,7 @@ __all__ = [
     "IndexMatrix",
     "Indices",
     "InputError",
+    "Integers",
     "Lanes",
     "Matrix",
     "ProgressBar",
@@ -84,6 +87,7 @@ __all__ = [
     "ramp",
     "reverse",
     "routine",
+    "shared",
     "splat",
     "store",
     "target_class",

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 
 class InputError(ValueError):
@@ -73,7 +74,7 @@ def frozen_array(name: str, value: Any, ndim: int | None = None) -> Array:
     return array
 
 
-def frozen_integers(name: str, value: Any, shape: tuple[int, ...], low: int, high: int) -> np.ndarray:
+def frozen_integers(name: str, value: Any, shape: tuple[int, ...], low: int, high: int) -> Integers:
     array = frozen_array(name, value)
     if array.shape != shape or (array != np.clip(array.round(), low, high)).any():
         raise InputError(f"{name} must be {'×'.join(map(str, shape))} whole numbers from {low} to {high}")

@@ -11,7 +11,7 @@ import time
 import traceback
 import typing
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import llvmlite.binding as llvm
 import numba
@@ -20,7 +20,7 @@ from llvmlite import ir
 from numba.core import cgutils, event, imputils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import ConcreteTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import lower_builtin, register_jitable
 
 from lumishape.runtime._cache import cache_for
 from lumishape.runtime._checks import Array
@@ -32,6 +32,8 @@ Cubes = Annotated[Array, numba.float64[:, :, :, ::1]]
 Indices = Annotated[np.ndarray, numba.int64[::1]]
 IndexMatrix = Annotated[np.ndarray, numba.int64[:, ::1]]
 IndexCube = Annotated[np.ndarray, numba.int64[:, :, ::1]]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _jit: Any = numba.jit  # its stubs leave out most options
 _OPTIONS = {
@@ -113,7 +115,8 @@ def _call_by_address(name: str, context: Any, builder: Any, signature: Any, args
 
 def _apart(function: Callable[..., Any], **options: Any) -> Any:
     *arguments, returned = map(_numba_type, function.__annotations__.values())
-    signature, name = returned(*arguments), f"{function.__module__}.{function.__qualname__}"
+    signature = returned(*arguments)
+    name = f"{function.__module__}.{function.__qualname__}"
     slot = ctypes.c_void_p()
     built: list[Any] = []
 
@@ -167,6 +170,12 @@ def routine(function: Callable[..., Any]) -> Any:
 def helper(function: Callable[..., Any]) -> Any:
     """Like `routine`, for a small function, which becomes part of its callers."""
     return _jit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def shared(function: Function) -> Function:
+    """Keep a small function as it is for Python, and let `compiled` functions call it too."""
+    registered: Function = register_jitable(**_OPTIONS)(function)
+    return registered
 
 
 def inlined(function: Callable[..., Any]) -> Any:

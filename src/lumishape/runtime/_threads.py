@@ -38,7 +38,8 @@ def threaded_map(function: Callable[[Item], Value], items: Sequence[Item], long:
     """
     if not long and (len(items) < 2 or thread_count() == 1):
         return [function(item) for item in items]
-    waiting, values = deque(enumerate(items)), dict[int, Value]()
+    waiting = deque(enumerate(items))
+    values = dict[int, Value]()
 
     def work() -> None:
         """Take item after item: handing each to the pool would cost as much as a short one."""

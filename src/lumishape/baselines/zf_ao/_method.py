@@ -18,8 +18,10 @@ from lumishape.runtime import Array, check_choice, check_integer, check_number
 class ZeroForcingAO(PaperMethod):
     """Alternates the concave PMF problem with successive convex approximation of the precoder.
 
-    `start` is "piecewise", which also picks the users to serve, or "equal", the precoder of equal gains.
-    `tolerance` is Algorithm 2's ε, and `sca_iterations` its N_max.
+    Args:
+        iterations: alternations between the PMFs and the precoder.
+        sca_iterations, tolerance: N_max and ε of the paper's Algorithm 2.
+        start: "piecewise", which also picks the users to serve, or "equal", the precoder of equal gains.
     """
 
     iterations: int = 20

@@ -62,7 +62,8 @@ class _Grid:
     """Points of y that cover every gain up to `largest`."""
 
     def __init__(self, M: int, largest: float) -> None:
-        self.amplitudes, self.largest = np.linspace(-1, 1, M), min(largest, saturating_gain(M))
+        self.amplitudes = np.linspace(-1, 1, M)
+        self.largest = min(largest, saturating_gain(M))
         self.size = 2 * math.ceil((self.largest + _TAIL) / _STEP) + 1
 
     def densities(self, gain: float) -> tuple[Array, Array, float]:
@@ -79,7 +80,8 @@ class PmfProgram:
     """P3(a). With zero forcing it separates into one concave program per user."""
 
     def __init__(self, M: int, largest: float) -> None:
-        self.grid, self.p = _Grid(M, largest), cp.Variable(M, nonneg=True)
+        self.grid = _Grid(M, largest)
+        self.p = cp.Variable(M, nonneg=True)
         self.density = cp.Parameter((self.grid.size, M), nonneg=True)
         entropy = cp.sum(cp.entr(self.density @ self.p))
         self.program = cp.Problem(cp.Maximize(entropy), [cp.sum(self.p) == 1])
@@ -103,13 +105,15 @@ class PrecoderProgram:
     """
 
     def __init__(self, G: Array, M: int) -> None:
-        K, self.nulls = len(G), NullSpaces(G)
+        K = len(G)
+        self.nulls = NullSpaces(G)
         self.unit_gains = np.einsum("kn,nk->k", G, self.nulls.beams)
         self.grid = _Grid(M, largest_gain(G))
         self.lengths, self.W, limits = zero_forcing_variable(self.nulls)
         self.offsets = [cp.Parameter(self.grid.size) for _ in range(K)]
         self.slopes = [cp.Parameter(self.grid.size) for _ in range(K)]
-        self.low, self.high = cp.Parameter(K), cp.Parameter(K)
+        self.low = cp.Parameter(K)
+        self.high = cp.Parameter(K)
         masses = [self.offsets[k] + self.slopes[k] * self.lengths[k] for k in range(K)]
         limits += [self.lengths >= self.low, self.lengths <= self.high]
         self.program = cp.Problem(cp.Maximize(cp.sum(cp.entr(cp.hstack(masses))) * _STEP), limits)

@@ -1,11 +1,10 @@
-"""Two estimates of each demodulator's rate bound H(s) + E log q(s | y), as [B, T] in bits.
+"""Two estimates of each demodulator's rate, [B, T] in bit/symbol.
 
-`G` is [B, D, T, S]: for each of B conditions, the law of y is averaged over D channel draws. `own` [T] is the
-stream that each demodulator is for.
+For any posterior q, I(s; y) ≥ H(s) + E log2 q(s | y), with equality for the true one (Barber and Agakov, 2003). So
+maximising this bound trains the transmitter and the demodulators at once.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,11 @@ import torch
 from torch import Tensor
 
 from lumishape.learning._rates import refuse_second_derivatives, to_numpy
-from lumishape.rates import conditional_spectra, pull_spectra
+from lumishape.learning.autoencoder._reception import Reception
+from lumishape.rates import Signals, conditional_spectra, pull_spectra
 
 GRID_STEP = 0.8  # σ; a random offset makes the sum unbiased
-MARGIN = 5.0
-
-Demodulate = Callable[[Tensor], Tensor]
+MARGIN = 5.0  # σ of grid beyond the noiseless signal
 
 
 class _Spectra(torch.autograd.Function):
@@ -26,85 +24,75 @@ class _Spectra(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, G: Tensor, P: Tensor, amplitudes: Tensor, own: np.ndarray, period: np.ndarray) -> Tensor:
-        moving = context.needs_input_grad[2]
-        context.parts = (
-            np.ascontiguousarray(to_numpy(G).swapaxes(1, 2)),
-            own,
-            to_numpy(P),
-            to_numpy(amplitudes),
-            period,
-            moving,
-        )
-        return torch.from_numpy(conditional_spectra(*context.parts)).to(G)
+        gains = np.ascontiguousarray(to_numpy(G).swapaxes(1, 2))
+        context.signals = Signals(gains, own, to_numpy(P), to_numpy(amplitudes), period, context.needs_input_grad[2])
+        return torch.from_numpy(conditional_spectra(context.signals)).to(G)
 
     @staticmethod
     def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
         if torch.is_grad_enabled():  # create_graph=True
             refuse_second_derivatives()
-        d_gains, dP, d_amplitudes = pull_spectra(to_numpy(slopes), *context.parts)
+        d_gains, dP, d_amplitudes = pull_spectra(to_numpy(slopes), context.signals)
         return *(torch.from_numpy(part).to(slopes) for part in (d_gains.swapaxes(1, 2), dP, d_amplitudes)), None, None
 
 
 def conditional_masses(
     G: Tensor, own: Tensor, P: Tensor, amplitudes: Tensor, offset: float, most: int
 ) -> tuple[Tensor, Tensor]:
-    """Return a grid y [B, T, L] and the mass of its cells given each symbol, [B, T, L, M].
+    """Return a grid y [B, T, L] and the mass of its cells given each symbol, [B, T, L, M], for gains G [B, D, T, S].
 
-    The grid is shifted by `offset` steps, and thinned to `most` points if the signal is wider than that.
+    The masses are the inverse Fourier series of the spectra. The grid is shifted by `offset` steps, and thinned to
+    `most` points if the signal is wider than that.
     """
     period = 2 * (np.abs(to_numpy(G)).sum(axis=-1).max(axis=1) + MARGIN)
     spectra = _Spectra.apply(G, P, amplitudes, own.cpu().numpy(), period)
     points = min(math.ceil(period.max() / GRID_STEP), most)
-    where, frequencies = (np.arange(points) + offset) / points - 0.5, np.arange(spectra.shape[-1] // 2)
-    angle = G.new_tensor(2 * math.pi * np.outer(where, frequencies))
-    fold = G.new_tensor(np.tile(np.where(frequencies > 0, 2.0, 1.0) / points, 2))
-    masses = (torch.cat([angle.cos(), angle.sin()], -1) * fold) @ spectra.mT
+    places = (np.arange(points) + offset) / points - 0.5  # in periods
+    frequencies = np.arange(spectra.shape[-1] // 2)
+    angles = G.new_tensor(2 * math.pi * np.outer(places, frequencies))
+    both_signs = np.where(frequencies > 0, 2.0, 1.0)  # a negative frequency mirrors its positive one
+    weights = G.new_tensor(np.tile(both_signs / points, 2))
+    masses = (torch.cat([angles.cos(), angles.sin()], -1) * weights) @ spectra.mT
     # Rounding noise must not meet the huge -log q of a distant symbol.
     floor = max(100 * torch.finfo(G.dtype).eps, 1e-8) * max(1.0, period.max() / points)
-    return G.new_tensor(where * period[..., None]), torch.threshold(masses, floor, 0.0)
+    return G.new_tensor(places * period[..., None]), torch.threshold(masses, floor, 0.0)
 
 
-def exact_bound(
-    G: Tensor, own: Tensor, log_P: Tensor, amplitudes: Tensor, demodulate: Demodulate, offset: float, most: int
-) -> Tensor:
-    """Sum over all symbols and a grid of y."""
+def exact_bound(received: Reception, offset: float, most: int) -> Tensor:
+    """Return Σ_s p(s)·(Σ_y p(y | s)·log2 q(s | y) - log2 p(s)), over all symbols and a grid of y."""
+    G, own, log_P, amplitudes, demodulate = received
     P = log_P.exp()
     y, masses = conditional_masses(G, own, P, amplitudes, offset, most)
     return (P[:, own] * ((masses * demodulate(y)).sum(2) - log_P[:, own])).sum(-1) / math.log(2)
 
 
-def sampled_bound(
-    G: Tensor,
-    own: Tensor,
-    log_P: Tensor,
-    amplitudes: Tensor,
-    demodulate: Demodulate,
-    samples: int,
-    temperature: float | None,
-    generator: torch.Generator,
-) -> Tensor:
-    """Average over Gumbel-max symbols and noise.
+def sampled_bound(received: Reception, samples: int, temperature: float | None, generator: torch.Generator) -> Tensor:
+    """Return the mean of log2 q(s | y) - log2 p(s) over `samples` symbols, drawn by the Gumbel-max trick, and noise.
 
     With a temperature, the PMFs get the paper's straight-through Gumbel-softmax gradient, which is biased.
     Without one, they get the score-function gradient.
     """
+    G, own, log_P, amplitudes, demodulate = received
     B, D, T, S = G.shape
-    count, M = math.ceil(samples / (B * D)), log_P.shape[-1]
-    uniform = torch.rand((B, S, D * count, M), generator=generator).to(G).clamp_min(1e-20)
-    noise = torch.randn((B, T, D * count), generator=generator).to(G)
+    M = log_P.shape[-1]
+    per_draw = math.ceil(samples / (B * D))
+    uniform = torch.rand((B, S, D * per_draw, M), generator=generator).to(G).clamp_min(1e-20)
+    noise = torch.randn((B, T, D * per_draw), generator=generator).to(G)
     perturbed = log_P[:, :, None] - (-uniform.log()).log()
-    chosen = torch.zeros_like(perturbed).scatter_(-1, perturbed.argmax(-1, keepdim=True), 1.0)
-    if temperature is not None:
+    one_hot = torch.zeros_like(perturbed).scatter_(-1, perturbed.argmax(-1, keepdim=True), 1.0)
+    if temperature is not None:  # the same values, with the softmax's gradient
         soft = (perturbed / temperature).softmax(-1)
-        chosen = chosen + soft - soft.detach()
-    symbols = (chosen * amplitudes[:, :, None]).sum(-1).view(B, S, D, count)
-    y = torch.einsum("bdki,bidn->bkdn", G, symbols).flatten(2) + noise
-    log_q = (chosen[:, own] * demodulate(y)).sum(-1)
+        one_hot = one_hot + soft - soft.detach()
+    sent = (one_hot * amplitudes[:, :, None]).sum(-1).view(B, S, D, per_draw)
+    y = torch.einsum("bdki,bidn->bkdn", G, sent).flatten(2) + noise
+    log_q = (one_hot[:, own] * demodulate(y)).sum(-1)
     if temperature is not None:
         return (log_q.mean(-1) - (log_P.exp() * log_P).sum(-1)[:, own]) / math.log(2)
-    log_p = (chosen * log_P[:, :, None]).sum(-1)
-    density, score = log_q - log_p[:, own], log_p.sum(1, keepdim=True)
+
+    log_p = (one_hot * log_P[:, :, None]).sum(-1)
+    information = log_q - log_p[:, own]
+    log_joint = log_p.sum(1, keepdim=True)
     # Each sample's baseline is the mean of the others, which keeps the gradient unbiased.
-    n = density.shape[-1]
-    advantage = (density - density.mean(-1, keepdim=True)).detach() * (n / max(n - 1, 1))
-    return (density + advantage * (score - score.detach())).mean(-1) / math.log(2)
+    n = information.shape[-1]
+    advantage = (information - information.mean(-1, keepdim=True)).detach() * (n / max(n - 1, 1))
+    return (information + advantage * (log_joint - log_joint.detach())).mean(-1) / math.log(2)

@@ -6,8 +6,9 @@ from dataclasses import replace
 from lumishape.channel import variate_count
 from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
 from lumishape.learning.autoencoder._estimators import GRID_STEP, MARGIN
-from lumishape.learning.autoencoder._link import widest_reach
 from lumishape.learning.autoencoder._method import Autoencoder, batch_shape
+from lumishape.learning.autoencoder._networks import RESOLVED_M
+from lumishape.learning.autoencoder._reception import widest_reach
 from lumishape.problem import Problem, signal_reach, stream_count
 from lumishape.rates import BAND, decoding_for, require_bounded
 
@@ -19,15 +20,23 @@ def _demodulators(problem: Problem) -> int:
 
 
 def step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws: int, exact: bool) -> float:
-    T, M = _demodulators(problem), problem.M
-    period = 2 * (min(signal_reach(problem), 1.5 * widest_reach(M, math.prod(batch_shape(settings, problem)))) + MARGIN)
-    rows = conditions * period / GRID_STEP if exact else settings.batch_size
-    phases = conditions * draws * T * problem.K * M * period * BAND / (2 * math.pi) if exact else 0
-    return 32 * (phases + rows * T * (settings.hidden + M * (M if M <= 32 else 1)))
+    """Return about what a step takes: the demodulators' values at each y and, if `exact`, the spectra behind them."""
+    T = _demodulators(problem)
+    M = problem.M
+    widest = widest_reach(M, math.prod(batch_shape(settings, problem)))
+    period = 2 * (min(signal_reach(problem), 1.5 * widest) + MARGIN)
+    values_per_y = T * (settings.hidden + (M * M if M <= RESOLVED_M else M))
+    if not exact:
+        return 32 * settings.batch_size * values_per_y
+    points = conditions * period / GRID_STEP
+    phases = conditions * draws * T * problem.K * M * period * BAND / (2 * math.pi)
+    return 32 * (phases + points * values_per_y)
 
 
 def require_room_for_weights(settings: Autoencoder, problem: Problem) -> None:
-    T, S, M = _demodulators(problem), stream_count(problem), problem.M
+    T = _demodulators(problem)
+    S = stream_count(problem)
+    M = problem.M
     knots = settings.snr_range[1] - settings.snr_range[0] + 1 if settings.snr_range else 1
     runner_bytes = BYTES_PER_WEIGHT * S * (problem.N + M) * 2 + 64 * T * S * (M + _RACE_DRAWS)
     require_bytes(

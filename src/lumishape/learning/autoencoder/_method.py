@@ -1,17 +1,40 @@
 """The autoencoder's settings. torch is imported only when training starts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from lumishape.learning._settings import STEPS_PER_EPOCH, Recipe, checked_range, module_settings
 from lumishape.learning._trainable import Trainable
-from lumishape.problem import Problem, require_receiver
+from lumishape.problem import Problem, require_receiver, shapes_probabilities
 from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, InputError, check_choice, check_flag, check_integer, check_number
+
+RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
+_FIXED_DRAWS, _INFORMED_DRAWS = 32, 8  # per step; an informed demodulator needs a grid of y for each
 
 
 @dataclass(frozen=True, kw_only=True)
 class Autoencoder(Trainable):
-    """Learns the PMFs, the precoder and a demodulator per user; docs/autoencoder.md explains each setting."""
+    """Learns the PMFs, the precoder and a demodulator per user. docs/autoencoder.md says more of each setting.
+
+    Args:
+        receiver: a "fixed" demodulator sees only y; an "informed" one also sees its gains.
+        loss: the users count as "equal", "weighted" by their channels' norms, or "sequential", one at a time.
+        estimator: "exact" sums over the symbols and a grid of y; "sampled" draws symbols and noise.
+        unbiased_gradient: if sampled, the score function for the PMFs, and not the paper's Gumbel-softmax.
+        batch_size: symbols per step, if sampled.
+        temperature: of the Gumbel-softmax.
+        init: start from the winner of a "race", the solver's "search", regularised "zf", or at "random".
+        starts: transmitters in the race.
+        demodulator: "guided" by a closed-form detector, the paper's "plain" one, or a torch module.
+        sampler: a torch module in place of the paper's network for the PMFs.
+        hidden: units per layer.
+        snr_range: [low, high] in dB, to train one model for all of it.
+        learning_rate: Adam's.
+        decay: whether that rate warms up and then falls along a cosine.
+        draws: true channels per step.
+        validation_draws: true channels for validation.
+    """
 
     receiver: str = "fixed"
     loss: str = "equal"
@@ -24,7 +47,7 @@ class Autoencoder(Trainable):
     demodulator: Any = "guided"
     sampler: Any = None
     hidden: int = 256
-    snr_range: Any = None
+    snr_range: Sequence[float] | None = None
     learning_rate: float = 2e-3
     decay: bool = True
     draws: int | None = None
@@ -45,8 +68,10 @@ class Autoencoder(Trainable):
             raise InputError(f"method.sampler must be a torch module (got {self.sampler!r})")
         for name in ("unbiased_gradient", "decay"):
             check_flag(f"method.{name}", getattr(self, name))
-        for name in ("batch_size", "hidden", "validation_draws", "draws", "starts"):
-            if getattr(self, name) is not None or name not in ("draws", "starts"):
+        for name in ("batch_size", "hidden", "validation_draws"):
+            check_integer(f"method.{name}", getattr(self, name), 1)
+        for name in ("draws", "starts"):
+            if getattr(self, name) is not None:
                 check_integer(f"method.{name}", getattr(self, name), 1)
         for name in ("temperature", "learning_rate"):
             check_number(f"method.{name}", getattr(self, name), 0, ends="()")
@@ -68,12 +93,12 @@ class Autoencoder(Trainable):
                 raise InputError("method.loss=sequential needs access=linear, and our own demodulator and sampler")
             if self.steps and self.steps < problem.K * STEPS_PER_EPOCH:
                 raise InputError(f"method.loss=sequential needs {STEPS_PER_EPOCH} steps per user; raise method.steps")
-        if self.sampler is not None and problem.shaping not in ("pcs", "joint"):
+        if self.sampler is not None and not shapes_probabilities(problem):
             raise InputError(f"method.sampler learns probabilities, which shaping={problem.shaping} fixes")
-        for setting in ("access=noma",) * (problem.access == "noma") + ("order=best",) * (problem.order == "best"):
-            if self.snr_range or self.init in ("zf", "random"):
+        for name, value in (("access", "noma"), ("order", "best")):
+            if getattr(problem, name) == value and (self.snr_range or self.init in ("zf", "random")):
                 raise InputError(
-                    f"{setting} is a choice among starts at one A/σ; use method.init=race, and no method.snr_range"
+                    f"{name}={value} is a choice among starts at one A/σ; use method.init=race, and no method.snr_range"
                 )
 
 
@@ -84,15 +109,24 @@ def check_snr(settings: Autoencoder, snr_db: float) -> None:
 
 
 def usual_steps(settings: Autoencoder, problem: Problem) -> int:
-    least = problem.K * STEPS_PER_EPOCH * (1 + (settings.init == "race")) if settings.loss == "sequential" else 0
-    return max(2000 if settings.snr_range or problem.K > 2 else 600 if settings.init == "race" else 1000, least)
+    racing = settings.init == "race"
+    if settings.snr_range or problem.K > 2:
+        steps = 2000
+    elif racing:
+        steps = 600
+    else:
+        steps = 1000
+    if settings.loss == "sequential":  # an epoch for each user, after a race as long as those
+        epochs = 2 * problem.K if racing else problem.K
+        return max(steps, epochs * STEPS_PER_EPOCH)
+    return steps
 
 
 def batch_shape(settings: Autoencoder, problem: Problem) -> tuple[int, int]:
     """Return how many conditions a step holds, and over how many draws each one's law is averaged."""
-    conditions = 4 if settings.snr_range else 1
+    conditions = RANGE_CONDITIONS if settings.snr_range else 1
     if not problem.uncertain:
         return conditions, 1
     if settings.receiver == "fixed":
-        return conditions, max(1, (settings.draws or 32) // conditions)
-    return settings.draws or 8, 1
+        return conditions, max(1, (settings.draws or _FIXED_DRAWS) // conditions)
+    return settings.draws or _INFORMED_DRAWS, 1

@@ -1,4 +1,12 @@
-"""The autoencoder's LightningModule: its losses, its optimiser, and validation on the exact rate."""
+"""The autoencoder's LightningModule: its losses, its optimiser, and validation on the exact rate.
+
+A training step takes fresh channel draws. Training begins with a race between candidate transmitters, the runners,
+whose loss is minus their rates with ideal demodulators (_race.py). After it, the winner sends over those channels
+(_reception.py), an estimator bounds each demodulator's rate (_estimators.py), and the loss is minus the weighted mean
+of those bounds. _schedule.py says when each part learns.
+
+In shapes, B counts a step's conditions (one A/σ each), and T the demodulators (one stream at one user each).
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,20 +18,27 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lumishape.evaluation import own_score, term_rates
+from lumishape.evaluation import own_score
 from lumishape.learning._balance import Balance
 from lumishape.learning._module import DesignModule, diverged, seeded
 from lumishape.learning._rates import to_numpy
 from lumishape.learning._settings import STEPS_PER_EPOCH, settings_for_module
 from lumishape.learning.autoencoder._achieved import achieved_rate
+from lumishape.learning.autoencoder._batches import conditions
 from lumishape.learning.autoencoder._estimators import exact_bound, sampled_bound
-from lumishape.learning.autoencoder._link import Link, link, widest_reach
 from lumishape.learning.autoencoder._memory import require_memory, require_room_for_weights, step_bytes
 from lumishape.learning.autoencoder._method import Autoencoder, batch_shape, check_snr, usual_steps
 from lumishape.learning.autoencoder._networks import Demodulator
 from lumishape.learning.autoencoder._race import Race
+from lumishape.learning.autoencoder._reception import Reception, reception, widest_reach
 from lumishape.learning.autoencoder._schedule import Schedule
-from lumishape.learning.autoencoder._start import error_sizes, needed_reach, new_race, start
+from lumishape.learning.autoencoder._start import (
+    error_sizes,
+    needed_reach,
+    new_race,
+    start_at_leaders,
+    start_without_race,
+)
 from lumishape.learning.autoencoder._transmitter import Transmitter, point_from
 from lumishape.precoding import finished_design
 from lumishape.problem import Design, Draws, Problem, Solution, allowed_orders, design_channels, user_weights
@@ -39,6 +54,13 @@ _SPEEDS = {
     "race": 100.0,
     "race_amplitudes": 25.0,
 }
+_FEWEST_RACE_DRAWS = 8  # the race takes half of a step's draws, since it has many runners to score
+_GRID_POINTS_PER_STEP = 320  # over all of its conditions; the demodulators' cost is in proportion
+_FEWEST_GRID_POINTS, _MOST_GRID_POINTS = 40, 256  # per condition
+_IDLE_SLOPE = 1e-3  # so that a demodulator keeps up even while its rate limits nothing
+_JUDGING_DRAWS = 256  # on which runners are ranked
+_OUTAGE_FACTOR = 4  # on those and on the validation's draws, as only a tail of them counts
+_VALIDATED_KNOTS = 8
 
 
 class AutoencoderModule(DesignModule):
@@ -48,41 +70,39 @@ class AutoencoderModule(DesignModule):
     not set, at the Trainer's limit or after the usual number.
     """
 
-    error_size: Tensor
-    widest: Tensor
-    started: Tensor
-    merges: Tensor
+    error_size: Tensor  # [K], the RMS error of a user's gain from one LED
+    widest: Tensor  # the largest noiseless |y|, in σ, that a demodulator sees
+    started: Tensor  # whether the transmitter has been set to its start
+    merges: Tensor  # whether its designs stack levels that nearly coincide
 
     def __init__(self, problem: Problem | Mapping[str, Any], **settings: Any) -> None:
         if "settings" in settings:  # as format 1 saved them
             settings = {key: value for key, value in settings["settings"].items() if key not in ("threads", "trainer")}
         chosen: Autoencoder = settings_for_module(Autoencoder, settings)
         super().__init__(problem, chosen)
-        chosen.check_problem(posed := self.problem)
+        problem = self.problem
+        chosen.check_problem(problem)
+        require_room_for_weights(chosen, problem)
         self.informed = chosen.receiver == "informed"
-        require_room_for_weights(chosen, posed)
-        low, high = chosen.snr_range or [posed.snr_db] * 2
-        with seeded(posed.seed):
-            self.transmitter = Transmitter(posed, chosen.hidden, low, high, chosen.sampler)
+        low, high = chosen.snr_range or [problem.snr_db] * 2
+        with seeded(problem.seed):
+            self.transmitter = Transmitter(problem, chosen.hidden, low, high, chosen.sampler)
             T = len(terms_of(self.transmitter.decoding).users)
-            own = isinstance(chosen.demodulator, nn.Module)
-            self.demodulator = (
-                chosen.demodulator
-                if own
-                else Demodulator(posed, T, chosen.hidden, chosen.demodulator == "guided", self.informed)
-            )
-        self.race: Race | None = new_race(chosen, posed, self.transmitter, self._weights(None))
-        self.balance = Balance(1, posed.K, T, posed.objective == "max_min")
-        conditions, draws = batch_shape(chosen, posed)
-        self.register_buffer("error_size", torch.zeros(posed.K))  # RMS error of a user's gain from one LED
-        self.register_buffer("widest", torch.tensor(widest_reach(posed.M, conditions * draws)))
+            if isinstance(chosen.demodulator, nn.Module):
+                self.demodulator = chosen.demodulator
+            else:
+                self.demodulator = Demodulator(problem, T, chosen.hidden, chosen.demodulator == "guided", self.informed)
+        self.race: Race | None = new_race(chosen, problem, self.transmitter, self._weights(None))
+        self.balance = Balance(1, problem.K, T, problem.objective == "max_min")
+
+        draws = math.prod(batch_shape(chosen, problem))
+        self.register_buffer("error_size", torch.zeros(problem.K))
+        self.register_buffer("widest", torch.tensor(widest_reach(problem.M, draws)))
         self.register_buffer("started", torch.tensor(False))
-        self.register_buffer("merges", torch.tensor(True))  # whether its designs stack levels that nearly coincide
-        outage = posed.objective == "outage"  # then only the worst of the draws are trained on
-        self.draw_counts = (
-            round(conditions * draws / (posed.outage_level if outage else 1)),
-            chosen.validation_draws * (4 if outage else 1),
-        )
+        self.register_buffer("merges", torch.tensor(True))
+        self.draw_counts = draws, chosen.validation_draws  # for the datamodule
+        if problem.objective == "outage":  # only the worst of the draws are trained on
+            self.draw_counts = round(draws / problem.outage_level), chosen.validation_draws * _OUTAGE_FACTOR
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("demodulator", "sampler") and hasattr(self, "race"):  # swapped after the module was made
@@ -93,47 +113,25 @@ class AutoencoderModule(DesignModule):
         else:
             super().__setattr__(name, value)
 
-    def usual_steps(self) -> int:
-        return usual_steps(self.settings, self.problem)
-
-    def setup(self, stage: str) -> None:
-        super().setup(stage)
-        if self.trainer.world_size > 1:
-            raise InputError("the autoencoder trains on one device; spread a sweep's jobs over devices instead")
-        require_memory(self.settings, self.problem)
-        self.schedule = Schedule(self.settings, self.problem, self.budget)
-        if not self.started:
-            self.error_size.copy_(torch.from_numpy(error_sizes(self.problem)))
-            start(self.settings, self.problem, self.transmitter)
-            self._follow_race()
-            self.started.fill_(True)
-
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        state = checkpoint["state_dict"]
-        if state.pop("priority", None) is not None:  # format 1 had fewer buffers
-            added = ("transmitter.orders", "transmitter.sequence", "balance.users", "balance.decoders")
-            state |= {name: self.state_dict()[name] for name in added} | {
-                "started": torch.tensor(True),
-                "merges": torch.tensor(False),
-            }
+    # The trained model, as a method.
 
     @torch.no_grad()
     def design(self, snr_db: float | None = None) -> Design:
         """Return the transmitter as it stands, in float64; a range model needs no training for another `snr_db`."""
-        snr_db = self.problem.snr_db if snr_db is None else snr_db
+        if snr_db is None:
+            snr_db = self.problem.snr_db
         check_snr(self.settings, snr_db)
-        problem = replace(self.problem, snr_db=snr_db) if self.settings.snr_range else self.problem
-        W, log_P, amplitudes = (part[0] for part in self.transmitter(self._tensor([snr_db])))
+        problem = replace(self.problem, snr_db=snr_db) if self.any_snr else self.problem
+        transmitter = self.transmitter
+        W, log_P, amplitudes = (part[0] for part in transmitter(self._tensor([snr_db])))
         if not all(bool(part.isfinite().all()) for part in (W, log_P, amplitudes)):
             raise diverged(self.global_step, "a weight")
-        point = point_from(
-            W, log_P, amplitudes, self.transmitter.decoding, self.transmitter.orders.cpu().numpy(), problem
-        )
+        point = point_from(W, log_P, amplitudes, transmitter.decoding, transmitter.orders.cpu().numpy(), problem)
         design = finished_design(problem, point, merge=bool(self.merges))
         if problem.access != "rsma":
             return design
-        shares = own_score(problem, design, self._judging_channels, not self.informed, self._weights(None))[1].shares
-        return replace(design, shares=shares)
+        _, outcome = own_score(problem, design, self._judging_channels, not self.informed, self._weights(None))
+        return replace(design, shares=outcome.shares)
 
     @property
     def any_snr(self) -> bool:
@@ -149,152 +147,171 @@ class AutoencoderModule(DesignModule):
         return Solution(self.design(problem.snr_db), "completed")
 
     def extra_metrics(self, problem: Problem, solution: Solution, draws: Draws) -> dict[str, Any]:
-        each = step_bytes(self.settings, problem, 1, 1, True)
-        return {"learned_sum_rate": None} if each > MAX_BYTES else achieved_rate(self._link, draws, self.informed, each)
+        bytes_each = step_bytes(self.settings, problem, 1, 1, True)
+        if bytes_each > MAX_BYTES:
+            return {"learned_sum_rate": None}
+        return achieved_rate(self._reception, draws, self.informed, bytes_each)
 
-    def _tensor(self, values: Any) -> Tensor:
-        return torch.as_tensor(
-            values, dtype=torch.float32 if self.device.type == "mps" else torch.float64, device=self.device
-        )
+    # Training.
 
-    def _link(self, channels: Tensor | Array, snr_db: Array) -> Link:
-        doubt = None if self.informed else self.error_size
-        try:
-            return link(
-                self.transmitter, self.demodulator, self._tensor(channels), self._tensor(snr_db), doubt, self.widest
-            )
-        except FloatingPointError:
-            raise diverged(self.global_step, "the precoder") from None
+    def usual_steps(self) -> int:
+        return usual_steps(self.settings, self.problem)
 
-    @cached_property
-    def _judging_channels(self) -> Array:
-        problem = self.problem
-        count = 1024 if problem.objective == "outage" else 256
-        return design_channels(problem, count, Stream.VALIDATION, 1) if problem.uncertain else problem.H[None]
-
-    def _weights(self, turn: int | None) -> Array:
-        if self.settings.loss == "weighted":
-            norms = np.linalg.norm(self.problem.H, axis=1)
-            return np.asarray(norms / norms.mean())
-        return user_weights(self.problem) if turn is None else np.eye(self.problem.K)[turn]
-
-    def _follow_race(self) -> None:
-        """Make the transmitter the race's leader."""
-        if self.race is not None:
-            leaders = self.race.leaders(self._judging_channels)
-            start(self.settings, self.problem, self.transmitter, leaders)
-        if not self.problem.uncertain and self.settings.init != "random":
-            self.widest.fill_(
-                needed_reach(
-                    self.problem,
-                    self.transmitter,
-                    self.design,
-                    widest_reach(self.problem.M, batch_shape(self.settings, self.problem)[0]),
-                )
-            )
-
-    def on_train_batch_start(self, *args: Any) -> None:
-        self._step_before = self.global_step
-
-    def on_train_batch_end(self, *args: Any) -> None:
-        step, schedule = self.global_step, self.schedule
-        if step == self._step_before:  # gradients are being accumulated
-            return
-        if self.race is not None and step <= schedule.race and (step % schedule.heat == 0 or self.trainer.should_stop):
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if self.trainer.world_size > 1:
+            raise InputError("the autoencoder trains on one device; spread a sweep's jobs over devices instead")
+        require_memory(self.settings, self.problem)
+        self.schedule = Schedule(self.settings, self.problem, self.budget)
+        if not self.started:
+            self.error_size.copy_(torch.from_numpy(error_sizes(self.problem)))
+            start_without_race(self.settings, self.problem, self.transmitter)
             self._follow_race()
-            if step < schedule.race and step % schedule.heat == 0:
-                left = (schedule.race - step) // schedule.heat
-                self.race.next_heat(step // schedule.heat, left, self._judging_channels, self.trainer.optimizers[0])
-        self.stage = schedule.stage(step - 1)
-        super().on_train_batch_end(*args)
+            self.started.fill_(True)
 
-    def training_step(self, batch: dict[str, Any], index: int) -> Tensor:
-        problem, settings, rng = self.problem, self.settings, np.random.default_rng(batch["seed"])
-        weights = self._weights(self.schedule.turn(self.global_step))
-        lowest = -2 * math.log2(problem.M)  # a user's own stream, and a common one
-        if self.race is not None and self.global_step < self.schedule.race:
-            drawn = to_numpy(batch["channels"])
-            return self.logged_loss(self.race.loss(drawn[: max(8, len(drawn) // 2)]) / weights.sum(), lowest)
-        channels, snr_db = self._conditions(batch["channels"], rng)
-        still = self.global_step < self.schedule.still and any(p.requires_grad for p in self.demodulator.parameters())
-        with torch.set_grad_enabled(not still):
-            parts = self._link(channels, snr_db)
-        if settings.estimator == "exact":
-            rates = exact_bound(*parts, rng.random(), min(max(40, 320 // len(snr_db)), 256))
-        else:
-            temperature = None if settings.unbiased_gradient else settings.temperature
-            rates = sampled_bound(
-                *parts, settings.batch_size, temperature, torch.Generator().manual_seed(batch["seed"])
-            )
-        rates = rates.mean(0, keepdim=True)
-        slopes = self.balance(rates, [0], [terms_of(self.transmitter.decoding)], weights)[0]
-        if problem.access != "linear":  # a demodulator must keep up even while its rate limits nothing
-            slopes = slopes + 1e-3
-        return self.logged_loss(
-            -(slopes * rates).sum() / (1 if problem.objective == "max_min" else weights.sum()), lowest
-        )
-
-    def _conditions(self, channels: Tensor, rng: np.random.Generator) -> tuple[Tensor, Array]:
-        """Return a batch's channels as [B, D, K, N], and A/σ in dB for each of the B conditions."""
-        problem, count = self.problem, 4 if self.settings.snr_range else 1
-        each = self.informed and problem.uncertain
-        count = len(channels) if each else min(count, len(channels)) if problem.uncertain else count
-        snr_db = np.full(count, float(problem.snr_db))
-        if self.settings.snr_range:
-            low, high = self.settings.snr_range
-            # Stratified, and a little past each end, so that the end entries train as often as the others.
-            snr_db = np.clip(low - 0.5 + (high - low + 1) * (np.arange(count) + rng.random()) / count, low, high)
-        if problem.objective == "outage" and each:
-            level = float(rng.choice(snr_db))
-            sums = term_rates(
-                self.design(level), to_numpy(channels) * 10 ** (level / 10), problem.decoder == "bit"
-            ).sum(axis=1)
-            worst = np.argsort(sums, kind="stable")[: max(1, round(count * problem.outage_level))]
-            return channels[worst][:, None], np.full(len(worst), level)
-        if not problem.uncertain:
-            return channels[:1].expand(count, 1, -1, -1), snr_db
-        return channels[: len(channels) // count * count].unflatten(0, (count, -1)), snr_db
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        state = checkpoint["state_dict"]
+        if state.pop("priority", None) is not None:  # format 1 had fewer buffers
+            added = ("transmitter.orders", "transmitter.sequence", "balance.users", "balance.decoders")
+            state |= {name: self.state_dict()[name] for name in added}
+            state |= {"started": torch.tensor(True), "merges": torch.tensor(False)}
 
     def configure_optimizers(self) -> Any:
-        sender, race = self.transmitter, self.race
-        trained = {"demodulator": list(self.demodulator.parameters()), "precoder": [sender.precoder]}
-        if sender.sampler is not None:
-            trained["sampler"] = list(sender.sampler.parameters())
-        if sender.angles is not None:
-            trained["amplitudes"] = [sender.angles]
-        if race is not None:
-            trained |= {"race": [race.precoder, race.pmfs], "race_amplitudes": [race.angles]}
+        transmitter = self.transmitter
+        trained = {"demodulator": list(self.demodulator.parameters()), "precoder": [transmitter.precoder]}
+        if transmitter.sampler is not None:
+            trained["sampler"] = list(transmitter.sampler.parameters())
+        if transmitter.angles is not None:
+            trained["amplitudes"] = [transmitter.angles]
+        if self.race is not None:
+            trained |= {"race": [self.race.precoder, self.race.pmfs], "race_amplitudes": [self.race.angles]}
         rate = self.settings.learning_rate
         groups = [{"params": part, "lr": rate * _SPEEDS[name], "name": name} for name, part in trained.items()]
         optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-10, fused=self.device.type in ("cpu", "cuda"))
         return self.scheduled(optimizer, [partial(self.schedule.factor, name) for name in trained])
 
+    def training_step(self, batch: dict[str, Any], index: int) -> Tensor:
+        weights = self._weights(self.schedule.turn(self.global_step))
+        if self.race is not None and self.global_step < self.schedule.race_end:
+            channels = to_numpy(batch["channels"])
+            loss = self.race.loss(channels[: max(_FEWEST_RACE_DRAWS, len(channels) // 2)]) / weights.sum()
+        else:
+            rates = self._rate_bounds(batch).mean(0, keepdim=True)
+            # The slopes are ∂objective/∂rate, held constant. The call also moves the multipliers of any minimum.
+            slopes, _ = self.balance(rates, [0], [terms_of(self.transmitter.decoding)], weights)
+            if self.problem.access != "linear":
+                slopes = slopes + _IDLE_SLOPE
+            loss = -(slopes * rates).sum() / self._total(weights)
+        most_bits = 2 * math.log2(self.problem.M)  # a user's own stream, and a common one
+        return self.logged_loss(loss, lowest=-most_bits)  # shifted by a constant, for the Tuner
+
+    def _rate_bounds(self, batch: dict[str, Any]) -> Tensor:
+        """Return what each demodulator achieves in each condition, [B, T]."""
+        settings = self.settings
+        rng = np.random.default_rng(batch["seed"])
+        channels, snr_db = conditions(settings, self.problem, batch["channels"], self.design, rng)
+        demodulators_learn = any(weight.requires_grad for weight in self.demodulator.parameters())
+        transmitter_rests = self.global_step < self.schedule.frozen_until and demodulators_learn
+        with torch.set_grad_enabled(not transmitter_rests):
+            received = self._reception(channels, snr_db)
+        if settings.estimator == "exact":
+            points = min(max(_FEWEST_GRID_POINTS, _GRID_POINTS_PER_STEP // len(snr_db)), _MOST_GRID_POINTS)
+            return exact_bound(received, rng.random(), points)
+        temperature = None if settings.unbiased_gradient else settings.temperature
+        return sampled_bound(received, settings.batch_size, temperature, torch.Generator().manual_seed(batch["seed"]))
+
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         if self.in_rate_search:  # it gives every group one rate
             for group in optimizer.param_groups:
                 group["lr"] *= _SPEEDS.get(group.get("name", ""), 1.0)
-        if (user := self.schedule.turn(self.global_step)) is not None:
-            for parameter in (*self.transmitter.parameters(), *self.demodulator.parameters()):
-                for tensor in (parameter.grad, optimizer.state[parameter].get("exp_avg")):
-                    if tensor is not None:
-                        tensor[:user], tensor[user + 1 :] = 0, 0
+        user = self.schedule.turn(self.global_step)
+        if user is None:
+            return
+        # Sequential training holds the other users still. These parameters all have the user as their first axis.
+        for parameter in (*self.transmitter.parameters(), *self.demodulator.parameters()):
+            for tensor in (parameter.grad, optimizer.state[parameter].get("exp_avg")):
+                if tensor is not None:
+                    tensor[:user] = 0
+                    tensor[user + 1 :] = 0
+
+    def on_train_batch_start(self, *args: Any) -> None:
+        self._step_before = self.global_step
+
+    def on_train_batch_end(self, *args: Any) -> None:
+        step = self.global_step
+        schedule = self.schedule
+        if step == self._step_before:  # gradients are being accumulated
+            return
+        heat_ends = step % schedule.heat == 0
+        if self.race is not None and step <= schedule.race_end and (heat_ends or self.trainer.should_stop):
+            self._follow_race()
+            heats_left = (schedule.race_end - step) // schedule.heat
+            if heat_ends and heats_left:
+                self.race.next_heat(
+                    step // schedule.heat, heats_left, self._judging_channels, self.trainer.optimizers[0]
+                )
+        self.stage = schedule.stage(step - 1)
+        super().on_train_batch_end(*args)
 
     def validate(self, batch: dict[str, Any]) -> dict[str, float]:
-        sender, values = self.transmitter, []
+        """Return the exact objective of the designs, with ideal demodulators. Stop once every stream is saturated."""
+        transmitter = self.transmitter
+        channels = to_numpy(batch["channels"])
         weights = self._weights(self.schedule.turn(self.global_step - 1))
-        for snr_db in np.linspace(sender.low, sender.high, min(sender.knots, 8)).tolist():
+        values = []
+        for snr_db in np.linspace(transmitter.low, transmitter.high, min(transmitter.knots, _VALIDATED_KNOTS)).tolist():
             problem = replace(self.problem, snr_db=snr_db)
-            value, outcome = own_score(
-                problem, self.design(snr_db), to_numpy(batch["channels"]), not self.informed, weights
-            )
+            value, outcome = own_score(problem, self.design(snr_db), channels, not self.informed, weights)
             values.append((value, outcome.streams.sum()))
-        objective, total = np.mean(values, axis=0).tolist()
-        full = total >= len(sender.orders) * math.log2(allowed_orders(self.problem)[-1]) - 1e-5
-        if full and self.global_step >= self.schedule.race + STEPS_PER_EPOCH:
+        objective, sum_rate = np.mean(values, axis=0).tolist()
+        saturated = sum_rate >= len(transmitter.orders) * math.log2(allowed_orders(self.problem)[-1]) - 1e-5
+        if saturated and self.global_step >= self.schedule.race_end + STEPS_PER_EPOCH:
             self.converged = self.trainer.should_stop = True
         name = "sum_rate" if self.problem.decoder == "symbol" else "bitwise_sum_rate"
-        return {
-            "objective": objective,
-            name: total,
-            "score": objective / (1 if self.problem.objective == "max_min" else weights.sum()),
-        }
+        return {"objective": objective, name: sum_rate, "score": objective / self._total(weights)}
+
+    def _follow_race(self) -> None:
+        """Make the transmitter the race's leader, if there is a race, and fit the demodulators' grid to it."""
+        problem = self.problem
+        if self.race is not None:
+            start_at_leaders(problem, self.transmitter, self.race.leaders(self._judging_channels))
+        if not problem.uncertain and self.settings.init != "random":
+            most = widest_reach(problem.M, batch_shape(self.settings, problem)[0])
+            self.widest.fill_(needed_reach(problem, self.transmitter, self.design, most))
+
+    def _reception(self, channels: Tensor | Array, snr_db: Array) -> Reception:
+        error_size = None if self.informed else self.error_size
+        try:
+            return reception(
+                self.transmitter,
+                self.demodulator,
+                self._tensor(channels),
+                self._tensor(snr_db),
+                error_size,
+                self.widest,
+            )
+        except FloatingPointError:
+            raise diverged(self.global_step, "the precoder") from None
+
+    def _tensor(self, values: Any) -> Tensor:
+        dtype = torch.float32 if self.device.type == "mps" else torch.float64
+        return torch.as_tensor(values, dtype=dtype, device=self.device)
+
+    @cached_property
+    def _judging_channels(self) -> Array:
+        problem = self.problem
+        if not problem.uncertain:
+            return problem.H[None]
+        count = _JUDGING_DRAWS * _OUTAGE_FACTOR if problem.objective == "outage" else _JUDGING_DRAWS
+        return design_channels(problem, count, Stream.VALIDATION, 1)
+
+    def _weights(self, turn: int | None) -> Array:
+        """Return the users' weights in the loss; `turn` is the one user that sequential training is training."""
+        if self.settings.loss == "weighted":
+            norms = np.linalg.norm(self.problem.H, axis=1)
+            return np.asarray(norms / norms.mean())
+        return user_weights(self.problem) if turn is None else np.eye(self.problem.K)[turn]
+
+    def _total(self, weights: Array) -> float:
+        """Return what makes the objective a rate per user."""
+        return 1 if self.problem.objective == "max_min" else weights.sum()

@@ -9,8 +9,10 @@ from torch import Tensor, nn
 
 from lumishape.problem import Problem, stream_count
 
-HARMONICS = 24
-_RESOLVED_M = 32  # beyond this, M² terms per y cost more than the network
+HARMONICS = 24  # of y, as inputs of a guided demodulator
+_IMPOSSIBLE = 1e4  # added to the cost of a symbol that a bit's value rules out
+_MOST_NATS = 60  # by which a bit's value may be less likely than the likeliest symbol
+RESOLVED_M = 32  # beyond this, M² terms per y cost more than the network
 
 
 class PerUserNetwork(nn.Module):
@@ -18,7 +20,8 @@ class PerUserNetwork(nn.Module):
 
     def __init__(self, K: int, sizes: list[int], start_at_zero: bool) -> None:
         super().__init__()
-        self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
+        self.weights = nn.ParameterList()
+        self.biases = nn.ParameterList()
         for inputs, outputs in pairwise(sizes):
             bound = 1 / math.sqrt(inputs)
             self.weights.append(torch.empty(K, inputs, outputs).uniform_(-bound, bound))
@@ -48,11 +51,16 @@ class Knowledge(NamedTuple):
 
     position: Tensor  # [B], where A/σ lies in the range, from -1 to 1
     gains: Tensor  # [B, T, S] in σ, as the receivers believe them
-    doubt: Tensor  # [B, T, S], their variances
+    gain_variance: Tensor  # [B, T, S], of the true gains around those
     log_P: Tensor  # [B, S, M]
     amplitudes: Tensor  # [B, S, M]
     own: Tensor  # [T], the stream that each one demodulates
     bits: Tensor | None  # [T, M, bits], the labels, for decoder=bit
+
+    @property
+    def doubt(self) -> Tensor:
+        """Another name of `gain_variance`, which users' demodulators may use."""
+        return self.gain_variance
 
 
 class Demodulator(nn.Module):
@@ -64,8 +72,13 @@ class Demodulator(nn.Module):
 
     def __init__(self, problem: Problem, T: int, hidden: int, guided: bool, informed: bool) -> None:
         super().__init__()
-        self.guided, self.informed = guided, informed
-        inputs = 2 + (stream_count(problem) + 1 if informed else 0) + (2 * HARMONICS if guided else 0)
+        self.guided = guided
+        self.informed = informed
+        inputs = 2  # y, and where A/σ lies in its range
+        if informed:
+            inputs += stream_count(problem) + 1  # the gains, and their scale
+        if guided:
+            inputs += 2 * HARMONICS
         outputs = problem.M if problem.decoder == "symbol" else (problem.M - 1).bit_length()
         self.network = PerUserNetwork(T, [inputs, hidden, hidden, outputs], guided)
 
@@ -76,46 +89,69 @@ class Demodulator(nn.Module):
         guide = _guide(y, known)
         if known.bits is None:
             return logits + guide
-        ones = (1 - known.bits.mT[:, None]) * -1e4  # [T, 1, bits, M]
+        # A bit's logit is log Σ P(symbol) over the symbols where it is 1, less that over those where it is 0.
+        unless_one = (1 - known.bits.mT[:, None]) * -_IMPOSSIBLE  # [T, 1, bits, M]
         return (
             logits
-            + (guide[..., None, :] + ones).logsumexp(-1).clamp_min(guide.amax(-1, keepdim=True) - 60)
-            - (guide[..., None, :] - 1e4 - ones).logsumexp(-1).clamp_min(guide.amax(-1, keepdim=True) - 60)
+            + (guide[..., None, :] + unless_one).logsumexp(-1).clamp_min(_least_likely(guide))
+            - (guide[..., None, :] - _IMPOSSIBLE - unless_one).logsumexp(-1).clamp_min(_least_likely(guide))
         )
 
     def _learned(self, y: Tensor, known: Knowledge) -> Tensor:
-        (B, T, L), G = y.shape, known.gains
-        scale = G.abs().sum(-1, keepdim=True) + 2 * (1 + known.doubt.sum(-1, keepdim=True)).sqrt()
-        side = [known.position[:, None, None].expand(B, T, 1), *([G / scale, scale.log() - 2] if self.informed else [])]
+        B, T, L = y.shape
+        G = known.gains
+        # About the largest |y|: the signal's reach, and twice the spread of the noise and the error.
+        scale = G.abs().sum(-1, keepdim=True) + 2 * (1 + known.gain_variance.sum(-1, keepdim=True)).sqrt()
+        side = [known.position[:, None, None].expand(B, T, 1)]
+        if self.informed:
+            side += [G / scale, scale.log() - 2]
         features = [2 * (y / scale)[..., None], torch.cat(side, -1)[:, :, None].expand(B, T, L, -1)]
         if self.guided:
             omega = (torch.arange(1, HARMONICS + 1, device=y.device) * math.pi / scale.detach())[:, :, None]
-            phase, visible = y[..., None] * omega, torch.exp(-0.25 * omega**2)
+            phase = y[..., None] * omega
+            visible = torch.exp(-0.25 * omega**2)  # the noise washes out what is finer than σ
             features += [phase.cos() * visible, phase.sin() * visible]
         inputs = torch.cat(features, -1).transpose(0, 1).reshape(T, B * L, -1)
         return self.network(inputs).view(T, B, L, -1).transpose(0, 1)
 
 
+def _least_likely(logits: Tensor) -> Tensor:
+    return logits.amax(-1, keepdim=True) - _MOST_NATS
+
+
 def _guide(y: Tensor, known: Knowledge) -> Tensor:
-    """Return the logits of a detector that knows the strongest interferer's levels and takes the rest for noise."""
-    _, G, doubt, log_P, amplitudes, own, _ = known
-    (S, M), P = log_P.shape[1:], log_P.exp()
+    """Return the logits of a detector that knows the strongest interferer's levels and takes the rest for noise.
+
+    That is log Σ_j p(s)·p(j)·N(y; centre(s, j), variance(s, j)), over the interferer's levels j.
+    """
+    _, G, gain_variance, log_P, amplitudes, own, _ = known
+    S, M = log_P.shape[1:]
+    P = log_P.exp()
+    # Each stream's moments, [B, S, 1].
+    mean = (P * amplitudes).sum(-1, keepdim=True)
+    power = (P * amplitudes**2).sum(-1, keepdim=True)
+    symbol_variance = (power - mean**2).clamp_min(0)
+
+    # Masks over the streams, [B, T, S]: the demodulator's own, the interferer that it resolves, and the rest.
     mine = nn.functional.one_hot(own, S).to(G)
-    mean, power = (P * amplitudes).sum(-1, keepdim=True), (P * amplitudes**2).sum(-1, keepdim=True)
-    spread = (power - mean**2).clamp_min(0)
-    strength = (G**2 * (1 - mine) * spread.mT).detach()
-    resolved = nn.functional.one_hot(strength.argmax(-1), S) * (1 - mine) * (strength > 1)
-    if M > _RESOLVED_M or not resolved.any():  # interference below the noise has no visible levels
+    interference = (G**2 * (1 - mine) * symbol_variance.mT).detach()
+    above_noise = interference > 1  # weaker interference has no visible levels
+    resolved = nn.functional.one_hot(interference.argmax(-1), S) * (1 - mine) * above_noise
+    if M > RESOLVED_M or not resolved.any():
         resolved = torch.zeros_like(resolved)
-        levels = log_weights = level_doubt = G.new_zeros(len(G), len(own), 1)
+        levels = log_weights = level_variance = G.new_zeros(len(G), len(own), 1)
     else:
-        levels, level_doubt = (resolved * G) @ amplitudes, (resolved * doubt) @ amplitudes**2
+        levels = (resolved * G) @ amplitudes
+        level_variance = (resolved * gain_variance) @ amplitudes**2
         log_weights = resolved @ log_P
     rest = 1 - mine - resolved
+
     centre = (G * mine) @ amplitudes + (G * rest) @ mean
-    variance = 1 + (G**2 * rest) @ spread + (doubt * rest) @ power + (doubt * mine) @ amplitudes**2
+    variance = 1 + (G**2 * rest) @ symbol_variance + (gain_variance * rest) @ power
+    variance = variance + (gain_variance * mine) @ amplitudes**2
     # From here on: [B, T, interferer's level, L, M].
-    centre, variance = centre[:, :, None] + levels[..., None], variance[:, :, None] + level_doubt[..., None]
+    centre = centre[:, :, None] + levels[..., None]
+    variance = variance[:, :, None] + level_variance[..., None]
     prior = (mine @ log_P)[:, :, None] + log_weights[..., None] - 0.5 * variance.log()
     logits = prior[..., None, :] - (y[:, :, None, :, None] - centre[..., None, :]) ** 2 * (0.5 / variance)[..., None, :]
     return logits[:, :, 0] if logits.shape[2] == 1 else logits.logsumexp(2)

@@ -1,5 +1,6 @@
 """Channels to train the network on: random placements in a room, or a file of channels; and errors around them."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,8 @@ from lumishape.problem import Problem
 from lumishape.runtime import Array, InputError, Stream, check_instance, generator
 
 _TRIES = 1000
+_TRAINING, _VALIDATION = range(2)  # the parts of a file
+_VALIDATION_DRAWS = 32  # errors per channel
 
 
 class PlacementData(FreshData):
@@ -27,7 +30,8 @@ class PlacementData(FreshData):
     def __init__(self, problem: Problem, **settings: Any) -> None:
         super().__init__()
         check_instance("problem", problem, Problem)
-        self.problem, self.given = problem, settings_for_module(Network, settings) if settings else None
+        self.problem = problem
+        self.given = settings_for_module(Network, settings) if settings else None
 
     @property
     def settings(self) -> Network:
@@ -46,11 +50,13 @@ class PlacementData(FreshData):
         settings, counts = self.settings, self._counts()
         draws = settings.draws or (4 if settings.receiver == "informed" else 16)
         rng = generator(self.problem.seed, Stream.TRAINING, step, rank)
-        return self._batch(0, settings.batch_size, counts[step % len(counts)], draws, rng)
+        return self._batch(_TRAINING, settings.batch_size, counts[step % len(counts)], draws, rng)
 
     def validation_batch(self) -> dict[str, Any]:
-        counts, rng = self._counts(), generator(self.problem.seed, Stream.VALIDATION)
-        return {"parts": [self._batch(1, -(-self.settings.validation_size // len(counts)), K, 32, rng) for K in counts]}
+        counts = self._counts()
+        rng = generator(self.problem.seed, Stream.VALIDATION)
+        size = math.ceil(self.settings.validation_size / len(counts))
+        return {"parts": [self._batch(_VALIDATION, size, K, _VALIDATION_DRAWS, rng) for K in counts]}
 
     def _batch(self, part: int, size: int, K: int, draws: int, rng: np.random.Generator) -> dict[str, Any]:
         problem, settings = self.problem, self.settings
@@ -64,9 +70,8 @@ class PlacementData(FreshData):
             channels = H[:, None]
             if alpha.any() or leaves_the_ball(problem.error):
                 variates = rng.standard_normal((draws, size, K, variate_count(problem.error, problem.N)))
-                variates[1::2, ..., : problem.N] = -variates[
-                    : draws - 1 : 2, ..., : problem.N
-                ]  # opposite errors cancel their luck
+                ball = variates[..., : problem.N]
+                ball[1::2] = -ball[: draws - 1 : 2]  # opposite errors cancel their luck
                 room = None if users is None else problem.room
                 channels = perturb(H, alpha[:, None, None], problem.error, room, variates, rng, users).swapaxes(0, 1)
         arrays = {"H": H, "snr_db": snr_db, "alpha": alpha, "channels": channels}
@@ -78,11 +83,10 @@ class PlacementData(FreshData):
             pool = self._parts[part]
             some = rng.random((size, pool.shape[1])).argsort(axis=1)[:, :K]
             return pool[rng.integers(len(pool), size=(size, 1)), some].astype(np.float64), None
-        users, H = np.zeros((size, K, 3)), np.zeros((size, K, self.problem.N))
-        users[..., 2], normals = (
-            np.resize(room.users[:, 2], K),
-            np.broadcast_to(np.resize(room.user_normals, (K, 3)), users.shape),
-        )
+        H = np.zeros((size, K, self.problem.N))
+        users = np.zeros((size, K, 3))
+        users[..., 2] = np.resize(room.users[:, 2], K)
+        normals = np.broadcast_to(np.resize(room.user_normals, (K, 3)), users.shape)
         for _ in range(_TRIES):
             if not (unlit := ~H.any(axis=-1)).any():
                 return H, users

@@ -1,8 +1,9 @@
 """The network's settings. torch is imported only when training starts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from lumishape.channel import variate_count
 from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
@@ -29,14 +30,26 @@ class Network(Trainable):
     """Trains one network on many channels, and then designs for any in one pass; docs/network.md has each setting.
 
     `solve` trains. The solution's `model`, like `load(path).method`, has a `solve` and a `solve_batch` that do not.
+
+    Args:
+        receiver: under channel error, design for the "informed" or the "fixed" one.
+        polish: steps of the gradient solver after the forward pass.
+        snr_range: [low, high] in dB, to train one model for all of it. Likewise `alpha_range` and `users_range`.
+        channels: a file of channels to train on, in place of random placements; `axes`, `variable` and `columns`
+            say how to read it.
+        hidden: features for each pair of users, in each of the `layers`.
+        batch_size: reported channels per step and device.
+        draws: true channels for each of those.
+        validation_size: reported channels for validation.
+        learning_rate: Adam's, at its peak.
     """
 
     receiver: str = "informed"
     polish: int = 0
-    snr_range: Any = None
-    alpha_range: Any = None
-    users_range: Any = None
-    channels: Any = None
+    snr_range: Sequence[float] | None = None
+    alpha_range: Sequence[float] | None = None
+    users_range: Sequence[float] | None = None
+    channels: str | Path | None = None
     axes: str | None = None
     variable: str | None = None
     hidden: int = 32
@@ -45,7 +58,7 @@ class Network(Trainable):
     draws: int | None = None
     validation_size: int = 256
     learning_rate: float = 6e-3
-    columns: Any = None
+    columns: Sequence[int | str] | None = None
 
     any_channel: ClassVar[bool] = True
     several_devices: ClassVar[bool] = True
@@ -55,8 +68,10 @@ class Network(Trainable):
         super().__post_init__()
         check_choice("method.receiver", self.receiver, ("informed", "fixed"))
         check_integer("method.polish", self.polish, 0, MAX_STEPS)
-        for name in ("hidden", "layers", "batch_size", "validation_size", *["draws"] * (self.draws is not None)):
+        for name in ("hidden", "layers", "batch_size", "validation_size"):
             check_integer(f"method.{name}", getattr(self, name), 1)
+        if self.draws is not None:
+            check_integer("method.draws", self.draws, 1)
         check_number("method.learning_rate", self.learning_rate, 0, ends="()")
         for name, low, high in (
             ("snr_range", MIN_SNR_DB, MAX_SNR_DB),
@@ -64,7 +79,7 @@ class Network(Trainable):
             ("users_range", 1, MOST_USERS),
         ):
             object.__setattr__(self, name, checked_range(f"method.{name}", getattr(self, name), low, high))
-        if self.users_range and not all(end.is_integer() for end in self.users_range):
+        if self.users_range and not all(float(end).is_integer() for end in self.users_range):
             raise InputError(f"method.users_range must be two whole numbers (got {self.users_range})")
         object.__setattr__(self, "columns", checked_columns("method.columns", self.columns))
         if self.channels is not None:

@@ -22,8 +22,13 @@ from lumishape.learning.network._proposals import best_proposals, proposal_rates
 from lumishape.learning.network._scope import beyond_ranges, beyond_room, require_fit
 from lumishape.problem import Design, Draws, Problem, Solution
 from lumishape.runtime import Array, InputError, check_instance, check_integer, compile_seconds, frozen_array
+from lumishape.transmitter import rows_shrunk_to_fit
 
 _AT_ONCE = 2**14  # triples of users in one forward pass, which then stays in the processor's cache
+_FIRST_TEMPERATURE = 0.3  # bit, of the soft maximum over proposals; less in proportion below the typical rate
+_TYPICAL_RATE = 3
+_COOLING_DECADES = 1.5
+_LEAST_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,49 +40,52 @@ class NetworkModule(DesignModule):
     """One network for many channels. The settings are those of `Network`, less `threads` and `trainer`."""
 
     any_channel = True
-    norms: Tensor
-    spread: Tensor
+    norms: Tensor  # the range of the users' channel norms in training
+    spread: Tensor  # the radius of a ball as wide as the error beyond alpha
 
     def __init__(self, problem: Problem | Mapping[str, Any], **settings: Any) -> None:
         chosen: Network = settings_for_module(Network, settings)
         super().__init__(problem, chosen)
         self.settings.check_problem(self.problem)
-        self.fixed, self.warned = self.settings.receiver == "fixed", set[str]()
+        self.fixed = self.settings.receiver == "fixed"
+        self.warned: set[str] = set()
         with seeded(self.problem.seed):
             self.designer = Designer(
                 self.problem.M, self.problem.shaping == "pcs", self.settings.hidden, self.settings.layers
             )
-        self.register_buffer(
-            "norms", torch.tensor([torch.inf, 0.0])
-        )  # the range of the users' channel norms in training
-        self.register_buffer("spread", torch.zeros(()))  # the radius of a ball as wide as the rest of the error
+        self.register_buffer("norms", torch.tensor([torch.inf, 0.0]))
+        self.register_buffer("spread", torch.zeros(()))
 
     def usual_steps(self) -> int:
         return usual_steps(self.settings, self.problem)
 
     def adjust(self, **settings: Any) -> None:
         """Change what needs no training: `polish`."""
-        for name in sorted(set(settings) - {"polish"}):
-            raise InputError(f"only polish can change after training, not {name}")
+        if others := set(settings) - {"polish"}:
+            raise InputError(f"only polish can change after training, not {min(others)}")
         self._settings = replace(self.settings, **settings)
 
     def _inputs(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
-        snr, real = 10 ** (batch["snr_db"][:, None, None] / 10), self.norms.dtype
+        """Return the reported channels and the true ones, both times A/σ, and alpha between them."""
+        snr = 10 ** (batch["snr_db"][:, None, None] / 10)
+        real = self.norms.dtype
         return (batch["H"] * snr).to(real), batch["alpha"].to(real), (batch["channels"] * snr[:, None]).to(real)
 
     def training_step(self, batch: dict[str, Tensor], index: int) -> Tensor:
+        """The loss is minus a soft maximum of the proposals' exact sum rates."""
         G, alpha, true = self._inputs(batch)
         W, log_P = self.designer(G, alpha)
         if not (W.isfinite().all() and log_P.isfinite().all()):
             raise diverged(self.global_step, "a design")
-        rates, sizes = proposal_rates(true, W, log_P.exp(), self.fixed), batch["H"].norm(dim=-1).to(self.norms)
-        self.norms.copy_(torch.stack([self.norms[0].minimum(sizes.min()), self.norms[1].maximum(sizes.max())]))
+        rates = proposal_rates(true, W, log_P.exp(), self.fixed)
+        norms = batch["H"].norm(dim=-1).to(self.norms)
+        self.norms.copy_(torch.stack([self.norms[0].minimum(norms.min()), self.norms[1].maximum(norms.max())]))
         # More and more, only the best proposal learns; the others get just enough to stay in reach.
-        softness = 0.3 * 10 ** (-1.5 * self.global_step / self.budget) * rates.detach().mean().clamp(1e-6, 3) / 3
-        shares = (rates.detach() / softness).softmax(-1) + 0.01
-        return self.logged_loss(
-            -((shares * rates).sum(-1) / shares.sum(-1)).mean(), -G.shape[1] * math.log2(self.problem.M)
-        )
+        cooled = _FIRST_TEMPERATURE * 10 ** (-_COOLING_DECADES * self.global_step / self.budget)
+        temperature = cooled * rates.detach().mean().clamp(1e-6, _TYPICAL_RATE) / _TYPICAL_RATE
+        shares = (rates.detach() / temperature).softmax(-1) + _LEAST_SHARE
+        loss = -((shares * rates).sum(-1) / shares.sum(-1)).mean()
+        return self.logged_loss(loss, lowest=-G.shape[1] * math.log2(self.problem.M))
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         torch.nn.utils.clip_grad_norm_(self.parameters(), 1.0, foreach=True)
@@ -94,6 +102,7 @@ class NetworkModule(DesignModule):
         for part in batch["parts"]:
             G, alpha, true = self._inputs(part)
             if leaves_the_ball(self.problem.error):
+                # A ball of radius r in N dimensions has a mean squared error of r²·N/(N + 2).
                 relative = ((true - G[:, None]) ** 2).sum(-1).mean(1) / (G**2).sum(-1) * (1 + 2 / G.shape[-1])
                 self.spread.fill_(float((relative - alpha[:, None] ** 2).median().clamp(0, 0.5).sqrt()))
             W, P = (G.new_tensor(array)[:, None] for array in self._designs(to_numpy(G), to_numpy(alpha)))
@@ -109,11 +118,11 @@ class NetworkModule(DesignModule):
             else self.designer
         )
         W, log_P = map(to_numpy, forward(torch.from_numpy(G).to(like), torch.tensor(alpha).to(like)))
-        P, rows = np.exp(log_P), np.arange(len(G))
+        P = np.exp(log_P)
         P /= P.sum(axis=-1, keepdims=True)
         best = best_proposals(G, W, P, np.hypot(alpha, float(self.spread)), self.fixed)
-        W = W[rows, best]
-        return W / np.maximum(np.abs(W).sum(axis=-1, keepdims=True), 1), P[rows, best]
+        rows = np.arange(len(G))
+        return rows_shrunk_to_fit(W[rows, best]), P[rows, best]
 
     def solve_batch(self, H: Any, snr_db: Any = None, alpha: Any = None) -> tuple[Array, Array]:
         """Return W [..., N, K] and P [..., K, M] for channels H [..., K, N], in one pass and never polished.
@@ -123,7 +132,8 @@ class NetworkModule(DesignModule):
         H = frozen_array("H", H)
         if H.ndim < 2 or not H.size or not H.any(axis=-1).all():
             raise InputError(f"H must be [..., K, N], and every user must see an LED (got shape {H.shape})")
-        (*lead, K, N), conditions = H.shape, []
+        *lead, K, N = H.shape
+        conditions = []
         check_integer("with method=network, the number of users", K, 1, MOST_USERS)
         for name, value, low, high in (("snr_db", snr_db, -60, 120), ("alpha", alpha, 0, 1)):
             values = frozen_array(name, getattr(self.problem, name) if value is None else value)
@@ -135,7 +145,8 @@ class NetworkModule(DesignModule):
 
     def _batched(self, H: Array, snr_db: Array, alpha: Array) -> tuple[Array, Array]:
         self._warn(beyond_ranges(self.settings, self.problem, H, snr_db, alpha, self.norms.tolist()))
-        G, size = H * 10 ** (snr_db[:, None, None] / 10), max(1, _AT_ONCE // H.shape[1] ** 3)
+        G = H * 10 ** (snr_db[:, None, None] / 10)
+        size = max(1, _AT_ONCE // H.shape[1] ** 3)
         W, P = zip(
             *(self._designs(G[at : at + size], alpha[at : at + size]) for at in range(0, len(G), size)), strict=True
         )
@@ -172,10 +183,8 @@ class NetworkModule(DesignModule):
             from lumishape.gradient import polished
 
             design = polished(problem, design, self.settings.polish, self.fixed)
-        status, seconds = (
-            "polished" if self.settings.polish else "one pass",
-            time.perf_counter() - compile_seconds() - started,
-        )
+        status = "polished" if self.settings.polish else "one pass"
+        seconds = time.perf_counter() - compile_seconds() - started
         return _Polished(design, status, seconds=seconds, one_pass=first)
 
     def extra_metrics(self, problem: Problem, solution: Solution, draws: Draws) -> dict[str, Any]:

@@ -19,7 +19,9 @@ def _noise(gains: Array) -> Array:
 
 def proposal_rates(G: Tensor, W: Tensor, P: Tensor, fixed: bool) -> Tensor:
     """Return the sum rates [B, E] of W [B, E, N, K] and P [B, E, K, M] on true gains G [B, D, K, N]."""
-    (B, D, K, N), E, fixed = G.shape, W.shape[1], fixed and G.shape[1] > 1
+    B, D, K, N = G.shape
+    E = W.shape[1]
+    fixed = fixed and D > 1
     gains = (G.transpose(1, 2).reshape(B, 1, K * D, N) @ W).view(B * E, K, D, K)
     if fixed:
         gains = gains / gains.new_tensor(_noise(to_numpy(gains)))

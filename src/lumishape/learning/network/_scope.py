@@ -30,7 +30,7 @@ def beyond_ranges(
         ("num_leds", [H.shape[2]], [trained.N] * 2),
     ):
         if min(values) < ends[0] - 1e-9 or max(values) > ends[1] + 1e-9:
-            yield f"{name}={ends[0]:g}" + f" to {ends[1]:g}" * (ends[0] < ends[1])
+            yield f"{name}={ends[0]:g} to {ends[1]:g}" if ends[0] < ends[1] else f"{name}={ends[0]:g}"
     sizes = np.linalg.norm(H, axis=-1)
     if sizes.min() < norms[0] / 1.5 or sizes.max() > norms[1] * 1.5:
         yield f"channels with norms of {norms[0]:.2g} to {norms[1]:.2g}"

@@ -1,0 +1,136 @@
+"""A quasi-Newton step that stays feasible, and the BFGS update of its curvature.
+
+The model of the objective around x is g·d - dᵀBd/2, for a step d, the gradient g and a positive definite B that
+stands for minus the Hessian. Users' channels are alike, so the objective is thousands of times more curved along some
+changes of W than along others. B starts from that known shape, and learns the rest (Nocedal and Wright, Numerical
+Optimization, 2006, sections 6.1 and 18.3).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lumishape.gradient._objective import Objective
+from lumishape.precoding import positions, project
+from lumishape.runtime import Array, Matrix, Vector, routine
+
+# The first B. Its sizes are typical of the rates in bits, and the updates soon correct them.
+_TYPICAL_DRAWS = 64  # are enough to show the shape
+_CURVATURE_IN_GAINS = 0.15  # per σ²
+_RIDGE = 3e-3  # relative; for the changes of W that no user sees
+_CURVATURE_IN_SYMBOLS = 8.0
+
+_MOST_SWEEPS = 20  # over the blocks, for one step
+_LEAST_SWEEP_GAIN = 5e-3  # of all sweeps so far, below which the step is good enough
+_OVER_RELAXATION = 1.5  # of each block's move
+_LEAST_SCALING = 0.75  # of all of B in one update, where it is too stiff
+_POWELL_SHARE = 0.2  # of the model's curvature along a step, the least that an update leaves
+
+
+class Iterate(NamedTuple):
+    x: Vector
+    gradient: Vector
+
+
+def first_curvature(channels: Array, S: int, M: int, size: int, weight: float) -> Array:
+    """Return B for the first `size` variables, if rates count with this `weight`. For W, it follows mean(HᵀH)."""
+    typical = channels[:_TYPICAL_DRAWS]
+    rows = typical.reshape(-1, channels.shape[2])
+    gram = rows.T @ rows / len(typical)
+    strongest = gram.max() + 1e-30
+    of_one_beam = _CURVATURE_IN_GAINS * (gram + _RIDGE * strongest * np.eye(len(gram)))
+    B = np.eye(size) * (_CURVATURE_IN_SYMBOLS * min(strongest, 1))
+    in_W = positions(len(gram), S, M)[0]
+    B[in_W[:, None], in_W[None]] = of_one_beam[:, :, None]
+    return B * weight
+
+
+@routine
+def bfgs_step(objective: Objective, here: Iterate, B: Matrix, target: Vector, residual: Vector, moved: Vector) -> float:
+    """Write the feasible point that nearly maximises the model, and return g·d, the first-order gain on the way there.
+
+    It is found by projected coordinate ascent, a block at a time. `residual` is the model's gradient, g - Bd, and
+    `moved` is scratch.
+    """
+    blocks = objective.blocks
+    size = len(B)
+    for i in range(size):
+        residual[i] = here.gradient[i]
+        target[i] = here.x[i]
+    total_gain = 0.0
+    for _ in range(_MOST_SWEEPS):
+        sweep_gain = 0.0
+        for block in range(len(blocks.starts)):
+            start = blocks.starts[block]
+            count = blocks.ends[block] - start
+            curvature = 1e-300  # Gershgorin's bound on the block's largest eigenvalue
+            for i in range(count):
+                entries = B[start + i, start : start + count]
+                row_sum = 0.0
+                for j in range(count):
+                    row_sum += abs(entries[j])
+                curvature = max(curvature, row_sum)
+            for i in range(count):
+                moved[i] = target[start + i] + _OVER_RELAXATION * residual[start + i] / curvature
+            project(moved[:count], blocks.kinds[block], len(objective.orders))
+            for i in range(count):
+                new = min(max(moved[i], -1.0), 1.0)  # rounding only
+                change = new - target[start + i]
+                target[start + i] = new
+                sweep_gain += change * residual[start + i]
+                if change:
+                    row = B[start + i]
+                    for j in range(size):
+                        residual[j] -= change * row[j]
+        total_gain += sweep_gain
+        if sweep_gain <= _LEAST_SWEEP_GAIN * total_gain:
+            break
+    gain = 0.0
+    for i in range(size):
+        gain += here.gradient[i] * (target[i] - here.x[i])
+    return gain
+
+
+@routine
+def bfgs_update(old: Iterate, new: Iterate, B: Matrix, Bs: Vector, y: Vector) -> None:
+    """B ← B + y·yᵀ/(sᵀy) - Bs·(Bs)ᵀ/(sᵀBs), for the step s and the gradient's fall y. `Bs` and `y` are scratch.
+
+    B is first scaled down if it was too stiff (Oren and Luenberger, 1974). Powell's damping then mixes y with Bs, to
+    keep B positive definite where the objective is not concave.
+    """
+    size = len(B)
+    for i in range(size):
+        Bs[i] = 0.0
+    for i in range(size):
+        s = new.x[i] - old.x[i]
+        if s:
+            row = B[i]
+            for j in range(size):
+                Bs[j] += s * row[j]
+    sBs = 0.0
+    sy = 0.0
+    for i in range(size):
+        s = new.x[i] - old.x[i]
+        # The gradient across a bound says nothing of the curvature along it.
+        y[i] = old.gradient[i] - new.gradient[i] if s else Bs[i]
+        sBs += s * Bs[i]
+        sy += s * y[i]
+    if not sBs > 1e-200:
+        return
+
+    scaling = min(max(sy / sBs, _LEAST_SCALING), 1.0)
+    sBs *= scaling
+    damping = 1.0
+    if not sy >= _POWELL_SHARE * sBs:
+        damping = (1 - _POWELL_SHARE) * sBs / (sBs - sy)
+    sy = damping * sy + (1 - damping) * sBs
+    for i in range(size):
+        Bs[i] *= scaling
+        y[i] = damping * y[i] + (1 - damping) * Bs[i]
+
+    for i in range(size):
+        added = y[i] / sy
+        removed = Bs[i] / sBs
+        row = B[i]
+        for j in range(size):
+            row[j] = scaling * row[j] + added * y[j] - removed * Bs[j]

@@ -1,0 +1,191 @@
+"""What a method returns: a transmitter with its symbols' probabilities, and how the search for it went."""
+
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lumishape.problem._problem import Problem
+from lumishape.rates import Decoding, checked_decoding
+from lumishape.runtime import Array, InputError, Integers, frozen_array, frozen_integers
+from lumishape.transmitter import (
+    COINCIDENT,
+    TOLERANCE,
+    LinearTransmitter,
+    even_levels,
+    gray_labels,
+    labels_in_use,
+    within,
+)
+
+_DERIVED: Any = None  # the default of a field that is filled in when the design is made
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A feasible transmitter of S streams from N LEDs. Usually each user has one stream.
+
+    Args:
+        W: the precoder [N, S]. No row's L1 norm may exceed 1, so that no LED exceeds its peak.
+        P: each stream's PMF [S, M].
+        amplitudes: each stream's levels [S, M] within ±1; by default evenly spaced.
+        decoding: the streams that each user decodes, in order; by default its own alone.
+        shares: how the users split the rate of a common stream [K]; by default equally.
+        orders: how many of its first levels each stream uses [S]; by default all M.
+        labels: each level's bits as an integer [S, M]; by default a Gray code.
+
+    `dataclasses.replace` derives anew the labels, orders and decoding that took their defaults, unless it changes them.
+
+    >>> Design([[1.0]], [[0.5, 0.0, 0.5]]).amplitudes.tolist()
+    [[-1.0, 0.0, 1.0]]
+    """
+
+    W: Array
+    P: Array
+    amplitudes: Array = _DERIVED
+    decoding: Decoding = field(default=_DERIVED, kw_only=True)
+    shares: Array | None = field(default=None, kw_only=True)
+    orders: Integers = field(default=_DERIVED, kw_only=True)
+    labels: Integers = field(default=_DERIVED, kw_only=True)
+    # The fields that took their defaults. Only `replace` passes this, as it hands those on like given ones.
+    _defaults: InitVar[Mapping[str, Any] | None] = field(default=None, kw_only=True)
+
+    if TYPE_CHECKING:  # the arguments may be looser than the fields
+
+        def __init__(
+            self,
+            W: ArrayLike,
+            P: ArrayLike,
+            amplitudes: ArrayLike | None = None,
+            *,
+            decoding: Any = None,
+            shares: ArrayLike | None = None,
+            orders: ArrayLike | None = None,
+            labels: ArrayLike | None = None,
+        ) -> None: ...
+
+    def __post_init__(self, _defaults: Mapping[str, Any] | None) -> None:
+        for name, default in (_defaults or {}).items():
+            if _equal(getattr(self, name), default):
+                self._set(name, None)
+        self._set("W", frozen_array("W", self.W, 2))
+        self._set("P", frozen_array("P", self.P, 2))
+        S, M = self.P.shape
+        levels_given = self.amplitudes is not None
+        labels_given = self.labels is not None
+
+        orders = np.full(S, M) if self.orders is None else self.orders
+        self._set("orders", frozen_integers("orders", orders, (S,), 1, M))
+        amplitudes = self.amplitudes if levels_given else even_levels(self.orders, M)
+        self._set("amplitudes", frozen_array("amplitudes", amplitudes))
+        self._check_feasible()
+        decoding, shares = checked_decoding(self.decoding, self.shares, S)
+        self._set("decoding", decoding)
+        self._set("shares", shares)
+        labels = self.labels if labels_given else self._default_labels(levels_given)
+        self._set("labels", frozen_integers("labels", labels, (S, M), 0, 2 * M))
+
+        defaults: dict[str, Any] = {}
+        if labels_given:
+            self._check_labels()
+        else:
+            defaults["labels"] = self.labels
+        if self.orders.min() == M:
+            defaults["orders"] = self.orders
+        if max(map(len, decoding)) == 1:
+            defaults["decoding"] = decoding
+        self._set("_defaults", defaults)
+
+    def drive(self, symbols: ArrayLike) -> Array:
+        """Return what the LEDs send, [..., N] in [-1, 1], for each stream's level number [..., S], from 0.
+
+        >>> Design([[0.5, 0.25]], [[0.5, 0.5]] * 2).drive([[0, 1], [1, 1]]).tolist()
+        [[-0.25], [0.75]]
+        """
+        numbers = frozen_array("symbols", symbols)
+        if numbers.shape[-1:] != self.orders.shape:
+            raise InputError(f"symbols must end in one number for each of {len(self.P)} streams (got {numbers.shape})")
+        if (numbers != np.clip(numbers.round(), 0, self.orders - 1)).any():
+            raise InputError(f"symbols must be whole numbers from 0, below the streams' orders {self.orders.tolist()}")
+        drives = transmitter_of(self).drive(numbers.astype(np.int64))
+        return np.clip(drives, -1.0, 1.0)  # rounding only
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _default_labels(self, levels_given: bool) -> np.ndarray:
+        labels = np.maximum(gray_labels(self.orders, self.P.shape[1]), 0)
+        if levels_given:
+            for s, order in enumerate(self.orders):
+                labels[s, :order] = labels_in_use(self.P[s, :order], self.amplitudes[s, :order])
+        return np.asarray(labels)
+
+    def _check_feasible(self) -> None:
+        P = self.P
+        if self.W.shape[1] != len(P) or self.amplitudes.shape != P.shape:
+            shapes = f"{self.W.shape}, {P.shape} and {self.amplitudes.shape}"
+            raise InputError(f"W, P and amplitudes must be N×K, K×M and K×M (got {shapes})")
+        transmitter_of(self).check()
+        broken = np.flatnonzero((P.min(axis=1) < 0) | (np.abs(P.sum(axis=1) - 1) > TOLERANCE))
+        if broken.size:
+            raise InputError(f"infeasible design: row {broken[0] + 1} of P is not ≥ 0 with a sum of 1")
+        if P[~within(self.orders, P.shape[1])].any():
+            raise InputError("infeasible design: P must be 0 beyond each stream's order")
+
+    def _check_labels(self) -> None:
+        for s, used in enumerate(self.P > 0):
+            rising = np.argsort(self.amplitudes[s, used], kind="stable")
+            steps = np.diff(self.amplitudes[s, used][rising], prepend=-2)
+            levels = np.cumsum(steps >= COINCIDENT)
+            labels = self.labels[s, used][rising]
+            if len(set(zip(labels, levels, strict=True))) > len(set(labels)):
+                raise InputError(f"row {s + 1} of labels gives two different levels the same label")
+
+
+def _equal(value: Any, other: Any) -> bool:
+    try:
+        return np.array_equal(value, other)
+    except ValueError:  # ragged, as the decoding of NOMA is
+        return False
+
+
+def transmitter_of(design: Design) -> LinearTransmitter:
+    """Return the design's map from symbols to drives."""
+    return LinearTransmitter(design.W, design.amplitudes)
+
+
+def checked_design(design: object, source: str) -> Design:
+    if not isinstance(design, Design):
+        raise InputError(f"{source} must return a lumishape.Design (got {type(design).__name__})")
+    return design
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A method's answer.
+
+    Args:
+        design: what it found.
+        status: how the search ended, in a few words.
+        history: its progress. Each entry holds a "step", and numbers such as "sum_rate".
+        details: numbers about the search, which join the run's metrics.
+        model: what a method that learns has trained.
+        seconds: the time that it took over all attempts, if the method keeps that itself.
+        finished: false if running the job again should go on with it.
+    """
+
+    design: Design
+    status: str = "converged"
+    history: list[dict[str, float]] = field(default_factory=list)
+    details: dict[str, float] = field(default_factory=dict, kw_only=True)
+    model: object = field(default=None, kw_only=True)
+    seconds: float | None = field(default=None, kw_only=True)
+    finished: bool = field(default=True, kw_only=True)
+
+
+class Method(Protocol):
+    """Anything that turns a Problem into a Solution, drawing its randomness from `problem.seed`."""
+
+    def solve(self, problem: Problem) -> Solution: ...

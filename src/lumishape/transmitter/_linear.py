@@ -1,0 +1,44 @@
+"""The map from symbols to drives of a linear precoder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lumishape.runtime import Array, InputError
+from lumishape.transmitter._limits import TOLERANCE, check_peaks
+
+
+def gains_of(channels: Array, W: Array) -> Array:
+    """Return channels [..., N] @ W, as one product and not as many small ones."""
+    return (channels.reshape(-1, len(W)) @ W).reshape(*channels.shape[:-1], W.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class LinearTransmitter:
+    """x = Σ_s W[:, s] · amplitudes[s, symbol of stream s], for `W` [N, S] and `amplitudes` [S, M]."""
+
+    W: Array
+    amplitudes: Array
+
+    @property
+    def num_leds(self) -> int:
+        return len(self.W)
+
+    def check(self) -> None:
+        """Refuse a transmitter that could leave the LEDs' range."""
+        check_peaks(self.W)
+        if np.abs(self.amplitudes).max() > 1 + TOLERANCE:
+            raise InputError("infeasible design: an amplitude lies outside [-1, 1]")
+
+    def drive(self, symbols: np.ndarray) -> Array:
+        """Return drives [..., N] for level numbers [..., S]."""
+        streams = np.arange(len(self.amplitudes))
+        return np.asarray(self.amplitudes[streams, symbols] @ self.W.T)
+
+    def gains(self, channels: Array) -> Array:
+        """Return each stream's gain [..., S] over `channels` [..., N]."""
+        return gains_of(channels, self.W)
+
+    def arrays(self) -> dict[str, Array]:
+        """Return what a lab needs beside the constellations, by name."""
+        return {"W": self.W}

@@ -1,0 +1,44 @@
+import sys
+
+import pytest
+from commands import run
+
+from lumishape.runtime._atomic import atomic_write
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "file").write_text("old")
+    with pytest.raises(OSError, match="disk full"), atomic_write(tmp_path / "file") as file:
+        file.write(b"ne")
+        raise OSError("disk full")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("fault", ["emptied index", "full disk"])
+def test_a_broken_compile_cache_costs_only_a_compile(tmp_path, fault):
+    (tmp_path / "tiny.py").write_text(
+        "from lumishape.runtime import compiled\n"
+        "@compiled\ndef twice(x: float) -> float:\n    return 2 * x\nprint(twice(2.0))"
+    )
+    command, env = [sys.executable, "-B", "tiny.py"], {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    if fault == "full disk":
+        command = ["sh", "-c", 'trap "" XFSZ; ulimit -f 1; exec "$@"', "sh", *command]
+    else:
+        run(command, tmp_path, env)
+        (index,) = tmp_path.rglob("*.nbi")
+        index.write_bytes(b"")
+    assert run(command, tmp_path, env).stdout == "4.0\n"
+    assert index.stat().st_size if fault == "emptied index" else not list(tmp_path.rglob("*.nbc"))
+
+
+def test_an_unwritable_cache_folder_leaves_the_source_alone_and_never_runs_stale_code(tmp_path):
+    (tmp_path / "blocked").write_text("a file, so that no folder can be made in it")
+    (tmp_path / "tiny.py").write_text(
+        "from lumishape.runtime import compiled\nfrom factor import FACTOR\n"
+        "@compiled\ndef scaled(x: float) -> float:\n    return FACTOR * x\nprint(scaled(2.0))"
+    )
+    for cache, factor in (("blocked", 2), ("blocked", 3), ("cache", 4), ("cache", 5)):
+        (tmp_path / "factor.py").write_text(f"FACTOR = {factor}")
+        done = run([sys.executable, "-B", "tiny.py"], tmp_path, {"NUMBA_CACHE_DIR": str(tmp_path / cache)})
+        assert float(done.stdout) == 2 * factor
+    assert not (tmp_path / "__pycache__").exists()
