@@ -44,7 +44,7 @@ class Gradient(FullMethod):
         receiver: under channel error, design for the "informed" or the "fixed" one.
         starts: points in each race. The first is between starts, and later ones between neighbours of the leaders.
         rounds: the search ends after this many races in a row that bring nothing, or five times as many in all.
-        iterations: of the last climb. Zero forcing and minima of rates repeat shorter climbs, up to 5 times that in all.
+        iterations: of the last climb. Zero forcing and minima of rates repeat shorter climbs, up to 5 times as many.
         draws: quasi-random channels to design on, under channel error.
 
     `starts` and `rounds` depend on the number of users unless given. They are for the search on the reported channel;
