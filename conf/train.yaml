@@ -10,6 +10,7 @@ defaults:
   - experiment: null
   - sweeps: null
 
+transmitter: linear  # linear: a precoder; nonlinear: any drives for each combination of symbols
 shaping: pcs  # pcs, uniform, geometric, joint
 objective: mean  # mean, outage, max_min
 weights: null  # one per user, for objective=mean
@@ -29,7 +30,7 @@ alpha: 0.0  # the channel error that the design is made for
 eval_alpha: ${alpha}
 eval_draws: 4096
 eval_sampler: sobol  # sobol, random
-compare: true  # under error, score the non-robust design too
+compare: true  # score the non-robust design too, and beside a nonlinear design the linear one
 certify: false  # prove an upper bound on all zero-forcing designs
 certify_seconds: 60
 # error.*: conf/error/none.yaml lists the keys, and docs/channel-error.md explains them.

@@ -84,3 +84,29 @@ def bitwise_rates(draws, P, amplitudes, labels):
             rate += part @ np.log2((part + 1e-300) / (joint.sum(axis=0) + 1e-300))
         found.append(max(rate, 0))
     return np.array(found)
+
+
+def table_rates(draws, X, P, labels=None):
+    """Each user's rate under a table, with y's density averaged over `draws` [D, K, N]; with `labels`, its GMI."""
+    K, M = P.shape
+    combos = np.indices([M] * K).reshape(K, -1).T
+    masses = np.tile(P[range(K), combos].prod(axis=1), len(draws)) / len(draws)
+    found = []
+    for k, p in enumerate(P):
+        means = (draws[:, k] @ X.reshape(len(combos), -1).T).ravel()
+        own = np.tile(combos[:, k], len(draws))
+
+        def information(classes, means=means, own=own):
+            parts = [(classes[own] == value) & (masses > 0) for value in set(classes)]
+            given = [masses[i].sum() * mixture_entropy(means[i], masses[i] / masses[i].sum()) for i in parts if i.any()]
+            return mixture_entropy(means, masses) - sum(given)
+
+        def entropy(q):
+            return -q[q > 0] @ np.log2(q[q > 0])
+
+        if labels is None:
+            found.append(information(np.arange(M)))
+        else:
+            bits = [(labels[k] >> j) % 2 for j in range(int(labels[k].max()).bit_length())]
+            found.append(max(0, entropy(p) - sum(entropy(np.bincount(b, p)) - information(b) for b in bits)))
+    return np.array(found)

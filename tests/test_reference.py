@@ -258,3 +258,36 @@ def test_the_default_search_in_random_rooms(K):
             rate(Gradient(), problem) / rate(Gradient(starts=96, rounds=2 if K == 2 else 8), replace(problem, seed=1))
         )
     at_least(0.995, np.sort(shares)[:8])
+
+
+def placed(users_xy, num_leds):
+    return Room(users=[[*map(float, xy.split()), 0.5] for xy in users_xy.split(";")], num_leds=int(num_leds))
+
+
+TABLE_COLUMNS = {"table_pcs": {}, "table_uniform_gmi": {"shaping": "uniform", "decoder": "bit"}}
+
+
+@pytest.mark.parametrize("column", TABLE_COLUMNS)
+@pytest.mark.parametrize(("method", "seeds", "floor"), [(Gradient(), 5, 0.998), (Autoencoder(**QUIET), 1, 0.99)])
+def test_tables(shared, column, method, seeds, floor):
+    shares, seconds = [], []
+    for row in rows(shared, "nonlinear"):
+        room = placed(row["users_xy"], row["num_leds"])
+        problem = Problem(room, int(row["M"]), float(row["snr_db"]), transmitter="nonlinear", **TABLE_COLUMNS[column])
+        metric = "sum_rate" if problem.decoder == "symbol" else "bitwise_sum_rate"
+        started = time.perf_counter()
+        shares += [rate(method, replace(problem, seed=seed), metric) / float(row[column]) for seed in range(seeds)]
+        seconds.append(round((time.perf_counter() - started) / seeds, 1))
+    print(f"seconds: {seconds}")
+    at_least(floor, shares)
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_networks_for_many_users(shared, index):
+    row = rows(shared, "many_users")[index]
+    H = read_channel(shared / "channels" / row["room"]) if row["room"].endswith(".csv") else placed(row["room"], 9)
+    problem = Problem(H, int(row["M"]), float(row["snr_db"]), shaping="uniform", transmitter="nonlinear")
+    started = time.perf_counter()
+    found = rate(Autoencoder(**QUIET), problem)
+    print(f"{found:.3f} bit in {time.perf_counter() - started:.0f} s")
+    at_least(0.99, [found / float(row["network_uniform"])])

@@ -10,9 +10,10 @@ init: race  # race, search, zf, random
 starts: null  # that are raced; null: by the problem
 demodulator: guided  # guided, plain
 sampler: null  # a torch module of your own, like demodulator
+encoder: null  # likewise, from symbols to drives, for transmitter=nonlinear
 hidden: 256
 snr_range: null  # such as [45,80]: one model for the whole range
-steps: null  # 600 (1000 without the race), or 2000 over a range or for more than two users
+steps: null  # 600 (1000 without the race), or 2000 over a range or for more than two users; more if nonlinear
 learning_rate: 0.002
 decay: true
 draws: null  # channels per step: 32 for the fixed receiver, 8 for the informed one

@@ -1,6 +1,6 @@
 # docs/methods.md
 _target_: lumishape.Gradient
-precoding: general  # general, zf, single
+precoding: general  # general, zf, single; for transmitter=nonlinear: general, clipped, thp
 receiver: informed  # informed, fixed
 starts: null  # null: by the number of users
 rounds: null

@@ -4,7 +4,7 @@ from .channel import ErrorModel, Room
 from .channel_files import read_channel
 from .evaluation import evaluate
 from .gradient import Gradient
-from .learning import ChannelUncertaintyData, Learned, torch_rates
+from .learning import ChannelUncertaintyData, Learned, torch_rates, torch_table_rates
 from .learning.autoencoder import Autoencoder, AutoencoderModule
 from .learning.network import Network, NetworkModule, PlacementData
 from .problem import Design, FullMethod, Job, Method, Problem, Solution
@@ -40,5 +40,6 @@ __all__ = [
     "plot",
     "read_channel",
     "torch_rates",
+    "torch_table_rates",
     "user_rates",
 ]

@@ -49,7 +49,7 @@ def zf_upper_bound(problem: Problem, seconds: float, known: Design | None = None
         return sum(rate_bounds(gain, M, shaped)[0] for gain in gains_of(W).tolist())
 
     nulls = NullSpaces(G)
-    starts = [nulls.beams] if known is None else [nulls.beams, known.W[:, : problem.K]]
+    starts = [nulls.beams] if known is None or known.W is None else [nulls.beams, known.W[:, : problem.K]]
     reached = max(sum_rate(nulls.feasible(W)) for W in starts)
     unit = min(tops.max(), 1.0)
     grid = unit * np.sinh(np.arange(64) * 0.2)

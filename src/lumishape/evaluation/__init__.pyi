@@ -1,8 +1,8 @@
-from ._comparison import compared, gain_name
+from ._comparison import beside_linear, compared, gain_name
 from ._coverage import CoverageSettings, check_coverage, coverage_map
 from ._errors import jackknife, standard_error, without_each
 from ._evaluator import Score, check_fit, evaluate, objective_metric, score
-from ._informed_receiver import term_rates
+from ._informed_receiver import drawn_rates, term_rates
 from ._own_draws import own_score
 from ._walk import WalkSettings, check_walk, follow_walk
 
@@ -10,11 +10,13 @@ __all__ = [
     "CoverageSettings",
     "Score",
     "WalkSettings",
+    "beside_linear",
     "check_coverage",
     "check_fit",
     "check_walk",
     "compared",
     "coverage_map",
+    "drawn_rates",
     "evaluate",
     "follow_walk",
     "gain_name",

@@ -1,4 +1,4 @@
-"""What robustness bought: a design less the non-robust one, on the same draws."""
+"""What robustness or a nonlinear transmitter bought: a design less the simpler one, on the same draws."""
 
 import numpy as np
 
@@ -32,3 +32,21 @@ def gain_name(metric: str) -> str:
     ('mean_gain', 'min_user_gain')
     """
     return metric.removesuffix("_rate").removesuffix("_sum") + "_gain"
+
+
+def beside_linear(own: Score, linear: Design, draws: Draws, fixed: bool) -> Score:
+    """Return the score with a linear design's objective, and the gain over it."""
+    name = objective_metric(draws.problem, fixed)
+    other = score(linear, draws, ("fixed" if fixed else "informed",))
+    metrics = {
+        "linear_rate": other.metrics[name],
+        "linear_rate_se": other.metrics[f"{name}_se"],
+        "linear_gain": own.metrics[name] - other.metrics[name],
+        "linear_gain_se": 0.0,
+    }
+    replicates = dict(own.replicates)
+    if name in own.replicates:
+        gains = np.subtract(own.replicates[name], other.replicates.get(name, [other.metrics[name]]))
+        replicates["linear_gain"] = gains.tolist()
+        metrics["linear_gain_se"] = standard_error(gains)
+    return Score(own.metrics | metrics, replicates)

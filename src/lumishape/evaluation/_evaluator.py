@@ -4,15 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lumishape.evaluation._errors import jackknife, standard_error
+from lumishape.evaluation._errors import jackknife, standard_error, without_each
 from lumishape.evaluation._fixed_receiver import fixed_rates
-from lumishape.evaluation._informed_receiver import informed_sample, term_rates
+from lumishape.evaluation._informed_receiver import informed_sample, reported_rates
 from lumishape.evaluation._worst_case import worst_channel
 from lumishape.problem import DEFAULT_DRAWS, Design, Draws, Problem, transmitter_of, user_weights
 from lumishape.rates import shared_out, stream_rates, tail_mean, terms_of
 from lumishape.runtime import Array, InputError, check_instance
 
 Metrics = dict[str, Any]
+_PERCENTILES = 101  # from 0 to 100
 
 
 class Score(NamedTuple):
@@ -39,11 +40,19 @@ def score(design: Design, draws: Draws, receivers: tuple[str, ...] = ("informed"
     """Return the metrics on the reported channel, and under error those of the `receivers` and of the worst case."""
     problem = draws.problem
     check_fit(problem, design)
-    metrics = _reported_channel_metrics(problem, design)
-    sampled, unsampled = _metrics_under_error(design, draws, receivers, bitwise=False)
+    reported = reported_rates(design, problem.H * problem.snr, bitwise=False)
+    reported_bitwise = reported_rates(design, problem.H * problem.snr, bitwise=True)
+    metrics = _reported_channel_metrics(design, reported, reported_bitwise)
+    if problem.uncertain:
+        sampled, unsampled = _metrics_under_error(design, draws, receivers, bitwise=False)
+    else:
+        sampled, unsampled = _metrics_without_error(problem, design, reported)
     metrics |= unsampled
     if problem.decoder == "bit":
-        of_bits, _ = _metrics_under_error(design, draws, receivers, bitwise=True)
+        if problem.uncertain:
+            of_bits, _ = _metrics_under_error(design, draws, receivers, bitwise=True)
+        else:
+            of_bits, _ = _metrics_without_error(problem, design, reported_bitwise)
         sampled |= {_bitwise_name(name): values for name, values in of_bits.items()}
     replicates = {name: jackknife(values) for name, values in sampled.items()}
     for name, values in sampled.items():
@@ -53,19 +62,37 @@ def score(design: Design, draws: Draws, receivers: tuple[str, ...] = ("informed"
     return Score(metrics, scalars)
 
 
-def _reported_channel_metrics(problem: Problem, design: Design) -> Metrics:
+def _reported_channel_metrics(design: Design, rates: Array, bitwise_rates: Array) -> Metrics:
+    """The terms' rates are exact [1, T], or independent estimates [R, T], which then get standard errors."""
     terms = terms_of(design.decoding)
-    channels = problem.H[None] * problem.snr
-    streams = stream_rates(term_rates(design, channels, bitwise=False)[0], terms)
-    bitwise = stream_rates(term_rates(design, channels, bitwise=True)[0], terms)
+    streams = stream_rates(rates, terms)
+    bitwise = stream_rates(bitwise_rates, terms)
     users = shared_out(streams, design.shares)
-    return {
-        "sum_rate": float(users.sum()),
-        "user_rates": users.tolist(),
-        "stream_rates": streams.tolist(),
-        "bitwise_sum_rate": float(bitwise.sum()),
-        "bitwise_user_rates": shared_out(bitwise, design.shares).tolist(),
+    estimates = {
+        "sum_rate": users.sum(axis=1),
+        "user_rates": users,
+        "stream_rates": streams,
+        "bitwise_sum_rate": bitwise.sum(axis=1),
+        "bitwise_user_rates": shared_out(bitwise, design.shares),
     }
+    metrics = {name: values.mean(axis=0).tolist() for name, values in estimates.items()}
+    if len(rates) > 1:
+        metrics |= {f"{name}_se": standard_error(values) for name, values in estimates.items()}
+    return metrics
+
+
+def _metrics_without_error(problem: Problem, design: Design, rates: Array) -> tuple[dict[str, Array], Metrics]:
+    """Like `_metrics_under_error`, where every draw is the reported channel with these `rates` [R, T]."""
+    means = without_each(rates, np.ones(len(rates)))
+    sums = stream_rates(means, terms_of(design.decoding)).sum(axis=1)
+    sampled = _mean_metrics(problem, design, means, "mean_", "") | {
+        "p05_sum_rate": sums,
+        "outage_sum_rate": sums,
+        "sum_rate_quantiles": np.repeat(sums[:, None], _PERCENTILES, axis=1),
+    }
+    sampled |= _mean_metrics(problem, design, means, "fixed_", "fixed_")
+    others = {"worst_found_sum_rate": float(sums[0]), "worst_found_H": problem.H.tolist(), "alpha_95": 0.0}
+    return sampled, others | {"fixed_noise_factor": 1.0}
 
 
 def _metrics_under_error(
@@ -81,7 +108,7 @@ def _metrics_under_error(
         if "worst" in receivers and not bitwise:
             worst_H, worst = worst_channel(problem, design, sample)
             others |= {"worst_found_sum_rate": worst, "worst_found_H": worst_H.tolist(), "alpha_95": sample.alpha_95}
-        if draws.sampler == "random" and problem.uncertain and problem.access == "linear":
+        if draws.sampler == "random" and problem.access == "linear" and not design.nonlinear:
             others["mean_sum_rate_se"] = standard_error(sample.sums)  # independent draws need no groups
     if "fixed" in receivers:
         fixed, noise = fixed_rates(problem, design, draws, draws.sizes, bitwise)
@@ -119,7 +146,7 @@ def _informed_metrics(
     tails = []
     for group in left_out:
         kept = np.sort(np.delete(sums, group))
-        quantiles.append(np.interp(np.linspace(0, len(kept) - 1, 101), np.arange(len(kept)), kept))
+        quantiles.append(np.interp(np.linspace(0, len(kept) - 1, _PERCENTILES), np.arange(len(kept)), kept))
         tails.append(tail_mean(kept, problem.outage_level))
     return _mean_metrics(problem, design, means, "mean_", "") | {
         "p05_sum_rate": np.array(quantiles)[:, 5],

@@ -3,14 +3,15 @@
 It cancels a decoded stream at the estimated gain, so the error in that gain stays as interference.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
 
 import numpy as np
 
 from lumishape.evaluation._informed_receiver import term_rates
-from lumishape.problem import Design, Problem, transmitter_of
+from lumishape.evaluation._nonlinear import Groups, fixed_nonlinear_rates
+from lumishape.problem import Design, Problem, linear_transmitter
 from lumishape.rates import (
     TAIL,
     add_draws,
@@ -26,7 +27,6 @@ from lumishape.runtime import Array, threaded_map
 from lumishape.transmitter import label_bits
 
 _MEMORY = 2**28  # bytes of spectra held at once
-Groups = Iterable[tuple[int, Array]]  # chunks of draws, each with the number of its group
 
 
 def fixed_rates(
@@ -38,6 +38,8 @@ def fixed_rates(
     """
     if not problem.uncertain:
         return term_rates(design, problem.H[None] * problem.snr, bitwise), np.ones(1)
+    if design.nonlinear:
+        return fixed_nonlinear_rates(problem, design, groups, sizes, bitwise)
     mixtures = _Mixtures(problem, design, groups, int(sizes.sum()))
     T = len(mixtures.reach)
     jackknifed = len(sizes) > 1
@@ -63,7 +65,7 @@ class _Mixtures:
     def __init__(self, problem: Problem, design: Design, groups: Groups, count: int) -> None:
         self.design = design
         self.groups = groups
-        self.transmitter = transmitter_of(design)
+        self.transmitter = linear_transmitter(design)
         self.terms = terms_of(design.decoding)
         self.symbols = symbols_of(design.P, design.amplitudes)
         self.believed = self.transmitter.gains(problem.H) * problem.snr

@@ -4,6 +4,7 @@ import numpy as np
 
 from lumishape.evaluation._fixed_receiver import fixed_rates
 from lumishape.evaluation._informed_receiver import term_rates
+from lumishape.evaluation._nonlinear import FOR_VALIDATION, fixed_nonlinear_rates, nonlinear_rates, sent_by
 from lumishape.problem import Design, Problem
 from lumishape.rates import Outcome, combine, new_outcome, new_weighting, tail_mean, terms_of
 from lumishape.runtime import Array
@@ -16,7 +17,12 @@ def own_score(problem: Problem, design: Design, channels: Array, fixed: bool, we
     if not problem.uncertain:
         channels = problem.H[None]
     channels = channels * problem.snr
-    if fixed:
+    if design.nonlinear and fixed and problem.uncertain:
+        sizes = np.array([len(channels)])
+        rates = fixed_nonlinear_rates(problem, design, [(0, channels)], sizes, bitwise, FOR_VALIDATION)[0]
+    elif design.nonlinear:
+        rates = nonlinear_rates(design, sent_by(design, len(channels), 0, FOR_VALIDATION), channels, bitwise)
+    elif fixed:
         rates = fixed_rates(problem, design, [(0, channels)], np.array([len(channels)]), bitwise)[0]
     else:
         rates = term_rates(design, channels, bitwise)

@@ -18,12 +18,22 @@ _JOB_NAME = "job.json"
 _PRODUCTS = (RESULT_NAME, "checkpoints", "design.mat", "design.npz", "pmfs.png")
 _EXTRAS = ("label", "study", "link", "export", "coverage", "walk")  # these change neither the design nor its score
 # Keys that format 2 began without. While they are null, a job is the same as it was then.
-_LATER_KEYS = (("channel", "seed"), ("error", "columns"), ("eval_error", "columns"), ("method", "columns"))
+_LATER_KEYS = (
+    ("channel", "seed"),
+    ("error", "columns"),
+    ("eval_error", "columns"),
+    ("method", "columns"),
+    ("method", "encoder"),
+)
+_LATER_DEFAULTS = {"transmitter": "linear"}  # likewise, while they have these values
 
 
 def _fingerprint(settings: Settings) -> str:
     config, inputs = settings.record, settings.identity
     deciding = {key: value for key, value in config.items() if key not in ("logger", *_EXTRAS)}
+    for key, default in _LATER_DEFAULTS.items():
+        if deciding.get(key, default) == default:
+            deciding.pop(key, None)
     for group, key in _LATER_KEYS:
         if isinstance(deciding.get(group), dict) and deciding[group].get(key) is None:
             deciding[group] = {name: value for name, value in deciding[group].items() if name != key}

@@ -81,7 +81,9 @@ def _has_ball(problem: Problem, config: Mapping[str, Any]) -> bool:
 def _scoring(settings: Settings) -> Iterator[Idle]:
     config, designed, scored = settings.record, settings.problems[0], settings.scored
     if not scored.uncertain:
-        yield Idle(("eval_draws", "eval_sampler", "compare"), "without channel error to score under")
+        yield Idle(("eval_draws", "eval_sampler"), "without channel error to score under")
+        if designed.transmitter == "linear":
+            yield Idle(("compare",), "without channel error to score under")
         if not designed.uncertain:
             yield Idle(("outage_level",), "without channel error")
     elif scored.error.samples is not None or (scored.error.law is not None and not scored.alpha):

@@ -13,11 +13,21 @@ from pathlib import Path
 from lumishape import __version__
 from lumishape.bounds import zf_upper_bound
 from lumishape.channel import recording_of
-from lumishape.evaluation import Score, compared, score
+from lumishape.evaluation import Score, beside_linear, compared, score
 from lumishape.experiment._placements import averaged
 from lumishape.experiment._settings import Settings
 from lumishape.gradient import Gradient
-from lumishape.problem import Draws, FullMethod, Job, Problem, Solution, completed, problem_record, timed_solution
+from lumishape.problem import (
+    Design,
+    Draws,
+    FullMethod,
+    Job,
+    Problem,
+    Solution,
+    completed,
+    problem_record,
+    timed_solution,
+)
 from lumishape.results import Placement, Result, run_record
 from lumishape.runtime import InputError, ProgressBar, compile_seconds
 
@@ -40,7 +50,8 @@ def designed_and_scored(
                     show_progress=show,
                 )
             solution, seconds = timed_solution(method, problem, job, compile_seconds)
-            scores.append(_scored(settings, method, problem, solution))
+            linear = _linear_rival(settings, problem)
+            scores.append(_scored(settings, method, problem, solution, linear))
             if method.any_channel and solution.model is not None:  # trained once, for every placement
                 method = completed(solution.model)
             solutions.append(replace(solution, model=None) if solutions else solution)
@@ -82,6 +93,7 @@ def designed_and_scored(
             if several and problem.room
         ],
         placements_redrawn=settings.redrawn,
+        linear_design=None if several else linear,
         model=first.model,
     )
 
@@ -91,12 +103,28 @@ def _mean(values: Sequence[float | None]) -> float:
     return known[0] if len(set(known)) == 1 else sum(known) / len(known)
 
 
-def _scored(settings: Settings, method: FullMethod, problem: Problem, solution: Solution) -> Score:
+def _as_made(settings: Settings, problem: Problem) -> Problem:
+    """Return the problem at the A/σ that the run's design was made for."""
+    return problem if settings.made_at_db is None else replace(problem, snr_db=settings.made_at_db)
+
+
+def _linear_rival(settings: Settings, problem: Problem) -> Design | None:
+    if problem.transmitter == "linear" or not settings.scoring.compare:
+        return None
+    solver = Gradient(receiver="fixed" if settings.fixed and problem.objective != "outage" else "informed")
+    return solver.solve(replace(_as_made(settings, problem), transmitter="linear")).design
+
+
+def _scored(
+    settings: Settings, method: FullMethod, problem: Problem, solution: Solution, linear: Design | None
+) -> Score:
     options, under_error = settings.scoring, replace(problem, alpha=settings.scored.alpha, error=settings.scored.error)
     draws = Draws(under_error, options.eval_draws, options.eval_sampler)
     scored = score(solution.design, draws)
+    if linear:
+        scored = beside_linear(scored, linear, draws, settings.fixed)
     if options.compare and under_error.uncertain:
-        made_for = replace(under_error, snr_db=problem.snr_db if settings.made_at_db is None else settings.made_at_db)
+        made_for = _as_made(settings, under_error)
         try:
             scored = compared(
                 scored, settings.method.nonrobust_designs(made_for) or Gradient().nonrobust_designs(made_for), draws

@@ -1,7 +1,8 @@
 """Multi-start ascent on the exact objective. Not in the paper.
 
 From the top down: _solver.py solves a problem after the simpler ones that it contains; _search.py races climbs from
-many starts; _landscape.py sets up one climb; and _ascent.py makes it.
+many starts; _landscape.py sets up one climb; and _ascent.py makes it. tables/ does the same for nonlinear
+transmitters.
 """
 
 import math
@@ -13,12 +14,15 @@ from lumishape.channel import variate_count
 from lumishape.gradient._landscape import Peak
 from lumishape.gradient._search import Effort
 from lumishape.gradient._solver import Plan, Solver
+from lumishape.gradient.tables._classic import solve_classic
+from lumishape.gradient.tables._solver import check_table_size, solve_table, table_effort
 from lumishape.precoding import finished_design, require_zero_forcing
 from lumishape.problem import (
     Design,
     FullMethod,
     Problem,
     Solution,
+    linear_transmitter,
     moves_levels,
     require_receiver,
     score_name,
@@ -30,6 +34,7 @@ from lumishape.problem import (
 from lumishape.rates import require_bounded
 from lumishape.runtime import MAX_BYTES, InputError, check_choice, check_instance, check_integer
 
+_CLASSIC = ("clipped", "thp")
 _WEAK_REACH = 20  # σ; too weak for one signal to ride on another
 _TAIL_DRAWS = 0.4  # of `draws`, that the tail of an outage design should hold
 _MOST_OUTAGE_FACTOR = 32  # on `draws`, however small the tail
@@ -40,7 +45,8 @@ class Gradient(FullMethod):
     """Quasi-Newton ascent on the exact objective, from many starts.
 
     Args:
-        precoding: "general"; "zf" to force zeros; or "single" to serve the best single user.
+        precoding: "general"; "zf" to force zeros; or "single" to serve the best single user. With
+            transmitter=nonlinear, "general" is a free table, and "clipped" and "thp" are the classic precoders.
         receiver: under channel error, design for the "informed" or the "fixed" one.
         starts: points in each race. The first is between starts, and later ones between neighbours of the leaders.
         rounds: the search ends after this many races in a row that bring nothing, or five times as many in all.
@@ -63,7 +69,7 @@ class Gradient(FullMethod):
     draws: int = 1024
 
     def __post_init__(self) -> None:
-        check_choice("method.precoding", self.precoding, ("general", "zf", "single"))
+        check_choice("method.precoding", self.precoding, ("general", "zf", "single", *_CLASSIC))
         check_choice("method.receiver", self.receiver, ("informed", "fixed"))
         for name, least in (("starts", 1), ("rounds", 0)):
             if getattr(self, name) is not None:
@@ -80,6 +86,16 @@ class Gradient(FullMethod):
         if self.precoding == "single" and (problem.access, problem.objective) != ("linear", "mean"):
             raise InputError("method.precoding=single serves one user, so it needs access=linear and objective=mean")
         require_receiver(problem, self.receiver)
+        if problem.transmitter == "nonlinear":
+            if self.precoding in ("zf", "single"):
+                raise InputError(f"method.precoding={self.precoding} is a linear precoder; use transmitter=linear")
+            if self.precoding in _CLASSIC and problem.objective == "max_min":
+                raise InputError(f"method.precoding={self.precoding} cannot take objective=max_min; use general")
+            if self.precoding in _CLASSIC and self.rounds is not None:
+                raise InputError(f"method.precoding={self.precoding} has one round; set method.starts instead")
+            check_table_size(problem, _plan(self, problem).draws)
+        elif self.precoding in _CLASSIC:
+            raise InputError(f"method.precoding={self.precoding} is nonlinear; set transmitter=nonlinear")
         if problem.uncertain:
             require_bounded(signal_reach(problem), stream_count(problem), problem.M)
             # The validation draws are the largest array, and making them takes a few copies.
@@ -91,6 +107,12 @@ class Gradient(FullMethod):
         self.check_problem(problem)
         if self.precoding == "single":
             return self._best_single(problem)
+        if problem.transmitter == "nonlinear":
+            # With the default effort: it is the design that the table must not fall below.
+            linear = Gradient(receiver=self.receiver, draws=self.draws).solve(replace(problem, transmitter="linear"))
+            if self.precoding in _CLASSIC:
+                return solve_classic(problem, _plan(self, problem), linear.design, folded=self.precoding == "thp")
+            return solve_table(problem, _plan(self, problem), linear.design)
         posed = problem if problem.uncertain else without_error(problem)
         answer = Solver(problem, _plan(self, problem)).solve(posed)
         history = [{"step": step, score_name(problem): value} for step, value in enumerate(answer.progress)]
@@ -103,13 +125,16 @@ class Gradient(FullMethod):
         solutions = [general.solve(replace(problem, weights=weights)) for weights in one_user_weights]
         winner = int(np.argmax([solution.history[-1]["objective"] for solution in solutions]))
         best = solutions[winner]
-        W = np.where(one_user_weights[winner] > 0, best.design.W, 0.0)
+        W = np.where(one_user_weights[winner] > 0, linear_transmitter(best.design).W, 0.0)
         return replace(best, design=replace(best.design, W=W), history=[])
 
     def nonrobust_designs(self, problem: Problem) -> tuple[Design, Design]:
         """Return the optimum without error; of several, the best under error for each receiver."""
         # With the default effort: a search that was cut short would flatter the robust design.
-        default = Gradient(precoding="zf" if self.precoding == "zf" else "general")
+        default = Gradient(precoding="general" if self.precoding == "single" else self.precoding)
+        if problem.transmitter == "nonlinear":
+            table = default.solve(without_error(problem)).design
+            return table, table
         solver = Solver(problem, _plan(default, problem))
         informed = solver.best_tie(problem, fixed=False)
         fixed = solver.best_tie(problem, fixed=True)
@@ -143,6 +168,9 @@ def _default_effort(problem: Problem, zero_forcing: bool) -> tuple[int, int, int
     Local optima multiply with the users, most of all where they outnumber the LEDs; so does the cost of a round.
     """
     K = problem.K
+    if problem.transmitter == "nonlinear":
+        starts, rounds = table_effort(problem)
+        return starts, rounds, rounds
     if K <= 2:
         if zero_forcing:
             return 6, 1, 1

@@ -1,6 +1,15 @@
 from ._checkpoints import KEY, read_checkpoint, saved_module
 from ._data import ChannelUncertaintyData
+from ._table_rates import torch_table_rates
 from ._torch_rates import torch_rates
 from ._trainable import Learned
 
-__all__ = ["KEY", "ChannelUncertaintyData", "Learned", "read_checkpoint", "saved_module", "torch_rates"]
+__all__ = [
+    "KEY",
+    "ChannelUncertaintyData",
+    "Learned",
+    "read_checkpoint",
+    "saved_module",
+    "torch_rates",
+    "torch_table_rates",
+]

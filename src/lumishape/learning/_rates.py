@@ -69,9 +69,9 @@ class _Kernel(torch.autograd.Function):
         shared_P, shared_amplitudes = (shape[0] == 1 for shape in context.shapes[1:])
         weights = slopes.cpu().double()
         gradients = (
-            _weighted(weights, d_gains, "bt"),
-            _weighted(weights, dP, "" if shared_P else "b"),
-            _weighted(weights, d_amplitudes, "" if shared_amplitudes else "b"),
+            weighted(weights, d_gains, "bt"),
+            weighted(weights, dP, "" if shared_P else "b"),
+            weighted(weights, d_amplitudes, "" if shared_amplitudes else "b"),
         )
         shaped = [
             None if gradient is None else gradient.reshape(shape).to(slopes)
@@ -80,7 +80,7 @@ class _Kernel(torch.autograd.Function):
         return *shaped, None, None
 
 
-def _weighted(weights: Tensor, jacobian: Tensor, kept: str) -> Tensor | None:
+def weighted(weights: Tensor, jacobian: Tensor, kept: str) -> Tensor | None:
     """Return weights [B, T] times a Jacobian [B, T, ., .], summed over those of the axes "bt" that are not kept."""
     if not len(jacobian):
         return None

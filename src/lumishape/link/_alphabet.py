@@ -1,12 +1,13 @@
 """One user's constellation as the coded link sends it: by label, and symmetric if it is shaped."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from lumishape.link._code import HIGHEST_RATE, LOWEST_RATE
 from lumishape.problem import Design
-from lumishape.runtime import InputError
+from lumishape.runtime import Array, InputError
 from lumishape.transmitter import COINCIDENT, label_bits
 
 _UNUSED = 1e-6  # a level with less probability is never sent
@@ -21,28 +22,45 @@ def _varying_bits(labels: np.ndarray) -> np.ndarray:
     return np.asarray(bits @ (1 << np.arange(bits.shape[1])[::-1]))
 
 
+def _reordered(labels: np.ndarray, worth: Callable[[np.ndarray], float], keep_sign: bool) -> np.ndarray:
+    """Return the labels with their bits in falling order of `worth`, which is told each label's value of one bit."""
+    bits = label_bits(labels)
+    values = [math.inf if keep_sign and j == 0 else worth(bit) for j, bit in enumerate(bits.T)]
+    bits = bits[:, np.argsort(np.negative(values), kind="stable")]
+    return np.asarray(bits @ (1 << np.arange(bits.shape[1])[::-1]))
+
+
 def _is_uniform(P: np.ndarray) -> bool:
     return bool(np.abs(P * len(P) - 1).max() < _UNIFORM)
 
 
 class Alphabet:
-    """`P` and `levels` are indexed by label. A label has `bits` bits: the sign, and then those of the amplitude.
+    """`P`, `levels` and the design's `symbols` are indexed by label. A label has `bits` bits: the sign, and
+    then those of the amplitude.
 
-    A frame has `length` symbols.
+    A frame has `length` symbols. It needs the most reliable bits first, as PAM has them. For a nonlinear design,
+    `posteriors` [n, M] of some received symbols show which those are.
     """
 
-    def __init__(self, design: Design, user: int, frame_bits: int) -> None:
+    def __init__(self, design: Design, user: int, frame_bits: int, posteriors: Array | None = None) -> None:
         used = design.P[user] > _UNUSED
         labels = _varying_bits(design.labels[user, used])
+        if posteriors is not None:
+            seen = posteriors[:, used]
+            shaped = not _is_uniform(design.P[user, used])
+            labels = _reordered(labels, lambda bit: float(np.abs(seen @ (2.0 * bit - 1)).mean()), shaped)
         self.bits = max(int(labels.max()).bit_length(), 1)
         self.length = frame_bits // self.bits
         half = 2 ** (self.bits - 1)
         designed = np.bincount(labels, design.P[user, used], 2 * half) / design.P[user, used].sum()
         levels = np.zeros(2 * half)
         levels[labels] = design.amplitudes[user, used]
+        symbols = np.zeros(2 * half, int)
+        symbols[labels] = np.flatnonzero(used)
 
         self.P = np.tile((designed[:half] + designed[half:]) / 2, 2)
         self.levels = np.where(designed > 0, levels, -np.roll(levels, half))
+        self.symbols = np.where(designed > 0, symbols, design.orders[user] - 1 - np.roll(symbols, half))
         self.shaped = not _is_uniform(self.P)
         lopsided = np.abs(designed - self.P).sum() / 2 > _LOPSIDED
         mirrored = np.abs(self.levels[:half] + self.levels[half:]).max() < 10 * COINCIDENT

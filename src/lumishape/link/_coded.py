@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, entr
 
-from lumishape.evaluation import term_rates
+from lumishape.evaluation import drawn_rates, term_rates
 from lumishape.link._alphabet import Alphabet
-from lumishape.link._detector import Detector
+from lumishape.link._detector import detectors_for
 from lumishape.link._frames import Framing, framing_for
 from lumishape.link._settings import LinkSettings
 from lumishape.problem import Design, Draws, Problem, transmitter_of, unseen_channels
 from lumishape.runtime import ProgressBar, Stream, generator
+from lumishape.transmitter import LinearTransmitter
 
 LOST = 0.01  # the share of frames that may be lost
 _STEP = 0.006  # bit/symbol, the search's resolution
@@ -31,24 +32,38 @@ class CodedUser:
         self.problem = problem
         self.user = user
         self.bar = bar
-        self.alphabet = Alphabet(design, user, settings.frame_bits)
         self.rng = generator(problem.seed, Stream.CODED_LINK, user)
-        # Every user's constellation, with this user's by label.
-        size = len(self.alphabet.P)
-        padding = (0, 0), (0, max(size - problem.M, 0))
-        self.P = np.pad(design.P, padding)
-        levels = np.pad(design.amplitudes, padding)
-        self.P[user] = 0.0
-        self.P[user, :size] = self.alphabet.P
-        levels[user, :size] = self.alphabet.levels
-        self.transmitter = replace(transmitter_of(design), amplitudes=levels)
+        self.transmitter = transmitter_of(design)
+        self.P = design.P
+        if isinstance(self.transmitter, LinearTransmitter):
+            self.alphabet = Alphabet(design, user, settings.frame_bits)
+            # This user's levels go by label, and include any mirror images that the design lacks.
+            self.symbol_of = np.arange(len(self.alphabet.P))
+            padding = (0, 0), (0, max(len(self.symbol_of) - problem.M, 0))
+            levels = np.pad(design.amplitudes, padding)
+            levels[user, self.symbol_of] = self.alphabet.levels
+            self.transmitter = replace(self.transmitter, amplitudes=levels)
+            self.P = np.pad(design.P, padding)
+        else:
+            self.detector_for = detectors_for(self.transmitter, design.P)
+            trial = self.rng.choice(problem.M, settings.frame_bits, p=design.P[user] / design.P[user].sum())
+            posteriors = self._posteriors(trial, problem.H[user] * problem.snr)
+            self.alphabet = Alphabet(design, user, settings.frame_bits, posteriors)
+            self.symbol_of = self.alphabet.symbols
+        self.P = self.P.copy()
+        self.P[user] = np.bincount(self.symbol_of, self.alphabet.P, self.P.shape[1])
+        self.detector_for = detectors_for(self.transmitter, self.P)
+
+    def _posteriors(self, own: np.ndarray, h: np.ndarray) -> np.ndarray:
+        """Send this user's symbols over the channel h [N], which includes A/σ; return their posteriors."""
+        symbols = np.column_stack([self.rng.choice(len(p), len(own), p=p / p.sum()) for p in self.P])
+        symbols[:, self.user] = own
+        y = self.transmitter.drive(symbols) @ h + self.rng.standard_normal(len(own))
+        return self.detector_for(h).posteriors(y, self.user)
 
     def _received(self, labels: np.ndarray, h: np.ndarray) -> np.ndarray:
-        """Send one frame over the channel h [N], which includes A/σ; return the posteriors [length, labels]."""
-        symbols = np.column_stack([self.rng.choice(len(p), len(labels), p=p / p.sum()) for p in self.P])
-        symbols[:, self.user] = labels
-        y = self.transmitter.drive(symbols) @ h + self.rng.standard_normal(len(labels))
-        return Detector(self.transmitter, self.P, h).posteriors(y, self.user)[:, : len(self.alphabet.P)]
+        """Send one frame; return the posteriors [length, labels]."""
+        return np.asarray(self._posteriors(self.symbol_of[labels], h)[:, self.symbol_of] * (self.alphabet.P > 0))
 
     def lost(self, framing: Framing, frames: int, allowed: int) -> int:
         """Send new frames, and return how many were lost; stop once that is more than `allowed`."""
@@ -118,15 +133,17 @@ def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> lis
     """Return each user's delivered rate, with what the matcher and the code lose of its GMI."""
     gmi = term_rates(design, problem.H[None] * problem.snr, True)[0].tolist()
     # A frame meets one channel, so no code beats the GMI that all but 1% of them have.
-    drawn = np.concatenate([term_rates(design, channels, True) for _, channels in Draws(problem)])
+    drawn = np.concatenate([rates for _, _, rates in drawn_rates(design, Draws(problem), True)])
     usable = np.quantile(drawn, LOST, axis=0).tolist()
     entries = []
     with ProgressBar("coded frames", None, delay=2) as bar:
-        users = {k: CodedUser(problem, design, k, settings, bar) for k in range(problem.K) if gmi[k] > _SERVED}
+        served = [k for k in range(problem.K) if gmi[k] > _SERVED]
+        for k in served:  # refuse before any frame is sent
+            Alphabet(design, k, settings.frame_bits)
         for k in range(problem.K):
             entry = {"information_rate": 0.0, "code_rate": 0.0, "frames": 0, "frame_errors": 0, "matcher_loss": 0.0}
-            if k in users:
-                entry |= _delivery(users[k], gmi[k], usable[k], settings.frames)
+            if k in served:
+                entry |= _delivery(CodedUser(problem, design, k, settings, bar), gmi[k], usable[k], settings.frames)
             entry["exact_gmi"] = gmi[k]
             entry["channel_loss"] = gmi[k] - usable[k]
             entry["code_loss"] = usable[k] - entry["information_rate"] - entry["matcher_loss"]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from lumishape.evaluation import standard_error, term_rates
-from lumishape.link._detector import Detector
+from lumishape.link._detector import detectors_for
 from lumishape.link._settings import LinkSettings
 from lumishape.link._transmitter import LinkTransmitter
 from lumishape.problem import Design, Problem, unseen_channels
@@ -55,7 +55,9 @@ class _UncodedLink:
         ]
         self.decoders = [(user, stream) for user, streams in enumerate(design.decoding) for stream in streams]
         varies = [np.count_nonzero(self.sent.P[stream]) > 1 for _, stream in self.decoders]
-        self.served = (term_rates(self.sent, problem.H[None] * problem.snr, False)[0] > 0) & varies
+        self.reported_rates = term_rates(self.sent, problem.H[None] * problem.snr, False)[0]
+        self.served = (self.reported_rates > 0) & varies
+        self.detector_for = detectors_for(self.sender.transmitter, self.sent.P)
         self.lowest_current = math.inf
         self.highest_current = -math.inf
 
@@ -67,10 +69,11 @@ class _UncodedLink:
         H = unseen_channels(problem, 1, self.rng)[0] * problem.snr
         noise = self.rng.standard_normal((problem.K, self.settings.block_length))
         y = H @ (block.currents - self.settings.bias) / self.settings.peak + noise
-        detectors = [Detector(self.sender.transmitter, self.sent.P, h) for h in H]
+        detectors = [self.detector_for(h) for h in H]
         symbols = self.sender.design_symbols(block.symbols)
         tallies = []
-        for (k, s), exact in zip(self.decoders, term_rates(self.sent, H[None], False)[0], strict=True):
+        rates = term_rates(self.sent, H[None], False)[0] if problem.uncertain else self.reported_rates
+        for (k, s), exact in zip(self.decoders, rates, strict=True):
             tallies.append(self._tally(s, detectors[k].posteriors(y[k], s), symbols[s], block.words[s], exact))
             y[k] = detectors[k].cancel(y[k], s, symbols[s])  # as after a code that has decoded it
         return tallies

@@ -1,3 +1,4 @@
+from ._closed_form import regularised_inverse
 from ._moves import exchanged, neighbour
 from ._piecewise import best_piecewise, largest_gains
 from ._point import Point, finished_design, joined, point_of
@@ -24,6 +25,7 @@ __all__ = [
     "point_of",
     "positions",
     "project",
+    "regularised_inverse",
     "require_zero_forcing",
     "split",
 ]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.precoding._vector import flattened, split
-from lumishape.problem import Design, Problem, moves_levels, shapes_probabilities
+from lumishape.problem import Design, Problem, linear_transmitter, moves_levels, shapes_probabilities
 from lumishape.rates import Decoding
 from lumishape.runtime import Array
 from lumishape.transmitter import gray_labels
@@ -38,7 +38,7 @@ def joined(W: Array, P: Array, amplitudes: Array, decoding: Decoding, orders: np
 
 
 def point_of(design: Design) -> Point:
-    return joined(design.W, design.P, design.amplitudes, design.decoding, design.orders)
+    return joined(linear_transmitter(design).W, design.P, design.amplitudes, design.decoding, design.orders)
 
 
 def finished_design(problem: Problem, point: Point, shares: Array | None = None, merge: bool = True) -> Design:

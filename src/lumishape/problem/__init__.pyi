@@ -1,4 +1,4 @@
-from ._design import Design, Method, Solution, checked_design, transmitter_of
+from ._design import Design, Method, Solution, checked_design, linear_transmitter, transmitter_of
 from ._draws import DEFAULT_DRAWS, Draws, design_channels, unseen_channels
 from ._methods import (
     PAPER_SCOPE,
@@ -15,6 +15,7 @@ from ._problem import (
     CHOICES,
     Problem,
     allowed_orders,
+    combination_count,
     moves_levels,
     shapes_probabilities,
     signal_reach,
@@ -40,10 +41,12 @@ __all__ = [
     "allowed_orders",
     "check_format",
     "checked_design",
+    "combination_count",
     "completed",
     "design_channels",
     "design_of",
     "design_record",
+    "linear_transmitter",
     "moves_levels",
     "plain",
     "problem_of",

@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumishape.problem._problem import Problem
-from lumishape.rates import Decoding, checked_decoding
-from lumishape.runtime import Array, InputError, Integers, frozen_array, frozen_integers
+from lumishape.rates import Decoding, checked_decoding, decoding_for
+from lumishape.runtime import MAX_M, Array, InputError, Integers, check_integer, frozen_array, frozen_integers
 from lumishape.transmitter import (
     COINCIDENT,
     TOLERANCE,
     LinearTransmitter,
+    NonlinearTransmitter,
+    TableTransmitter,
+    clipped,
     even_levels,
     gray_labels,
     labels_in_use,
@@ -29,12 +32,14 @@ class Design:
 
     Args:
         W: the precoder [N, S]. No row's L1 norm may exceed 1, so that no LED exceeds its peak.
+            A nonlinear design has None here; `from_table` makes one.
         P: each stream's PMF [S, M].
         amplitudes: each stream's levels [S, M] within ±1; by default evenly spaced.
         decoding: the streams that each user decodes, in order; by default its own alone.
         shares: how the users split the rate of a common stream [K]; by default equally.
         orders: how many of its first levels each stream uses [S]; by default all M.
         labels: each level's bits as an integer [S, M]; by default a Gray code.
+        nonlinear: the table or the network that stands in place of W.
 
     `dataclasses.replace` derives anew the labels, orders and decoding that took their defaults, unless it changes them.
 
@@ -42,13 +47,14 @@ class Design:
     [[-1.0, 0.0, 1.0]]
     """
 
-    W: Array
+    W: Array | None
     P: Array
     amplitudes: Array = _DERIVED
     decoding: Decoding = field(default=_DERIVED, kw_only=True)
     shares: Array | None = field(default=None, kw_only=True)
     orders: Integers = field(default=_DERIVED, kw_only=True)
     labels: Integers = field(default=_DERIVED, kw_only=True)
+    nonlinear: NonlinearTransmitter | None = field(default=None, kw_only=True)
     # The fields that took their defaults. Only `replace` passes this, as it hands those on like given ones.
     _defaults: InitVar[Mapping[str, Any] | None] = field(default=None, kw_only=True)
 
@@ -56,7 +62,7 @@ class Design:
 
         def __init__(
             self,
-            W: ArrayLike,
+            W: ArrayLike | None,
             P: ArrayLike,
             amplitudes: ArrayLike | None = None,
             *,
@@ -64,13 +70,15 @@ class Design:
             shares: ArrayLike | None = None,
             orders: ArrayLike | None = None,
             labels: ArrayLike | None = None,
+            nonlinear: NonlinearTransmitter | None = None,
         ) -> None: ...
 
     def __post_init__(self, _defaults: Mapping[str, Any] | None) -> None:
         for name, default in (_defaults or {}).items():
             if _equal(getattr(self, name), default):
                 self._set(name, None)
-        self._set("W", frozen_array("W", self.W, 2))
+        if self.nonlinear is None:
+            self._set("W", frozen_array("W", self.W, 2))
         self._set("P", frozen_array("P", self.P, 2))
         S, M = self.P.shape
         levels_given = self.amplitudes is not None
@@ -78,6 +86,9 @@ class Design:
 
         orders = np.full(S, M) if self.orders is None else self.orders
         self._set("orders", frozen_integers("orders", orders, (S,), 1, M))
+        if self.nonlinear is not None:
+            self._check_nonlinear()
+            levels_given = False
         amplitudes = self.amplitudes if levels_given else even_levels(self.orders, M)
         self._set("amplitudes", frozen_array("amplitudes", amplitudes))
         self._check_feasible()
@@ -96,7 +107,23 @@ class Design:
             defaults["orders"] = self.orders
         if max(map(len, decoding)) == 1:
             defaults["decoding"] = decoding
+        if self.nonlinear is not None:
+            defaults["amplitudes"] = self.amplitudes
         self._set("_defaults", defaults)
+
+    @classmethod
+    def from_table(
+        cls, X: ArrayLike, P: ArrayLike, *, orders: ArrayLike | None = None, labels: ArrayLike | None = None
+    ) -> "Design":
+        """Return the design that sends the drives X[s_1, …, s_K] for the users' symbols.
+
+        `X` is [M, …, M, N] within ±1, with one axis per user. The other arguments are those of `Design`. A symbol is
+        only a name here, so `amplitudes` just spaces the names evenly.
+
+        >>> Design.from_table([[[1.0], [-1.0]], [[-1.0], [1.0]]], [[0.5, 0.5]] * 2).drive([1, 1]).tolist()
+        [1.0]
+        """
+        return cls(None, P, orders=orders, labels=labels, nonlinear=TableTransmitter(frozen_array("X", X)))
 
     def drive(self, symbols: ArrayLike) -> Array:
         """Return what the LEDs send, [..., N] in [-1, 1], for each stream's level number [..., S], from 0.
@@ -110,7 +137,7 @@ class Design:
         if (numbers != np.clip(numbers.round(), 0, self.orders - 1)).any():
             raise InputError(f"symbols must be whole numbers from 0, below the streams' orders {self.orders.tolist()}")
         drives = transmitter_of(self).drive(numbers.astype(np.int64))
-        return np.clip(drives, -1.0, 1.0)  # rounding only
+        return clipped(drives)  # rounding only
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -122,12 +149,19 @@ class Design:
                 labels[s, :order] = labels_in_use(self.P[s, :order], self.amplitudes[s, :order])
         return np.asarray(labels)
 
+    def _check_nonlinear(self) -> None:
+        S, M = self.P.shape
+        if not isinstance(self.nonlinear, NonlinearTransmitter) or self.W is not None:
+            raise InputError("a design has W or a table, not both; make a nonlinear one with Design.from_table")
+        if self.amplitudes is not None and not _equal(self.amplitudes, even_levels(self.orders, M)):
+            raise InputError("a nonlinear design's symbols are only names, so it takes no amplitudes")
+        if checked_decoding(self.decoding, self.shares, S)[0] != decoding_for("linear", range(S)):
+            raise InputError("a nonlinear design's users decode only their own symbols, so it takes no decoding")
+        check_integer("M", M, 1, MAX_M)
+
     def _check_feasible(self) -> None:
         P = self.P
-        if self.W.shape[1] != len(P) or self.amplitudes.shape != P.shape:
-            shapes = f"{self.W.shape}, {P.shape} and {self.amplitudes.shape}"
-            raise InputError(f"W, P and amplitudes must be N×K, K×M and K×M (got {shapes})")
-        transmitter_of(self).check()
+        transmitter_of(self).check(*P.shape)
         broken = np.flatnonzero((P.min(axis=1) < 0) | (np.abs(P.sum(axis=1) - 1) > TOLERANCE))
         if broken.size:
             raise InputError(f"infeasible design: row {broken[0] + 1} of P is not ≥ 0 with a sum of 1")
@@ -151,8 +185,13 @@ def _equal(value: Any, other: Any) -> bool:
         return False
 
 
-def transmitter_of(design: Design) -> LinearTransmitter:
+def transmitter_of(design: Design) -> LinearTransmitter | NonlinearTransmitter:
     """Return the design's map from symbols to drives."""
+    return design.nonlinear or linear_transmitter(design)
+
+
+def linear_transmitter(design: Design) -> LinearTransmitter:
+    assert design.W is not None
     return LinearTransmitter(design.W, design.amplitudes)
 
 

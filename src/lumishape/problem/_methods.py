@@ -22,6 +22,7 @@ PAPER_SCOPE: Supports = {
     "access": ("linear",),
     "decoder": ("symbol",),
     "order": ("fixed",),
+    "transmitter": ("linear",),
 }
 
 
@@ -42,8 +43,8 @@ class Job:
 class FullMethod:
     """Every part that a method may have, with its default. Inherit from it, or define just the parts you need."""
 
-    # The values that it takes of a Problem's shaping, objective, access, decoder and order, and whether it takes
-    # "weights". A choice that is left out is not limited.
+    # The values that it takes of a Problem's shaping, objective, access, decoder, order and transmitter, and whether
+    # it takes "weights". A choice that is left out is not limited.
     supports: ClassVar[Supports] = {}
     any_channel: ClassVar[bool] = False  # true for a trained model that designs for other channels too
     any_snr: ClassVar[bool] = False  # likewise for other A/σ
@@ -122,6 +123,8 @@ def timed_solution(method: FullMethod, problem: Problem, job: Job, idle: Callabl
 
 def _require_within_problem(design: Design, problem: Problem) -> None:
     """Refuse a design that takes more freedom than the problem gives."""
+    if design.nonlinear and problem.transmitter == "linear":
+        raise InputError("the method's design is nonlinear, which transmitter=linear forbids")
     M = design.P.shape[1]
     shaped = np.abs(design.P - uniform_pmfs(design.orders, M)).max() > TOLERANCE
     if shaped and not shapes_probabilities(problem):

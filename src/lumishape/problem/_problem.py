@@ -29,6 +29,7 @@ CHOICES = {
     "access": ("linear", "noma", "rsma"),
     "decoder": ("symbol", "bit"),
     "order": ("fixed", "best"),
+    "transmitter": ("linear", "nonlinear"),
 }
 
 
@@ -51,6 +52,7 @@ class Problem:
         access: "linear" precoding, "noma", or rate splitting ("rsma").
         decoder: "symbol" for the mutual information, or "bit" for the rate of a bit-wise decoder.
         order: "fixed" at M for all, or the "best" power of two up to M for each user.
+        transmitter: a "linear" precoder, or a "nonlinear" one, which sends any drives for each combination of symbols.
 
     >>> problem = Problem(Room(), M=8, snr_db=60)
     >>> problem.K, problem.N
@@ -71,6 +73,7 @@ class Problem:
     access: str = field(default="linear", kw_only=True)
     decoder: str = field(default="symbol", kw_only=True)
     order: str = field(default="fixed", kw_only=True)
+    transmitter: str = field(default="linear", kw_only=True)
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -91,6 +94,7 @@ class Problem:
             access: str = ...,
             decoder: str = ...,
             order: str = ...,
+            transmitter: str = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -137,9 +141,19 @@ class Problem:
     def _check_choices(self) -> None:
         for name, options in CHOICES.items():
             check_choice(name, getattr(self, name), options)
-        for name, value in (("objective", "outage"), ("decoder", "bit"), ("order", "best")):
+        for name, value in (
+            ("objective", "outage"),
+            ("decoder", "bit"),
+            ("order", "best"),
+            ("transmitter", "nonlinear"),
+        ):
             if getattr(self, name) == value and self.access != "linear":
                 raise InputError(f"{name}={value} is defined for access=linear only (got access={self.access})")
+        if self.transmitter == "nonlinear" and moves_levels(self):
+            raise InputError(
+                f"transmitter=nonlinear places every drive freely, so shaping={self.shaping} has no levels to move; "
+                "use shaping=pcs or uniform"
+            )
         if self.decoder == "bit" and self.order == "fixed" and self.M & (self.M - 1):
             raise InputError(f"decoder=bit needs M to be a power of two (got {self.M}); change M, or set order=best")
 
@@ -209,3 +223,8 @@ def without_error(problem: Problem) -> Problem:
     """Return the problem on the estimated channel, where the worst draws are like any other."""
     objective = "mean" if problem.objective == "outage" else problem.objective
     return replace(problem, alpha=0.0, error=ErrorModel(), objective=objective)
+
+
+def combination_count(problem: Problem) -> int:
+    """Return how many combinations of symbols a nonlinear transmitter has to map."""
+    return int(int(allowed_orders(problem)[-1]) ** problem.K)

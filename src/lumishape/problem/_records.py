@@ -10,8 +10,9 @@ from lumishape.channel import ErrorModel, Room, room_record
 from lumishape.problem._design import Design
 from lumishape.problem._problem import Problem
 from lumishape.runtime import InputError
+from lumishape.transmitter import nonlinear_of
 
-FORMAT = 2
+FORMAT = 3
 
 
 def check_format(path: Path, version: Any, kind: str) -> None:
@@ -50,9 +51,11 @@ def problem_of(record: Problem | Mapping[str, Any]) -> Problem:
 
 
 def design_record(design: Design) -> dict[str, Any]:
-    return dict(plain(_fields(design)))
+    return dict(plain(_fields(design) | {"nonlinear": design.nonlinear and design.nonlinear.arrays()}))
 
 
 def design_of(record: Mapping[str, Any]) -> Design:
     values: dict[str, Any] = {field.name: record.get(field.name) for field in fields(Design)}
+    if values["nonlinear"] is not None:
+        values["nonlinear"] = nonlinear_of(values["nonlinear"])
     return Design(**values)

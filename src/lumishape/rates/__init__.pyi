@@ -4,18 +4,22 @@ from ._bitwise import bitwise_rate
 from ._combine import Outcome, Weighting, combine, is_nonsmooth, moved_multipliers, new_outcome, new_weighting
 from ._conditional import Signals, conditional_spectra, pull_spectra
 from ._decoding import Decoding, access_of, checked_decoding, decoding_for
+from ._densities import Densities, new_densities
 from ._fixed import add_draws, extra_noise, mixture_rate, new_spectra, squared_spread
 from ._fourier import BAND, TAIL
 from ._kernel import Work, mean_rate, new_work, set_gains
 from ._outage import tail_mean, worst_draws
 from ._spectrum import Symbols, symbols_of
+from ._tables import Receiver, add_table_draws, cells_of, rate_of_cells, table_rate, table_rates
 from ._terms import Terms, shared_out, stream_rates, term_gains, terms_of
 
 __all__ = [
     "BAND",
     "TAIL",
     "Decoding",
+    "Densities",
     "Outcome",
+    "Receiver",
     "Signals",
     "Symbols",
     "Terms",
@@ -23,8 +27,10 @@ __all__ = [
     "Work",
     "access_of",
     "add_draws",
+    "add_table_draws",
     "batch_rates",
     "bitwise_rate",
+    "cells_of",
     "check_symbols",
     "checked_decoding",
     "combine",
@@ -36,17 +42,21 @@ __all__ = [
     "mean_rate",
     "mixture_rate",
     "moved_multipliers",
+    "new_densities",
     "new_outcome",
     "new_spectra",
     "new_weighting",
     "new_work",
     "pull_spectra",
+    "rate_of_cells",
     "require_bounded",
     "set_gains",
     "shared_out",
     "squared_spread",
     "stream_rates",
     "symbols_of",
+    "table_rate",
+    "table_rates",
     "tail_mean",
     "term_gains",
     "terms_of",

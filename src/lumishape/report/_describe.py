@@ -39,6 +39,8 @@ def _rates(result: Result) -> Iterator[str]:
             f"5th percentile {show('p05_sum_rate')}, outage {show('outage_sum_rate')}, "
             f"worst found {show('worst_found_sum_rate')}"
         )
+    if "linear_gain" in metrics:
+        yield f"gain over the solver's best linear design: {show('linear_gain')}, on its {show('linear_rate')}"
     if "mean_gain" in metrics:
         yield f"gain over the solver's non-robust design: informed {show('mean_gain')}, fixed {show('fixed_gain')}"
     for name in objective_metrics([Run(Path(), result)]):

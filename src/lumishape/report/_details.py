@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from lumishape.channel import Room
 from lumishape.evaluation import objective_metric
 from lumishape.problem import Design
-from lumishape.report._names import stream_name
+from lumishape.report._names import level_axis, stream_name
 from lumishape.report._style import COLOURS, RATE, canvas, legend, look
 from lumishape.results import Result
 
@@ -32,6 +32,8 @@ def stems(axes: Axes, design: Design, user: int, rate: float) -> None:
     axes.vlines(levels, 0, P, color=colour, linewidth=1)
     axes.plot(levels, P, "o", color=colour, markersize=2.5, clip_on=False)
     axes.set(xlim=(-1.15, 1.15), xticks=[-1, 0, 1], ylim=(0, max(0.55, 1.05 * design.P.max(), 1.05 * P.max())))
+    if design.nonlinear:
+        axes.set_xticks([-1, 1], ["0", str(order - 1)])
     axes.text(
         0.5,
         0.96,
@@ -55,7 +57,7 @@ def pmfs(results: Named) -> Figure:
         stems(axes, result.design, user, _stream_rates(result)[user])
         axes.set_title(textwrap.fill(name, 30), fontsize=7)
         axes.set(
-            xlabel="Amplitude / A" if index >= len(cells) - columns else "",
+            xlabel=level_axis(result.design) if index >= len(cells) - columns else "",
             ylabel="" if index % columns else "Probability",
         )
     return figure

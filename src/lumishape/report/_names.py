@@ -36,6 +36,7 @@ METRICS = {
     "bitwise_sum_rate": "Bit-wise sum rate",
     "mean_bitwise_sum_rate": "Mean bit-wise sum rate, informed",
     "fixed_bitwise_sum_rate": "Bit-wise sum rate, fixed receiver",
+    "linear_gain": "Gain over the best linear design",
     "mean_gain": "Gain from robustness, informed",
     "fixed_gain": "Gain from robustness, fixed receiver",
     "link.delivered_sum_rate": "Delivered sum rate",
@@ -49,6 +50,7 @@ _PHRASES = {
     "method.precoding": "{}",
     "method.receiver": "{} receiver",
     "method.generations": "{} generations",
+    "transmitter": "{}",
     "shaping": "{}",
     "objective": "{}",
     "access": "{}",
@@ -91,3 +93,7 @@ def stream_name(design: Design, stream: int) -> str:
         return "common"
     layered = design.shares is None and any(len(streams) > 1 for streams in design.decoding)
     return f"user {stream + 1}" + f" (layer {len(design.decoding[stream])})" * layered
+
+
+def level_axis(design: Design) -> str:
+    return "Symbol" if design.nonlinear else "Amplitude / A"

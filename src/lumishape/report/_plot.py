@@ -8,20 +8,28 @@ from lumishape.evaluation import check_fit, term_rates
 from lumishape.problem import Design, Problem
 from lumishape.rates import stream_rates, terms_of
 from lumishape.report._details import floor_plan, stems
+from lumishape.report._signals import draw_densities
 from lumishape.report._style import canvas, styled
 from lumishape.runtime import InputError
 
 
 def plot(problem: Problem, design: Design, path: str | os.PathLike[str] | None = None) -> Figure:
-    """Draw each stream's PMF and, if the problem has one, the room from above; save it if `path` is given."""
+    """Draw each stream's PMF and, if the problem has one, the room from above; save it if `path` is given.
+
+    For a nonlinear design, draw what each user receives of each symbol in place of the PMF.
+    """
     check_fit(problem, design)
     rates = stream_rates(term_rates(design, problem.H[None] * problem.snr, False)[0], terms_of(design.decoding))
     with styled():
         panels = len(rates) if problem.room is None else len(rates) + 1
         figure, all_axes = canvas(panels, columns=3, height=2.2)
         for stream, axes in enumerate(all_axes[: len(rates)]):
-            stems(axes, design, stream, rates[stream])
-            axes.set(xlabel="Amplitude / A", ylabel="Probability")
+            if design.nonlinear:
+                draw_densities(axes, problem, design, stream)
+                axes.set_title(f"{rates[stream]:.2f} bit")
+            else:
+                stems(axes, design, stream, rates[stream])
+                axes.set(xlabel="Amplitude / A", ylabel="Probability")
         if problem.room is not None:
             floor_plan(all_axes[-1], problem.room)
         try:

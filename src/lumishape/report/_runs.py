@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.evaluation import objective_metric
+from lumishape.problem import Design, transmitter_of
 from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, read_result
 from lumishape.runtime import InputError, whole_number
 
@@ -29,12 +30,12 @@ _INCIDENTAL = (
     "design_seed",
     "design_outage_level",
 )
-_DESIGN = ("W", "P", "amplitudes")
 _PROBLEM = ("M", "snr_db", "num_leds", "num_users", "channel.path")  # always named where they differ
 _FIRST = (
     "label",
     "method.name",
     "method.precoding",
+    "transmitter",
     "shaping",
     "objective",
     "access",
@@ -156,11 +157,12 @@ def told_apart(runs: list[Run]) -> list[Run]:
         for run in runs
     ]
     runs = _marked(runs, "file_version", _versions(files))
-    designs = [
-        ((run.study.get("name"), run.settings), [getattr(run.result.design, name).tolist() for name in _DESIGN])
-        for run in runs
-    ]
+    designs = [((run.study.get("name"), run.settings), _sent(run.result.design)) for run in runs]
     return _marked(runs, "variant", _versions(designs))
+
+
+def _sent(design: Design) -> list[Any]:
+    return [part.tolist() for part in (*transmitter_of(design).arrays().values(), design.P, design.amplitudes)]
 
 
 def _marked(runs: list[Run], key: str, values: list[Any]) -> list[Run]:

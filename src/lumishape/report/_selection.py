@@ -7,14 +7,26 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lumishape.report import _curves, _details
+from lumishape.report import _curves, _details, _signals
 from lumishape.report._names import METRICS, phrase
 from lumishape.report._runs import Run, needed_keys, values_of, varying_keys
 from lumishape.runtime import near_miss
 
 Drawing = tuple[str, str, Callable[[], Figure]]  # a file name, a caption, and how to draw it
 _LINK = {"mi": "Mutual information", "gmi": "Bit-wise achievable rate", "ber": "Bit error rate"}
-_KINDS = ("rates", "user_rates", "pmfs", "convergence", "distribution", "room", "coverage", "region", "link", "walk")
+_KINDS = (
+    "rates",
+    "user_rates",
+    "pmfs",
+    "signals",
+    "convergence",
+    "distribution",
+    "room",
+    "coverage",
+    "region",
+    "link",
+    "walk",
+)
 _BARS = "Bars are ±1 standard error over seeds, placements or draws, where there is one."
 
 
@@ -74,6 +86,15 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     yield from _side_by_side(
         "pmfs", "Symbol probabilities, and rates on the estimated channel.", _details.pmfs, shaped, most
     )
+    nonlinear = [run for run in single if run.result.design.nonlinear]
+    caption = "What each user receives on the estimated channel, with a colour for each of its symbols."
+    yield from _side_by_side("signals-densities", caption, _signals.densities, nonlinear, min(most, 4))
+    caption = (
+        "Each combination of symbols inside the polygon that the LEDs can reach. The colour is user 1's symbol, and "
+        "the area the probability."
+    )
+    two_users = [run for run in nonlinear if run.result.problem.K == 2]
+    yield from _side_by_side("signals-points", caption, _signals.points, two_users, 3)
     yield from _side_by_side("convergence", "Convergence.", _details.convergence, list(filter(_has_curve, runs)), 8)
     yield from _side_by_side(
         "distribution", f"The sum rate under channel error{chosen}.", _details.distribution, spread, 6

@@ -6,7 +6,7 @@ from pathlib import Path
 from PIL import Image, ImageDraw
 
 from lumishape.problem import Design
-from lumishape.report._names import stream_name
+from lumishape.report._names import level_axis, stream_name
 
 _WIDTH, _HEIGHT, _MARGIN = 420, 240, 44
 
@@ -24,11 +24,12 @@ def draw_pmfs(design: Design, path: Path) -> None:
         width, height = _WIDTH - 1.5 * _MARGIN, _HEIGHT - 2 * _MARGIN
         centre, base = left + width / 2, top + height
         draw.line([(left, top), (left, base), (left + width, base)], "black")
-        labels = [((centre + a * 0.46 * width, base + 12), str(a)) for a in (-1, 0, 1)]
+        ticks = {-1: 0, 1: len(p) - 1} if design.nonlinear else {-1: -1, 0: 0, 1: 1}
+        labels = [((centre + a * 0.46 * width, base + 12), str(name)) for a, name in ticks.items()]
         labels += [
             ((left - 18, base), "0"),
             ((left - 18, top), f"{peak:g}"),
-            ((centre, base + 30), "Amplitude / A"),
+            ((centre, base + 30), level_axis(design)),
         ]
         for where, text in [*labels, ((centre, top - 20), f"{stream_name(design, user)}: probability")]:
             draw.text(where, text, "black", anchor="mm", font_size=14)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.channel import Room, room_record
-from lumishape.problem import FORMAT, Problem, check_format, design_of, design_record, plain
+from lumishape.problem import FORMAT, Problem, check_format, design_of, design_record, plain, transmitter_of
 from lumishape.results._migration import migrated
 from lumishape.results._result import Config, Placement, Result, design_problem
 from lumishape.runtime import InputError, atomic_write, frozen_array
@@ -41,6 +41,8 @@ def run_record(config: Config, problem: Problem) -> dict[str, Any]:
 def write_result(path: Path, result: Result) -> None:
     record = run_record(result.config, result.problem) | design_record(result.design)
     record |= {name: getattr(result, name) for name in _PLAIN if getattr(result, name) is not None}
+    if result.linear_design:
+        record["linear_design"] = design_record(result.linear_design)
     if result.placements:
         record["placements"] = [
             {"users": each.users, "H": each.H, **design_record(each.design), **each.metrics}
@@ -63,16 +65,19 @@ def read_result(path: Path) -> Result:
 
 
 def result_of(record: Mapping[str, Any], path: Path) -> Result:
-    for key, kind in {"config": dict, "metrics": dict, "H": list, "W": list, "P": list}.items():
+    sender: dict[str, type] = {"nonlinear": dict} if record.get("nonlinear") else {"W": list}
+    for key, kind in {"config": dict, "metrics": dict, "H": list, **sender, "P": list}.items():
         if not isinstance(record.get(key), kind):
             raise InputError(f"{path} is not a whole lumishape result: '{key}' is missing or damaged")
     try:
         record = migrated(record)
         design = design_of(record)
         H = frozen_array("H", record["H"], 2)
-        if H.shape != (len(design.decoding), len(design.W)):
-            raise InputError(f"H is {H.shape} but W is {design.W.shape}")
+        K, N = len(design.decoding), transmitter_of(design).num_leds
+        if H.shape != (K, N):
+            raise InputError(f"H is {H.shape} but the design is for {K} users and {N} LEDs")
         problem = design_problem(record["config"], H, record.get("room") and Room(**record["room"]))
+        linear_design = design_of(record["linear_design"]) if "linear_design" in record else None
         placements = [
             Placement(
                 frozen_array("users", each["users"]),
@@ -87,4 +92,11 @@ def result_of(record: Mapping[str, Any], path: Path) -> Result:
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not whole: its problem cannot be rebuilt ({error})") from None
     rest = {name: record[name] for name in _PLAIN if name in record}
-    return Result(config=record["config"], problem=problem, design=design, placements=placements, **rest)
+    return Result(
+        config=record["config"],
+        problem=problem,
+        design=design,
+        placements=placements,
+        linear_design=linear_design,
+        **rest,
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.evaluation import evaluate
-from lumishape.problem import DEFAULT_DRAWS, design_record
+from lumishape.problem import DEFAULT_DRAWS, Design, design_record, transmitter_of
 from lumishape.results._files import RESULT_NAME, read_result, result_of
 from lumishape.results._result import Result
 from lumishape.runtime import InputError
@@ -42,9 +42,17 @@ def saved_run(path: str | os.PathLike[str]) -> Result:
         result = read_result(path.parent.parent / RESULT_NAME)
     except InputError:
         return opened
-    same = result.design.W.shape == opened.design.W.shape and abs(result.design.W - opened.design.W).max() < 1e-6
+    same = _send_alike(result.design, opened.design)
     any_channel = getattr(opened.model, "any_channel", False) and list(result.history) == list(opened.history)
     return replace(result, model=opened.model) if same or any_channel else opened
+
+
+def _send_alike(one: Design, other: Design) -> bool:
+    mine = transmitter_of(one).arrays()
+    theirs = transmitter_of(other).arrays()
+    if {name: part.shape for name, part in mine.items()} != {name: part.shape for name, part in theirs.items()}:
+        return False
+    return all(abs(part - theirs[name]).max() < 1e-6 for name, part in mine.items())
 
 
 def _saved_file(path: Path) -> Path:

@@ -3,11 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-# What format 1 did without a key for it. Its designs lack `decoding`, `orders` and `labels`, whose defaults fit.
-_IMPLIED = {"eval_sampler": "random", "access": "linear", "decoder": "symbol", "order": "fixed", "eval_draws": 2000}
+# What each format, and those before it, did without a key for it. Designs lack only fields whose defaults fit.
+_IMPLIED: dict[int, dict[str, Any]] = {
+    1: {"eval_sampler": "random", "access": "linear", "decoder": "symbol", "order": "fixed", "eval_draws": 2000},
+    2: {"transmitter": "linear"},
+}
 
 
 def migrated(record: Mapping[str, Any]) -> Mapping[str, Any]:
-    if record["format"] > 1:
-        return record
-    return {**record, "config": _IMPLIED | record["config"]}
+    config = record["config"]
+    for version, implied in _IMPLIED.items():
+        if record["format"] <= version:
+            config = implied | config
+    return {**record, "config": config}

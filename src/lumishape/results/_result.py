@@ -42,6 +42,7 @@ class Result:
     link: Mapping[str, Any] | None = None
     coverage: Mapping[str, Any] | None = None
     walk: Mapping[str, Any] | None = None
+    linear_design: Design | None = None  # the one behind a nonlinear run's `linear_gain`
     model: object = None  # from the run's checkpoint
 
     @cached_property

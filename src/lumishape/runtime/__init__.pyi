@@ -14,6 +14,8 @@ from ._checks import (
     near_miss,
 )
 from ._compile import (
+    ByteMatrix,
+    Bytes,
     Cube,
     Cubes,
     IndexCube,
@@ -49,6 +51,8 @@ __all__ = [
     "STOP",
     "WIDTH",
     "Array",
+    "ByteMatrix",
+    "Bytes",
     "Cube",
     "Cubes",
     "IndexCube",

@@ -31,6 +31,8 @@ Cube = Annotated[Array, numba.float64[:, :, ::1]]
 Cubes = Annotated[Array, numba.float64[:, :, :, ::1]]
 Indices = Annotated[np.ndarray, numba.int64[::1]]
 IndexMatrix = Annotated[np.ndarray, numba.int64[:, ::1]]
+Bytes = Annotated[np.ndarray, numba.uint8[::1]]
+ByteMatrix = Annotated[np.ndarray, numba.uint8[:, ::1]]
 IndexCube = Annotated[np.ndarray, numba.int64[:, :, ::1]]
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -18,6 +18,7 @@ class Stream(IntEnum):
     TEST = 7
     CODED_LINK = 8
     WALK = 9
+    SYMBOLS = 10
 
 
 def generator(seed: int, stream: Stream, index: int = 0, *more: int) -> np.random.Generator:

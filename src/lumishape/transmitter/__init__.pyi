@@ -1,23 +1,46 @@
+from ._atoms import LEAST_MASS, Atoms, atom_count, every_atom, sampled_atoms
 from ._constellations import COINCIDENT, even_levels, gray_labels, label_bits, labels_in_use, uniform_pmfs, within
-from ._limits import TOLERANCE, at_full_power, beyond_peak, reach_of_drives, rows_shrunk_to_fit, shrunk_to_fit
+from ._limits import (
+    TOLERANCE,
+    at_full_power,
+    beyond_peak,
+    clipped,
+    reach_of_drives,
+    reachable_polygon,
+    rows_shrunk_to_fit,
+    shrunk_to_fit,
+)
 from ._linear import LinearTransmitter, gains_of
+from ._nonlinear import NetworkTransmitter, NonlinearTransmitter, TableTransmitter, combinations, nonlinear_of
 from ._projection import onto_l1_ball, onto_simplex
 
 __all__ = [
     "COINCIDENT",
+    "LEAST_MASS",
     "TOLERANCE",
+    "Atoms",
     "LinearTransmitter",
+    "NetworkTransmitter",
+    "NonlinearTransmitter",
+    "TableTransmitter",
     "at_full_power",
+    "atom_count",
     "beyond_peak",
+    "clipped",
+    "combinations",
     "even_levels",
+    "every_atom",
     "gains_of",
     "gray_labels",
     "label_bits",
     "labels_in_use",
+    "nonlinear_of",
     "onto_l1_ball",
     "onto_simplex",
     "reach_of_drives",
+    "reachable_polygon",
     "rows_shrunk_to_fit",
+    "sampled_atoms",
     "shrunk_to_fit",
     "uniform_pmfs",
     "within",

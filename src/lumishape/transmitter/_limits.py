@@ -21,6 +21,17 @@ def check_peaks(W: Array) -> None:
         raise InputError(f"infeasible design: row {peaks.argmax() + 1} of W has L1 norm {peaks.max():.7g} > 1")
 
 
+def check_drives(drives: Array) -> None:
+    peaks = np.abs(drives).reshape(-1, drives.shape[-1]).max(axis=0)
+    if peaks.max() > 1 + TOLERANCE:
+        raise InputError(f"infeasible design: X drives LED {peaks.argmax() + 1} to ±{peaks.max():.7g}, beyond ±1")
+
+
+def clipped(drives: Array) -> Array:
+    """Return the nearest drives within the limit."""
+    return np.clip(drives, -1.0, 1.0)
+
+
 def beyond_peak(drives: Array) -> np.ndarray:
     """Return which drives lie outside the limit by more than the tolerances of a precoder and of its amplitudes."""
     return np.asarray(np.abs(drives) > (1 + TOLERANCE) ** 2 + 1e-12)
@@ -44,3 +55,16 @@ def rows_shrunk_to_fit(W: Array) -> Array:
 def reach_of_drives(channels: Array) -> Array:
     """Return the largest noiseless |h·x| = ‖h‖₁ that any drives x give, for each h of `channels` [..., N]."""
     return np.asarray(np.abs(channels).sum(axis=-1))
+
+
+def reachable_polygon(G: Array) -> Array:
+    """Return the corners [2N, 2], anticlockwise, of the noiseless signals that any drives give two users, G [2, N].
+
+    >>> reachable_polygon(np.eye(2)).tolist()
+    [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]]
+    """
+    flipped = (G[1] < 0) | ((G[1] == 0) & (G[0] < 0))
+    upwards = np.where(flipped, -G, G).T + 0.0
+    edges = 2 * upwards[np.argsort(np.arctan2(upwards[:, 1], upwards[:, 0]), kind="stable")]
+    half = np.cumsum(edges, axis=0) - edges - upwards.sum(axis=0)
+    return np.vstack([half, -half])

@@ -24,8 +24,11 @@ class LinearTransmitter:
     def num_leds(self) -> int:
         return len(self.W)
 
-    def check(self) -> None:
-        """Refuse a transmitter that could leave the LEDs' range."""
+    def check(self, S: int, M: int) -> None:
+        """Refuse a transmitter that is not for S streams of M symbols, or that could leave the LEDs' range."""
+        if self.W.shape[1] != S or self.amplitudes.shape != (S, M):
+            shapes = f"{self.W.shape}, {(S, M)} and {self.amplitudes.shape}"
+            raise InputError(f"W, P and amplitudes must be N×K, K×M and K×M (got {shapes})")
         check_peaks(self.W)
         if np.abs(self.amplitudes).max() > 1 + TOLERANCE:
             raise InputError("infeasible design: an amplitude lies outside [-1, 1]")

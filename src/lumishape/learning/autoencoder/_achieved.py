@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,19 +14,31 @@ from lumishape.learning._rates import kernel_rates
 from lumishape.learning._training import contained
 from lumishape.learning.autoencoder._estimators import exact_bound
 from lumishape.learning.autoencoder._reception import Reception
+from lumishape.learning.autoencoder.nonlinear._reception import TableReception
 from lumishape.problem import Draws
 from lumishape.runtime import Array
 
+Received = Reception | TableReception
+_SAMPLES = 64
 _LOOKED_AT = 16  # draws of a chunk that informed demodulators see, or one in this many if that is more
 _MOST_AT_ONCE, _BYTES_AT_ONCE = 256, 2**27  # conditions in one pass through the demodulators
 
 
-def _rates(received: Reception) -> Tensor:
+def _ideal_rates(received: Received) -> Tensor:
+    if isinstance(received, TableReception):
+        return received.ideal_rates()
+    gains, own, log_P, amplitudes, _ = received
+    return kernel_rates(gains.transpose(1, 2), own.cpu().numpy(), log_P.exp(), amplitudes)
+
+
+def _rates(received: Received) -> Tensor:
     """Return the bound on the whole grid, unshifted and not thinned."""
+    if isinstance(received, TableReception):
+        return received.fine_bound()
     return exact_bound(received, 0.5, sys.maxsize)
 
 
-def _informed_totals(receive: Callable[[Array], Reception], channels: Array, at_once: int, thinned: bool) -> Tensor:
+def _informed_totals(receive: Callable[[Array], Received], channels: Array, at_once: int, thinned: bool) -> Tensor:
     """Return the sum over the channels of each demodulator's rate.
 
     An ideal demodulator's rate is cheap, and holds nearly all the spread between draws. So that is taken on every
@@ -38,31 +50,38 @@ def _informed_totals(receive: Callable[[Array], Reception], channels: Array, at_
     learned = torch.cat([_rates(receive(part[:, None])) for part in parts])
     if len(seen) == len(channels):
         return learned.sum(0)
-    gains, own, log_P, amplitudes, _ = receive(channels[:, None])
-    ideal = kernel_rates(gains.transpose(1, 2), own.cpu().numpy(), log_P.exp(), amplitudes)
+    ideal = _ideal_rates(receive(channels[:, None]))
     return ideal.sum(0) - len(channels) * (ideal[:count] - learned).mean(0)
 
 
 @torch.no_grad()
 def achieved_rate(
-    reception: Callable[[Array, Array], Reception], draws: Draws, informed: bool, bytes_each: float
+    reception: Callable[[Array, Array], Received], draws: Draws, informed: bool, bytes_each: float, sampled: bool
 ) -> dict[str, Any]:
-    """`reception` takes channels [B, D, K, N] and A/σ in dB [B], and each of the B costs `bytes_each`."""
+    """`reception` takes channels [B, D, K, N] and A/σ in dB [B], and each of the B costs `bytes_each`.
+
+    If it has `sampled` the symbols, the reported channel is taken many times, for a standard error.
+    """
     problem = draws.problem
     at_once = max(1, min(_MOST_AT_ONCE, int(_BYTES_AT_ONCE / bytes_each)))
 
-    def receive(channels: Array) -> Reception:
+    def receive(channels: Array) -> Received:
         return reception(channels / problem.snr, np.full(len(channels), float(problem.snr_db)))
 
+    groups: Iterable[tuple[int, Array]] = draws
+    sizes = draws.sizes
+    if sampled and not problem.uncertain:
+        groups = enumerate([problem.H[None] * problem.snr] * _SAMPLES)
+        sizes = np.ones(_SAMPLES)
     with contained(1):
         own = receive(problem.H[None, None] * problem.snr).own.cpu().numpy()
-        totals = np.zeros((len(draws.sizes), len(own)))
-        for group, chunk in draws:
+        totals = np.zeros((len(sizes), len(own)))
+        for group, chunk in groups:
             if informed:  # results of format 1, on random draws, must keep their numbers
                 rates = _informed_totals(receive, chunk, at_once, thinned=draws.sampler == "sobol")
             else:
                 rates = len(chunk) * _rates(receive(chunk[None]))[0]
             totals[group] += rates.cpu().numpy()
-    means = without_each(totals, draws.sizes).clip(0)
+    means = without_each(totals, sizes).clip(0)
     sums = np.sum([means[:, own == stream].min(axis=1) for stream in np.unique(own)], axis=0)
     return {"learned_sum_rate": float(sums[0]), "learned_sum_rate_se": standard_error(jackknife(sums))}

@@ -9,7 +9,8 @@ from lumishape.learning.autoencoder._estimators import GRID_STEP, MARGIN
 from lumishape.learning.autoencoder._method import Autoencoder, batch_shape
 from lumishape.learning.autoencoder._networks import RESOLVED_M
 from lumishape.learning.autoencoder._reception import widest_reach
-from lumishape.problem import Problem, signal_reach, stream_count
+from lumishape.learning.autoencoder.nonlinear._transmitter import SAMPLE
+from lumishape.problem import Problem, combination_count, signal_reach, stream_count
 from lumishape.rates import BAND, decoding_for, require_bounded
 
 _RACE_DRAWS = 256  # on which the race's runners are ranked
@@ -26,6 +27,9 @@ def step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws: 
     widest = widest_reach(M, math.prod(batch_shape(settings, problem)))
     period = 2 * (min(signal_reach(problem), 1.5 * widest) + MARGIN)
     values_per_y = T * (settings.hidden + (M * M if M <= RESOLVED_M else M))
+    if problem.transmitter == "nonlinear":
+        signals = conditions * draws * T * min(combination_count(problem), SAMPLE)
+        return 64 * signals + 32 * conditions * period / GRID_STEP * T * (settings.hidden + 16 * M)
     if not exact:
         return 32 * settings.batch_size * values_per_y
     points = conditions * period / GRID_STEP
@@ -39,6 +43,11 @@ def require_room_for_weights(settings: Autoencoder, problem: Problem) -> None:
     M = problem.M
     knots = settings.snr_range[1] - settings.snr_range[0] + 1 if settings.snr_range else 1
     runner_bytes = BYTES_PER_WEIGHT * S * (problem.N + M) * 2 + 64 * T * S * (M + _RACE_DRAWS)
+    if problem.transmitter == "nonlinear":
+        draws = math.prod(batch_shape(settings, problem)) / (
+            problem.outage_level if problem.objective == "outage" else 1
+        )
+        runner_bytes = min(combination_count(problem), SAMPLE) * int(BYTES_PER_WEIGHT * problem.N + 32 * T * draws)
     require_bytes(
         {
             "lower method.hidden": BYTES_PER_WEIGHT * T * settings.hidden * (settings.hidden + M),

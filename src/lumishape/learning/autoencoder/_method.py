@@ -6,10 +6,13 @@ from typing import Any
 
 from lumishape.learning._settings import STEPS_PER_EPOCH, Recipe, checked_range, module_settings
 from lumishape.learning._trainable import Trainable
-from lumishape.problem import Problem, require_receiver, shapes_probabilities
+from lumishape.problem import Problem, combination_count, require_receiver, shapes_probabilities
 from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, InputError, check_choice, check_flag, check_integer, check_number
 
 RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
+# Combinations of symbols up to which a nonlinear transmitter learns each one's drives by themselves; up to which our
+# network is saved as a table; and the drives in all up to which a user's network can be.
+MOST_EMBEDDED, MOST_TABULATED, _MOST_SAVED_DRIVES = 1024, 4096, 2**22
 _FIXED_DRAWS, _INFORMED_DRAWS = 32, 8  # per step; an informed demodulator needs a grid of y for each
 
 
@@ -28,6 +31,7 @@ class Autoencoder(Trainable):
         starts: transmitters in the race.
         demodulator: "guided" by a closed-form detector, the paper's "plain" one, or a torch module.
         sampler: a torch module in place of the paper's network for the PMFs.
+        encoder: for transmitter=nonlinear, a torch module from symbols [C, K] to drives [C, N], in place of ours.
         hidden: units per layer.
         snr_range: [low, high] in dB, to train one model for all of it.
         learning_rate: Adam's.
@@ -46,6 +50,7 @@ class Autoencoder(Trainable):
     starts: int | None = None
     demodulator: Any = "guided"
     sampler: Any = None
+    encoder: Any = None
     hidden: int = 256
     snr_range: Sequence[float] | None = None
     learning_rate: float = 2e-3
@@ -59,13 +64,14 @@ class Autoencoder(Trainable):
         check_choice("method.loss", self.loss, ("equal", "weighted", "sequential"))
         check_choice("method.estimator", self.estimator, ("exact", "sampled"))
         check_choice("method.init", self.init, ("race", "search", "zf", "random"))
-        for name in ("demodulator", "sampler"):
+        for name in ("demodulator", "sampler", "encoder"):
             if getattr(self, name) == "own":
-                raise InputError(f"this model was trained with a {name} of your own; pass it again as {name}=...")
+                raise InputError(f"this model was trained with your own {name}; pass it again as {name}=...")
         if not callable(self.demodulator):
             check_choice("method.demodulator", self.demodulator, ("guided", "plain"))
-        if not (self.sampler is None or callable(self.sampler)):
-            raise InputError(f"method.sampler must be a torch module (got {self.sampler!r})")
+        for name, network in (("sampler", self.sampler), ("encoder", self.encoder)):
+            if not (network is None or callable(network)):
+                raise InputError(f"method.{name} must be a torch module (got {network!r})")
         for name in ("unbiased_gradient", "decay"):
             check_flag(f"method.{name}", getattr(self, name))
         for name in ("batch_size", "hidden", "validation_draws"):
@@ -86,6 +92,10 @@ class Autoencoder(Trainable):
     def check_problem(self, problem: Problem) -> None:
         require_receiver(problem, self.receiver)
         check_snr(self, problem.snr_db)
+        if problem.transmitter == "nonlinear":
+            self._check_nonlinear(problem)
+        elif self.encoder is not None:
+            raise InputError("method.encoder is a nonlinear transmitter; set transmitter=nonlinear")
         if self.loss != "equal" and (problem.objective != "mean" or problem.weights is not None):
             raise InputError(f"method.loss={self.loss} sets its own weights on the mean rates; use method.loss=equal")
         if self.loss == "sequential":
@@ -101,6 +111,28 @@ class Autoencoder(Trainable):
                     f"{name}={value} is a choice among starts at one A/σ; use method.init=race, and no method.snr_range"
                 )
 
+    def _check_nonlinear(self, problem: Problem) -> None:
+        linear_only = {"init": "search", "loss": "sequential", "estimator": "sampled"}
+        for name, value in linear_only.items():
+            if getattr(self, name) == value:
+                raise InputError(f"method.{name}={value} is for transmitter=linear only")
+        if self.snr_range:
+            raise InputError("method.snr_range is for transmitter=linear only; train a model for each A/σ")
+        if self.encoder is not None and self.starts is not None:
+            raise InputError("method.starts races our own encoders; yours has the one start that you gave it")
+        if self.encoder is not None and self.init == "zf":
+            raise InputError("method.init=zf cannot set the weights of your own encoder; use race or random")
+        drives = int(problem.M) ** problem.K * problem.N
+        if self.encoder is not None and drives > _MOST_SAVED_DRIVES:
+            raise InputError(
+                f"your own encoder is saved as a table, which here would hold {drives:.3g} drives, and the limit is "
+                f"{_MOST_SAVED_DRIVES}; lower M, or use ours"
+            )
+
+
+def races_tables(settings: Autoencoder, problem: Problem) -> bool:
+    return settings.encoder is None and combination_count(problem) <= MOST_EMBEDDED
+
 
 def check_snr(settings: Autoencoder, snr_db: float) -> None:
     if settings.snr_range and not settings.snr_range[0] <= snr_db <= settings.snr_range[1]:
@@ -110,7 +142,9 @@ def check_snr(settings: Autoencoder, snr_db: float) -> None:
 
 def usual_steps(settings: Autoencoder, problem: Problem) -> int:
     racing = settings.init == "race"
-    if settings.snr_range or problem.K > 2:
+    if problem.transmitter == "nonlinear":
+        steps = 2500 if races_tables(settings, problem) else 3500
+    elif settings.snr_range or problem.K > 2:
         steps = 2000
     elif racing:
         steps = 600

@@ -3,13 +3,14 @@
 A training step takes fresh channel draws. Training begins with a race between candidate transmitters, the runners,
 whose loss is minus their rates with ideal demodulators (_race.py). After it, the winner sends over those channels
 (_reception.py), an estimator bounds each demodulator's rate (_estimators.py), and the loss is minus the weighted mean
-of those bounds. _schedule.py says when each part learns.
+of those bounds. _schedule.py says when each part learns. nonlinear/ has the same parts for transmitter=nonlinear.
 
 In shapes, B counts a step's conditions (one A/σ each), and T the demodulators (one stream at one user each).
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -40,10 +41,23 @@ from lumishape.learning.autoencoder._start import (
     start_without_race,
 )
 from lumishape.learning.autoencoder._transmitter import Transmitter, point_from
+from lumishape.learning.autoencoder.nonlinear._race import NetworkRace, TableRace
+from lumishape.learning.autoencoder.nonlinear._reception import TableReception, table_reception
+from lumishape.learning.autoencoder.nonlinear._start import start_nonlinear
+from lumishape.learning.autoencoder.nonlinear._transmitter import SAMPLE, FreeTransmitter
 from lumishape.precoding import finished_design
-from lumishape.problem import Design, Draws, Problem, Solution, allowed_orders, design_channels, user_weights
+from lumishape.problem import (
+    Design,
+    Draws,
+    Problem,
+    Solution,
+    allowed_orders,
+    combination_count,
+    design_channels,
+    user_weights,
+)
 from lumishape.rates import terms_of
-from lumishape.runtime import MAX_BYTES, Array, InputError, Stream
+from lumishape.runtime import MAX_BYTES, Array, InputError, Stream, generator
 
 # Factors on the learning rate. A table entry moves by that rate per step, and a network's output by many times that.
 _SPEEDS = {
@@ -53,6 +67,12 @@ _SPEEDS = {
     "amplitudes": 2.0,
     "race": 100.0,
     "race_amplitudes": 25.0,
+    "table": 10.0,
+    "encoder": 0.05,
+    "race_table": 300.0,
+    "race_pmfs": 25.0,
+    "network": 12.0,
+    "network_pmfs": 2.0,
 }
 _FEWEST_RACE_DRAWS = 8  # the race takes half of a step's draws, since it has many runners to score
 _GRID_POINTS_PER_STEP = 320  # over all of its conditions; the demodulators' cost is in proportion
@@ -85,14 +105,18 @@ class AutoencoderModule(DesignModule):
         require_room_for_weights(chosen, problem)
         self.informed = chosen.receiver == "informed"
         low, high = chosen.snr_range or [problem.snr_db] * 2
+        self.transmitter: Transmitter | FreeTransmitter
         with seeded(problem.seed):
-            self.transmitter = Transmitter(problem, chosen.hidden, low, high, chosen.sampler)
+            if problem.transmitter == "linear":
+                self.transmitter = Transmitter(problem, chosen.hidden, low, high, chosen.sampler)
+            else:
+                self.transmitter = FreeTransmitter(problem, chosen.hidden, chosen.sampler, chosen.encoder)
             T = len(terms_of(self.transmitter.decoding).users)
             if isinstance(chosen.demodulator, nn.Module):
                 self.demodulator = chosen.demodulator
             else:
                 self.demodulator = Demodulator(problem, T, chosen.hidden, chosen.demodulator == "guided", self.informed)
-        self.race: Race | None = new_race(chosen, problem, self.transmitter, self._weights(None))
+        self.race = self._new_race()
         self.balance = Balance(1, problem.K, T, problem.objective == "max_min")
 
         draws = math.prod(batch_shape(chosen, problem))
@@ -104,14 +128,23 @@ class AutoencoderModule(DesignModule):
         if problem.objective == "outage":  # only the worst of the draws are trained on
             self.draw_counts = round(draws / problem.outage_level), chosen.validation_draws * _OUTAGE_FACTOR
 
+    def _new_race(self) -> Race | TableRace | NetworkRace | None:
+        if isinstance(self.transmitter, Transmitter):
+            return new_race(self.settings, self.problem, self.transmitter, self._weights(None))
+        return start_nonlinear(self.settings, self.transmitter, self._weights(None))
+
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("demodulator", "sampler") and hasattr(self, "race"):  # swapped after the module was made
-            replace(self.settings, **{name: value}).check_problem(self.problem)
+        if name in ("demodulator", "sampler", "encoder") and hasattr(self, "race"):  # swapped after the module was made
+            swapped = replace(self.settings, **{name: value})
+            swapped.check_problem(self.problem)
+            self._settings = swapped
             self.hparams[name] = "own"
-        if name == "sampler":
-            self.transmitter.sampler = value
+        if name in ("sampler", "encoder"):
+            setattr(self.transmitter, name, value)
         else:
             super().__setattr__(name, value)
+        if name == "encoder":
+            self.race = self._new_race()
 
     # The trained model, as a method.
 
@@ -123,6 +156,9 @@ class AutoencoderModule(DesignModule):
         check_snr(self.settings, snr_db)
         problem = replace(self.problem, snr_db=snr_db) if self.any_snr else self.problem
         transmitter = self.transmitter
+        if isinstance(transmitter, FreeTransmitter):
+            with self._finite("a weight"):
+                return transmitter.design(self._tensor(0.0))
         W, log_P, amplitudes = (part[0] for part in transmitter(self._tensor([snr_db])))
         if not all(bool(part.isfinite().all()) for part in (W, log_P, amplitudes)):
             raise diverged(self.global_step, "a weight")
@@ -150,7 +186,9 @@ class AutoencoderModule(DesignModule):
         bytes_each = step_bytes(self.settings, problem, 1, 1, True)
         if bytes_each > MAX_BYTES:
             return {"learned_sum_rate": None}
-        return achieved_rate(self._reception, draws, self.informed, bytes_each)
+        receive = partial(self._reception, rng=generator(problem.seed, Stream.SYMBOLS))
+        sampled = problem.transmitter == "nonlinear" and combination_count(problem) > SAMPLE
+        return achieved_rate(receive, draws, self.informed, bytes_each, sampled)
 
     # Training.
 
@@ -165,7 +203,8 @@ class AutoencoderModule(DesignModule):
         self.schedule = Schedule(self.settings, self.problem, self.budget)
         if not self.started:
             self.error_size.copy_(torch.from_numpy(error_sizes(self.problem)))
-            start_without_race(self.settings, self.problem, self.transmitter)
+            if isinstance(self.transmitter, Transmitter):
+                start_without_race(self.settings, self.problem, self.transmitter)
             self._follow_race()
             self.started.fill_(True)
 
@@ -177,14 +216,9 @@ class AutoencoderModule(DesignModule):
             state |= {"started": torch.tensor(True), "merges": torch.tensor(False)}
 
     def configure_optimizers(self) -> Any:
-        transmitter = self.transmitter
-        trained = {"demodulator": list(self.demodulator.parameters()), "precoder": [transmitter.precoder]}
-        if transmitter.sampler is not None:
-            trained["sampler"] = list(transmitter.sampler.parameters())
-        if transmitter.angles is not None:
-            trained["amplitudes"] = [transmitter.angles]
+        trained = {"demodulator": list(self.demodulator.parameters()), **self.transmitter.groups()}
         if self.race is not None:
-            trained |= {"race": [self.race.precoder, self.race.pmfs], "race_amplitudes": [self.race.angles]}
+            trained |= self.race.groups()
         rate = self.settings.learning_rate
         groups = [{"params": part, "lr": rate * _SPEEDS[name], "name": name} for name, part in trained.items()]
         optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-10, fused=self.device.type in ("cpu", "cuda"))
@@ -194,7 +228,9 @@ class AutoencoderModule(DesignModule):
         weights = self._weights(self.schedule.turn(self.global_step))
         if self.race is not None and self.global_step < self.schedule.race_end:
             channels = to_numpy(batch["channels"])
-            loss = self.race.loss(channels[: max(_FEWEST_RACE_DRAWS, len(channels) // 2)]) / weights.sum()
+            with self._finite("the transmitter"):
+                loss = self.race.loss(channels[: max(_FEWEST_RACE_DRAWS, len(channels) // 2)], batch["seed"])
+            loss = loss / weights.sum()
         else:
             rates = self._rate_bounds(batch).mean(0, keepdim=True)
             # The slopes are ∂objective/∂rate, held constant. The call also moves the multipliers of any minimum.
@@ -213,9 +249,11 @@ class AutoencoderModule(DesignModule):
         demodulators_learn = any(weight.requires_grad for weight in self.demodulator.parameters())
         transmitter_rests = self.global_step < self.schedule.frozen_until and demodulators_learn
         with torch.set_grad_enabled(not transmitter_rests):
-            received = self._reception(channels, snr_db)
+            received = self._reception(channels, snr_db, rng)
+        points = min(max(_FEWEST_GRID_POINTS, _GRID_POINTS_PER_STEP // len(snr_db)), _MOST_GRID_POINTS)
+        if isinstance(received, TableReception):
+            return received.bound(rng.random(), points)
         if settings.estimator == "exact":
-            points = min(max(_FEWEST_GRID_POINTS, _GRID_POINTS_PER_STEP // len(snr_db)), _MOST_GRID_POINTS)
             return exact_bound(received, rng.random(), points)
         temperature = None if settings.unbiased_gradient else settings.temperature
         return sampled_bound(received, settings.batch_size, temperature, torch.Generator().manual_seed(batch["seed"]))
@@ -273,25 +311,34 @@ class AutoencoderModule(DesignModule):
     def _follow_race(self) -> None:
         """Make the transmitter the race's leader, if there is a race, and fit the demodulators' grid to it."""
         problem = self.problem
-        if self.race is not None:
+        if isinstance(self.transmitter, FreeTransmitter):
+            if isinstance(self.race, TableRace | NetworkRace):
+                self.race.hand_over(self.transmitter, self._judging_channels)
+            self.transmitter.measure_swing(self._tensor(0.0))
+            return
+        if isinstance(self.race, Race):
             start_at_leaders(problem, self.transmitter, self.race.leaders(self._judging_channels))
         if not problem.uncertain and self.settings.init != "random":
             most = widest_reach(problem.M, batch_shape(self.settings, problem)[0])
             self.widest.fill_(needed_reach(problem, self.transmitter, self.design, most))
 
-    def _reception(self, channels: Tensor | Array, snr_db: Array) -> Reception:
+    def _reception(
+        self, channels: Tensor | Array, snr_db: Array, rng: np.random.Generator
+    ) -> Reception | TableReception:
+        transmitter = self.transmitter
         error_size = None if self.informed else self.error_size
+        channels = self._tensor(channels)
+        with self._finite("the transmitter"):
+            if isinstance(transmitter, FreeTransmitter):
+                return table_reception(transmitter, self.demodulator, channels, error_size, self.widest, rng)
+            return reception(transmitter, self.demodulator, channels, self._tensor(snr_db), error_size, self.widest)
+
+    @contextmanager
+    def _finite(self, what: str) -> Iterator[None]:
         try:
-            return reception(
-                self.transmitter,
-                self.demodulator,
-                self._tensor(channels),
-                self._tensor(snr_db),
-                error_size,
-                self.widest,
-            )
+            yield
         except FloatingPointError:
-            raise diverged(self.global_step, "the precoder") from None
+            raise diverged(self.global_step, what) from None
 
     def _tensor(self, values: Any) -> Tensor:
         dtype = torch.float32 if self.device.type == "mps" else torch.float64

@@ -47,7 +47,10 @@ class Sampler(PerUserNetwork):
 
 
 class Knowledge(NamedTuple):
-    """What T demodulators know in each of B conditions. With linear precoding, T = S = K."""
+    """What T demodulators know in each of B conditions. With linear precoding, T = S = K.
+
+    A nonlinear transmitter has no streams with gains. There the gains and their variances are the N LEDs'.
+    """
 
     position: Tensor  # [B], where A/σ lies in the range, from -1 to 1
     gains: Tensor  # [B, T, S] in σ, as the receivers believe them
@@ -67,16 +70,19 @@ class Demodulator(nn.Module):
     """y [B, T, L] -> a logit per symbol, [B, T, L, M], or for decoder=bit a logit per bit.
 
     A guided demodulator starts as a closed-form detector, and its network learns the
-    correction. It also sees harmonics of y, since a ReLU network is slow to learn a comb.
+    correction. It also sees harmonics of y, since a ReLU network is slow to learn a comb. A nonlinear
+    transmitter has no such detector, so there it gets the harmonics alone.
     """
 
     def __init__(self, problem: Problem, T: int, hidden: int, guided: bool, informed: bool) -> None:
         super().__init__()
         self.guided = guided
+        self.linear = problem.transmitter == "linear"
         self.informed = informed
         inputs = 2  # y, and where A/σ lies in its range
         if informed:
-            inputs += stream_count(problem) + 1  # the gains, and their scale
+            gains = stream_count(problem) if self.linear else problem.N
+            inputs += gains + 1  # and their scale
         if guided:
             inputs += 2 * HARMONICS
         outputs = problem.M if problem.decoder == "symbol" else (problem.M - 1).bit_length()
@@ -84,7 +90,7 @@ class Demodulator(nn.Module):
 
     def forward(self, y: Tensor, known: Knowledge) -> Tensor:
         logits = self._learned(y, known)
-        if not self.guided:
+        if not (self.guided and self.linear):
             return logits
         guide = _guide(y, known)
         if known.bits is None:

@@ -64,6 +64,9 @@ class Race(nn.Module):
             for place, point in enumerate(self._starts(knot, 0).spread(count)):
                 self._enter(knot * count + place, point)
 
+    def groups(self) -> dict[str, list[nn.Parameter]]:
+        return {"race": [self.precoder, self.pmfs], "race_amplitudes": [self.angles]}
+
     def _starts(self, knot: int, heat: int) -> Starts:
         rng = generator(self.problem.seed, Stream.SEARCH, 2 + heat, knot)
         return Starts(replace(self.problem, snr_db=self.knots[knot]), False, rng)
@@ -141,7 +144,7 @@ class Race(nn.Module):
             gains = gains.take_along_dim(torch.from_numpy(worst)[:, None, :, None], 2)
         return mean_rates(gains)
 
-    def loss(self, channels: Array) -> Tensor:
+    def loss(self, channels: Array, seed: int) -> Tensor:
         """Return minus the runners' mean objective. They share no weights, so each learns as if alone."""
         field = self._field()
         rates = self.rates(channels)

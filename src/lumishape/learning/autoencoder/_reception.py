@@ -86,10 +86,10 @@ def reception(
         own=own,
         bits=bits,
     )
-    return Reception(gains, own, log_P, amplitudes, lambda y: _log_posteriors(demodulator, y.to(dtype), known))
+    return Reception(gains, own, log_P, amplitudes, lambda y: log_posteriors(demodulator, y.to(dtype), known))
 
 
-def _log_posteriors(demodulator: nn.Module, y: Tensor, known: Knowledge) -> Tensor:
+def log_posteriors(demodulator: nn.Module, y: Tensor, known: Knowledge) -> Tensor:
     """Return log q(s | y). From a logit l_j per bit, that is Σ_j b_j·l_j - softplus(l_j), over the label's bits."""
     bits = known.bits
     logits = demodulator(y, known)

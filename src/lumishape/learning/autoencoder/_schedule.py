@@ -3,10 +3,11 @@
 import math
 
 from lumishape.learning._settings import STEPS_PER_EPOCH
-from lumishape.learning.autoencoder._method import Autoencoder
+from lumishape.learning.autoencoder._method import Autoencoder, races_tables
 from lumishape.problem import Problem
 
 _RACE_SHARE, _CROWDED_RACE_SHARE = 0.5, 0.75  # of the steps; more users have more optima to try
+_TABLE_RACE_SHARE, _NETWORK_RACE_SHARE = 0.72, 0.89  # which leaves the demodulators a few hundred steps
 _FEWEST_HEATS = 3
 _WARM_UP = 0.05  # of a heat, or of the steps after the race
 _DEMODULATOR_WARM_UP, _TRANSMITTER_WARM_UP = 0.3, 3  # times that: the demodulators settle first
@@ -25,6 +26,8 @@ class Schedule:
         self.steps = steps
         self.turns = problem.K if settings.loss == "sequential" else 1
         share = _CROWDED_RACE_SHARE if problem.K > 2 and self.turns == 1 else _RACE_SHARE
+        if problem.transmitter == "nonlinear":
+            share = _TABLE_RACE_SHARE if races_tables(settings, problem) else _NETWORK_RACE_SHARE
         racing = int(steps * share) if settings.init == "race" else 0
         self.heat = max(1, min(STEPS_PER_EPOCH, racing // _FEWEST_HEATS))
         self.race_end = racing // self.heat * self.heat
@@ -52,6 +55,9 @@ class Schedule:
         """Return the factor on a parameter group's learning rate: after the race, a warm-up times a cosine."""
         if group.startswith("race"):
             return self._race_factor(step)
+        if group.startswith("network"):  # one long heat
+            done = min(step / max(self.race_end, 1), 1.0)
+            return min(1.0, (done + 1e-3) / _WARM_UP) * (0.5 + 0.5 * math.cos(math.pi * done))
         demodulator = group == "demodulator"
         if step < self.race_end or (step < self.frozen_until and not demodulator):
             return 0.0

@@ -11,7 +11,7 @@ from lumishape.learning.autoencoder._race import Race
 from lumishape.learning.autoencoder._reception import widest_reach
 from lumishape.learning.autoencoder._transmitter import Transmitter
 from lumishape.precoding import Point, Starts, point_of
-from lumishape.problem import Design, Problem, signal_reach, transmitter_of, without_error
+from lumishape.problem import Design, Problem, linear_transmitter, signal_reach, without_error
 from lumishape.runtime import Array, Stream, generator
 
 _RUNNERS_PER_KNOT, _RUNNERS, _RUNNERS_FOR_MANY_OPTIMA = 8, 24, 64
@@ -72,7 +72,7 @@ def needed_reach(problem: Problem, transmitter: Transmitter, design: Callable[[f
     for snr_db in transmitter.knots_db():
         G = problem.H * 10 ** (snr_db / 10)
         made = design(snr_db)
-        reach = np.abs(transmitter_of(made).gains(G)).sum(axis=1, keepdims=True)
+        reach = np.abs(linear_transmitter(made).gains(G)).sum(axis=1, keepdims=True)
         while needed < most:
             narrowed = G * needed / np.maximum(reach, needed)
             full_rate, narrowed_rate = term_rates(made, np.stack([G, narrowed]), False).sum(axis=1)

@@ -116,6 +116,15 @@ class Transmitter(nn.Module):
     def decoding(self) -> Decoding:
         return decoding_for(self.problem.access, self.sequence.tolist())
 
+    def groups(self) -> dict[str, list[nn.Parameter]]:
+        """Return the parameters by the name of their learning rate."""
+        groups = {"precoder": [self.precoder]}
+        if self.sampler is not None:
+            groups["sampler"] = list(self.sampler.parameters())
+        if self.angles is not None:
+            groups["amplitudes"] = [self.angles]
+        return groups
+
     def knots_db(self) -> list[float]:
         return list(np.linspace(self.low, self.high, self.knots).tolist())
 

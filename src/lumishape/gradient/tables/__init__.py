@@ -1,0 +1,1 @@
+"""The solver for nonlinear transmitters: a lookup table, climbed from many starts."""

@@ -1,0 +1,74 @@
+"""Networks from the users' symbols [C, K] to drives [C, N], and the limit on those."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lumishape.learning._rates import to_numpy
+from lumishape.runtime import Array
+from lumishape.transmitter import NetworkTransmitter
+
+
+class _Clip(torch.autograd.Function):
+    """Clips to ±1. Many of the best drives sit at a limit, so a gradient that leads back inside still passes."""
+
+    @staticmethod
+    def forward(context: Any, drives: Tensor) -> Tensor:
+        context.save_for_backward(drives)
+        return drives.clamp(-1, 1)
+
+    @staticmethod
+    def backward(context: Any, slopes: Tensor) -> Tensor:
+        (drives,) = context.saved_tensors
+        leads_inside = slopes * drives > 0  # the optimiser moves against the slope
+        return slopes * ((drives.abs() <= 1) | leads_inside)
+
+
+def within_limits(drives: Tensor) -> Tensor:
+    return _Clip.apply(drives)
+
+
+class Embedding(nn.Module):
+    """One layer on a one-hot input with an entry per combination, which can learn any table.
+
+    Its weights are in units of `sigma`, so that a step of the optimiser moves the users' signals alike at any A/σ.
+    """
+
+    def __init__(self, K: int, M: int, N: int, sigma: float) -> None:
+        super().__init__()
+        self.sigma = sigma
+        self.table = nn.Parameter(torch.empty(*[M] * K, N).uniform_(-1, 1) / sigma)
+
+    def forward(self, symbols: Tensor) -> Tensor:
+        return self.table[tuple(symbols.T)] * self.sigma
+
+
+class Perceptron(nn.Module):
+    """The network of `NetworkTransmitter`: a linear part, and two layers that learn what to add to it."""
+
+    def __init__(self, K: int, M: int, N: int, hidden: int) -> None:
+        super().__init__()
+        self.M = M
+        self.direct = nn.Parameter(torch.randn(K * M, N) / (2 * K**0.5))
+        self.first = nn.Linear(K * M, hidden)
+        self.second = nn.Linear(hidden, hidden)
+        self.third = nn.Linear(hidden, N)
+        nn.init.normal_(self.first.weight, std=K**-0.5)  # K of its inputs are 1
+        nn.init.zeros_(self.third.weight)
+        nn.init.zeros_(self.third.bias)
+
+    def forward(self, symbols: Tensor) -> Tensor:
+        inputs = nn.functional.one_hot(symbols, self.M).flatten(1).to(self.direct)
+        return inputs @ self.direct + self.third(self.second(self.first(inputs).relu()).relu())
+
+    @torch.no_grad()
+    def start_as(self, W: Array, levels: Array) -> None:
+        """Send Σ_k W[:, k]·levels[k, s_k] from the linear part."""
+        self.direct.copy_(torch.from_numpy(np.einsum("nk,km->kmn", W, levels)).flatten(0, 1))
+
+    def frozen(self) -> NetworkTransmitter:
+        layers = (self.first, self.second, self.third)
+        parts = [to_numpy(part) for layer in layers for part in (layer.weight.T, layer.bias)]
+        return NetworkTransmitter(to_numpy(self.direct), *parts)

@@ -1,0 +1,123 @@
+"""Leaps from a table to a neighbour that no ascent would reach."""
+
+import numpy as np
+
+from lumishape.precoding.tables._starts import TableStarts
+from lumishape.precoding.tables._table import Table, without_unused
+from lumishape.transmitter import clipped, combinations, every_atom
+
+_RARE = 1e-3  # a symbol with less probability gives up its place
+_CANDIDATES = 96  # drives of each kind that a combination may move to
+_WITNESSES = 256  # combinations that stand for the receivers' densities
+
+
+def neighbouring_table(starts: TableStarts, table: Table) -> Table:
+    if starts.free_sizes:
+        table = without_unused(table, _RARE)
+    moves = [_kicked, _stretched, _relocated, _relocated, _shuffled_in_part]
+    if starts.free_sizes:
+        moves += [_with_split_symbol, _with_split_symbol, _without_a_symbol]
+    elif len(starts.allowed_orders) > 1:
+        moves.append(_with_other_order)
+    if starts.bitwise:
+        moves += [_relabelled, _relabelled]
+    for _ in range(starts.rng.integers(1, 3)):
+        table = moves[starts.rng.integers(len(moves))](starts, table)
+    return table
+
+
+def _noisy(starts: TableStarts, table: Table, sigmas: float) -> Table:
+    noise = starts.rng.standard_normal(table.X.shape) * starts.sigma * sigmas
+    return table._replace(X=clipped(table.X + noise))
+
+
+def _kicked(starts: TableStarts, table: Table) -> Table:
+    return _noisy(starts, table, 10 ** starts.rng.uniform(0, 0.7))
+
+
+def _stretched(starts: TableStarts, table: Table) -> Table:
+    """Scale and shift each LED, which moves the outer levels off the limit or into it."""
+    N = table.X.shape[-1]
+    factors = starts.rng.lognormal(0, 0.25, N)
+    shifts = starts.rng.normal(0, 1.5 * starts.sigma, N)
+    return table._replace(X=clipped(table.X * factors + shifts))
+
+
+def _relocated(starts: TableStarts, table: Table) -> Table:
+    """Move some combinations to wherever the users would then decode them best, however far that is.
+
+    A candidate's worth is Σ_k log P(s_k | y_k), at its noiseless y and under the table as it stands.
+    """
+    rng = starts.rng
+    drives = table.X.reshape(-1, table.X.shape[-1])
+    symbols = combinations(table.sizes)
+    masses = every_atom([np.maximum(p, 1e-9) for p in table.pmfs]).masses
+    near = drives[rng.integers(len(drives), size=_CANDIDATES)]
+    near = near + rng.standard_normal(near.shape) * starts.sigma * rng.uniform(0, 4)
+    candidates = clipped(np.vstack([near, rng.uniform(-1.5, 1.5, near.shape)]))
+    witnesses = rng.permutation(len(drives))[:_WITNESSES]
+    worth = np.zeros((len(drives), len(candidates)))
+    for user, gains in enumerate(starts.G):
+        distances = (drives[witnesses] @ gains)[:, None] - candidates @ gains
+        owners = np.eye(table.sizes[user])[symbols[witnesses, user]].T * masses[witnesses]
+        joint = owners @ np.exp(-0.5 * np.minimum(distances**2, 200))
+        empty = 0.3 * masses.mean()  # a combination brings its own probability, so a free place is a good one
+        worth += np.log((joint + empty) / (joint.sum(axis=0) + empty))[symbols[:, user]]
+    moving = rng.random(len(drives)) < rng.uniform(0.1, 1)
+    moved = np.where(moving[:, None], candidates[worth.argmax(axis=1)], drives)
+    return table._replace(X=moved.reshape(table.X.shape))
+
+
+def _shuffled_in_part(starts: TableStarts, table: Table) -> Table:
+    """Shift one user's symbols cyclically, beside some of another's: a step of a modulo precoder."""
+    if starts.K < 2:
+        return _kicked(starts, table)
+    rng = starts.rng
+    user, other = rng.permutation(starts.K)[:2]
+    X = table.X.copy()
+    view = np.moveaxis(X, (other, user), (0, 1))
+    part = rng.integers(len(view))
+    view[part] = np.roll(view[part], rng.choice([-1, 1]), axis=0)
+    return table._replace(X=X)
+
+
+def _with_split_symbol(starts: TableStarts, table: Table) -> Table:
+    """Give a user one more symbol, beside a likely one; if it has all M, in place of its rarest."""
+    user = int(starts.rng.integers(starts.K))
+    p = table.pmfs[user]
+    symbols = np.arange(len(p))
+    if len(p) == starts.allowed_orders[-1]:
+        symbols = np.delete(symbols, p.argmin())
+    symbols = np.append(symbols, starts.rng.choice(symbols, p=p[symbols] / p[symbols].sum()))
+    return _noisy(starts, table.with_symbols(user, symbols, p[symbols] / np.bincount(symbols)[symbols]), 1.0)
+
+
+def _without_a_symbol(starts: TableStarts, table: Table) -> Table:
+    user = int(starts.rng.integers(starts.K))
+    p = table.pmfs[user]
+    if len(p) == 1:
+        return _kicked(starts, table)
+    symbols = np.delete(np.arange(len(p)), starts.rng.integers(len(p)))
+    return table.with_symbols(user, symbols, p[symbols])
+
+
+def _with_other_order(starts: TableStarts, table: Table) -> Table:
+    """Double or halve one user's symbols."""
+    user = int(starts.rng.integers(starts.K))
+    size = table.sizes[user]
+    order = int(starts.rng.choice([each for each in starts.allowed_orders if each in (size // 2, 2 * size)]))
+    symbols = np.linspace(-0.49, size - 0.51, order).round().astype(int)
+    return _noisy(starts, table.with_symbols(user, symbols, np.ones(order)), 1.0)
+
+
+def _relabelled(starts: TableStarts, table: Table) -> Table:
+    """Swap two of a user's symbols or shift them all, which changes only the bits that they stand for."""
+    rng = starts.rng
+    user = int(rng.integers(starts.K))
+    symbols = np.arange(table.sizes[user])
+    if rng.random() < 0.5:
+        pair = rng.permutation(symbols)[:2]
+        symbols[pair] = pair[::-1]
+    else:
+        symbols = np.roll(symbols, rng.choice([-1, 1]))
+    return table.with_symbols(user, symbols, np.ones(len(symbols)))
