@@ -6,7 +6,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import autoencoder, machine, network, profiles, rates, release, solvers, waits
+from benchmarks import autoencoder, machine, network, profiles, rates, release, solvers, tables, waits
 from lumishape.runtime._threads import thread_count
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -19,6 +19,7 @@ TABLES = {
             rates.two_users,
             rates.one_user,
             rates.differentiable,
+            tables.differentiable,
             solvers.firefly,
             solvers.gradient,
             autoencoder.estimators,

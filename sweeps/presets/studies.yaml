@@ -20,6 +20,11 @@ beyond:
   - access_vs_distance
   - access_vs_alpha
   - access_regions
+  - nonlinear_vs_snr
+  - nonlinear_close_users
+  - nonlinear_vs_users
+  - nonlinear_vs_alpha
+  - nonlinear_in_the_hand
   - delivered
   - error_sitting
   - error_walking

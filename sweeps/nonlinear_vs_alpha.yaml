@@ -1,0 +1,16 @@
+# @package _global_
+# docs/nonlinear.md
+M: 8
+compare: false
+study:
+  name: nonlinear_vs_alpha
+  title: Nonlinear transmitters under channel error
+  x: alpha
+  metrics: [mean_sum_rate]
+  figures: [rates]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      experiment: nonlinear,thp,clipped,rsma,linear
+      alpha: 0.0,0.2,0.5

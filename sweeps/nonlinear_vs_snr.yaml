@@ -1,0 +1,14 @@
+# @package _global_
+# docs/nonlinear.md
+M: 16
+study:
+  name: nonlinear_vs_snr
+  title: Nonlinear transmitters against A/σ
+  x: snr_db
+  figures: [rates]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      experiment: nonlinear,thp,clipped,rsma,linear
+      snr_db: 50,55,60,65,70

@@ -1,0 +1,17 @@
+# @package _global_
+# docs/nonlinear.md
+M: 4
+snr_db: 60
+placements: 12
+compare: false
+study:
+  name: nonlinear_vs_users
+  title: Nonlinear transmitters against the number of users
+  x: num_users
+  figures: [rates]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      experiment: nonlinear,thp,clipped,rsma,linear
+      num_users: 2,3,4
