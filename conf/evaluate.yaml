@@ -54,6 +54,7 @@ channel:
   semi_angle_deg: null
   fov_deg: null
   reflections: null
+  lumens: null  # for any run in a room
   path: null
   variable: null
   sheet: null

@@ -11,6 +11,7 @@ defaults:
   - sweeps: null
 
 transmitter: linear  # linear: a precoder; nonlinear: any drives for each combination of symbols
+dimming: null  # the mean light as a share of the peak: one level, or one per LED
 shaping: pcs  # pcs, uniform, geometric, joint
 objective: mean  # mean, outage, max_min
 weights: null  # one per user, for objective=mean

@@ -38,10 +38,11 @@ def test_the_table_of_methods_is_what_they_declare():
     page = (DOCS / "methods.md").read_text()
     header, *rows = (
         line.replace("`", "").strip("| ").split(" | ")
-        for line in re.findall(r"^\| (?:Takes|`(?:\w+=\w+|weights)`) \|.*", page, re.M)
+        for line in re.findall(r"^\| (?:Takes|`(?:\w+=\w+|weights|dimming)`) \|.*", page, re.M)
     )
     choices = {f"{name}={value}": (name, value) for name, values in CHOICES.items() for value in values} | {
-        "weights": ("weights", True)
+        "weights": ("weights", True),
+        "dimming": ("dimming", True),
     }
     stated = {row[0]: row[1:] for row in rows}
     assert sorted(header[1:]) == sorted(path.stem for path in (ROOT / "conf/method").glob("*.yaml"))

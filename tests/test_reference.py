@@ -291,3 +291,24 @@ def test_networks_for_many_users(shared, index):
     found = rate(Autoencoder(**QUIET), problem)
     print(f"{found:.3f} bit in {time.perf_counter() - started:.0f} s")
     at_least(0.99, [found / float(row["network_uniform"])])
+
+
+@pytest.mark.parametrize(("column", "transmitter"), [("linear_pcs", "linear"), ("table_pcs", "nonlinear")])
+@pytest.mark.parametrize(("method", "floor"), [(Gradient(), 0.998), (Autoencoder(**QUIET), 0.99)])
+def test_dimming(shared, column, transmitter, method, floor):
+    shares, seconds = [], []
+    for row in rows(shared, "dimming"):
+        room = placed(row["users_xy"], row["num_leds"])
+        choices = {"transmitter": transmitter, "dimming": float(row["dimming"])}
+        started = time.perf_counter()
+        shares.append(rate(method, Problem(room, int(row["M"]), float(row["snr_db"]), **choices)) / float(row[column]))
+        seconds.append(round(time.perf_counter() - started, 1))
+    print(f"seconds: {seconds}")
+    at_least(floor, shares)
+
+
+def test_one_dimmed_user(shared):
+    for row in rows(shared, "single_user_dimming"):
+        problem = Problem([[1.0]], 16, float(row["snr_db"]), shaping="joint", dimming=float(row["dimming"]))
+        rounding = 5e-5  # of the table
+        assert float(row["capacity"]) - 0.002 <= rate(Gradient(), problem) <= float(row["upper_bound"]) + rounding

@@ -24,3 +24,4 @@ reflectivity:
   south: null
   north: null
 patch_size: 0.25
+lumens: null  # an LED's flux at its peak; gives the illuminance

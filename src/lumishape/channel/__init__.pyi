@@ -1,3 +1,4 @@
+from ._illuminance import illuminance
 from ._people import draw_scene, scene_gains, scene_variates
 from ._perturb import perturb, variate_count
 from ._recordings import recording_of
@@ -9,6 +10,7 @@ __all__ = [
     "Room",
     "draw_scene",
     "gains_at",
+    "illuminance",
     "leaves_the_ball",
     "perturb",
     "recording_of",

@@ -51,6 +51,7 @@ class Room:
         reflections: "none", "first" or "all".
         reflectivity: by surface: "walls", "floor", "ceiling", or one wall by its point of the compass.
         patch_size: the largest side of a reflecting patch.
+        lumens: an LED's luminous flux at its peak, for the illuminance.
 
     >>> (Room().gains() * 1e6).round(3).tolist()
     [[1.142, 2.362, 0.726, 1.268], [0.344, 0.0, 2.477, 0.354]]
@@ -75,6 +76,7 @@ class Room:
     reflections: str = "none"
     reflectivity: Mapping[str, float] = _stored(None)
     patch_size: float = 0.25
+    lumens: float | None = None
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -113,6 +115,8 @@ class Room:
             check_number(name, getattr(self, name), 0, ends="()")
         if self.concentrator_index is not None:
             check_number("concentrator_index", self.concentrator_index, 1)
+        if self.lumens is not None:
+            check_number("lumens", self.lumens, 0, ends="()")
         check_choice("reflections", self.reflections, ("none", "first", "all"))
         check_integer("seed", self.seed, 0)
 

@@ -7,10 +7,12 @@ import numpy as np
 from lumishape.evaluation._errors import jackknife, standard_error, without_each
 from lumishape.evaluation._fixed_receiver import fixed_rates
 from lumishape.evaluation._informed_receiver import informed_sample, reported_rates
+from lumishape.evaluation._nonlinear import mean_nonlinear_drives
 from lumishape.evaluation._worst_case import worst_channel
 from lumishape.problem import DEFAULT_DRAWS, Design, Draws, Problem, transmitter_of, user_weights
 from lumishape.rates import shared_out, stream_rates, tail_mean, terms_of
 from lumishape.runtime import Array, InputError, check_instance
+from lumishape.transmitter import check_light, light_of
 
 Metrics = dict[str, Any]
 _PERCENTILES = 101  # from 0 to 100
@@ -43,6 +45,7 @@ def score(design: Design, draws: Draws, receivers: tuple[str, ...] = ("informed"
     reported = reported_rates(design, problem.H * problem.snr, bitwise=False)
     reported_bitwise = reported_rates(design, problem.H * problem.snr, bitwise=True)
     metrics = _reported_channel_metrics(design, reported, reported_bitwise)
+    metrics |= _light_metrics(problem, design)
     if problem.uncertain:
         sampled, unsampled = _metrics_under_error(design, draws, receivers, bitwise=False)
     else:
@@ -79,6 +82,21 @@ def _reported_channel_metrics(design: Design, rates: Array, bitwise_rates: Array
     if len(rates) > 1:
         metrics |= {f"{name}_se": standard_error(values) for name, values in estimates.items()}
     return metrics
+
+
+def _light_metrics(problem: Problem, design: Design) -> Metrics:
+    """Return each LED's mean light, and refuse a design that misses the dimming."""
+    if design.W is None:
+        drives = mean_nonlinear_drives(design)
+    else:
+        drives = (design.bias + design.W @ (design.P * design.amplitudes).sum(axis=1))[None]
+    light = light_of(drives)
+    if problem.dimming is not None:
+        if len(light) > 1:
+            raise InputError("this design has too many combinations of symbols to check its mean light against dimming")
+        check_light(light[0], np.full(problem.N, problem.dimming))
+    errors = {"mean_light_se": standard_error(light)} if len(light) > 1 else {}
+    return {"mean_light": light.mean(axis=0).tolist(), **errors}
 
 
 def _metrics_without_error(problem: Problem, design: Design, rates: Array) -> tuple[dict[str, Array], Metrics]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lumishape.evaluation._informed_receiver import term_rates
 from lumishape.evaluation._nonlinear import Groups, fixed_nonlinear_rates
-from lumishape.problem import Design, Problem, linear_transmitter
+from lumishape.problem import Design, Problem, blocked_drives, linear_transmitter
 from lumishape.rates import (
     TAIL,
     add_draws,
@@ -22,9 +22,10 @@ from lumishape.rates import (
     symbols_of,
     term_gains,
     terms_of,
+    with_cancelled_stream,
 )
 from lumishape.runtime import Array, threaded_map
-from lumishape.transmitter import label_bits
+from lumishape.transmitter import gains_of, label_bits, with_constant_stream
 
 _MEMORY = 2**28  # bytes of spectra held at once
 
@@ -65,10 +66,16 @@ class _Mixtures:
     def __init__(self, problem: Problem, design: Design, groups: Groups, count: int) -> None:
         self.design = design
         self.groups = groups
-        self.transmitter = linear_transmitter(design)
         self.terms = terms_of(design.decoding)
-        self.symbols = symbols_of(design.P, design.amplitudes)
-        self.believed = self.transmitter.gains(problem.H) * problem.snr
+        self.W = linear_transmitter(design).W
+        self.P = design.P
+        self.amplitudes = design.amplitudes
+        offset = design.bias - blocked_drives(problem)
+        if offset.any():  # an unknown channel turns this steady light into noise
+            self.W, self.P, self.amplitudes = with_constant_stream(self.W, self.P, self.amplitudes, offset)
+            self.terms = with_cancelled_stream(self.terms)
+        self.symbols = symbols_of(self.P, self.amplitudes)
+        self.believed = gains_of(problem.H, self.W) * problem.snr
 
         # A first pass finds how wide each grid must be, and how far the error spreads y.
         reach = np.zeros(len(self.terms.users))
@@ -76,14 +83,14 @@ class _Mixtures:
         for _, gains in self.gains():
             reach = np.maximum(reach, np.abs(gains).sum(axis=2).max(axis=0))
             errors = gains - term_gains(self.believed, self.terms)
-            variance += squared_spread(errors, design.P, design.amplitudes).sum(axis=0) / count
+            variance += squared_spread(errors, self.P, self.amplitudes).sum(axis=0) / count
         self.noise = extra_noise(reach, np.sqrt(variance), count)
         self.reach = reach / self.noise
 
     def gains(self) -> Iterator[tuple[int, Array]]:
         """Yield each chunk's group and its gains [D, T, S]."""
         for group, channels in self.groups:
-            yield group, term_gains(self.transmitter.gains(channels), self.terms, self.believed)
+            yield group, term_gains(gains_of(channels, self.W), self.terms, self.believed)
 
     def summed_spectra(self, chunks: Groups, chosen: range) -> dict[int, Array]:
         spectra = {t: new_spectra(self.symbols, self.reach[t]) for t in chosen}
@@ -102,7 +109,7 @@ class _Mixtures:
         stream = self.terms.streams[t]
 
         def information(p: Array) -> float:
-            symbols = symbols_of(design.P, design.amplitudes)
+            symbols = symbols_of(self.P, self.amplitudes)
             symbols.P[stream] = p
             return float(mixture_rate(spectra, stream, symbols, self.reach[t], 0.0))
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.problem import Design, Problem, transmitter_of
+from lumishape.problem import Design, Problem, blocked_drives, transmitter_of
 from lumishape.rates import add_table_draws, cells_of, extra_noise, new_densities, rate_of_cells, table_rates
 from lumishape.runtime import WIDTH, Array, Stream, generator
-from lumishape.transmitter import atom_count, every_atom, reach_of_drives, sampled_atoms
+from lumishape.transmitter import TableTransmitter, atom_count, every_atom, reach_of_drives, sampled_atoms
 
 _MOST_DRIVES = 2**25  # of all combinations together
 _REPLICATES = 16  # independent samples on the reported channel
@@ -104,6 +104,17 @@ def reported_nonlinear_rates(design: Design, channel: Array, bitwise: bool) -> A
     )
 
 
+def mean_nonlinear_drives(design: Design) -> Array:
+    """Return the exact mean drives [1, N], or independent estimates [R, N]."""
+    if isinstance(design.nonlinear, TableTransmitter):
+        drives = design.nonlinear.X
+        for p in design.P:
+            drives = np.tensordot(p, drives, 1)
+        return drives[None]
+    count = 1 if sample_size(design, 1) is None else _REPLICATES
+    return np.array([sent.drives @ sent.masses for sent in (sent_by(design, 1, i) for i in range(count))])
+
+
 def fixed_nonlinear_rates(
     problem: Problem, design: Design, groups: Groups, sizes: np.ndarray, bitwise: bool, budget: Budget = FOR_THE_RECORD
 ) -> tuple[Array, Array]:
@@ -114,10 +125,16 @@ def fixed_nonlinear_rates(
     K, M = design.P.shape
     R = len(sizes)
     count = int(sizes.sum())
-    sent = sent_by(design, count, 0, budget)
+    steady = blocked_drives(problem)
+
+    def sample(group: int) -> Sent:
+        sent = sent_by(design, count, group, budget)
+        return sent._replace(drives=sent.drives - steady[:, None])
+
+    sent = sample(0)
     noise, reach = _noise_and_reach(problem, sent, groups, count)
     rates = np.empty((1 + R if R > 1 else 1, K))
-    samples = [sent_by(design, count, group, budget) for group in range(R)] if sent.sampled else [sent] * R
+    samples = [sample(group) for group in range(R)] if sent.sampled else [sent] * R
     for k in range(K):
         densities = new_densities(R * M, reach[k] / noise[k], count * len(sent.masses), False)
         for group, channels in groups:
@@ -142,7 +159,7 @@ def _noise_and_reach(problem: Problem, sent: Sent, groups: Groups, count: int) -
     for _, channels in groups:
         errors = channels - problem.H * problem.snr
         variance += (errors @ second_moments * errors).sum(axis=(0, 2)) / count
-        reach = np.maximum(reach, reach_of_drives(channels).max(axis=0))
+        reach = np.maximum(reach, reach_of_drives(channels * (1 + np.abs(blocked_drives(problem)))).max(axis=0))
     widest = _MOST_GRID / problem.M
     return np.maximum(extra_noise(reach, np.sqrt(variance), count), reach / widest), reach
 

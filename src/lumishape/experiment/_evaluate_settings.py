@@ -69,6 +69,8 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     if "label" in given:  # null too
         config["label"] = request["label"]
     elsewhere = {key: value for key, value in request.get("channel", {}).items() if value is not None}
+    if "lumens" in elsewhere:  # it changes no channel
+        saved = _with_lumens(saved, config, elsewhere.pop("lumens"))
     counts = {key: request[key] for key in ("num_users", "num_leds", "placements") if request.get(key) is not None}
     options = {key: value for key, value in request.get("method", {}).items() if value is not None}
     if not any_channel and (
@@ -118,6 +120,14 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
         completed(saved.model).check_problem(problems[0])
     warn_of_extremes(settings.scored)
     return settings
+
+
+def _with_lumens(saved: Result, config: dict[str, Any], lumens: Any) -> Result:
+    if saved.problem.room is None:
+        raise InputError("channel.lumens needs the LEDs' positions, which a channel file lacks")
+    if config.get("channel"):
+        config["channel"]["lumens"] = lumens
+    return replace(saved, problem=replace(saved.problem, room=replace(saved.problem.room, lumens=lumens)))
 
 
 def _merged(saved: Result, request: dict[str, Any]) -> dict[str, Any]:

@@ -24,8 +24,9 @@ _LATER_KEYS = (
     ("eval_error", "columns"),
     ("method", "columns"),
     ("method", "encoder"),
+    ("channel", "lumens"),
 )
-_LATER_DEFAULTS = {"transmitter": "linear"}  # likewise, while they have these values
+_LATER_DEFAULTS = {"transmitter": "linear", "dimming": None}  # likewise, while they have these values
 
 
 def _fingerprint(settings: Settings) -> str:

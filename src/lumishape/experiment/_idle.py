@@ -82,7 +82,7 @@ def _scoring(settings: Settings) -> Iterator[Idle]:
     config, designed, scored = settings.record, settings.problems[0], settings.scored
     if not scored.uncertain:
         yield Idle(("eval_draws", "eval_sampler"), "without channel error to score under")
-        if designed.transmitter == "linear":
+        if designed.transmitter == "linear" and designed.dimming is None:
             yield Idle(("compare",), "without channel error to score under")
         if not designed.uncertain:
             yield Idle(("outage_level",), "without channel error")

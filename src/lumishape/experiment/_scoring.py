@@ -10,11 +10,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from lumishape import __version__
 from lumishape.bounds import zf_upper_bound
-from lumishape.channel import recording_of
+from lumishape.channel import illuminance, recording_of
 from lumishape.evaluation import Score, beside_linear, compared, score
 from lumishape.experiment._placements import averaged
+from lumishape.experiment._practice import beside_practice
 from lumishape.experiment._settings import Settings
 from lumishape.gradient import Gradient
 from lumishape.problem import (
@@ -63,6 +66,7 @@ def designed_and_scored(
     status = ", ".join(f"{number} {name}" for name, number in counted.most_common())
     details = {name: _mean([each.details.get(name) for each in solutions]) for name in first.details}
     recorded = settings.scored.error.samples is not None
+    room = problems[0].room
     return Result(
         config=settings.record,
         problem=problems[0],
@@ -94,6 +98,7 @@ def designed_and_scored(
         ],
         placements_redrawn=settings.redrawn,
         linear_design=None if several else linear,
+        illuminance=illuminance(room, np.array(total.metrics["mean_light"])) if room and room.lumens else None,
         model=first.model,
     )
 
@@ -108,11 +113,14 @@ def _as_made(settings: Settings, problem: Problem) -> Problem:
     return problem if settings.made_at_db is None else replace(problem, snr_db=settings.made_at_db)
 
 
+def _rival_solver(settings: Settings, problem: Problem) -> Gradient:
+    return Gradient(receiver="fixed" if settings.fixed and problem.objective != "outage" else "informed")
+
+
 def _linear_rival(settings: Settings, problem: Problem) -> Design | None:
     if problem.transmitter == "linear" or not settings.scoring.compare:
         return None
-    solver = Gradient(receiver="fixed" if settings.fixed and problem.objective != "outage" else "informed")
-    return solver.solve(replace(_as_made(settings, problem), transmitter="linear")).design
+    return _rival_solver(settings, problem).solve(replace(_as_made(settings, problem), transmitter="linear")).design
 
 
 def _scored(
@@ -123,6 +131,8 @@ def _scored(
     scored = score(solution.design, draws)
     if linear:
         scored = beside_linear(scored, linear, draws, settings.fixed)
+    if options.compare and problem.dimming is not None:
+        scored = beside_practice(scored, _as_made(settings, problem), draws, _rival_solver(settings, problem))
     if options.compare and under_error.uncertain:
         made_for = _as_made(settings, under_error)
         try:

@@ -27,14 +27,17 @@ from lumishape.problem import (
     require_receiver,
     score_name,
     signal_reach,
+    steady_of,
     stream_count,
     user_weights,
     without_error,
 )
 from lumishape.rates import require_bounded
 from lumishape.runtime import MAX_BYTES, InputError, check_choice, check_instance, check_integer
+from lumishape.transmitter import TableTransmitter, dimmed
 
 _CLASSIC = ("clipped", "thp")
+_LEVEL_DIGITS = 12  # to which d and 1 - (1 - d) agree
 _WEAK_REACH = 20  # σ; too weak for one signal to ride on another
 _TAIL_DRAWS = 0.4  # of `draws`, that the tail of an outage design should hold
 _MOST_OUTAGE_FACTOR = 32  # on `draws`, however small the tail
@@ -85,6 +88,8 @@ class Gradient(FullMethod):
             require_zero_forcing(problem.H)
         if self.precoding == "single" and (problem.access, problem.objective) != ("linear", "mean"):
             raise InputError("method.precoding=single serves one user, so it needs access=linear and objective=mean")
+        if problem.dimming is not None and self.precoding in ("zf", *_CLASSIC):
+            raise InputError(f"method.precoding={self.precoding} does not support dimming; use general")
         require_receiver(problem, self.receiver)
         if problem.transmitter == "nonlinear":
             if self.precoding in ("zf", "single"):
@@ -105,6 +110,17 @@ class Gradient(FullMethod):
 
     def solve(self, problem: Problem) -> Solution:
         self.check_problem(problem)
+        if problem.dimming is not None:
+            # A bright lamp is a dim one upside down. Solving only the dim one gives both the same rate.
+            levels = np.full(problem.N, problem.dimming)
+            dim, bright = levels.round(_LEVEL_DIGITS), (1 - levels).round(_LEVEL_DIGITS)
+            if (bright.sum(), *bright) < (dim.sum(), *dim):
+                solution = self._solve(replace(problem, dimming=bright))
+                return replace(solution, design=_upside_down(solution.design))
+            problem = replace(problem, dimming=dim)
+        return self._solve(problem)
+
+    def _solve(self, problem: Problem) -> Solution:
         if self.precoding == "single":
             return self._best_single(problem)
         if problem.transmitter == "nonlinear":
@@ -126,7 +142,10 @@ class Gradient(FullMethod):
         winner = int(np.argmax([solution.history[-1]["objective"] for solution in solutions]))
         best = solutions[winner]
         W = np.where(one_user_weights[winner] > 0, linear_transmitter(best.design).W, 0.0)
-        return replace(best, design=replace(best.design, W=W), history=[])
+        bias = best.design.bias
+        if (steady := steady_of(problem)) is not None:
+            W, bias = dimmed(W, (best.design.P * best.design.amplitudes).sum(axis=1), steady)
+        return replace(best, design=replace(best.design, W=W, bias=bias), history=[])
 
     def nonrobust_designs(self, problem: Problem) -> tuple[Design, Design]:
         """Return the optimum without error; of several, the best under error for each receiver."""
@@ -139,6 +158,13 @@ class Gradient(FullMethod):
         informed = solver.best_tie(problem, fixed=False)
         fixed = solver.best_tie(problem, fixed=True)
         return _design(problem, informed), _design(problem, fixed)
+
+
+def _upside_down(design: Design) -> Design:
+    """Return the design that sends -x in place of x."""
+    if isinstance(design.nonlinear, TableTransmitter):
+        return replace(design, nonlinear=TableTransmitter(-design.nonlinear.X))
+    return replace(design, W=-linear_transmitter(design).W, bias=-design.bias)
 
 
 def _design(problem: Problem, peak: Peak) -> Design:
@@ -176,7 +202,7 @@ def _default_effort(problem: Problem, zero_forcing: bool) -> tuple[int, int, int
             return 6, 1, 1
         if moves_levels(problem):  # levels can stack in many ways, however weak the signal
             return 32, 2, 3
-        plain = (problem.access, problem.order) == ("linear", "fixed")
+        plain = (problem.access, problem.order) == ("linear", "fixed") and problem.dimming is None
         if plain and signal_reach(problem) < _WEAK_REACH:
             return 6, 2, 3
         return 16, 2, 3

@@ -7,14 +7,17 @@ import numpy as np
 
 from lumishape.gradient._ascent import ascend
 from lumishape.gradient._bfgs import first_curvature
+from lumishape.gradient._light import mean_drives_of, unpriced, with_bias, without_bias
 from lumishape.gradient._objective import Nulls, Objective
 from lumishape.precoding import AMPLITUDES, PMF, NullSpaces, Point, free_blocks, positions
 from lumishape.problem import (
     Problem,
     allowed_orders,
     design_channels,
+    keeps_symmetry,
     moves_levels,
     shapes_probabilities,
+    steady_of,
     stream_count,
     user_weights,
 )
@@ -30,6 +33,7 @@ from lumishape.rates import (
     new_weighting,
     squared_spread,
     terms_of,
+    with_cancelled_stream,
 )
 from lumishape.runtime import STOP, Array, Stream
 from lumishape.transmitter import gray_labels, reach_of_drives
@@ -43,6 +47,7 @@ _MOST_FOR_BFGS, _MOST_FOR_BFGS_UNDER_ERROR = 200, 500
 # The method of multipliers starts soft, so that the first climbs can move far, and stiffens round by round.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 40
 _FIRST_PENALTY, _PENALTY_GROWTH, _MOST_PENALTY_GROWTH = 100, 1.5, 300  # per bit of the objective, and per LED
+_LIGHT_PENALTY = 4.0  # likewise, on a mean drive in units of the room that its LED has
 _FIRST_SHARPNESS, _SHARPNESS_GROWTH, _MOST_SHARPNESS = 5, 2.0, 60  # per bit, or per mean rate below 1 bit
 
 
@@ -54,6 +59,22 @@ class Peak(NamedTuple):
     outcome: Outcome
     converged: bool = True
     curvature: Array = _EMPTY  # BFGS's B, for a climb that goes on from here
+    light_multipliers: Array | None = None  # likewise
+
+
+class _StandIn(NamedTuple):
+    """The smooth function that one compiled climb maximises."""
+
+    objective: Objective
+    weighting: Weighting
+    nulls: Nulls
+
+
+def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int, tolerance: float) -> Peak:
+    """Move the point, and update the curvature, in place."""
+    outcome = new_outcome(terms_of(point.decoding))
+    value, made = ascend(*stand_in, point.x, curvature, outcome, iterations, tolerance, STOP)
+    return Peak(point, value, outcome, made < iterations, curvature)
 
 
 class Landscape:
@@ -83,7 +104,9 @@ class Landscape:
         self.estimate = problem.H[None] * problem.snr / noise_factor
         self.max_min = problem.objective == "max_min"
         self.weights = user_weights(problem)
-        self.nonsmooth = self.max_min or problem.access != "linear"
+        self.steady = steady_of(problem)
+        self.dimmed = self.steady is not None
+        self.nonsmooth = self.max_min or problem.access != "linear" or self.dimmed
         self.small = bool(np.abs(channels).sum() + TAIL * len(channels) * problem.K < _SMALL_GRIDS)
         self.ceiling = self._ceiling()
         self.first_curvature = self._first_curvature()
@@ -102,7 +125,7 @@ class Landscape:
     def _first_curvature(self) -> Array:
         """Return BFGS's first B, which reaches to the last part of the vector that moves; or none."""
         problem = self.problem
-        S = stream_count(problem)
+        S = stream_count(problem) + 1 if self.dimmed else stream_count(problem)
         last_part, P, amplitudes = positions(problem.N, S, problem.M)
         if moves_levels(problem):
             last_part = amplitudes
@@ -116,7 +139,10 @@ class Landscape:
         return first_curvature(self.channels, S, problem.M, size, weight)
 
     def objective(self, point: Point) -> tuple[Objective, Weighting]:
-        """Return what the compiled climb needs, for points with this one's decoding and orders."""
+        """Return what the compiled climb needs, for points with this one's decoding and orders.
+
+        With dimming, the point includes its bias.
+        """
         key = point.decoding, point.orders
         if key not in self._objectives:
             problem = self.problem
@@ -125,6 +151,11 @@ class Landscape:
             free_kinds = [PMF] if shapes_probabilities(problem) else []
             if moves_levels(problem):
                 free_kinds.append(AMPLITUDES)
+            weighting = new_weighting(terms, self.weights, self.max_min)
+            free_orders = point.orders
+            if self.dimmed:
+                terms = with_cancelled_stream(terms)
+                free_orders = (*point.orders[:-1], 0)
             objective = Objective(
                 channels=self.channels,
                 estimate=self.estimate,
@@ -135,79 +166,94 @@ class Landscape:
                 orders=orders,
                 labels=gray_labels(orders, point.M),
                 bitwise=problem.decoder == "bit",
-                blocks=free_blocks(problem.N, point.M, point.orders, free_kinds, by_row=self.uses_bfgs),
+                symmetric=keeps_symmetry(problem),
+                light=unpriced(self.steady),
+                blocks=free_blocks(problem.N, point.M, free_orders, free_kinds, by_row=self.uses_bfgs),
                 even=not moves_levels(problem) and min(point.orders) == point.M,
                 rough=self.rough,
             )
-            self._objectives[key] = objective, new_weighting(terms, self.weights, self.max_min)
+            self._objectives[key] = objective, weighting
         return self._objectives[key]
 
+    def _whole(self, point: Point) -> Point:
+        """Return a copy as the compiled climb takes it."""
+        return point.copy() if self.steady is None else with_bias(point, self.steady)
+
+    def _plain(self, whole: Point) -> Point:
+        return without_bias(whole) if self.dimmed else whole
+
     def score(self, point: Point) -> Peak:
-        """Return the point's exact objective, after forcing its zeros if they must be."""
-        point = point.copy()
+        """Return the point's exact objective, after forcing its zeros or dimming it if that must be."""
+        point = self._whole(point)
         if self.nulls:
             point.W[:] = self.nulls.feasible(point.W)
-        weighting = self.objective(point)[1]
-        return self._ascend(point, weighting, _NO_NULLS, _EMPTY, 0, 0.0)._replace(converged=True)
+        peak = _ascend(point, _StandIn(*self.objective(point), _NO_NULLS), _EMPTY, 0, 0.0)
+        return peak._replace(point=self._plain(point), converged=True)
 
     def climb(self, start: Point | Peak, iterations: int, tolerance: float) -> Peak:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
         curvature = self.first_curvature
+        multipliers = None
         if isinstance(start, Peak):
             if start.curvature.shape == curvature.shape:
                 curvature = start.curvature
+            multipliers = start.light_multipliers
             start = start.point
-        objective, weighting = self.objective(start)
-        if self.nulls or is_nonsmooth(objective.terms, weighting):
-            return self._climb_with_multipliers(self.score(start), curvature.copy(), iterations, tolerance)
-        return self._ascend(start.copy(), weighting, _NO_NULLS, curvature.copy(), iterations, tolerance)
-
-    def _ascend(
-        self, point: Point, weighting: Weighting, nulls: Nulls, curvature: Array, iterations: int, tolerance: float
-    ) -> Peak:
-        """Move the point, and update the curvature, in place."""
-        objective = self.objective(point)[0]
-        outcome = new_outcome(objective.terms)
-        value, made = ascend(objective, weighting, nulls, point.x, curvature, outcome, iterations, tolerance, STOP)
-        return Peak(point, value, outcome, made < iterations, curvature)
+        if self.nulls or self.dimmed or is_nonsmooth(terms_of(start.decoding), self.objective(start)[1]):
+            first = self.score(start)._replace(light_multipliers=multipliers)
+            return self._climb_with_multipliers(first, curvature.copy(), iterations, tolerance)
+        stand_in = _StandIn(*self.objective(start), _NO_NULLS)
+        return _ascend(start.copy(), stand_in, curvature.copy(), iterations, tolerance)
 
     def _climb_with_multipliers(self, best: Peak, curvature: Array, iterations: int, tolerance: float) -> Peak:
         """The method of multipliers: climb a smooth stand-in, move its multipliers, and repeat.
 
-        The stand-in has a quadratic penalty on the leaks of zero forcing, and a soft minimum (rates/_combine.py) in
-        place of each minimum over rates.
+        The stand-in has quadratic penalties on the leaks of zero forcing and on missing the dimming, and a soft
+        minimum (rates/_combine.py) in place of each minimum over rates.
         """
-        point = best.point.copy()
+        point = self._whole(best.point)
         objective, weighting = self.objective(point)
         nonsmooth = is_nonsmooth(objective.terms, weighting)
         nulls = _NO_NULLS
         if self.nulls:
             nulls = Nulls(0.0, np.zeros_like(point.W), self.nulls.beams, self.nulls.basis)
+        light = objective.light
+        if best.light_multipliers is not None:
+            light = light._replace(multipliers=best.light_multipliers)
+        room = 1 - np.abs(light.steady)
         typical_value = min(max(best.value, 1e-9), weighting.weights.sum())
         rounds = min(max(iterations // 10, _FEWEST_ROUNDS), _MOST_ROUNDS)
         iterations_per_round = max(iterations // 8, 10)
         exact = best
         last_value = -math.inf
         for done in range(rounds):
+            growth = min(_PENALTY_GROWTH**done, _MOST_PENALTY_GROWTH)
             if self.nulls:
-                growth = min(_PENALTY_GROWTH**done, _MOST_PENALTY_GROWTH)
                 nulls = nulls._replace(penalty=float(typical_value * _FIRST_PENALTY * growth / self.problem.N))
+            if self.dimmed:
+                light = light._replace(penalties=typical_value * _LIGHT_PENALTY * growth / self.problem.N / room**2)
             if nonsmooth:
                 sharpness = min(_FIRST_SHARPNESS * _SHARPNESS_GROWTH**done, _MOST_SHARPNESS)
                 weighting = weighting._replace(sharpness=float(sharpness / self._typical_rate(exact)))
-            smooth = self._ascend(point, weighting, nulls, curvature, iterations_per_round, tolerance)
-            exact = self.score(point)
-            best = max(best, exact, key=lambda peak: peak.value)
+            stand_in = _StandIn(objective._replace(light=light), weighting, nulls)
+            smooth = _ascend(point, stand_in, curvature, iterations_per_round, tolerance)
+            exact = self.score(self._plain(point))
 
-            largest_leak = 0.0
+            largest_miss = 0.0
             if self.nulls:
                 leak = point.W - self.nulls.project(point.W)
                 nulls.multipliers[:] += nulls.penalty * leak
-                largest_leak = np.abs(leak).max()
+                largest_miss = np.abs(leak).max()
+            if self.dimmed:
+                mean_drives = mean_drives_of(point)
+                light = light.moved(mean_drives)
+                exact = exact._replace(light_multipliers=light.multipliers)
+                largest_miss = (np.abs(mean_drives - light.steady) / room).max()
             if nonsmooth:
                 weighting = moved_multipliers(objective.terms, weighting, smooth.outcome)
+            best = max(best, exact, key=lambda peak: peak.value)
             settled = abs(exact.value - last_value) <= 10 * tolerance * abs(last_value)
-            if done > 1 and settled and largest_leak < 1e3 * tolerance:
+            if done > 1 and settled and largest_miss < 1e3 * tolerance:
                 return best
             last_value = exact.value
         return best._replace(converged=False)
@@ -244,6 +290,8 @@ def drawn_landscape(
     noise = None
     if noise_draws:
         W, P, amplitudes = typical.parts
+        if problem.dimming is not None:  # receivers block the mean
+            amplitudes = amplitudes - (P * amplitudes).sum(axis=1, keepdims=True)
         power = squared_spread((channels - problem.H * problem.snr) @ W, P, amplitudes).mean(axis=0)
         noise = extra_noise(reach_of_drives(channels).max(axis=0), np.sqrt(power), noise_draws)
     return Landscape(problem, channels, nulls, noise=noise, estimate_share=estimate_share, rough=not estimate_share)

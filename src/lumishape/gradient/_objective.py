@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lumishape.gradient._light import Light, light_penalty
 from lumishape.precoding import Blocks, split
 from lumishape.rates import (
     Outcome,
@@ -48,7 +49,9 @@ class Objective(NamedTuple):
     terms: Terms
     orders: Indices  # [S]
     labels: IndexMatrix  # [S, M]
-    bitwise: bool  # the decoder, which also keeps every constellation symmetric
+    bitwise: bool  # the decoder
+    symmetric: bool  # whether every constellation stays so
+    light: Light  # if there is dimming, the last stream is the bias
     blocks: Blocks
     even: bool  # as in Symbols
     rough: bool
@@ -87,6 +90,9 @@ def _add_rates(
                         gains[draw, s] -= estimate[n] * at.W[n, s]
                 elif cancelled[s]:
                     gains[draw, s] = 0.0
+            if fixed:  # it blocks the steady light, whatever the channel
+                for n in range(len(objective.light.steady)):
+                    gains[draw, S - 1] -= (channels[draw, user, n] - estimate[n]) * objective.light.steady[n]
 
         weight = weights[t] * share
         if objective.bitwise:
@@ -216,7 +222,8 @@ def value_at(evaluation: Evaluation, x: Vector, gradient: Vector, differentiated
         _clear(gradient)
         _set_rates(objective, at, out.slopes, rates, work)
 
-    if objective.bitwise:
+    value -= light_penalty(objective.light, (W, P, amplitudes), (dW, dP, d_amplitudes))
+    if objective.symmetric:
         _mirror(dP, objective.orders, 1.0)
         _mirror(d_amplitudes, objective.orders, -1.0)
     if nulls.penalty:

@@ -102,7 +102,8 @@ class Solver:
         channels = problem.H[None] * problem.snr
         exact = Landscape(problem, channels, self.nulls)
         first = starts.plain()
-        if self.nulls is None and problem.access == "linear" and not exact.small and obstacle(problem.H) is None:
+        plain = self.nulls is None and problem.access == "linear" and not exact.dimmed
+        if plain and not exact.small and obstacle(problem.H) is None:
             # With strong, similar channels the general ascent is ill-conditioned, and that under zero forcing is not.
             first = Landscape(problem, channels, NullSpaces(problem.H)).climb(first, 100, 1e-5).point
         first_peak = exact.score(first)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from lumishape.link._code import HIGHEST_RATE, LOWEST_RATE
 from lumishape.problem import Design
-from lumishape.runtime import Array, InputError
-from lumishape.transmitter import COINCIDENT, label_bits
+from lumishape.runtime import Array
+from lumishape.transmitter import COINCIDENT, gray_labels, label_bits
 
 _UNUSED = 1e-6  # a level with less probability is never sent
 _LOPSIDED = 0.01  # of the probability, which may move to make a PMF symmetric
@@ -32,6 +33,19 @@ def _reordered(labels: np.ndarray, worth: Callable[[np.ndarray], float], keep_si
 
 def _is_uniform(P: np.ndarray) -> bool:
     return bool(np.abs(P * len(P) - 1).max() < _UNIFORM)
+
+
+def with_own_labels(design: Design) -> Design:
+    """Return the design with a Gray label for each symbol, where equally likely ones share labels that cannot be sent.
+
+    Symbols on one level usually count as one. Apart, they are uniform bits, which need no matcher.
+    """
+    labels = design.labels.copy()
+    for user, order in enumerate(design.orders):
+        if _is_uniform(design.P[user, :order]) and not Alphabet(design, user, 1).sendable:
+            rising = np.argsort(design.amplitudes[user, :order], kind="stable")
+            labels[user, rising] = gray_labels(order, int(order))
+    return replace(design, labels=labels)
 
 
 class Alphabet:
@@ -64,11 +78,7 @@ class Alphabet:
         self.shaped = not _is_uniform(self.P)
         lopsided = np.abs(designed - self.P).sum() / 2 > _LOPSIDED
         mirrored = np.abs(self.levels[:half] + self.levels[half:]).max() < 10 * COINCIDENT
-        if lopsided or (self.shaped and not mirrored):
-            raise InputError(
-                f"user {user + 1}'s constellation is not symmetric, so parity cannot ride on its signs; "
-                "design it with decoder=bit, or use link.code=none"
-            )
+        self.sendable = bool(not lopsided and (mirrored or not self.shaped))
 
     def information_bits(self) -> range:
         """Return the values that the code's k can take.

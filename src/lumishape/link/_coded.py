@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import betaincinv, entr
 
 from lumishape.evaluation import drawn_rates, term_rates
-from lumishape.link._alphabet import Alphabet
+from lumishape.link._alphabet import Alphabet, with_own_labels
 from lumishape.link._detector import detectors_for
 from lumishape.link._frames import Framing, framing_for
 from lumishape.link._settings import LinkSettings
 from lumishape.problem import Design, Draws, Problem, transmitter_of, unseen_channels
-from lumishape.runtime import ProgressBar, Stream, generator
+from lumishape.runtime import Array, InputError, ProgressBar, Stream, generator
 from lumishape.transmitter import LinearTransmitter
 
 LOST = 0.01  # the share of frames that may be lost
@@ -34,6 +34,7 @@ class CodedUser:
         self.bar = bar
         self.rng = generator(problem.seed, Stream.CODED_LINK, user)
         self.transmitter = transmitter_of(design)
+        self.mean_drives: list[Array] = []  # of each frame
         self.P = design.P
         if isinstance(self.transmitter, LinearTransmitter):
             self.alphabet = Alphabet(design, user, settings.frame_bits)
@@ -58,7 +59,9 @@ class CodedUser:
         """Send this user's symbols over the channel h [N], which includes A/σ; return their posteriors."""
         symbols = np.column_stack([self.rng.choice(len(p), len(own), p=p / p.sum()) for p in self.P])
         symbols[:, self.user] = own
-        y = self.transmitter.drive(symbols) @ h + self.rng.standard_normal(len(own))
+        drives = self.transmitter.drive(symbols)
+        self.mean_drives.append(drives.mean(axis=0))
+        y = drives @ h + self.rng.standard_normal(len(own))
         return self.detector_for(h).posteriors(y, self.user)
 
     def _received(self, labels: np.ndarray, h: np.ndarray) -> np.ndarray:
@@ -68,6 +71,7 @@ class CodedUser:
     def lost(self, framing: Framing, frames: int, allowed: int) -> int:
         """Send new frames, and return how many were lost; stop once that is more than `allowed`."""
         self.bar.note(f"user {self.user + 1} at {framing.rate:.3f} bit")
+        self.mean_drives = []
         lost = 0
         for done in range(0, frames, _BATCH):
             count = min(_BATCH, frames - done)
@@ -129,8 +133,10 @@ class CodedUser:
         return passing
 
 
-def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> list[dict[str, Any]]:
-    """Return each user's delivered rate, with what the matcher and the code lose of its GMI."""
+def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> tuple[list[dict[str, Any]], list[Array]]:
+    """Return each user's delivered rate, with what is lost of its GMI; and the mean drives of the confirming frames."""
+    design = with_own_labels(design)
+    mean_drives = []
     gmi = term_rates(design, problem.H[None] * problem.snr, True)[0].tolist()
     # A frame meets one channel, so no code beats the GMI that all but 1% of them have.
     drawn = np.concatenate([rates for _, _, rates in drawn_rates(design, Draws(problem), True)])
@@ -139,16 +145,29 @@ def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> lis
     with ProgressBar("coded frames", None, delay=2) as bar:
         served = [k for k in range(problem.K) if gmi[k] > _SERVED]
         for k in served:  # refuse before any frame is sent
-            Alphabet(design, k, settings.frame_bits)
+            if not Alphabet(design, k, settings.frame_bits).sendable:
+                raise InputError(_why_unsendable(problem, k))
         for k in range(problem.K):
             entry = {"information_rate": 0.0, "code_rate": 0.0, "frames": 0, "frame_errors": 0, "matcher_loss": 0.0}
             if k in served:
-                entry |= _delivery(CodedUser(problem, design, k, settings, bar), gmi[k], usable[k], settings.frames)
+                user = CodedUser(problem, design, k, settings, bar)
+                entry |= _delivery(user, gmi[k], usable[k], settings.frames)
+                mean_drives += user.mean_drives
             entry["exact_gmi"] = gmi[k]
             entry["channel_loss"] = gmi[k] - usable[k]
             entry["code_loss"] = usable[k] - entry["information_rate"] - entry["matcher_loss"]
             entries.append(entry)
-    return entries
+    return entries, mean_drives
+
+
+def _why_unsendable(problem: Problem, user: int) -> str:
+    remedy = "decoder=bit"
+    if problem.dimming is not None:
+        remedy = "decoder=bit and shaping=" + ("geometric" if problem.transmitter == "linear" else "uniform")
+    return (
+        f"user {user + 1}'s constellation is not symmetric, so parity cannot ride on its signs; "
+        f"design it with {remedy}, or use link.code=none"
+    )
 
 
 def _delivery(user: CodedUser, gmi: float, usable: float, frames: int) -> dict[str, Any]:

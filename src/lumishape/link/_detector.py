@@ -54,13 +54,14 @@ class LinearDetector:
     def __init__(self, transmitter: LinearTransmitter, P: Array, h: Array) -> None:
         self.gains = transmitter.gains(h)
         self.amplitudes = transmitter.amplitudes
+        self.offset = float(h @ transmitter.bias)
         self.P = P
 
     def posteriors(self, y: Array, stream: int) -> Array:
         """Return [n, M]: P(m | y) ∝ p_m·Σ_j mass_j·exp(-(y - gain·a_m - level_j)²/2), over interfering levels j."""
         others = np.arange(len(self.gains)) != stream
         levels, masses = _interference(self.gains[others], self.P[others], self.amplitudes[others])
-        points = (y[:, None] - self.gains[stream] * self.amplitudes[stream]).ravel()
+        points = (y[:, None] - self.offset - self.gains[stream] * self.amplitudes[stream]).ravel()
         likelihood = np.empty_like(points)
         _mixture(points, np.searchsorted(levels, points - _WINDOW), levels, masses, likelihood)
         joint = likelihood.reshape(len(y), -1) * self.P[stream]

@@ -1,6 +1,7 @@
 """The link's settings; docs/link.md explains them."""
 
 import importlib.util
+import math
 from dataclasses import dataclass
 
 from lumishape.problem import Problem, allowed_orders
@@ -51,6 +52,8 @@ class LinkSettings:
 
 
 def check_link(problem: Problem, settings: LinkSettings) -> None:
+    if problem.dimming is not None and not math.isclose(2 * settings.bias, settings.max_drive):
+        raise InputError("with dimming, drives span 0 to link.max_drive; set link.bias to half of that, its middle")
     if settings.code == "none":
         return
     if importlib.util.find_spec("sionna") is None:

@@ -9,9 +9,10 @@ from scipy.special import betaincinv, stdtrit
 
 from lumishape.evaluation import standard_error, term_rates
 from lumishape.link._detector import detectors_for
+from lumishape.link._light import sent_light
 from lumishape.link._settings import LinkSettings
 from lumishape.link._transmitter import LinkTransmitter
-from lumishape.problem import Design, Problem, unseen_channels
+from lumishape.problem import Design, Problem, steady_of, unseen_channels
 from lumishape.runtime import Array, ProgressBar, Stream, generator
 from lumishape.transmitter import label_bits
 
@@ -26,7 +27,10 @@ def simulate_link(problem: Problem, design: Design, settings: LinkSettings) -> d
         return link
     from lumishape.link._coded import coded_rates  # imports torch
 
-    users = [user | coded for user, coded in zip(link["users"], coded_rates(problem, design, settings), strict=True)]
+    entries, mean_drives = coded_rates(problem, design, settings)
+    users = [user | coded for user, coded in zip(link["users"], entries, strict=True)]
+    if mean_drives:
+        link["frame_mean_light"], link["worst_frame_light"] = sent_light(mean_drives, steady_of(problem))
     return link | {"users": users, "delivered_sum_rate": sum(user["information_rate"] for user in users)}
 
 
@@ -58,6 +62,7 @@ class _UncodedLink:
         self.reported_rates = term_rates(self.sent, problem.H[None] * problem.snr, False)[0]
         self.served = (self.reported_rates > 0) & varies
         self.detector_for = detectors_for(self.sender.transmitter, self.sent.P)
+        self.mean_drives: list[Array] = []  # of each block
         self.lowest_current = math.inf
         self.highest_current = -math.inf
 
@@ -66,6 +71,7 @@ class _UncodedLink:
         block = self.sender.send(self.rng)
         self.lowest_current = min(self.lowest_current, block.currents.min())
         self.highest_current = max(self.highest_current, block.currents.max())
+        self.mean_drives.append((block.currents.mean(axis=1) - self.settings.bias) / self.settings.peak)
         H = unseen_channels(problem, 1, self.rng)[0] * problem.snr
         noise = self.rng.standard_normal((problem.K, self.settings.block_length))
         y = H @ (block.currents - self.settings.bias) / self.settings.peak + noise
@@ -125,6 +131,7 @@ def _uncoded(problem: Problem, design: Design, settings: LinkSettings) -> dict[s
     users = [each for each in decoders if each["user"] == each["stream"]]
     drive_range = [float(link.lowest_current), float(link.highest_current)]
     found = {"blocks": len(blocks), "block_length": n, "drive_range": drive_range, "users": users}
+    found["mean_light"], found["worst_block_light"] = sent_light(link.mean_drives, steady_of(problem))
     if len(decoders) > len(users):
         found["streams"] = decoders
     return found

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.precoding._vector import flattened, split
-from lumishape.problem import Design, Problem, linear_transmitter, moves_levels, shapes_probabilities
+from lumishape.problem import Design, Problem, linear_transmitter, moves_levels, shapes_probabilities, steady_of
 from lumishape.rates import Decoding
 from lumishape.runtime import Array
-from lumishape.transmitter import gray_labels
+from lumishape.transmitter import dimmed, gray_labels
 
 _BLURRED = 0.05  # of σ, and of the peak: levels this close are sent as one
 
@@ -53,6 +53,9 @@ def finished_design(problem: Problem, point: Point, shares: Array | None = None,
             if merge and problem.decoder == "symbol":
                 gain = np.abs(problem.H @ W[:, s]).max() * problem.snr
                 _merge(P[s, :order], amplitudes[s, :order], _BLURRED / max(gain, 1), shapes_probabilities(problem))
+    bias = None
+    if (steady := steady_of(problem)) is not None:
+        W, bias = dimmed(W, (P * amplitudes).sum(axis=1), steady)
     return Design(
         W,
         P,
@@ -60,6 +63,7 @@ def finished_design(problem: Problem, point: Point, shares: Array | None = None,
         decoding=point.decoding,
         shares=shares if problem.access == "rsma" else None,
         orders=point.orders,
+        bias=bias,
         labels=labels if problem.decoder == "bit" else None,
     )
 

@@ -10,7 +10,15 @@ import numpy as np
 
 from lumishape.precoding._closed_form import regularised_inverse, shared_beam
 from lumishape.precoding._point import Point, joined
-from lumishape.problem import Problem, allowed_orders, moves_levels, shapes_probabilities, stream_count
+from lumishape.problem import (
+    Problem,
+    allowed_orders,
+    blocked_drives,
+    keeps_symmetry,
+    moves_levels,
+    shapes_probabilities,
+    stream_count,
+)
 from lumishape.rates import Decoding, decoding_for
 from lumishape.runtime import Array
 from lumishape.transmitter import at_full_power, even_levels, reach_of_drives, rows_shrunk_to_fit, uniform_pmfs, within
@@ -31,7 +39,8 @@ class Starts:
         self.rng = rng
         self.access = problem.access
         self.zero_forcing = zero_forcing
-        self.symmetric = problem.decoder == "bit"
+        self.symmetric = keeps_symmetry(problem)
+        self.steady = float(blocked_drives(problem).mean())
         self.serves_everyone = problem.objective == "max_min"
         self.free_P = shapes_probabilities(problem)
         self.free_amplitudes = moves_levels(problem)
@@ -194,4 +203,18 @@ class Starts:
             noise = 0.0 if self.symmetric else rng.normal(size=P.shape) * 0.3 / self.M
             stretch = rng.uniform(1.0, 1.3 if self.symmetric else 2.0, (self.S, 1))
             amplitudes = np.where(within(orders, self.M), np.clip(amplitudes * stretch + noise, -1, 1), 1.0)
+        if shaped and self.steady:
+            return self._skewed(P, amplitudes)
+        return P, amplitudes
+
+    def _skewed(self, P: Array, amplitudes: Array) -> tuple[Array, Array]:
+        """Lean each constellation towards the end of the range that a dimmed lamp is near."""
+        side = np.sign(self.steady)
+        lean = self.rng.random((self.S, 1)) * -math.log(1 - abs(self.steady))
+        if self.free_P:
+            P = P * np.exp(side * lean * amplitudes)
+            P /= P.sum(axis=1, keepdims=True)
+        elif self.free_amplitudes:
+            distances = (1 - side * amplitudes) / 2  # from that end
+            amplitudes = np.where(P > 0, side * (1 - 2 * distances ** np.exp(1.5 * lean)), amplitudes)
         return P, amplitudes

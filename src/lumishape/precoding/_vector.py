@@ -43,7 +43,7 @@ def free_blocks(N: int, M: int, orders: tuple[int, ...], kinds: list[int], by_ro
     blocks = [(row[0], row[-1] + 1, PRECODER) for row in (W if by_row else [W.ravel()])]
     for kind, rows in ((PMF, P), (AMPLITUDES, amplitudes)):
         if kind in kinds:
-            blocks += [(row[0], row[0] + order, kind) for row, order in zip(rows, orders, strict=True)]
+            blocks += [(row[0], row[0] + order, kind) for row, order in zip(rows, orders, strict=True) if order]
     return Blocks(*(np.array(column, np.int64) for column in zip(*blocks, strict=True)))
 
 

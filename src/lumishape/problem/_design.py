@@ -39,9 +39,10 @@ class Design:
         shares: how the users split the rate of a common stream [K]; by default equally.
         orders: how many of its first levels each stream uses [S]; by default all M.
         labels: each level's bits as an integer [S, M]; by default a Gray code.
+        bias: added to each LED's drive [N], by default 0. It takes its size from the room that W's row has.
         nonlinear: the table or the network that stands in place of W.
 
-    `dataclasses.replace` derives anew the labels, orders and decoding that took their defaults, unless it changes them.
+    `dataclasses.replace` derives anew the fields that took their defaults, unless it changes them.
 
     >>> Design([[1.0]], [[0.5, 0.0, 0.5]]).amplitudes.tolist()
     [[-1.0, 0.0, 1.0]]
@@ -54,6 +55,7 @@ class Design:
     shares: Array | None = field(default=None, kw_only=True)
     orders: Integers = field(default=_DERIVED, kw_only=True)
     labels: Integers = field(default=_DERIVED, kw_only=True)
+    bias: Array = field(default=_DERIVED, kw_only=True)
     nonlinear: NonlinearTransmitter | None = field(default=None, kw_only=True)
     # The fields that took their defaults. Only `replace` passes this, as it hands those on like given ones.
     _defaults: InitVar[Mapping[str, Any] | None] = field(default=None, kw_only=True)
@@ -70,6 +72,7 @@ class Design:
             shares: ArrayLike | None = None,
             orders: ArrayLike | None = None,
             labels: ArrayLike | None = None,
+            bias: ArrayLike | None = None,
             nonlinear: NonlinearTransmitter | None = None,
         ) -> None: ...
 
@@ -91,6 +94,12 @@ class Design:
             levels_given = False
         amplitudes = self.amplitudes if levels_given else even_levels(self.orders, M)
         self._set("amplitudes", frozen_array("amplitudes", amplitudes))
+        N = self.nonlinear.num_leds if self.nonlinear else len(np.asarray(self.W))
+        self._set("bias", frozen_array("bias", np.zeros(N) if self.bias is None else self.bias))
+        if self.bias.shape != (N,):
+            raise InputError(f"bias must be {N} numbers, one for each LED (got shape {self.bias.shape})")
+        if self.nonlinear and self.bias.any():
+            raise InputError("a nonlinear design's drives include its bias, so it takes no other")
         self._check_feasible()
         decoding, shares = checked_decoding(self.decoding, self.shares, S)
         self._set("decoding", decoding)
@@ -103,6 +112,8 @@ class Design:
             self._check_labels()
         else:
             defaults["labels"] = self.labels
+        if not self.bias.any():
+            defaults["bias"] = self.bias
         if self.orders.min() == M:
             defaults["orders"] = self.orders
         if max(map(len, decoding)) == 1:
@@ -158,6 +169,7 @@ class Design:
         if checked_decoding(self.decoding, self.shares, S)[0] != decoding_for("linear", range(S)):
             raise InputError("a nonlinear design's users decode only their own symbols, so it takes no decoding")
         check_integer("M", M, 1, MAX_M)
+        self.nonlinear.check(S, M)
 
     def _check_feasible(self) -> None:
         P = self.P
@@ -192,7 +204,7 @@ def transmitter_of(design: Design) -> LinearTransmitter | NonlinearTransmitter:
 
 def linear_transmitter(design: Design) -> LinearTransmitter:
     assert design.W is not None
-    return LinearTransmitter(design.W, design.amplitudes)
+    return LinearTransmitter(design.W, design.amplitudes, design.bias)
 
 
 def checked_design(design: object, source: str) -> Design:

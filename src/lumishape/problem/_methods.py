@@ -19,6 +19,7 @@ PAPER_SCOPE: Supports = {
     "shaping": ("pcs", "uniform"),
     "objective": ("mean",),
     "weights": (False,),
+    "dimming": (False,),
     "access": ("linear",),
     "decoder": ("symbol",),
     "order": ("fixed",),
@@ -44,7 +45,7 @@ class FullMethod:
     """Every part that a method may have, with its default. Inherit from it, or define just the parts you need."""
 
     # The values that it takes of a Problem's shaping, objective, access, decoder, order and transmitter, and whether
-    # it takes "weights". A choice that is left out is not limited.
+    # it takes "weights" and "dimming". A choice that is left out is not limited.
     supports: ClassVar[Supports] = {}
     any_channel: ClassVar[bool] = False  # true for a trained model that designs for other channels too
     any_snr: ClassVar[bool] = False  # likewise for other A/σ
@@ -86,9 +87,9 @@ def require_support(method: FullMethod, problem: Problem, name: str) -> None:
     if not isinstance(method.supports, Mapping):  # a user's method may mean something else by that name
         return
     for choice, values in method.supports.items():
-        if choice == "weights":
-            value: object = problem.weights is not None
-            wanted = "weights"
+        if choice in ("weights", "dimming"):
+            value: object = getattr(problem, choice) is not None
+            wanted = choice
         else:
             value = getattr(problem, choice, values[0])
             wanted = f"{choice}={value} (only {', '.join(map(str, values))})"

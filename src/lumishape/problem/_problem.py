@@ -21,8 +21,9 @@ from lumishape.runtime import (
     check_number,
     frozen_array,
 )
-from lumishape.transmitter import reach_of_drives
+from lumishape.transmitter import reach_of_drives, steady_drives
 
+_LEAST_DIMMING = 1e-9
 CHOICES = {
     "shaping": ("pcs", "uniform", "geometric", "joint"),
     "objective": ("mean", "outage", "max_min"),
@@ -53,6 +54,7 @@ class Problem:
         decoder: "symbol" for the mutual information, or "bit" for the rate of a bit-wise decoder.
         order: "fixed" at M for all, or the "best" power of two up to M for each user.
         transmitter: a "linear" precoder, or a "nonlinear" one, which sends any drives for each combination of symbols.
+        dimming: the LEDs' mean light as a share of their peak, one for all or one each [N]; by default not limited.
 
     >>> problem = Problem(Room(), M=8, snr_db=60)
     >>> problem.K, problem.N
@@ -74,6 +76,7 @@ class Problem:
     decoder: str = field(default="symbol", kw_only=True)
     order: str = field(default="fixed", kw_only=True)
     transmitter: str = field(default="linear", kw_only=True)
+    dimming: float | Array | None = field(default=None, kw_only=True)
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -95,6 +98,7 @@ class Problem:
             decoder: str = ...,
             order: str = ...,
             transmitter: str = ...,
+            dimming: ArrayLike | None = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -129,6 +133,22 @@ class Problem:
             )
         if self.weights is not None:
             self._check_weights()
+        if self.dimming is not None:
+            self._check_dimming()
+
+    def _check_dimming(self) -> None:
+        if np.isscalar(self.dimming):
+            check_number("dimming", self.dimming, 0, 1, "()")
+        levels = frozen_array("dimming", self.dimming)
+        if levels.shape not in ((), (self.N,)):
+            raise InputError(f"dimming must be one level, or one for each of {self.N} LEDs (got {levels.tolist()})")
+        for level in levels.ravel().tolist():
+            check_number("dimming", level, 0, 1, "()")
+            if min(level, 1 - level) < _LEAST_DIMMING:
+                raise InputError(
+                    f"dimming={level} is within {_LEAST_DIMMING:g} of dark or of the peak, where no signal fits"
+                )
+        object.__setattr__(self, "dimming", levels if levels.ndim else float(levels))
 
     def _check_weights(self) -> None:
         weights = frozen_array("weights", self.weights)
@@ -201,6 +221,22 @@ def shapes_probabilities(problem: Problem) -> bool:
 
 def moves_levels(problem: Problem) -> bool:
     return problem.shaping in ("geometric", "joint")
+
+
+def steady_of(problem: Problem) -> Array | None:
+    """Return the mean drives [N] that the dimming asks for, if there is any."""
+    return None if problem.dimming is None else steady_drives(np.full(problem.N, problem.dimming))
+
+
+def blocked_drives(problem: Problem) -> Array:
+    """Return the drives [N] whose steady light a receiver blocks: the dimming's, or else the middle of the range."""
+    steady = steady_of(problem)
+    return np.zeros(problem.N) if steady is None else steady
+
+
+def keeps_symmetry(problem: Problem) -> bool:
+    """Whether constellations must be symmetric, as amplitude shaping needs. Dimming is worth more than that."""
+    return problem.decoder == "bit" and problem.dimming is None
 
 
 def user_weights(problem: Problem) -> Array:

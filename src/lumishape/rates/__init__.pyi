@@ -11,7 +11,7 @@ from ._kernel import Work, mean_rate, new_work, set_gains
 from ._outage import tail_mean, worst_draws
 from ._spectrum import Symbols, symbols_of
 from ._tables import Receiver, add_table_draws, cells_of, rate_of_cells, table_rate, table_rates
-from ._terms import Terms, shared_out, stream_rates, term_gains, terms_of
+from ._terms import Terms, shared_out, stream_rates, term_gains, terms_of, with_cancelled_stream
 
 __all__ = [
     "BAND",
@@ -61,5 +61,6 @@ __all__ = [
     "term_gains",
     "terms_of",
     "user_rates",
+    "with_cancelled_stream",
     "worst_draws",
 ]

@@ -29,12 +29,17 @@ def terms_of(decoding: Decoding) -> Terms:
     return Terms(np.array(users), np.array(streams), np.array(cancelled, np.float64))
 
 
+def with_cancelled_stream(terms: Terms) -> Terms:
+    """Return the terms with one more stream, which everybody knows beforehand."""
+    return terms._replace(cancelled=np.column_stack([terms.cancelled, np.ones(len(terms.users))]))
+
+
 def term_gains(G: Array, terms: Terms, believed: Array | None = None) -> Array:
     """Return [..., T, S], what is left of the gains G [..., K, S] after each term's cancellations.
 
     A receiver subtracts a decoded stream at the gain that it believes, by default the true one.
     """
-    if len(terms.users) == G.shape[-2]:
+    if not terms.cancelled.any():
         return G
     rows = G[..., terms.users, :]
     return np.asarray(rows - terms.cancelled * (rows if believed is None else believed[terms.users]))

@@ -6,15 +6,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from lumishape.evaluation import objective_metric
 from lumishape.report._names import AXES, METRICS, phrase
 from lumishape.report._runs import Run, grouped, is_number, needed_keys, objective_metrics, values_of, varying_keys
 from lumishape.report._style import RATE, canvas, legend, look
 
 _FITS = 34  # letters along a panel's height
 _SEEDS = ("seed", "channel.seed")
+_LEVELS: dict[str, tuple[str, dict[str, Any]]] = {
+    "swing_cut_rate": ("Swing cut to fit", {"color": "0.45", "linestyle": "--"}),
+    "part_time_rate": ("Full swing, part of the time", {"color": "0.45", "linestyle": ":"}),
+}
+_SAME_LEVEL = 0.01  # relative
 Measure = Callable[[Run], tuple[Any, float]]  # a value and its standard error
 
 
@@ -59,7 +66,26 @@ def _pooled(runs: Sequence[Run], measure: Measure) -> tuple[float, float]:
     return float(means.mean()), float(errors.max())
 
 
-def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False) -> Figure:
+def _draw_levels(axes: Axes, runs: Sequence[Run], plan: Layout, levels: Sequence[str]) -> dict[str, Any]:
+    """Draw metrics that stand beside the runs' own, such as a baseline. Series that agree on one share its line."""
+    entries = {}
+    for metric in levels:
+        name, style = _LEVELS[metric]
+        drawn: list[np.ndarray] = []
+        for series in grouped([run for run in runs if is_number(run.metric(metric))], plan.series).values():
+            groups = grouped(series, [plan.x] if plan.x else [])
+            curve = np.array(sorted((*x, np.mean([run.metric(metric) for run in each])) for x, each in groups.items()))
+            if any(other.shape == curve.shape and np.allclose(other, curve, _SAME_LEVEL) for other in drawn):
+                continue
+            drawn.append(curve)
+            if plan.x:
+                (entries[name],) = axes.plot(*curve.T, marker="_", markersize=6, linewidth=0.9, **style)
+            else:
+                entries[name] = axes.axvline(curve[0, 0], linewidth=0.9, **style)
+    return entries
+
+
+def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False, levels: Sequence[str] = ()) -> Figure:
     plan = layout(runs)
     order = list(grouped(runs, plan.series))
     if plan.x is None:
@@ -72,6 +98,7 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
         )
         axes.set(xlabel=name, ylim=(len(order) - 0.5, -0.5))
         axes.xaxis.set_major_locator(MaxNLocator(4))
+        legend(figure, _draw_levels(axes, runs, plan, levels))
         return figure
     panels, entries = grouped(runs, plan.panels), {}
     # Where alpha is also what each run was scored under, a non-robust curve must not read as designed for it.
@@ -85,6 +112,7 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
             ys = np.where(ys > 0, ys, np.nan) if log else ys
             bars = errors if errors.any() else None
             entries[phrase(names, key)] = axes.errorbar(xs, ys, bars, capsize=2, **look(order.index(key))).lines[0]
+        entries |= _draw_levels(axes, members, plan, levels)
         along = "α that the design is made for" if plan.x == "alpha" and not scored_alike else AXES.get(plan.x, plan.x)
         upright = name if len(name) <= _FITS else name.replace(f" ({RATE})", f"\n({RATE})")
         axes.set(xlabel=along, ylabel=upright, title=phrase(plan.panels, panel))
@@ -137,9 +165,16 @@ def rates(runs: Sequence[Run], metric: str) -> Figure:
         return run.metric(metric), error or 0.0
 
     unsaid = metric in ("min_user_rate", "weighted_sum_rate") and any(run.uncertain for run in runs)
-    return _compare(
-        _beside_nonrobust(runs, metric), measure, f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({RATE})"
-    )
+    name = f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({RATE})"
+    levels = []
+    if all(_is_objective(run, metric) for run in runs):
+        levels += ["swing_cut_rate", "part_time_rate"]
+    return _compare(_beside_nonrobust(runs, metric), measure, name, levels=levels)
+
+
+def _is_objective(run: Run, metric: str) -> bool:
+    objective = run.metric(objective_metric(run.result.scored, run.fixed))
+    return is_number(objective) and is_number(run.metric(metric)) and math.isclose(objective, run.metric(metric))
 
 
 def link(runs: Sequence[Run], quantity: str) -> Figure:

@@ -13,7 +13,7 @@ from lumishape.results import Result, seed_places_users
 
 
 def describe(result: Result) -> str:
-    return "\n".join([*_rates(result), *_link(result.link or {}, result.metrics)])
+    return "\n".join([*_rates(result), *_link(result.link or {}, result.metrics), *_flicker(result)])
 
 
 def _listed(values: Any, form: str = ".3f") -> str:
@@ -41,6 +41,13 @@ def _rates(result: Result) -> Iterator[str]:
         )
     if "linear_gain" in metrics:
         yield f"gain over the solver's best linear design: {show('linear_gain')}, on its {show('linear_rate')}"
+    if "dimming_gain" in metrics:
+        yield (
+            f"gain over today's dimming: {show('dimming_gain')}; a cut swing gets {show('swing_cut_rate')}, and a full "
+            f"one for part of the time {show('part_time_rate')}"
+        )
+    if lit := result.illuminance:
+        yield f"illuminance: mean {lit['mean']:.4g} lx, least {lit['least']:.4g} lx, ratio {lit['ratio']:.2f}"
     if "mean_gain" in metrics:
         yield f"gain over the solver's non-robust design: informed {show('mean_gain')}, fixed {show('fixed_gain')}"
     for name in objective_metrics([Run(Path(), result)]):
@@ -66,6 +73,18 @@ def _rates(result: Result) -> Iterator[str]:
     if walk := result.walk:
         rates = f"mean {measured(walk, 'mean_sum_rate')}, outage {measured(walk, 'outage_sum_rate')}"
         yield f"walking: {rates}, with {walk['design_seconds'] * 1e3:.3g} ms per design"
+
+
+def _flicker(result: Result) -> Iterator[str]:
+    link = result.link or {}
+    if result.problem.dimming is None:
+        return
+    for mean, worst, unit in (
+        ("mean_light", "worst_block_light", "block"),
+        ("frame_mean_light", "worst_frame_light", "coded frame"),
+    ):
+        if mean in link:
+            yield f"light sent: mean {_listed(link[mean], '.4f')}; in the worst {unit} {_listed(link[worst], '.4f')}"
 
 
 def _seed_sweep(result: Result) -> str:

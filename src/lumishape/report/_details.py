@@ -202,3 +202,16 @@ def coverage(results: Named) -> Figure:
         axes.grid(False)
     legend(figure, entries)
     return figure
+
+
+def illuminance(results: Named) -> Figure:
+    figure, all_axes = canvas(len(results), height=3.0)
+    for axes, (name, result) in zip(all_axes, results.items(), strict=True):
+        grid = result.illuminance or {}
+        mesh = axes.pcolormesh(grid["x"], grid["y"], grid["lux"], cmap="cividis", rasterized=True)
+        figure.colorbar(mesh, ax=axes, label="Illuminance (lx)", shrink=0.8)
+        entries = floor_plan(axes, result.problem.room)
+        axes.set_title(f"{name}\nmean {grid['mean']:.4g} lx, least {grid['least']:.4g} lx".strip())
+        axes.grid(False)
+    legend(figure, entries)
+    return figure

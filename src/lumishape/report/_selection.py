@@ -23,6 +23,7 @@ _KINDS = (
     "distribution",
     "room",
     "coverage",
+    "illuminance",
     "region",
     "link",
     "walk",
@@ -102,6 +103,8 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     yield from _side_by_side("room", "The room from above.", _details.rooms, list(placed.values()), 4)
     mapped = [run for run in runs if run.result.coverage]
     yield from _side_by_side("coverage", "Coverage on the estimated channel.", _details.coverage, mapped, 6)
+    lit = [run for run in runs if run.result.illuminance]
+    yield from _side_by_side("illuminance", "Illuminance at the users' height.", _details.illuminance, lit, 6)
 
 
 def drawings(runs: Sequence[Run]) -> list[Drawing]:

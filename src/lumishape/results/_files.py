@@ -29,6 +29,7 @@ _PLAIN = (
     "link",
     "coverage",
     "walk",
+    "illuminance",
 )
 
 

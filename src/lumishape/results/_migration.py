@@ -6,7 +6,7 @@ from typing import Any
 # What each format, and those before it, did without a key for it. Designs lack only fields whose defaults fit.
 _IMPLIED: dict[int, dict[str, Any]] = {
     1: {"eval_sampler": "random", "access": "linear", "decoder": "symbol", "order": "fixed", "eval_draws": 2000},
-    2: {"transmitter": "linear"},
+    2: {"transmitter": "linear", "dimming": None},
 }
 
 

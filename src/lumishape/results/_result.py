@@ -10,7 +10,7 @@ from lumishape.problem import CHOICES, Design, Problem
 from lumishape.runtime import Array, InputError, build_target, whole_numbers
 
 Config = Mapping[str, Any]
-_PROBLEM_KEYS = ("M", "snr_db", "alpha", "weights", "outage_level", "seed", *CHOICES)
+_PROBLEM_KEYS = ("M", "snr_db", "alpha", "weights", "outage_level", "seed", "dimming", *CHOICES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,7 @@ class Result:
     link: Mapping[str, Any] | None = None
     coverage: Mapping[str, Any] | None = None
     walk: Mapping[str, Any] | None = None
+    illuminance: Mapping[str, Any] | None = None
     linear_design: Design | None = None  # the one behind a nonlinear run's `linear_gain`
     model: object = None  # from the run's checkpoint
 

@@ -26,7 +26,8 @@ def _folder(package: Path) -> Path:
     processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), _config.CPU_NAME, _config.CPU_FEATURES
     digest = hashlib.sha256(repr((processor, numba.__version__)).encode())
     ours = Path(__file__).parents[1]
-    for folder in sorted({package, *(ours / name for name in _CALLED_BY_OTHERS)}):
+    owner = ours / package.relative_to(ours).parts[0] if package.is_relative_to(ours) else package
+    for folder in sorted({package, owner, *(ours / name for name in _CALLED_BY_OTHERS)}):
         for path in sorted(folder.glob("*.py")):
             digest.update(path.read_bytes())
     root = _config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"

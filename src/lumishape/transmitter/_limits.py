@@ -1,6 +1,7 @@
 """The limit on drives: every LED stays within [-1, 1], in units of its peak amplitude A, whatever the symbols.
 
-A precoder W meets it for amplitudes within ±1 if no row's L1 norm exceeds 1. `_projection.py` has the nearest such W.
+A precoder W meets it for amplitudes within ±1 if no row's L1 norm exceeds 1. `_projection.py` has the nearest such W,
+and `_dimming.py` the limit on mean light.
 """
 
 import numpy as np
@@ -15,10 +16,13 @@ def peak_drives(W: Array) -> Array:
     return np.asarray(np.abs(W).sum(axis=-1))
 
 
-def check_peaks(W: Array) -> None:
+def check_peaks(W: Array, bias: Array) -> None:
     peaks = peak_drives(W)
     if peaks.max() > 1 + TOLERANCE:
         raise InputError(f"infeasible design: row {peaks.argmax() + 1} of W has L1 norm {peaks.max():.7g} > 1")
+    peaks = peaks + np.abs(bias)
+    if peaks.max() > 1 + TOLERANCE:
+        raise InputError(f"infeasible design: with its bias, LED {peaks.argmax() + 1} reaches ±{peaks.max():.7g} > 1")
 
 
 def check_drives(drives: Array) -> None:

@@ -15,10 +15,11 @@ def gains_of(channels: Array, W: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LinearTransmitter:
-    """x = Σ_s W[:, s] · amplitudes[s, symbol of stream s], for `W` [N, S] and `amplitudes` [S, M]."""
+    """x = bias + Σ_s W[:, s] · amplitudes[s, symbol of stream s], for `W` [N, S] and `amplitudes` [S, M]."""
 
     W: Array
     amplitudes: Array
+    bias: Array
 
     @property
     def num_leds(self) -> int:
@@ -29,14 +30,14 @@ class LinearTransmitter:
         if self.W.shape[1] != S or self.amplitudes.shape != (S, M):
             shapes = f"{self.W.shape}, {(S, M)} and {self.amplitudes.shape}"
             raise InputError(f"W, P and amplitudes must be N×K, K×M and K×M (got {shapes})")
-        check_peaks(self.W)
+        check_peaks(self.W, self.bias)
         if np.abs(self.amplitudes).max() > 1 + TOLERANCE:
             raise InputError("infeasible design: an amplitude lies outside [-1, 1]")
 
     def drive(self, symbols: np.ndarray) -> Array:
         """Return drives [..., N] for level numbers [..., S]."""
         streams = np.arange(len(self.amplitudes))
-        return np.asarray(self.amplitudes[streams, symbols] @ self.W.T)
+        return np.asarray(self.amplitudes[streams, symbols] @ self.W.T + self.bias)
 
     def gains(self, channels: Array) -> Array:
         """Return each stream's gain [..., S] over `channels` [..., N]."""
@@ -44,4 +45,4 @@ class LinearTransmitter:
 
     def arrays(self) -> dict[str, Array]:
         """Return what a lab needs beside the constellations, by name."""
-        return {"W": self.W}
+        return {"W": self.W, "drive_bias": self.bias}

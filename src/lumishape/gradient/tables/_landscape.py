@@ -5,13 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lumishape.gradient._light import Light, unpriced
 from lumishape.gradient.tables._ascent import LEAST_LOG_P, Steps, ascend_table
 from lumishape.gradient.tables._objective import TableObjective, Variables, masses_of, table_value
-from lumishape.precoding.tables import Table
-from lumishape.problem import Problem, allowed_orders, shapes_probabilities, user_weights
+from lumishape.precoding.tables import Table, dimmed_table
+from lumishape.problem import (
+    Problem,
+    allowed_orders,
+    blocked_drives,
+    keeps_symmetry,
+    shapes_probabilities,
+    steady_of,
+    user_weights,
+)
 from lumishape.rates import (
     Outcome,
-    Weighting,
     decoding_for,
     moved_multipliers,
     new_densities,
@@ -23,7 +31,9 @@ from lumishape.runtime import STOP, Array
 from lumishape.transmitter import combinations, gray_labels, reach_of_drives
 
 _RIDGE = 1e-4  # relative to the strongest direction
-_ROUND = 25  # iterations between moves of the multipliers, under max_min
+_ROUND, _DIMMED_ROUND = 25, 12  # iterations between moves of the multipliers
+_LIGHT_PENALTY = 2.0  # per bit and per LED, on a mean drive in units of the room that its LED has
+_RIDGE_PER_PENALTY = 0.3  # the penalty bends the objective also where no user sees a change
 _FIRST_SHARPNESS, _MOST_SHARPNESS = 5.0, 20.0  # of the soft minimum: per bit, or per mean rate below 1 bit
 
 
@@ -42,7 +52,8 @@ class TableLandscape:
         self.channels = np.ascontiguousarray(channels.swapaxes(0, 1))
         self.fixed = fixed
         self.rough = rough
-        self.reach = float(reach_of_drives(channels).max())
+        self.light = unpriced(steady_of(problem))
+        self.reach = float(reach_of_drives(channels * (1 + np.abs(blocked_drives(problem)))).max())
         self.terms = terms_of(decoding_for("linear", range(problem.K)))
         self.weighting = new_weighting(self.terms, user_weights(problem), problem.objective == "max_min")
         weights = self.weighting.weights
@@ -54,37 +65,82 @@ class TableLandscape:
             metric=np.ascontiguousarray(metric),
             ridge=float(_RIDGE * (metric**2).sum(axis=0).max() + 1e-300),
             shapes=shapes_probabilities(problem),
-            symmetric=problem.decoder == "bit",
+            symmetric=keeps_symmetry(problem),
             pace=float(1 / weights.max()),
         )
 
     def score(self, table: Table) -> TablePeak:
-        return self._ascend(table, self.weighting, 0, 0.0)._replace(converged=True)
+        """Return the exact objective, after dimming the table if that must be."""
+        table = dimmed_table(self.problem, table)
+        objective, point = self._compiled_form(table)
+        outcome = new_outcome(self.terms)
+        return TablePeak(table, table_value(objective, self.weighting, point, _like(point), outcome), outcome)
 
     def climb(self, table: Table, iterations: int, tolerance: float) -> TablePeak:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
-        if not self.weighting.max_min:
-            return self._ascend(table, self.weighting, iterations, tolerance)
-        # The method of multipliers on a soft minimum, as for linear designs.
-        best = exact = self.score(table)
+        if not iterations:
+            return self.score(table)
+        if self.weighting.max_min or self.problem.dimming is not None:
+            return self._climb_with_multipliers(dimmed_table(self.problem, table), iterations, tolerance)
+        objective, point = self._compiled_form(table)
+        outcome = new_outcome(self.terms)
+        value, made = ascend_table(objective, self.weighting, self.steps, point, outcome, iterations, tolerance, STOP)
+        return TablePeak(_table_at(point, table), value, outcome, made < iterations)
+
+    def _climb_with_multipliers(self, table: Table, iterations: int, tolerance: float) -> TablePeak:
+        """The method of multipliers, as for linear designs: on a soft minimum, and on the mean light."""
         weighting = self.weighting
-        for done in range(math.ceil(iterations / _ROUND)):
-            typical_rate = min(max(exact.outcome.users.mean(), 1e-3 * min(self.reach, 1) ** 2), 1.0)
-            sharpness = min(_FIRST_SHARPNESS * 2.0 ** min(done, 8), _MOST_SHARPNESS)
-            weighting = weighting._replace(sharpness=float(sharpness / typical_rate))
-            smooth = self._ascend(exact.table, weighting, min(_ROUND, iterations), tolerance)
-            weighting = moved_multipliers(self.terms, weighting, smooth.outcome)
-            last_value = exact.value
-            exact = self.score(smooth.table)
-            best = max(best, exact, key=lambda peak: peak.value)
-            if done > 1 and abs(exact.value - last_value) <= tolerance * abs(last_value):
-                return best
-        return best._replace(converged=False)
+        steps = self.steps
+        objective, point = self._compiled_form(table)
+        outcome = new_outcome(self.terms)
+        slopes = _like(point)
+        start = TablePeak(table, table_value(objective, weighting, point, slopes, outcome), outcome)
+        dimmed = self.problem.dimming is not None
+        light = self.light
+        if dimmed:
+            light = self._first_light(
+                start.value, point.drives, slopes.drives * masses_of(point.log_P, objective.symbols)
+            )
+            steps = steps._replace(ridge=steps.ridge + _RIDGE_PER_PENALTY * float(light.penalties.max()))
+
+        length = min(_DIMMED_ROUND if dimmed else _ROUND, iterations)
+        last_value = -math.inf
+        settled = False
+        for done in range(math.ceil(iterations / length)):
+            if weighting.max_min:
+                typical_rate = min(max(outcome.users.mean(), 1e-3 * min(self.reach, 1) ** 2), 1.0)
+                sharpness = min(_FIRST_SHARPNESS * 2.0 ** min(done, 8), _MOST_SHARPNESS)
+                weighting = weighting._replace(sharpness=float(sharpness / typical_rate))
+            outcome = new_outcome(self.terms)
+            stand_in = objective._replace(light=light)
+            value, _ = ascend_table(stand_in, weighting, steps, point, outcome, length, tolerance, STOP)
+            if weighting.max_min:
+                weighting = moved_multipliers(self.terms, weighting, outcome)
+            if dimmed:
+                light = light.moved(point.drives @ masses_of(point.log_P, objective.symbols))
+            settled = done > 1 and abs(value - last_value) <= tolerance * abs(last_value)
+            if settled:
+                break
+            last_value = value
+        end = self.score(_table_at(point, table))
+        return max(start, end, key=lambda peak: peak.value)._replace(converged=settled)
+
+    def _first_light(self, value: float, drives: Array, gradient: Array) -> Light:
+        """Price each LED's light at what the objective would lose if its drives [N, C] shrank to the nearer limit.
+
+        Near the middle of the range, the other limit binds instead, and the price fades.
+        """
+        steady = self.light.steady
+        nearer = np.where(steady > 0, 1.0, -1.0)
+        prices = (gradient * (drives - nearer[:, None])).sum(axis=1) / (steady - nearer)
+        typical_value = min(max(value, 1e-9), self.weighting.weights.sum())
+        penalties = _LIGHT_PENALTY * typical_value / self.problem.N / (1 - np.abs(steady)) ** 2
+        return Light(steady, prices * np.abs(steady), penalties)
 
     def gradient(self, table: Table) -> tuple[float, Array, list[Array]]:
         """Return the objective, and its gradients in the drives [C, N] and in the PMFs."""
         objective, point = self._compiled_form(table)
-        slopes = Variables(np.empty_like(point.drives), np.empty_like(point.log_P))
+        slopes = _like(point)
         value = table_value(objective, self.weighting, point, slopes, new_outcome(self.terms))
         d_drives = slopes.drives * masses_of(point.log_P, objective.symbols)
         return value, d_drives.T, [row[:size] for row, size in zip(slopes.log_P, table.sizes, strict=True)]
@@ -104,6 +160,7 @@ class TableLandscape:
             symbols=symbols,
             labels=gray_labels(sizes, M) if problem.decoder == "bit" else np.empty((problem.K, 0), np.int64),
             densities=new_densities(M, self.reach, atoms, self.rough),
+            light=self.light,
         )
         log_P = np.zeros((problem.K, M))
         for row, p in zip(log_P, table.pmfs, strict=True):
@@ -111,9 +168,11 @@ class TableLandscape:
             row[: len(p)] = np.log(floored / floored.sum())
         return objective, Variables(table.X.reshape(-1, problem.N).T.copy(), log_P)
 
-    def _ascend(self, table: Table, weighting: Weighting, iterations: int, tolerance: float) -> TablePeak:
-        objective, point = self._compiled_form(table)
-        outcome = new_outcome(self.terms)
-        value, made = ascend_table(objective, weighting, self.steps, point, outcome, iterations, tolerance, STOP)
-        pmfs = [np.exp(row[:size]) for row, size in zip(point.log_P, table.sizes, strict=True)]
-        return TablePeak(Table(point.drives.T.reshape(table.X.shape), pmfs), value, outcome, made < iterations)
+
+def _like(point: Variables) -> Variables:
+    return Variables(np.empty_like(point.drives), np.empty_like(point.log_P))
+
+
+def _table_at(point: Variables, shaped_like: Table) -> Table:
+    pmfs = [np.exp(row[:size]) for row, size in zip(point.log_P, shaped_like.sizes, strict=True)]
+    return Table(point.drives.T.reshape(shaped_like.X.shape), pmfs)

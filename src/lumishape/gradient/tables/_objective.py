@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lumishape.gradient._light import Light
 from lumishape.rates import Densities, Outcome, Receiver, Terms, Weighting, combine, table_rate, worst_draws
-from lumishape.runtime import WIDTH, ByteMatrix, Cube, IndexMatrix, Indices, Matrix, Vector, compiled
+from lumishape.runtime import WIDTH, ByteMatrix, Cube, IndexMatrix, Indices, Matrix, Vector, compiled, helper
 from lumishape.transmitter import LEAST_MASS
 
 
@@ -22,6 +23,7 @@ class TableObjective(NamedTuple):
     symbols: ByteMatrix  # [K, C]
     labels: IndexMatrix  # [K, M], or [K, 0] for the mutual information
     densities: Densities
+    light: Light
 
 
 class Variables(NamedTuple):
@@ -63,8 +65,11 @@ def _user_rate(
     means = np.empty((len(draws), C))
     d_means = np.empty((len(draws), C))
     for i in range(len(draws)):
+        blocked = 0.0  # the steady light
+        for n in range(len(objective.light.steady)):
+            blocked += channels[draws[i], n] * objective.light.steady[n]
         for c in range(C):
-            means[i, c] = 0.0
+            means[i, c] = -blocked
         for n in range(N):
             gain = channels[draws[i], n]
             for c in range(C):
@@ -115,6 +120,24 @@ def _counted_draws(objective: TableObjective, at: tuple[Matrix, Vector]) -> Indi
     return worst
 
 
+@helper
+def _light_penalty(light: Light, at: tuple[Matrix, Vector], slopes: tuple[Matrix, Vector]) -> float:
+    """Return the penalty for missing the dimming, and take its slopes off those in the drives and the masses."""
+    drives, masses = at
+    in_drives, in_masses = slopes
+    penalty = 0.0
+    for n in range(len(light.steady)):
+        excess = -light.steady[n]
+        for c in range(len(masses)):
+            excess += masses[c] * drives[n, c]
+        penalty += (light.multipliers[n] + light.penalties[n] / 2 * excess) * excess
+        price = light.multipliers[n] + light.penalties[n] * excess
+        for c in range(len(masses)):
+            in_drives[n, c] -= price
+            in_masses[c] -= price * drives[n, c]
+    return penalty
+
+
 @compiled
 def table_value(
     objective: TableObjective, weighting: Weighting, point: Variables, slopes: Variables, out: Outcome
@@ -149,6 +172,7 @@ def table_value(
     for n in range(N):
         for c in range(C):
             slopes.drives[n, c] /= masses[c]
+    value -= _light_penalty(objective.light, at, (slopes.drives, d_masses))
     for k in range(K):
         for m in range(objective.sizes[k]):
             slopes.log_P[k, m] = 0.0

@@ -8,7 +8,7 @@ from lumishape.precoding.tables import Table, TableStarts, neighbouring_table
 from lumishape.runtime import threaded_map
 
 _LEADERS = 8
-_SPRINT = 20  # iterations that tell a promising start from a poor one
+_SPRINT, _DIMMED_SPRINT = 20, 36  # iterations that tell a promising start from a poor one
 _TOLERANCE = 1e-5
 _SAME = 1e-4  # relative; peaks whose values are closer count as one
 _MET = 1e-3  # the relative distance from the best value that counts as meeting it
@@ -69,7 +69,8 @@ class TableSearch:
     def _race(self, helped: Sequence[Table], fresh: int) -> None:
         """Let all tables sprint, and the most promising ones climb to the top and join the leaders."""
         tables = [*helped, *(self.starts.random() for _ in range(fresh))]
-        peaks = climb_tables(self.landscape, tables, min(_SPRINT, self.effort.iterations), _TOLERANCE)
+        sprint = _SPRINT if self.landscape.problem.dimming is None else _DIMMED_SPRINT
+        peaks = climb_tables(self.landscape, tables, min(sprint, self.effort.iterations), _TOLERANCE)
         ahead = _distinct(peaks, max(2, len(peaks) // 6))
         finishers = climb_tables(self.landscape, [peak.table for peak in ahead], self.effort.iterations, _TOLERANCE)
         for peak in peaks[len(helped) :]:

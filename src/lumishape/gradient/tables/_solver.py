@@ -9,11 +9,20 @@ from lumishape.gradient._search import Effort
 from lumishape.gradient._solver import Plan
 from lumishape.gradient.tables._landscape import TableLandscape, TablePeak
 from lumishape.gradient.tables._search import TableSearch, climb_tables
-from lumishape.precoding.tables import Table, TableStarts, table_design, table_of
-from lumishape.problem import Design, Problem, Solution, combination_count, design_channels, score_name, without_error
+from lumishape.precoding.tables import Table, TableStarts, masses_in, table_design, table_of
+from lumishape.problem import (
+    Design,
+    Problem,
+    Solution,
+    blocked_drives,
+    combination_count,
+    design_channels,
+    score_name,
+    without_error,
+)
 from lumishape.rates import extra_noise
 from lumishape.runtime import MAX_BYTES, InputError, Stream, generator
-from lumishape.transmitter import every_atom, reach_of_drives
+from lumishape.transmitter import reach_of_drives
 
 MOST_COMBINATIONS = 4096
 _LARGE = 1024  # combinations beyond which a round is dear
@@ -47,7 +56,9 @@ def table_effort(problem: Problem) -> tuple[int, int]:
     """Return the starts in a round, and the rounds in a row that may bring nothing."""
     if combination_count(problem) > _LARGE:
         return 32, 2
-    return (72, 3) if problem.K <= 2 else (72, 5)
+    if problem.K > 2:
+        return 72, 5
+    return (72, 3) if problem.dimming is None else (48, 2)  # dimmed climbs are longer
 
 
 def solve_table(problem: Problem, plan: Plan, linear: Design) -> Solution:
@@ -80,8 +91,8 @@ def drawn_table_landscape(problem: Problem, plan: Plan, sampling: Sampling, typi
     """A fixed receiver's added noise keeps the draws from being told apart, under tables like the `typical` one."""
     channels = design_channels(problem, *sampling) * problem.snr
     if plan.fixed:
-        drives = typical.X.reshape(-1, problem.N)
-        masses = every_atom([np.maximum(p, 1e-9) for p in typical.pmfs]).masses
+        drives = typical.X.reshape(-1, problem.N) - blocked_drives(problem)
+        masses = masses_in(typical)
         errors = channels - problem.H * problem.snr
         spread = np.sqrt((errors @ (drives.T * masses @ drives) * errors).sum(axis=2).mean(axis=0))
         channels = channels / extra_noise(reach_of_drives(channels).max(axis=0), spread, plan.draws)[:, None]

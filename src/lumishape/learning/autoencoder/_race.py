@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from lumishape.learning._balance import Balance
 from lumishape.learning._rates import kernel_rates, to_numpy
+from lumishape.learning.autoencoder._dimming import as_received, dimmed_precoder
 from lumishape.learning.autoencoder._transmitter import Alphabets, logits_of, point_from, precoder_of
 from lumishape.precoding import Point, Starts, neighbour
 from lumishape.problem import Problem, moves_levels, shapes_probabilities, stream_count
@@ -73,7 +74,7 @@ class Race(nn.Module):
 
     @torch.no_grad()
     def _enter(self, row: int, point: Point) -> None:
-        self.precoder[row], self.pmfs[row], self.angles[row] = logits_of(point, _FLOOR, _BLUR)
+        self.precoder[row], self.pmfs[row], self.angles[row] = logits_of(self.problem, point, _FLOOR, _BLUR)
         self.orders[row] = torch.tensor(point.orders)
         if self.problem.access == "noma":
             self.sequence[row] = torch.tensor(max(point.decoding, key=len))
@@ -103,7 +104,7 @@ class Race(nn.Module):
             log_P = field.alphabets.log_pmfs(self.pmfs[field.rows].cpu().double())
         if moves_levels(self.problem):
             amplitudes = field.alphabets.amplitudes(self.angles[field.rows].cpu().double())
-        return W, log_P, amplitudes
+        return dimmed_precoder(self.problem, W, log_P, amplitudes), log_P, amplitudes
 
     def _gains(self, field: Field, W: Tensor, channels: Array) -> Tensor:
         """Return what is left of the gains after cancellation, [C, T, D, S] in σ."""
@@ -127,6 +128,8 @@ class Race(nn.Module):
         problem = self.problem
         field = self._field()
         W, log_P, amplitudes = self._designs(field)
+        if self.fixed:
+            W, amplitudes = as_received(problem, W, log_P, amplitudes)
         W = W * torch.from_numpy(field.snr)[:, None, None]
         P = log_P.exp()
         gains = self._gains(field, W, channels)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from lumishape.learning.autoencoder._dimming import as_received
 from lumishape.learning.autoencoder._networks import Knowledge
 from lumishape.learning.autoencoder._transmitter import Transmitter
 from lumishape.rates import terms_of
@@ -47,6 +48,7 @@ def reception(
     problem = transmitter.problem
     terms = terms_of(transmitter.decoding)
     W, log_P, amplitudes = transmitter(snr_db)
+    W, amplitudes = as_received(problem, W, log_P, amplitudes)
     W = W * 10 ** (snr_db / 10)[:, None, None]
     gains = channels @ W[:, None]
     believed = gains[:, 0] if error_size is None else W.new_tensor(problem.H) @ W

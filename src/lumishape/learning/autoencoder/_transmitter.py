@@ -7,11 +7,20 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.learning._rates import to_numpy
+from lumishape.learning.autoencoder._dimming import dimmed_precoder
 from lumishape.learning.autoencoder._networks import Sampler
 from lumishape.precoding import Point, joined
-from lumishape.problem import Problem, allowed_orders, moves_levels, shapes_probabilities, stream_count
+from lumishape.problem import (
+    Problem,
+    allowed_orders,
+    keeps_symmetry,
+    moves_levels,
+    shapes_probabilities,
+    steady_of,
+    stream_count,
+)
 from lumishape.rates import Decoding, decoding_for
-from lumishape.transmitter import even_levels, gray_labels, rows_shrunk_to_fit, within
+from lumishape.transmitter import even_levels, gray_labels, range_used, rows_shrunk_to_fit, within
 
 _FLOOR = 3e-4  # keeps an unused entry of W trainable
 _BLUR = 0.1  # the share of a uniform PMF in a start, which lets unused symbols come back
@@ -27,9 +36,12 @@ def precoder_of(logits: Tensor) -> Tensor:
     return shares[..., 0] - shares[..., 1]
 
 
-def logits_of(point: Point, floor: float, blur: float) -> tuple[Tensor, Tensor, Tensor]:
+def logits_of(problem: Problem, point: Point, floor: float, blur: float) -> tuple[Tensor, Tensor, Tensor]:
     """Return the precoder's logits, the PMFs' logits and the amplitudes' angles that give nearly this point."""
     W, P, amplitudes = (torch.tensor(part) for part in point.parts)
+    if (steady := steady_of(problem)) is not None:  # the inverse of `dimmed_precoder`
+        used = range_used(W, (P * amplitudes).sum(-1), torch.tensor(steady)).clamp_max(1)
+        W = W * (used / W.abs().sum(-1).clamp_min(1e-300))[:, None]
     S = W.shape[1]
     idle = (1 - W.abs().sum(1, keepdim=True)).clamp_min(0) / (2 * S)
     shares = torch.stack([W.clamp_min(0), (-W).clamp_min(0)], -1) + idle[..., None] + floor / S
@@ -43,7 +55,7 @@ class Alphabets:
     def __init__(self, problem: Problem, orders: np.ndarray, like: Tensor) -> None:
         M = problem.M
         inside = within(orders, M)
-        self.symmetric = problem.decoder == "bit"
+        self.symmetric = keeps_symmetry(problem)
         self.labels = gray_labels(orders, M)
         self.padding = None if inside.all() else like.new_tensor(np.where(inside, 0.0, _NEVER))
         self.levels = like.new_tensor(even_levels(orders, M))
@@ -156,12 +168,13 @@ class Transmitter(nn.Module):
             log_P = alphabets.log_pmfs(logits.to(dtype))
         if self.angles is not None:
             amplitudes = alphabets.amplitudes(self.angles[:, knot].transpose(0, 1).to(dtype))
+        W = dimmed_precoder(self.problem, W, log_P, amplitudes)
         B = len(snr_db)
         return W.expand(B, -1, -1), log_P.expand(B, -1, -1), amplitudes.expand(B, -1, -1)
 
     @torch.no_grad()
     def start_at(self, knot: int, point: Point, pace: float, floor: float = _FLOOR, blur: float = _BLUR) -> None:
-        precoder, pmfs, angles = logits_of(point, floor, blur)
+        precoder, pmfs, angles = logits_of(self.problem, point, floor, blur)
         self.pace[knot] = pace
         self.precoder[:, knot] = precoder.transpose(0, 1) / pace
         self.pmf_start[knot] = pmfs

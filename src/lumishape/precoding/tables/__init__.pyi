@@ -1,5 +1,15 @@
 from ._moves import neighbouring_table
 from ._starts import Classic, TableStarts, drive_sigma
-from ._table import Table, table_design, table_of
+from ._table import Table, dimmed_table, masses_in, table_design, table_of
 
-__all__ = ["Classic", "Table", "TableStarts", "drive_sigma", "neighbouring_table", "table_design", "table_of"]
+__all__ = [
+    "Classic",
+    "Table",
+    "TableStarts",
+    "dimmed_table",
+    "drive_sigma",
+    "masses_in",
+    "neighbouring_table",
+    "table_design",
+    "table_of",
+]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lumishape.precoding.tables._starts import TableStarts
-from lumishape.precoding.tables._table import Table, without_unused
-from lumishape.transmitter import clipped, combinations, every_atom
+from lumishape.precoding.tables._table import Table, masses_in, without_unused
+from lumishape.transmitter import clipped, combinations
 
 _RARE = 1e-3  # a symbol with less probability gives up its place
 _CANDIDATES = 96  # drives of each kind that a combination may move to
@@ -51,7 +51,7 @@ def _relocated(starts: TableStarts, table: Table) -> Table:
     rng = starts.rng
     drives = table.X.reshape(-1, table.X.shape[-1])
     symbols = combinations(table.sizes)
-    masses = every_atom([np.maximum(p, 1e-9) for p in table.pmfs]).masses
+    masses = masses_in(table)
     near = drives[rng.integers(len(drives), size=_CANDIDATES)]
     near = near + rng.standard_normal(near.shape) * starts.sigma * rng.uniform(0, 4)
     candidates = clipped(np.vstack([near, rng.uniform(-1.5, 1.5, near.shape)]))

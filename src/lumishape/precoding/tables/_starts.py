@@ -4,10 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from lumishape.precoding._closed_form import regularised_inverse
 from lumishape.precoding.tables._table import Table, has_free_sizes
-from lumishape.problem import Problem, allowed_orders
+from lumishape.problem import Problem, allowed_orders, blocked_drives, shapes_probabilities
 from lumishape.runtime import Array
 from lumishape.transmitter import clipped, combinations, reach_of_drives
 
@@ -59,6 +60,8 @@ class TableStarts:
         self.G = problem.H * problem.snr
         self.K = problem.K
         self.rng = rng
+        self.steady = blocked_drives(problem)
+        self.shapes = shapes_probabilities(problem)
         self.free_sizes = has_free_sizes(problem)
         self.bitwise = problem.decoder == "bit"
         self.allowed_orders = np.array(allowed_orders(problem))
@@ -70,7 +73,15 @@ class TableStarts:
         rng = self.rng
         table = self.classic(folded=rng.random() < 0.5).table()
         noise = 10 ** rng.uniform(-1.3, 0) if rng.random() < 0.5 else _JITTER * self.sigma
-        return table._replace(X=clipped(table.X + noise * rng.standard_normal(table.X.shape)))
+        X = clipped(table.X + noise * rng.standard_normal(table.X.shape))
+        if not self.steady.any():
+            return table._replace(X=X)
+        # A dimmed lamp has room for a small swing, or for a large one that is seldom used.
+        swing = (1 - np.abs(self.steady)) ** rng.random()
+        pmfs = table.pmfs
+        if self.shapes:
+            pmfs = [softmax(rng.normal(0, 1.5) * np.linspace(-1, 1, len(p))) for p in pmfs]
+        return Table(clipped(self.steady + swing * X), pmfs)
 
     def classic(self, folded: bool) -> Classic:
         """Return a regularised inverse or, if `folded`, Tomlinson and Harashima's precoder; too large, and clipped."""
@@ -90,7 +101,7 @@ class TableStarts:
 
     def _level_counts(self) -> np.ndarray:
         """Return how many levels each user gets: some share of those that it could tell apart alone."""
-        share = self.rng.uniform(1 / (self.K + 1), 1, self.K)
+        share = self.rng.uniform(1 / (self.K + 1), 1, self.K) * math.sqrt(1 - np.abs(self.steady).mean())
         counts = np.clip(np.round(1 + share * 2 * self.reach / _LEVEL_GAP), 2, self.allowed_orders[-1])
         if self.bitwise or (not self.free_sizes and self.rng.random() < 0.5):
             counts = np.minimum(2 ** np.round(np.log2(counts)), self.allowed_orders[-1])

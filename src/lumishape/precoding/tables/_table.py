@@ -1,12 +1,13 @@
 """A nonlinear design while it is being searched for."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.problem import Design, Problem, allowed_orders, shapes_probabilities
+from lumishape.problem import Design, Problem, allowed_orders, shapes_probabilities, steady_of
 from lumishape.runtime import Array
-from lumishape.transmitter import clipped, combinations
+from lumishape.transmitter import clipped, combinations, shift_to_steady
 
 _UNUSED = 1e-5  # a symbol with less probability is dropped
 
@@ -39,6 +40,20 @@ def without_unused(table: Table, least: float = _UNUSED) -> Table:
     return table
 
 
+def masses_in(table: Table) -> Array:
+    """Return each combination's probability [C]."""
+    return np.asarray(reduce(np.multiply.outer, table.pmfs).ravel())
+
+
+def dimmed_table(problem: Problem, table: Table) -> Table:
+    """Return the nearest table that meets the dimming, if there is any."""
+    steady = steady_of(problem)
+    if steady is None:
+        return table
+    shift = shift_to_steady(table.X.reshape(-1, problem.N), masses_in(table), steady)
+    return table._replace(X=clipped(table.X + shift))
+
+
 def table_of(problem: Problem, design: Design) -> Table:
     """Return what any design sends, as a table."""
     X = design.drive(combinations(design.orders)).reshape(*design.orders, -1)
@@ -50,6 +65,7 @@ def table_design(problem: Problem, table: Table) -> Design:
     """Return the design, in which symbols that are not in play repeat the last one's drives."""
     if has_free_sizes(problem):
         table = _in_rising_order(problem, without_unused(table))
+    table = dimmed_table(problem, table)
     allowed = allowed_orders(problem)
     orders = [next(order for order in allowed if order >= size) for size in table.sizes]
     X = np.pad(table.X, [*((0, problem.M - size) for size in table.sizes), (0, 0)], mode="edge")

@@ -7,8 +7,11 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.learning._rates import to_numpy
+from lumishape.problem import Problem, steady_of
 from lumishape.runtime import Array
-from lumishape.transmitter import NetworkTransmitter
+from lumishape.transmitter import NetworkTransmitter, shift_to_steady
+
+_LEAST_FREEDOM = 0.02  # of a drive at a limit, in case all are
 
 
 class _Clip(torch.autograd.Function):
@@ -26,8 +29,18 @@ class _Clip(torch.autograd.Function):
         return slopes * ((drives.abs() <= 1) | leads_inside)
 
 
-def within_limits(drives: Tensor) -> Tensor:
-    return _Clip.apply(drives)
+def within_limits(problem: Problem, drives: Tensor, masses: Tensor) -> Tensor:
+    """Return the nearest drives [..., C, N] within ±1 that meet any dimming, for probabilities `masses` [..., C]."""
+    steady = steady_of(problem)
+    if steady is None:
+        return _Clip.apply(drives)
+    shift = shift_to_steady(to_numpy(drives), to_numpy(masses), steady)
+    drives = _Clip.apply(drives + drives.new_tensor(shift)[..., None, :])
+    # This term is 0, but has the shift's gradient: the drives that are not at a limit make up for any change of mean.
+    weights = masses[..., None]
+    mean = (weights * drives).sum(-2, keepdim=True)
+    free = (drives.abs() < 1).to(drives).clamp_min(_LEAST_FREEDOM)
+    return drives - (mean - mean.detach()) * free / (weights.detach() * free).sum(-2, keepdim=True)
 
 
 class Embedding(nn.Module):

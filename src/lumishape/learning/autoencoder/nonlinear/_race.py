@@ -18,7 +18,7 @@ from lumishape.learning.autoencoder._transmitter import Alphabets
 from lumishape.learning.autoencoder.nonlinear._encoders import within_limits
 from lumishape.learning.autoencoder.nonlinear._transmitter import FreeTransmitter, padded, signal_of
 from lumishape.precoding.tables import Table, TableStarts, drive_sigma, neighbouring_table
-from lumishape.problem import Problem, allowed_orders, shapes_probabilities
+from lumishape.problem import Problem, allowed_orders, blocked_drives, shapes_probabilities
 from lumishape.rates import decoding_for, extra_noise, terms_of, worst_draws
 from lumishape.runtime import Array, Stream, generator
 from lumishape.transmitter import combinations, gray_labels
@@ -101,35 +101,37 @@ class TableRace(_Runners):
         self.sizes[row] = torch.tensor(table.sizes)
         self.balance.users[row] = 1 / self.problem.K
 
-    def _field(self) -> tuple[Tensor, Tensor]:
-        """Return the runners' drives [R, C, N] and log P [R, K, M]."""
+    def _field(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the runners' drives [R, C, N], log P [R, K, M] and masses [R, C]."""
         running = int(self.running)
-        drives = within_limits(self.drives[:running].cpu().double() * self.sigma)
+        drives = self.drives[:running].cpu().double() * self.sigma
         alphabets = Alphabets(self.problem, self.sizes[:running].cpu().numpy(), drives)
+        log_P = alphabets.uniform
         if shapes_probabilities(self.problem):
-            return drives, alphabets.log_pmfs(self.pmfs[:running].cpu().double())
-        return drives, alphabets.uniform
+            log_P = alphabets.log_pmfs(self.pmfs[:running].cpu().double())
+        indices = torch.from_numpy(self.symbols.astype(np.int64)).expand(running, -1, -1)
+        masses = log_P.gather(2, indices).sum(1).exp()
+        return within_limits(self.problem, drives, masses), log_P, masses
 
-    def _field_rates(self, channels: Array, runners: slice) -> Tensor:
-        drives, log_P = (part[runners] for part in self._field())
-        indices = torch.from_numpy(self.symbols.astype(np.int64)).expand(len(drives), -1, -1)
-        return self._rates(drives, self.symbols, log_P.gather(2, indices).sum(1).exp(), channels)
+    def _table_rates(self, drives: Tensor, masses: Tensor, channels: Array) -> Tensor:
+        return self._rates(drives - torch.from_numpy(blocked_drives(self.problem)), self.symbols, masses, channels)
 
     def loss(self, channels: Array, seed: int) -> Tensor:
-        return self._loss(range(int(self.running)), self._field_rates(channels, slice(None)))
+        drives, _, masses = self._field()
+        return self._loss(range(len(drives)), self._table_rates(drives, masses, channels))
 
     @torch.no_grad()
     def _standings(self, channels: Array) -> list[tuple[float, int, Table]]:
         """Return each runner's objective, row and table, best first."""
-        drives, log_P = map(to_numpy, self._field())
+        drives, log_P, masses = self._field()
         rows = range(len(drives))
-        rates = torch.cat([self._field_rates(channels, slice(row, row + 1)) for row in rows])
+        rates = torch.cat([self._table_rates(drives[[row]], masses[[row]], channels) for row in rows])
         _, objectives = self.balance(rates, rows, [self.terms] * len(rows), self.weights, learn=False)
         standings = []
         for row in np.argsort(-objectives, kind="stable").tolist():
             sizes = self.sizes[row].tolist()
-            X = drives[row].reshape(*[self.order] * len(sizes), -1)[tuple(map(slice, sizes))]
-            pmfs = [np.exp(each[:size]) for each, size in zip(log_P[row], sizes, strict=True)]
+            X = to_numpy(drives[row]).reshape(*[self.order] * len(sizes), -1)[tuple(map(slice, sizes))]
+            pmfs = [np.exp(each[:size]) for each, size in zip(to_numpy(log_P[row]), sizes, strict=True)]
             standings.append((float(objectives[row]), row, Table(X, pmfs)))
         return standings
 
@@ -194,7 +196,7 @@ class NetworkRace(_Runners):
             orders = self.orders[row].cpu().numpy()
             alphabets = Alphabets(problem, orders, self.pmfs)
             log_P = alphabets.log_pmfs(self.pmfs[row]) if shapes_probabilities(problem) else alphabets.uniform
-            signal = signal_of(self.encoders[row], log_P, orders, problem.N, np.random.default_rng(seed))
+            signal = signal_of(problem, self.encoders[row], log_P, orders, np.random.default_rng(seed))
             drives = signal.drives[None].cpu().double()
             rates.append(self._rates(drives, signal.symbols, signal.masses[None].cpu().double(), channels))
         return rows, torch.cat(rates)

@@ -14,10 +14,18 @@ from lumishape.learning.autoencoder.nonlinear._race import NetworkRace, TableRac
 from lumishape.learning.autoencoder.nonlinear._transmitter import SAMPLE, FreeTransmitter
 from lumishape.precoding import regularised_inverse
 from lumishape.precoding.tables import Table
-from lumishape.problem import Problem, allowed_orders, user_weights
+from lumishape.problem import Problem, allowed_orders, steady_of, user_weights
 from lumishape.rates import table_rates
 from lumishape.runtime import Array, Stream, generator
-from lumishape.transmitter import clipped, combinations, even_levels, gray_labels, sampled_atoms, uniform_pmfs
+from lumishape.transmitter import (
+    clipped,
+    combinations,
+    even_levels,
+    gray_labels,
+    sampled_atoms,
+    shift_to_steady,
+    uniform_pmfs,
+)
 
 _LOADINGS = (1.0, 0.03, 10.0, 0.2, 3.0)
 _OVERDRIVES = (1.5, 2.2, 3.3, 5.0)  # times the precoder that never clips
@@ -30,7 +38,10 @@ def _rates(problem: Problem, W: Array, orders: np.ndarray) -> Array:
     """Return each user's rate under a clipped precoder with uniform PAM, on a sample."""
     rng = generator(problem.seed, Stream.SEARCH, 1, 1)
     symbols, masses = sampled_atoms(uniform_pmfs(orders, problem.M), SAMPLE, rng)
-    drives = clipped(even_levels(orders, problem.M)[np.arange(problem.K), symbols] @ W.T)
+    drives = even_levels(orders, problem.M)[np.arange(problem.K), symbols] @ W.T
+    if (steady := steady_of(problem)) is not None:
+        drives += shift_to_steady(drives, masses, steady)
+    drives = clipped(drives)
     means = problem.H * problem.snr @ drives.T
     labels = gray_labels(np.full(problem.K, problem.M), problem.M) if problem.decoder == "bit" else None
     return np.asarray(table_rates(means[None, :, None], symbols.T, masses, labels=labels, rough=True)[0][0])

@@ -1,6 +1,7 @@
 """The trainable nonlinear transmitter: a sampler for the PMFs, and an encoder from symbols to drives."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,26 @@ from lumishape.learning.autoencoder._networks import Sampler
 from lumishape.learning.autoencoder._transmitter import Alphabets
 from lumishape.learning.autoencoder.nonlinear._encoders import Embedding, Perceptron, within_limits
 from lumishape.precoding.tables import Table, drive_sigma, table_design
-from lumishape.problem import Design, Problem, allowed_orders, combination_count, shapes_probabilities
+from lumishape.problem import (
+    Design,
+    Problem,
+    allowed_orders,
+    blocked_drives,
+    combination_count,
+    shapes_probabilities,
+    steady_of,
+)
 from lumishape.rates import Decoding, decoding_for
-from lumishape.runtime import InputError
-from lumishape.transmitter import combinations, reach_of_drives, sampled_atoms, within
+from lumishape.runtime import Array, InputError
+from lumishape.transmitter import (
+    NetworkTransmitter,
+    combinations,
+    every_atom,
+    reach_of_drives,
+    sampled_atoms,
+    shift_to_steady,
+    within,
+)
 
 SAMPLE = 1024  # combinations in a step, if there are more
 
@@ -24,13 +41,15 @@ SAMPLE = 1024  # combinations in a step, if there are more
 class Signal(NamedTuple):
     """What is sent in one step: every combination of symbols, or a sample."""
 
-    drives: Tensor  # [C, N]
+    drives: Tensor  # [C, N], less the steady light that receivers block
     symbols: np.ndarray  # [K, C]
     masses: Tensor  # [C], with a sum of 1
     log_P: Tensor  # [K, M]
 
 
-def signal_of(encoder: nn.Module, log_P: Tensor, orders: np.ndarray, N: int, rng: np.random.Generator) -> Signal:
+def signal_of(
+    problem: Problem, encoder: nn.Module, log_P: Tensor, orders: np.ndarray, rng: np.random.Generator
+) -> Signal:
     """A sample's masses are all equal, but have the gradient of its probability: the score function."""
     sampled = math.prod(orders.tolist()) > SAMPLE
     if sampled:
@@ -41,7 +60,9 @@ def signal_of(encoder: nn.Module, log_P: Tensor, orders: np.ndarray, N: int, rng
     log_masses = log_P.gather(1, indices.T).sum(0)
     if sampled:
         log_masses = log_masses - log_masses.detach()
-    return Signal(_encoded(encoder, indices, N).to(log_P), symbols.T, log_masses.softmax(0), log_P)
+    masses = log_masses.softmax(0)
+    drives = within_limits(problem, _encoded(encoder, indices, problem.N).to(log_P), masses)
+    return Signal(drives - drives.new_tensor(blocked_drives(problem)), symbols.T, masses, log_P)
 
 
 def _encoded(encoder: nn.Module, symbols: Tensor, N: int) -> Tensor:
@@ -51,7 +72,7 @@ def _encoded(encoder: nn.Module, symbols: Tensor, N: int) -> Tensor:
         raise InputError(f"the encoder must return drives of shape {(len(symbols), N)} (got {got})")
     if not bool(drives.isfinite().all()):
         raise FloatingPointError
-    return within_limits(drives)
+    return drives
 
 
 class FreeTransmitter(nn.Module):
@@ -79,6 +100,7 @@ class FreeTransmitter(nn.Module):
         self.register_buffer("pmf_start", torch.zeros(K, M))
         self.register_buffer("orders", torch.full((K,), allowed_orders(problem)[-1]))
         self.register_buffer("swing", torch.ones(K))
+        self._last_shift: tuple[bytes, Array] | None = None
 
     @property
     def decoding(self) -> Decoding:
@@ -101,7 +123,7 @@ class FreeTransmitter(nn.Module):
         return alphabets.log_pmfs((self.sampler(self.pmf_start.new_zeros(1))[0] + self.pmf_start).to(like))
 
     def forward(self, like: Tensor, rng: np.random.Generator) -> Signal:
-        return signal_of(self.encoder, self.log_pmfs(like), self.orders.cpu().numpy(), self.problem.N, rng)
+        return signal_of(self.problem, self.encoder, self.log_pmfs(like), self.orders.cpu().numpy(), rng)
 
     @torch.no_grad()
     def design(self, like: Tensor) -> Design:
@@ -113,11 +135,22 @@ class FreeTransmitter(nn.Module):
         if not all(bool(part.isfinite().all()) for part in self.parameters()):
             raise FloatingPointError
         if isinstance(self.encoder, Perceptron) and problem.M**problem.K > MOST_TABULATED:
-            return Design(None, P, orders=orders, nonlinear=self.encoder.frozen())
+            return Design(None, P, orders=orders, nonlinear=self._dimmed(self.encoder.frozen(), P))
         symbols = torch.from_numpy(combinations(orders).astype(np.int64)).to(like.device)
         X = np.vstack([to_numpy(_encoded(self.encoder, part, problem.N)) for part in symbols.split(SAMPLE)])
         pmfs = [p[:order] for p, order in zip(P, orders, strict=True)]
         return table_design(problem, Table(X.reshape(*orders, -1), pmfs))
+
+    def _dimmed(self, network: NetworkTransmitter, P: Array) -> NetworkTransmitter:
+        """Return the network with the biases that meet any dimming exactly. Finding them is dear, so they are kept."""
+        steady = steady_of(self.problem)
+        if steady is None:
+            return network
+        key = b"".join(part.tobytes() for part in (P, *network.arrays().values()))
+        if self._last_shift is None or self._last_shift[0] != key:
+            symbols, masses = every_atom(P)
+            self._last_shift = key, shift_to_steady(network.unclipped(symbols), masses, steady)
+        return replace(network, biases_3=network.biases_3 + self._last_shift[1])
 
     @torch.no_grad()
     def start_at(self, table: Table) -> None:
