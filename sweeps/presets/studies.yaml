@@ -25,6 +25,8 @@ beyond:
   - nonlinear_vs_users
   - nonlinear_vs_alpha
   - nonlinear_in_the_hand
+  - dimming
+  - dimming_delivered
   - delivered
   - error_sitting
   - error_walking
