@@ -32,7 +32,7 @@ eval_alpha: ${alpha}
 eval_draws: 4096
 eval_sampler: sobol  # sobol, random
 compare: true  # score the non-robust design too, and beside a nonlinear design the linear one
-certify: false  # prove an upper bound on all zero-forcing designs
+certify: false  # prove upper bounds: on every scheme, and on zero forcing
 certify_seconds: 60
 # error.*: conf/error/none.yaml lists the keys, and docs/channel-error.md explains them.
 eval_error:

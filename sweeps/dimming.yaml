@@ -1,6 +1,7 @@
 # @package _global_
 # docs/dimming.md
 M: 8
+certify: true
 study:
   name: dimming
   title: Sum rate against the dimming level

@@ -3,6 +3,7 @@
 M: 16
 channel:
   users: [[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]]
+certify: true
 study:
   name: nonlinear_close_users
   title: Nonlinear transmitters for users 1.5 m apart

@@ -1,6 +1,7 @@
 # @package _global_
 # docs/nonlinear.md
 M: 16
+certify: true
 study:
   name: nonlinear_vs_snr
   title: Nonlinear transmitters against A/σ

@@ -4,6 +4,7 @@ M: 4
 snr_db: 60
 placements: 12
 compare: false
+certify: true
 study:
   name: nonlinear_vs_users
   title: Nonlinear transmitters against the number of users

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from lumishape import Autoencoder, Firefly, Gradient, Problem, Room, ZeroForcingAO, evaluate, read_channel
+from lumishape.bounds._capacity import capacity_upper_bound
 from lumishape.bounds._certificate import zf_upper_bound
 
 pytestmark = pytest.mark.reference
@@ -312,3 +313,13 @@ def test_one_dimmed_user(shared):
         problem = Problem([[1.0]], 16, float(row["snr_db"]), shaping="joint", dimming=float(row["dimming"]))
         rounding = 5e-5  # of the table
         assert float(row["capacity"]) - 0.002 <= rate(Gradient(), problem) <= float(row["upper_bound"]) + rounding
+
+
+def test_the_bound_on_every_scheme(shared):
+    for name in ("single_user_capacity", "single_user_dimming"):
+        for row in rows(shared, name):
+            problem = Problem([[1.0]], 2, float(row["snr_db"]), dimming=float(row.get("dimming", 0)) or None)
+            assert 0 <= capacity_upper_bound(problem, 60) - float(row["capacity"]) <= 0.001
+    for row in rows(shared, "capacity_bound"):
+        problem = Problem(placed(row["users_xy"], row["num_leds"]), 2, float(row["snr_db"]))
+        assert -0.003 <= capacity_upper_bound(problem, 10) - float(row["sato"]) <= 0.01

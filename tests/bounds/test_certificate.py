@@ -4,8 +4,9 @@ import brute_force
 import numpy as np
 import pytest
 
-from lumishape import Gradient, InputError, Problem, Room, evaluate
+from lumishape import Gradient, Problem, Room, evaluate
 from lumishape.bounds._certificate import zf_upper_bound
+from lumishape.bounds._certified import certified
 from lumishape.bounds._lone_rates import bulge, rate_bounds
 
 NO_LIMIT = 1e6  # seconds
@@ -34,12 +35,11 @@ def test_the_bound_lies_just_above_the_best_zero_forcing_design(K, N, snr_db, sh
     assert found - 1e-7 <= zf_upper_bound(problem, NO_LIMIT)["zf_upper_bound"] <= found * 1.001
 
 
-def test_without_time_it_still_gives_a_true_bound_and_it_refuses_what_it_cannot_prove():
+def test_without_time_it_still_gives_a_true_bound_and_it_leaves_out_what_it_cannot_prove():
     problem = Problem(Room(), 16, 60)
     assert zf_upper_bound(problem, NO_LIMIT)["zf_upper_bound"] < zf_upper_bound(problem, 1e-9)["zf_upper_bound"] <= 8
-    for settings in ({"shaping": "joint"}, {"alpha": 0.1}):
-        with pytest.raises(InputError, match="certify=true"):
-            zf_upper_bound(Problem(Room(), **settings), 60)
+    for other in (Problem(Room(), shaping="joint"), Problem(Room(), dimming=0.3), Problem(Room(num_users=5))):
+        assert set(certified(other, 1e-9, None)) == {"capacity_upper_bound"}
 
 
 def test_a_proof_without_time_still_reports_the_design_that_it_has():

@@ -102,6 +102,7 @@ def test_evaluate_warns_only_of_its_own_settings(tmp_path):
 def test_a_bound_beside_weights_says_that_it_is_unweighted(tmp_path):
     printed = run(script("train", *QUICK, "weights=[3,1]", "certify=true", "logger=none"), tmp_path).stdout
     assert "no zero-forcing design's unweighted sum rate exceeds" in printed
+    assert "no scheme's unweighted sum rate on the reported channel exceeds" in printed
 
 
 @pytest.mark.parametrize(

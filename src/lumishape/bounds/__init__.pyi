@@ -1,3 +1,3 @@
-from ._certificate import check_certifiable, zf_upper_bound
+from ._certified import certified
 
-__all__ = ["check_certifiable", "zf_upper_bound"]
+__all__ = ["certified"]

@@ -11,24 +11,17 @@ import time
 import numpy as np
 
 from lumishape.bounds._lone_rates import bulge, rate_bounds, saturated
-from lumishape.precoding import NullSpaces, best_piecewise, largest_gains, require_zero_forcing
+from lumishape.precoding import NullSpaces, best_piecewise, largest_gains, obstacle
 from lumishape.problem import Design, Problem, moves_levels
-from lumishape.runtime import Array, InputError
+from lumishape.runtime import Array
 
 _GAP = 2e-4  # between the bound and a design that is known, relative
 
 
-def check_certifiable(problem: Problem) -> None:
-    if moves_levels(problem) or problem.order != "fixed":
-        raise InputError("certify=true proves a bound for shaping=pcs or uniform, with order=fixed")
-    if problem.uncertain:
-        raise InputError(
-            "certify=true proves a bound without channel error; design with alpha=0, and score with eval_alpha"
-        )
-    try:
-        require_zero_forcing(problem.H)
-    except InputError as error:
-        raise InputError(f"certify=true has nothing to bound: {str(error).partition(';')[0]}") from None
+def bounds_zero_forcing(problem: Problem) -> bool:
+    """Whether the problem has zero-forcing designs, and only such as the proof knows."""
+    plain_pam = not moves_levels(problem) and problem.order == "fixed" and problem.dimming is None
+    return plain_pam and obstacle(problem.H) is None
 
 
 def zf_upper_bound(problem: Problem, seconds: float, known: Design | None = None) -> dict[str, float]:
@@ -36,8 +29,11 @@ def zf_upper_bound(problem: Problem, seconds: float, known: Design | None = None
 
     It starts from the nearest such design to a `known` one, and from the channel's inverse.
     """
-    check_certifiable(problem)
-    deadline, G, M, shaped = time.monotonic() + seconds, problem.H * problem.snr, problem.M, problem.shaping == "pcs"
+    assert bounds_zero_forcing(problem)
+    deadline = time.monotonic() + seconds
+    G = problem.H * problem.snr
+    M = problem.M
+    shaped = problem.shaping == "pcs"
     tops = np.minimum(largest_gains(G), saturated(M))
     # No input within ±1 beats a Gaussian one of unit power.
     bound = float(np.minimum(0.5 * np.log2(1 + largest_gains(G) ** 2), math.log2(M)).sum())

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from lumishape import __version__
-from lumishape.bounds import zf_upper_bound
+from lumishape.bounds import certified
 from lumishape.channel import illuminance, recording_of
 from lumishape.evaluation import Score, beside_linear, compared, score
 from lumishape.experiment._placements import averaged
@@ -144,7 +144,8 @@ def _scored(
     offers: FullMethod = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
     extra = dict(offers.extra_metrics(under_error, solution, draws))
     if options.certify:
-        extra |= zf_upper_bound(problem, options.certify_seconds, solution.design)
+        extra |= certified(problem, options.certify_seconds, solution.design)
+        extra["capacity_share"] = scored.metrics["sum_rate"] / extra["capacity_upper_bound"]
     clashes = {*extra, *solution.details} & set(scored.metrics)
     if clashes:
         name = min(clashes)

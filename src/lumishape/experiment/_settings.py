@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
-from lumishape.bounds import check_certifiable
 from lumishape.evaluation import CoverageSettings, WalkSettings, check_coverage, check_walk
 from lumishape.experiment._tracking import LoggerSettings
 from lumishape.link import LinkSettings, check_link
@@ -87,8 +86,6 @@ def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: 
     asked = [name for name, is_set in wanted.items() if is_set]
     if asked and len(problems) > 1:
         raise InputError(f"{asked[0]} needs one design, not placements={len(problems)}")
-    if scoring.certify:
-        check_certifiable(problems[0])
     check_link(scored, link)
     check_coverage(scored, coverage)
     check_walk(scored, walk)

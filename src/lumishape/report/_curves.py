@@ -18,9 +18,11 @@ from lumishape.report._style import RATE, canvas, legend, look
 _FITS = 34  # letters along a panel's height
 _SEEDS = ("seed", "channel.seed")
 _LEVELS: dict[str, tuple[str, dict[str, Any]]] = {
+    "capacity_upper_bound": ("Bound on every scheme", {"color": "black", "linestyle": "-"}),
     "swing_cut_rate": ("Swing cut to fit", {"color": "0.45", "linestyle": "--"}),
     "part_time_rate": ("Full swing, part of the time", {"color": "0.45", "linestyle": ":"}),
 }
+_ON_THE_REPORTED_CHANNEL = ("sum_rate", "bitwise_sum_rate")
 _SAME_LEVEL = 0.01  # relative
 Measure = Callable[[Run], tuple[Any, float]]  # a value and its standard error
 
@@ -167,6 +169,9 @@ def rates(runs: Sequence[Run], metric: str) -> Figure:
     unsaid = metric in ("min_user_rate", "weighted_sum_rate") and any(run.uncertain for run in runs)
     name = f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({RATE})"
     levels = []
+    certain = not any(run.uncertain for run in runs)  # the bound is for the reported channel
+    if metric in _ON_THE_REPORTED_CHANNEL or (certain and metric.endswith("sum_rate") and "weighted" not in metric):
+        levels.append("capacity_upper_bound")
     if all(_is_objective(run, metric) for run in runs):
         levels += ["swing_cut_rate", "part_time_rate"]
     return _compare(_beside_nonrobust(runs, metric), measure, name, levels=levels)

@@ -64,15 +64,29 @@ def _rates(result: Result) -> Iterator[str]:
         met, count = metrics["search_starts_at_best"], metrics["search_starts"]
         doubt = f"; compare seeds ({_seed_sweep(result)}), or raise method.rounds" if met < 2 <= count else ""
         yield f"{met:.3g} of {count:.0f} independent starts met at the best value{doubt}"
-    if "zf_upper_bound" in metrics:
-        bound = math.ceil(metrics["zf_upper_bound"] * 1e4) / 1e4  # rounded up, so that it stays true
-        quantity = "sum rate" if problem.weights is None else "unweighted sum rate"
-        where = " on the reported channel" if result.scored.uncertain else ""
-        reached = metrics["zf_lower_bound"]
-        yield f"no zero-forcing design's {quantity}{where} exceeds {bound:.4f}; one reaches {reached:.4f}{over}"
+    yield from _bounds(result, over)
     if walk := result.walk:
         rates = f"mean {measured(walk, 'mean_sum_rate')}, outage {measured(walk, 'outage_sum_rate')}"
         yield f"walking: {rates}, with {walk['design_seconds'] * 1e3:.3g} ms per design"
+
+
+def _bounds(result: Result, over: str) -> Iterator[str]:
+    metrics = result.metrics
+
+    def rounded_up(name: str) -> str:
+        return f"{math.ceil(metrics[name] * 1e4) / 1e4:.4f}"  # so that it stays true
+
+    if "capacity_upper_bound" in metrics:
+        light = "" if result.problem.dimming is None else " at this mean light"
+        yield (
+            f"no scheme's unweighted sum rate on the reported channel exceeds {rounded_up('capacity_upper_bound')}"
+            f"{light}; this design has {metrics['capacity_share']:.1%} of that{over}"
+        )
+    if "zf_upper_bound" in metrics:
+        quantity = "sum rate" if result.problem.weights is None else "unweighted sum rate"
+        where = " on the reported channel" if result.scored.uncertain else ""
+        reached = f"one reaches {metrics['zf_lower_bound']:.4f}{over}"
+        yield f"no zero-forcing design's {quantity}{where} exceeds {rounded_up('zf_upper_bound')}; {reached}"
 
 
 def _flicker(result: Result) -> Iterator[str]:

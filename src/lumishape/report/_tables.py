@@ -67,7 +67,14 @@ def comparison(runs: Sequence[Run]) -> Table:
     keys = needed_keys(runs, keys) if "label" in keys else keys
     metrics = ["sum_rate", *(_UNDER_ERROR if any(run.uncertain for run in runs) else [])]
     metrics += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
-    metrics += ["linear_gain", "dimming_gain", "one_pass_sum_rate", "zf_upper_bound", "solve_seconds"]
+    metrics += [
+        "linear_gain",
+        "dimming_gain",
+        "one_pass_sum_rate",
+        "capacity_upper_bound",
+        "zf_upper_bound",
+        "solve_seconds",
+    ]
     metrics = [name for name in metrics if any(is_number(run.metric(name)) for run in runs)]
     rows = [
         [

@@ -1,0 +1,125 @@
+"""A proven upper bound on the sum rate of every transmitter, code and receiver, on the reported channel.
+
+One user has the capacity of its channel. Two have Sato's bound: they decode together, with the least helpful
+correlation between their noises (_plane.py). More have the lower of two bounds: the sum over disjoint pairs, and
+Sato's for Gaussian signals (_gaussian.py).
+"""
+
+import itertools
+import math
+import time
+
+import numpy as np
+
+from lumishape.bounds._gaussian import gaussian_bound
+from lumishape.bounds._plane import Plane
+from lumishape.problem import Problem, blocked_drives, steady_of
+from lumishape.runtime import Array
+from lumishape.transmitter import reach_of_drives
+
+# In σ, for one user and for two: between q's support points, and between the cells of the proof.
+_LINE_SPACING, _LINE_CELL = 0.1, 0.02
+_ROUGH_SPACING, _SPACING, _CELL = 0.6, 0.25, 0.06
+_LINE_GAP, _GAP = 1e-4, 1.5e-3  # nats, at which the search for q ends
+_ROUGH_ITERATIONS, _MOST_ITERATIONS = 60, 20_000
+_SEARCH_SHARE = 0.7  # of the time; the rest is for the proof
+_FEWEST_POINTS = 4  # along the reach of a weak signal
+_LONGEST, _LARGEST = 400.0, 40_000.0  # σ and σ²: half the length and the area of a polygon's box, that grids can span
+_MOST_CORRELATION = 0.9999
+
+
+def capacity_upper_bound(problem: Problem, seconds: float) -> float:
+    """Return the bound in bit/symbol. After about so many `seconds`, return the looser one that is at hand."""
+    deadline = time.monotonic() + seconds
+    G = problem.H * problem.snr
+    steady = steady_of(problem)
+    variances = 1 - blocked_drives(problem) ** 2
+    gaussian = gaussian_bound(G, variances, _share_of(deadline, 0.25))
+    groups = _groups(G, variances)
+    total = 0.0
+    for done, group in enumerate(groups):
+        until = _share_of(deadline, 1 / (len(groups) - done))
+        bound = _closed_form(G[group], variances)
+        if len(group) == 2 and problem.K > 2:
+            bound = min(bound, gaussian_bound(G[group], variances, until))
+        total += min(bound, _by_duality(G[group], steady, until))
+    return min(gaussian, total)
+
+
+def _share_of(deadline: float, share: float) -> float:
+    now = time.monotonic()
+    return now + share * (deadline - now)
+
+
+def _closed_form(G: Array, variances: Array) -> float:
+    """Return the sum of each user's bound alone: the Gaussian one, or that of McKellips (2004) for a peak limit."""
+    gaussian = 0.5 * np.log1p((np.abs(G) @ np.sqrt(variances)) ** 2)
+    peak_limited = np.log1p(reach_of_drives(G) * math.sqrt(2 / (math.pi * math.e)))
+    return float(np.minimum(gaussian, peak_limited).sum() / math.log(2))
+
+
+def _groups(G: Array, variances: Array) -> list[list[int]]:
+    """Pair the users who seem to share the most, since a pair's bound knows only what its two users share."""
+    K = len(G)
+    gram = G * variances @ G.T
+    powers = 1 + gram.diagonal()
+    shared = gram**2 / np.outer(powers, powers)  # the squared correlation of what two users receive
+    groups = []
+    unpaired = set(range(K))
+    for pair in sorted(itertools.combinations(range(K), 2), key=lambda pair: -shared[pair]):
+        if unpaired.issuperset(pair):
+            groups.append(list(pair))
+            unpaired -= set(pair)
+    return groups + [[user] for user in unpaired]
+
+
+def _whitened(G: Array, correlation: float) -> Array:
+    """Return the channel [2, N] as a joint receiver sees it, turned so that its first axis is the long one."""
+    white = np.array([G[0], (G[1] - correlation * G[0]) / math.sqrt(1 - correlation**2)])
+    return np.asarray(np.linalg.eigh(white @ white.T)[1][:, ::-1].T @ white)
+
+
+def _fits(F: Array) -> bool:
+    reach = reach_of_drives(F)
+    return bool(reach.max() <= _LONGEST and reach.prod() <= _LARGEST)
+
+
+def _plane(F: Array, steady: Array | None, spacing: float) -> Plane:
+    centre = None if steady is None else F @ steady
+    return Plane(F, centre, min(spacing, reach_of_drives(F).max() / _FEWEST_POINTS))
+
+
+def _least_helpful_correlation(G: Array, steady: Array | None, deadline: float) -> float:
+    from scipy.optimize import minimize_scalar  # slow to import
+
+    def rough_rate(angle: float) -> float:
+        F = _whitened(G, math.tanh(angle))
+        if not _fits(F) or time.monotonic() > deadline:
+            return 1e3 + abs(angle)
+        return _plane(F, steady, _ROUGH_SPACING).improved(None, _ROUGH_ITERATIONS, _GAP, deadline).rate
+
+    # Alike channels want alike noises, but never more so than the channels themselves are.
+    gram = G @ G.T
+    cosine = abs(gram[0, 1]) / math.sqrt(gram[0, 0] * gram[1, 1])
+    widest = math.atanh(min(max(cosine, 0.5), _MOST_CORRELATION))
+    ends = sorted([-0.2 * math.copysign(1, gram[0, 1]), math.copysign(widest, gram[0, 1])])
+    return math.tanh(minimize_scalar(rough_rate, bounds=ends, method="bounded", options={"xatol": 0.01}).x)
+
+
+def _by_duality(G: Array, steady: Array | None, deadline: float) -> float:
+    """Return the bound in bit/symbol for one user or two; inf if the signals are too strong, or the time too short."""
+    strongest = G[reach_of_drives(G).argmax()]
+    along = G @ strongest / (strongest @ strongest)
+    if np.abs(G - np.outer(along, strongest)).max() <= 1e-14 * np.abs(G).max():
+        # The weaker user gets a noisier copy of what the stronger gets, so together they have the stronger's capacity.
+        F = np.array([strongest, 0 * strongest])
+        spacing, cell, gap = _LINE_SPACING, _LINE_CELL, _LINE_GAP
+    else:
+        F = _whitened(G, _least_helpful_correlation(G, steady, _share_of(deadline, 0.25)))
+        spacing, cell, gap = _SPACING, _CELL, _GAP
+    if not _fits(F) or time.monotonic() > deadline:
+        return math.inf
+    plane = _plane(F, steady, spacing)
+    mixture = plane.improved(None, _MOST_ITERATIONS, gap, _share_of(deadline, _SEARCH_SHARE))
+    cell *= min(plane.reach.max(), 1)
+    return min(plane.proven(mixture, size, deadline) for size in (4 * cell, cell)) / math.log(2)
