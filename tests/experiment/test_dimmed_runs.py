@@ -34,6 +34,12 @@ def test_equally_likely_symbols_get_through_the_code(choices):
     assert 5e-3 < np.abs(np.subtract(link["worst_frame_light"], 0.2)).max() < 0.1
 
 
+def test_on_off_keying_with_seven_dark_symbols_gets_through_by_repeating_the_code():
+    design = ls.Design([[1.0]], [[1 / 8] * 8], [[-1] * 7 + [1]])
+    (user,) = simulate_link(ls.Problem([[1.0]], 8, 4, dimming=1 / 8), design, SHORT_FRAMES)["users"]
+    assert user["code_rate"] < 1 / 5 and 0.4 * user["exact_gmi"] < user["information_rate"] < user["exact_gmi"]
+
+
 def test_a_skewed_pmf_is_told_what_to_set():
     problem = ls.Problem([[1.0]], 2, 0, dimming=0.2)
     with pytest.raises(ls.InputError, match="shaping=geometric"):

@@ -13,6 +13,7 @@ from lumishape.transmitter import COINCIDENT, gray_labels, label_bits
 
 _UNUSED = 1e-6  # a level with less probability is never sent
 _LOPSIDED = 0.01  # of the probability, which may move to make a PMF symmetric
+_MOST_REPEATS, _FEWEST_BITS = 16, 40  # of a code word in a frame; and information bits that the code needs
 _UNIFORM = 1e-3  # relative; a PMF this close to uniform needs no matcher
 
 
@@ -80,8 +81,8 @@ class Alphabet:
         mirrored = np.abs(self.levels[:half] + self.levels[half:]).max() < 10 * COINCIDENT
         self.sendable = bool(not lopsided and (mirrored or not self.shaped))
 
-    def information_bits(self) -> range:
-        """Return the values that the code's k can take.
+    def information_bits(self, repeated: bool = False) -> range:
+        """Return the values that the code's k can take. Uniform frames go lower if their bits may be `repeated`.
 
         The matcher's bits are information. Symbols that it leaves out are uniform, so they can be no more of the
         frame than leaves the rarest label its share.
@@ -91,4 +92,6 @@ class Alphabet:
         if self.shaped:
             uniform_symbols = int(self.P.min() * len(self.P) * self.length)
             lowest = max(lowest, (self.bits - 1) * (self.length - uniform_symbols))
+        elif repeated:
+            lowest = max(lowest // _MOST_REPEATS, _FEWEST_BITS)
         return range(lowest, int(HIGHEST_RATE * n) + 1)

@@ -51,6 +51,8 @@ class CodedUser:
             posteriors = self._posteriors(trial, problem.H[user] * problem.snr)
             self.alphabet = Alphabet(design, user, settings.frame_bits, posteriors)
             self.symbol_of = self.alphabet.symbols
+        # A dimmed lamp spends several bits of a label on making one level rare, so it needs very low code rates.
+        self.options = self.alphabet.information_bits(repeated=problem.dimming is not None)
         self.P = self.P.copy()
         self.P[user] = np.bincount(self.symbol_of, self.alphabet.P, self.P.shape[1])
         self.detector_for = detectors_for(self.transmitter, self.P)
@@ -86,7 +88,7 @@ class CodedUser:
 
     def best_rate(self, gmi: float, frames: int) -> tuple[Framing, int] | None:
         """Return the framing, and the frames that it lost among `frames` new ones."""
-        options = self.alphabet.information_bits()
+        options = self.options
         step = max(1, round(_STEP * self.alphabet.length))
         k = self._highest_trial(gmi, step)
         if k is None:
@@ -106,7 +108,7 @@ class CodedUser:
 
     def _highest_trial(self, gmi: float, step: int) -> int | None:
         """Return about the largest k at which a trial loses no frame: leap down until one passes, then bisect."""
-        alphabet, options = self.alphabet, self.alphabet.information_bits()
+        alphabet, options = self.alphabet, self.options
 
         def passes(k: int) -> bool:
             return not self.lost(framing_for(alphabet, k), _TRIAL, 0)
@@ -173,13 +175,13 @@ def _why_unsendable(problem: Problem, user: int) -> str:
 def _delivery(user: CodedUser, gmi: float, usable: float, frames: int) -> dict[str, Any]:
     best = user.best_rate(min(gmi, usable + _LUCK), frames)
     if best is None:
-        reason = _why_undelivered(user.problem, user.alphabet, gmi, usable)
+        reason = _why_undelivered(user, gmi, usable)
         logging.getLogger("lumishape").warning(f"warning: user {user.user + 1} gets no coded frames: {reason}")
         return {"undelivered": reason}
     framing, lost = best
     return {
         "information_rate": framing.rate,
-        "code_rate": framing.code.k / framing.code.n,
+        "code_rate": framing.code_rate,
         "frames": frames,
         "frame_errors": lost,
         "frame_error_bound": float(betaincinv(lost + 1, frames - lost, 0.95)),
@@ -188,9 +190,10 @@ def _delivery(user: CodedUser, gmi: float, usable: float, frames: int) -> dict[s
     }
 
 
-def _why_undelivered(problem: Problem, alphabet: Alphabet, gmi: float, usable: float) -> str:
+def _why_undelivered(user: CodedUser, gmi: float, usable: float) -> str:
     """Name the cause, and only remedies that are not set already."""
-    lowest = framing_for(alphabet, alphabet.information_bits()[0])
+    problem, alphabet = user.problem, user.alphabet
+    lowest = framing_for(alphabet, user.options[0])
     if usable < gmi and lowest.rate < gmi:
         return (
             f"a frame meets one channel, and in the worst {LOST:.0%} of the draws its GMI is at most {usable:.2f} "
@@ -204,6 +207,6 @@ def _why_undelivered(problem: Problem, alphabet: Alphabet, gmi: float, usable: f
     remedy = f"design with {' '.join(unset)}" if unset else "raise snr_db"
     limit = "amplitude shaping allows" if alphabet.shaped else "the 5G code has"
     return (
-        f"the lowest code rate that {limit}, {lowest.code.k / lowest.code.n:.2f}, still sends {lowest.rate:.2f} "
+        f"the lowest code rate that {limit}, {lowest.code_rate:.2f}, still sends {lowest.rate:.2f} "
         f"bit/symbol where its GMI is {gmi:.2f}; {remedy}"
     )

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.link._alphabet import Alphabet
-from lumishape.link._code import Code
+from lumishape.link._code import LOWEST_RATE, Code
 from lumishape.link._information_set import InformationSet
 from lumishape.link._matcher import Matcher, composition
 from lumishape.runtime import Array
@@ -34,14 +34,17 @@ def _numbers(bits: np.ndarray) -> np.ndarray:
 class Framing:
     """Frames of uniform symbols, with k information bits.
 
-    `layout` [length, bits] says which of the code's sent bits each bit of each symbol is.
+    `layout` [length, bits] says which of the code's sent bits each bit of each symbol is. Below the code's lowest
+    rate, its bits are sent over again, as in 5G's rate matching.
     """
 
     def __init__(self, alphabet: Alphabet, k: int) -> None:
         self.bits = alphabet.bits
         self.length = alphabet.length
-        self.code = Code(k, self.bits * self.length)
-        self.layout = np.arange(self.code.n).reshape(self.bits, self.length).T
+        n = self.bits * self.length
+        self.code = Code(k, min(n, round(k / LOWEST_RATE)))
+        self.layout = np.arange(n).reshape(self.bits, self.length).T % self.code.n
+        self.code_rate = k / n
         self.rate = k / self.length  # bit/symbol
         self.matcher_loss = 0.0
 
@@ -58,9 +61,8 @@ class Framing:
     def _llrs(self, posteriors: Array) -> Array:
         """Return log P(1)/P(0) of the code's sent bits, [count, n]."""
         ones = label_bits(np.arange(posteriors.shape[-1]), self.bits)
-        llrs = np.empty((len(posteriors), self.code.n))
-        llrs[:, self.layout] = np.log(posteriors @ ones + 1e-300) - np.log(posteriors @ (1 - ones) + 1e-300)
-        return llrs
+        llrs = np.log(posteriors @ ones + 1e-300) - np.log(posteriors @ (1 - ones) + 1e-300)
+        return np.array([np.bincount(self.layout.ravel(), frame.ravel(), self.code.n) for frame in llrs])
 
 
 class ShapedFraming(Framing):
