@@ -18,7 +18,7 @@ def bound(H, snr_db=0, seconds=600, **choices):
 
 
 @pytest.mark.parametrize(("snr_db", "capacity"), CAPACITIES.items())
-@pytest.mark.parametrize("H", [[[1.0]], [[0.25, -0.75]], [[0.5, 0.5], [0.5, 0.5]], [[0.1, 0.3], [0.25, 0.75]]])
+@pytest.mark.parametrize("H", [[[1.0]], [[0.25, -0.75]], [[0.5, 0.5]] * 3, [[0.1, 0.3], [0.25, 0.75]]])
 def test_one_user_and_users_with_the_same_channel_have_the_published_capacity(H, snr_db, capacity):
     assert capacity <= bound(H, snr_db) <= capacity + 0.001
 

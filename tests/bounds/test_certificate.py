@@ -38,7 +38,12 @@ def test_the_bound_lies_just_above_the_best_zero_forcing_design(K, N, snr_db, sh
 def test_without_time_it_still_gives_a_true_bound_and_it_leaves_out_what_it_cannot_prove():
     problem = Problem(Room(), 16, 60)
     assert zf_upper_bound(problem, NO_LIMIT)["zf_upper_bound"] < zf_upper_bound(problem, 1e-9)["zf_upper_bound"] <= 8
-    for other in (Problem(Room(), shaping="joint"), Problem(Room(), dimming=0.3), Problem(Room(num_users=5))):
+    for other in (
+        Problem(Room(), shaping="joint"),
+        Problem(Room(), dimming=0.3),
+        Problem(Room(num_users=5)),
+        Problem(Room(), transmitter="nonlinear"),
+    ):
         assert set(certified(other, 1e-9, None)) == {"capacity_upper_bound"}
 
 

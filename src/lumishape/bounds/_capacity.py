@@ -26,12 +26,13 @@ _SEARCH_SHARE = 0.7  # of the time; the rest is for the proof
 _FEWEST_POINTS = 4  # along the reach of a weak signal
 _LONGEST, _LARGEST = 400.0, 40_000.0  # σ and σ²: half the length and the area of a polygon's box, that grids can span
 _MOST_CORRELATION = 0.9999
+_ROUNDING = 1e-14
 
 
 def capacity_upper_bound(problem: Problem, seconds: float) -> float:
     """Return the bound in bit/symbol. After about so many `seconds`, return the looser one that is at hand."""
     deadline = time.monotonic() + seconds
-    G = problem.H * problem.snr
+    G = _without_copies(problem.H * problem.snr)
     steady = steady_of(problem)
     variances = 1 - blocked_drives(problem) ** 2
     gaussian = gaussian_bound(G, variances, _share_of(deadline, 0.25))
@@ -40,10 +41,23 @@ def capacity_upper_bound(problem: Problem, seconds: float) -> float:
     for done, group in enumerate(groups):
         until = _share_of(deadline, 1 / (len(groups) - done))
         bound = _closed_form(G[group], variances)
-        if len(group) == 2 and problem.K > 2:
+        if len(group) == 2 and len(G) > 2:
             bound = min(bound, gaussian_bound(G[group], variances, until))
         total += min(bound, _by_duality(G[group], steady, until))
     return min(gaussian, total)
+
+
+def _without_copies(G: Array) -> Array:
+    """Leave out each user whose channel is a multiple of a stronger one's.
+
+    It gets a noisier copy of what that one gets, so the stronger could decode for both.
+    """
+    kept: list[Array] = []
+    for row in G[np.argsort(-reach_of_drives(G), kind="stable")]:
+        rests = [row - other * (row @ other) / (other @ other) for other in kept]
+        if all(np.abs(rest).max() > _ROUNDING * np.abs(row).max() for rest in rests):
+            kept.append(row)
+    return np.array(kept)
 
 
 def _share_of(deadline: float, share: float) -> float:
@@ -108,11 +122,8 @@ def _least_helpful_correlation(G: Array, steady: Array | None, deadline: float) 
 
 def _by_duality(G: Array, steady: Array | None, deadline: float) -> float:
     """Return the bound in bit/symbol for one user or two; inf if the signals are too strong, or the time too short."""
-    strongest = G[reach_of_drives(G).argmax()]
-    along = G @ strongest / (strongest @ strongest)
-    if np.abs(G - np.outer(along, strongest)).max() <= 1e-14 * np.abs(G).max():
-        # The weaker user gets a noisier copy of what the stronger gets, so together they have the stronger's capacity.
-        F = np.array([strongest, 0 * strongest])
+    if len(G) == 1:
+        F = np.array([G[0], 0 * G[0]])
         spacing, cell, gap = _LINE_SPACING, _LINE_CELL, _LINE_GAP
     else:
         F = _whitened(G, _least_helpful_correlation(G, steady, _share_of(deadline, 0.25)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lumishape.evaluation._informed_receiver import sum_rates
 from lumishape.problem import Design, Problem, without_error
-from lumishape.runtime import InputError, check_flag, check_integer
+from lumishape.runtime import InputError, ProgressBar, check_flag, check_integer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,17 +45,22 @@ def coverage_map(
     xs = centres * room.size[0]
     ys = centres * room.size[1]
     rates = np.zeros((len(ys), len(xs)))
-    for row, column in np.ndindex(rates.shape):
+
+    def rate_at(x: float, y: float) -> float:
         H = problem.H.copy()
-        H[k] = room.gains(np.array([[xs[column], ys[row], room.users[k, 2]]]), room.user_normals[k])[0]
+        H[k] = room.gains(np.array([[x, y, room.users[k, 2]]]), room.user_normals[k])[0]
         if isinstance(design, Design):
-            made = design
-        else:
-            H = H[H.any(axis=1)]  # a user who sees no LED leaves the room to the others
-            if not H.size:
-                continue
-            made = design(replace(without_error(problem), H=H, room=None, objective="mean", weights=None))
-        rates[row, column] = sum_rates(made, H[None] * problem.snr)[0]
+            return float(sum_rates(design, H[None] * problem.snr)[0])
+        H = H[H.any(axis=1)]  # a user who sees no LED leaves the room to the others
+        if not H.size:
+            return 0.0
+        made = design(replace(without_error(problem), H=H, room=None, objective="mean", weights=None))
+        return float(sum_rates(made, H[None] * problem.snr)[0])
+
+    with ProgressBar("coverage", rates.size, delay=2) as bar:
+        for row, column in np.ndindex(rates.shape):
+            rates[row, column] = rate_at(xs[column], ys[row])
+            bar.advance()
     redesigned = not isinstance(design, Design)
     return {
         "user": settings.user,

@@ -107,6 +107,8 @@ def _run(settings: Settings, tracker: Tracker, hydra: Any, folder: Path, command
     result, finished = earlier_result(folder, settings)
     if result is not None and finished:
         _log.info(f"already finished: {path}")
+        if settings.scoring.certify and "capacity_upper_bound" not in result.metrics:
+            _log.warning(f"warning: it is older than the bound on every scheme; evaluate.py ckpt={folder} adds that")
         return result
     sweep = _ledger.sweep_name() if hydra.mode == RunMode.MULTIRUN else None
     name = " ".join(as_typed(o) for o in hydra.overrides.task if not o.startswith(("logger", "sweeps="))) or "defaults"

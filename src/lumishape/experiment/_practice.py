@@ -1,6 +1,7 @@
 """How dimmed lamps send today, as the baseline of a design for dimming."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +21,14 @@ def beside_practice(own: Score, designed: Problem, draws: Draws, solver: Gradien
     steady = steady_of(designed)
     assert steady is not None
     room = 1 - np.abs(steady)  # for a symmetric swing, as a share of the full one
-    order = "best" if designed.access == "linear" else "fixed"
-    undimmed = replace(designed, dimming=None, transmitter="linear", order=order)
+    orders = ["best"] if designed.access == "linear" else ["fixed"]
+    if designed.order not in orders and designed.M & (designed.M - 1):  # no power of two reaches the run's own M
+        orders.append(designed.order)
+    undimmed = replace(designed, dimming=0.5, transmitter="linear")  # with a mean drive of 0, so that it can be scaled
     name = objective_metric(draws.problem, solver.receiver == "fixed")
+
+    def best_of(rivals: Iterable[np.ndarray]) -> np.ndarray:
+        return max(rivals, key=lambda values: values[0])
 
     def estimates(problem: Problem) -> np.ndarray:
         """Return the objective, and then its replicates."""
@@ -36,8 +42,11 @@ def beside_practice(own: Score, designed: Problem, draws: Draws, solver: Gradien
         cut = replace(undimmed, dimming=designed.dimming, shaping="uniform")
     else:
         cut = replace(undimmed, snr_db=max(designed.snr_db + 10 * math.log10(room[0]), MIN_SNR_DB))
-    rivals = {"swing_cut_rate": estimates(cut), "part_time_rate": room.min() * estimates(undimmed)}
-    best = max(rivals.values(), key=lambda values: values[0])
+    rivals = {
+        "swing_cut_rate": best_of(estimates(replace(cut, order=order)) for order in orders),
+        "part_time_rate": room.min() * best_of(estimates(replace(undimmed, order=order)) for order in orders),
+    }
+    best = best_of(rivals.values())
     gains = np.subtract(own.replicates.get(name, [own.metrics[name]]), best[1:])
     metrics = {"dimming_gain": float(own.metrics[name] - best[0]), "dimming_gain_se": standard_error(gains)}
     for rival, values in rivals.items():

@@ -34,6 +34,7 @@ from lumishape.problem import (
 from lumishape.results import Placement, Result, run_record
 from lumishape.runtime import InputError, ProgressBar, compile_seconds
 
+_LEAST_BOUND = 1e-4  # bit; a share of less would show only the evaluator's rounding
 _PER_PLACEMENT = ("sum_rate", "mean_sum_rate", "fixed_sum_rate", "one_pass_sum_rate", "one_pass_mean_sum_rate")
 
 
@@ -145,7 +146,8 @@ def _scored(
     extra = dict(offers.extra_metrics(under_error, solution, draws))
     if options.certify:
         extra |= certified(problem, options.certify_seconds, solution.design)
-        extra["capacity_share"] = scored.metrics["sum_rate"] / extra["capacity_upper_bound"]
+        if extra["capacity_upper_bound"] > _LEAST_BOUND:
+            extra["capacity_share"] = scored.metrics["sum_rate"] / extra["capacity_upper_bound"]
     clashes = {*extra, *solution.details} & set(scored.metrics)
     if clashes:
         name = min(clashes)

@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 from lumishape.evaluation import CoverageSettings, WalkSettings, check_coverage, check_walk
 from lumishape.experiment._tracking import LoggerSettings
 from lumishape.link import LinkSettings, check_link
-from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, signal_reach, stream_count
+from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, combination_count, signal_reach, stream_count
 from lumishape.rates import require_bounded
 from lumishape.results import scored_problem
 from lumishape.runtime import (
+    MAX_TABLE,
     InputError,
     check_flag,
     check_integer,
@@ -88,6 +89,12 @@ def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: 
         raise InputError(f"{asked[0]} needs one design, not placements={len(problems)}")
     check_link(scored, link)
     check_coverage(scored, coverage)
+    redesigns_tables = coverage.enabled and coverage.redesign and scored.transmitter == "nonlinear"
+    if redesigns_tables and combination_count(scored) > MAX_TABLE:
+        raise InputError(
+            f"coverage designs a table at each point, of at most {MAX_TABLE} combinations of symbols; "
+            "coverage.redesign=false keeps the run's own design"
+        )
     check_walk(scored, walk)
     return Settings(
         record=config,

@@ -113,7 +113,8 @@ class Gradient(FullMethod):
         if problem.dimming is not None:
             # A bright lamp is a dim one upside down. Solving only the dim one gives both the same rate.
             levels = np.full(problem.N, problem.dimming)
-            dim, bright = levels.round(_LEVEL_DIGITS), (1 - levels).round(_LEVEL_DIGITS)
+            dim = levels.round(_LEVEL_DIGITS)
+            bright = (1 - levels).round(_LEVEL_DIGITS)
             if (bright.sum(), *bright) < (dim.sum(), *dim):
                 solution = self._solve(replace(problem, dimming=bright))
                 return replace(solution, design=_upside_down(solution.design))

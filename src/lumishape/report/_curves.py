@@ -73,17 +73,22 @@ def _draw_levels(axes: Axes, runs: Sequence[Run], plan: Layout, levels: Sequence
     entries = {}
     for metric in levels:
         name, style = _LEVELS[metric]
-        drawn: list[np.ndarray] = []
-        for series in grouped([run for run in runs if is_number(run.metric(metric))], plan.series).values():
+        drawn: dict[str, np.ndarray] = {}
+        for key, series in grouped([run for run in runs if is_number(run.metric(metric))], plan.series).items():
             groups = grouped(series, [plan.x] if plan.x else [])
             curve = np.array(sorted((*x, np.mean([run.metric(metric) for run in each])) for x, each in groups.items()))
-            if any(other.shape == curve.shape and np.allclose(other, curve, _SAME_LEVEL) for other in drawn):
-                continue
-            drawn.append(curve)
+            alike = (other.shape == curve.shape and np.allclose(other, curve, _SAME_LEVEL) for other in drawn.values())
+            if not any(alike):
+                drawn[phrase(plan.series, key)] = curve
+        for index, (series_name, curve) in enumerate(drawn.items()):
+            label = name if len(drawn) == 1 else f"{name}: {series_name}"
+            line = {"linewidth": 0.9, **style}
+            if index:
+                line["color"] = look(index)["color"]
             if plan.x:
-                (entries[name],) = axes.plot(*curve.T, marker="_", markersize=6, linewidth=0.9, **style)
+                (entries[label],) = axes.plot(*curve.T, marker="_", markersize=6, **line)
             else:
-                entries[name] = axes.axvline(curve[0, 0], linewidth=0.9, **style)
+                entries[label] = axes.axvline(curve[0, 0], **line)
     return entries
 
 

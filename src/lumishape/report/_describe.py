@@ -78,10 +78,9 @@ def _bounds(result: Result, over: str) -> Iterator[str]:
 
     if "capacity_upper_bound" in metrics:
         light = "" if result.problem.dimming is None else " at this mean light"
-        yield (
-            f"no scheme's unweighted sum rate on the reported channel exceeds {rounded_up('capacity_upper_bound')}"
-            f"{light}; this design has {metrics['capacity_share']:.1%} of that{over}"
-        )
+        share = f"; this design has {metrics['capacity_share']:.1%} of that" if "capacity_share" in metrics else ""
+        bound = rounded_up("capacity_upper_bound")
+        yield f"no scheme's unweighted sum rate on the reported channel exceeds {bound}{light}{share}{over}"
     if "zf_upper_bound" in metrics:
         quantity = "sum rate" if result.problem.weights is None else "unweighted sum rate"
         where = " on the reported channel" if result.scored.uncertain else ""

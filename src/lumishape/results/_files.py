@@ -74,7 +74,8 @@ def result_of(record: Mapping[str, Any], path: Path) -> Result:
         record = migrated(record)
         design = design_of(record)
         H = frozen_array("H", record["H"], 2)
-        K, N = len(design.decoding), transmitter_of(design).num_leds
+        K = len(design.decoding)
+        N = transmitter_of(design).num_leds
         if H.shape != (K, N):
             raise InputError(f"H is {H.shape} but the design is for {K} users and {N} LEDs")
         problem = design_problem(record["config"], H, record.get("room") and Room(**record["room"]))

@@ -33,7 +33,7 @@ from ._compile import (
 from ._console import forgive_readers
 from ._interruptible import interruptible
 from ._lanes import WIDTH, Lanes, at_least, exponent, load, mantissa, nearest, ramp, reverse, splat, store, total
-from ._limits import MAX_BYTES, MAX_DRAWS, MAX_LEDS, MAX_M, MAX_SNR_DB, MAX_STEPS, MAX_USERS, MIN_SNR_DB
+from ._limits import MAX_BYTES, MAX_DRAWS, MAX_LEDS, MAX_M, MAX_SNR_DB, MAX_STEPS, MAX_TABLE, MAX_USERS, MIN_SNR_DB
 from ._progress_bar import ProgressBar
 from ._random import Stream, generator
 from ._targets import build_target, target_class, target_name, whole_number, whole_numbers
@@ -46,6 +46,7 @@ __all__ = [
     "MAX_M",
     "MAX_SNR_DB",
     "MAX_STEPS",
+    "MAX_TABLE",
     "MAX_USERS",
     "MIN_SNR_DB",
     "STOP",

@@ -3,6 +3,7 @@
 MAX_USERS = 64
 MAX_LEDS = 256
 MAX_M = 256
+MAX_TABLE = 4096  # combinations of symbols in a table that the solver designs
 MIN_SNR_DB = -60.0
 MAX_SNR_DB = 120.0
 MAX_DRAWS = 10_000_000

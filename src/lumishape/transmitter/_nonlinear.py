@@ -73,7 +73,9 @@ class NetworkTransmitter:
         return len(self.biases_3)
 
     def check(self, K: int, M: int) -> None:
-        first, second, N = len(self.biases_1), len(self.biases_2), self.num_leds
+        first = len(self.biases_1)
+        second = len(self.biases_2)
+        N = self.num_leds
         shapes = [part.shape for part in (self.direct, self.weights_1, self.weights_2, self.weights_3)]
         if shapes != [(K * M, N), (K * M, first), (first, second), (second, N)]:
             raise InputError(f"the network's weights {shapes} do not fit {K} users with {M} symbols each")

@@ -21,10 +21,9 @@ from lumishape.problem import (
     without_error,
 )
 from lumishape.rates import extra_noise
-from lumishape.runtime import MAX_BYTES, InputError, Stream, generator
+from lumishape.runtime import MAX_BYTES, MAX_TABLE, InputError, Stream, generator
 from lumishape.transmitter import reach_of_drives
 
-MOST_COMBINATIONS = 4096
 _LARGE = 1024  # combinations beyond which a round is dear
 _SEARCH_ITERATIONS = 150
 _FINAL_TOLERANCE = 1e-8
@@ -42,9 +41,9 @@ class Found(NamedTuple):
 
 def check_table_size(problem: Problem, draws: int) -> None:
     count = combination_count(problem)
-    if count > MOST_COMBINATIONS:
+    if count > MAX_TABLE:
         raise InputError(
-            f"method=gradient designs tables of up to {MOST_COMBINATIONS} combinations of symbols, and {problem.K} "
+            f"method=gradient designs tables of up to {MAX_TABLE} combinations of symbols, and {problem.K} "
             f"users with M={problem.M} have {count:.6g}; use method=ae, or lower M"
         )
     size = 2 * 8 * _UNSEEN_FACTOR * draws * count  # each draw's means, and their gradient
