@@ -16,7 +16,7 @@ FAST = ("method=gradient", "M=4", "snr_db=60")
 def test_result_holds_what_its_numbers_come_from(tmp_path):
     result = result_of("train", tmp_path / "run", *FAST, "eval_alpha=0.2")
     H, W, P = (np.array(result[key]) for key in "HWP")
-    assert result["format"] == 2 and np.shape(result["amplitudes"]) == (2, 4)
+    assert result["format"] == 3 and np.shape(result["amplitudes"]) == (2, 4)
     assert result["config"]["eval_alpha"] == 0.2 and result["config"]["method"]["name"] == "gradient"
     np.testing.assert_allclose(result["metrics"]["user_rates"], brute_force.rates(H @ W * 1e6, P), atol=1e-6)
     assert result_of("evaluate", tmp_path / "same", f"ckpt={tmp_path / 'run'}")["metrics"] == result["metrics"]
@@ -129,7 +129,7 @@ def test_evaluate_simulates_and_exports(tmp_path):
     [
         (lambda result: json.dumps(result)[:300], "truncated"),
         (lambda result: '{"accuracy": 1}', "not a lumishape result"),
-        (lambda result: json.dumps(result | {"format": 3}), "has format 3"),
+        (lambda result: json.dumps(result | {"format": 99}), "has format 99"),
         (lambda result: json.dumps(result | {"W": (2 * np.array(result["W"])).tolist()}), "infeasible"),
     ],
 )

@@ -66,7 +66,7 @@ def test_a_non_finite_loss_keeps_the_last_good_checkpoint(tmp_path, monkeypatch)
             batch(self, step) | ({"channels": torch.full((1, 2, 4), np.nan)} if step == 150 else {})
         ),
     )
-    with pytest.raises(InputError, match="step 150: the precoder is not finite"):
+    with pytest.raises(InputError, match="step 150: the transmitter is not finite"):
         Autoencoder(hidden=8, init="zf").solve_job(Problem(Room(), 4, 60), Job(checkpoints=tmp_path))
     assert step_of(tmp_path / "last.ckpt") == 100
     assert np.isfinite(load(tmp_path / "last.ckpt").design.W).all()
@@ -81,7 +81,7 @@ def test_damaged_checkpoints(tmp_path):
         (lambda: path.write_bytes(good[:weights] + b"flip" + good[weights + 4 :]), "damaged"),
         (lambda: torch.save({"state_dict": {}}, path), "not a lumishape checkpoint"),
         (lambda: torch.save({"room": Room()}, path), "more than plain values"),
-        (lambda: torch.save(saved | {"lumishape": {"format": 3}}, path), "has format 3"),
+        (lambda: torch.save(saved | {"lumishape": {"format": 99}}, path), "has format 99"),
     ]:
         write()
         with pytest.raises(InputError, match=cause):

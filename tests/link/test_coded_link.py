@@ -53,7 +53,7 @@ def test_plain_2_pam_loses_as_many_frames_as_the_librarys_own_chain():
 def test_barely_shaped_frames_deliver_what_unshaped_ones_do(M, snr_db):
     nudge = 0.0005 * np.array([1, -1, *[0] * (M - 4), -1, 1])
     problem, settings = Problem([[1]], M, snr_db), replace(CODED, frame_bits=3000)
-    (plain,), (shaped,) = (coded_rates(problem, alone(*(1 / M + step * nudge)), settings) for step in (0, 1))
+    (plain,), (shaped,) = (coded_rates(problem, alone(*(1 / M + step * nudge)), settings)[0] for step in (0, 1))
     assert shaped["matcher_loss"] > 0 == plain["matcher_loss"] and plain["information_rate"] > 0.4
     assert shaped["information_rate"] + shaped["matcher_loss"] == pytest.approx(plain["information_rate"], abs=0.03)
 
@@ -87,7 +87,7 @@ def test_shaped_frames_deliver_most_of_the_gmi():
 
 @pytest.mark.parametrize("p", [(0.502, 0.498), (0.5, 0, 0, 0.5), (0.5, 0, 0, 0, 0, 0, 0, 0.5)])
 def test_two_levels_deliver_what_2_pam_does(p):
-    (user,), (plain,) = (coded_rates(Problem([[1]], len(q), 1), alone(*q), CODED) for q in (p, (0.5, 0.5)))
+    (user,), (plain,) = (coded_rates(Problem([[1]], len(q), 1), alone(*q), CODED)[0] for q in (p, (0.5, 0.5)))
     assert user["information_rate"] == pytest.approx(plain["information_rate"], abs=0.03) and user["code_rate"] > 0.4
 
 
@@ -95,7 +95,7 @@ def test_a_design_that_cannot_be_sent_says_what_to_set():
     with pytest.raises(InputError, match=r"not symmetric.*decoder=bit"):
         simulate_link(Problem([[1]], 4, 8), alone(0.4, 0.2, 0.2, 0.2), CODED)
     design = alone(0.2, *[0.1] * 6, 0.2)
-    (user,) = coded_rates(Problem([[1]], 8, -1, decoder="bit"), design, CODED)
+    (user,) = coded_rates(Problem([[1]], 8, -1, decoder="bit"), design, CODED)[0]
     assert user["information_rate"] == 0 and user["undelivered"].endswith("design with order=best shaping=uniform")
 
 
@@ -104,7 +104,7 @@ def test_a_user_who_is_often_in_the_dark_is_told_so():
         return H * (rng.random((count, 1, 1)) > 0.1)
 
     problem = Problem([[1]], 4, 8, error=ErrorModel(law=often_dark))
-    (user,) = coded_rates(problem, alone(0.251, 0.249, 0.249, 0.251), CODED)
+    (user,) = coded_rates(problem, alone(0.251, 0.249, 0.249, 0.251), CODED)[0]
     assert user["information_rate"] == 0 and "worst 1% of the draws" in user["undelivered"]
     assert "=" not in user["undelivered"] and user["channel_loss"] == user["exact_gmi"]
 

@@ -32,6 +32,7 @@ from lumishape.transmitter import combinations, gray_labels, reach_of_drives
 
 _RIDGE = 1e-4  # relative to the strongest direction
 _ROUND, _DIMMED_ROUND = 25, 12  # iterations between moves of the multipliers
+_FINEST = 1e-6  # relative; multipliers keep the value moving by about this much
 _LIGHT_PENALTY = 2.0  # per bit and per LED, on a mean drive in units of the room that its LED has
 _RIDGE_PER_PENALTY = 0.3  # the penalty bends the objective also where no user sees a change
 _FIRST_SHARPNESS, _MOST_SHARPNESS = 5.0, 20.0  # of the soft minimum: per bit, or per mean rate below 1 bit
@@ -118,7 +119,7 @@ class TableLandscape:
                 weighting = moved_multipliers(self.terms, weighting, outcome)
             if dimmed:
                 light = light.moved(point.drives @ masses_of(point.log_P, objective.symbols))
-            settled = done > 1 and abs(value - last_value) <= tolerance * abs(last_value)
+            settled = done > 1 and abs(value - last_value) <= max(tolerance, _FINEST) * abs(last_value)
             if settled:
                 break
             last_value = value
