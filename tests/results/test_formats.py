@@ -21,8 +21,11 @@ def assert_stored_numbers(metrics, stored):
 @pytest.mark.parametrize("path", FILES, ids=lambda path: str(path.relative_to(FIXTURES)))
 def test_every_saved_file_opens_whole_and_gives_its_numbers(path):
     saved, run = read(path.parent), lumishape.load(path)
-    for name in ("W", "P", "amplitudes"):
-        np.testing.assert_allclose(getattr(run.design, name), saved[name], atol=1e-6)
+    for name in ("W", "P", "amplitudes", "bias"):
+        if saved.get(name) is not None:
+            np.testing.assert_allclose(getattr(run.design, name), saved[name], atol=1e-6)
+    for name, array in (saved.get("nonlinear") or {}).items():
+        np.testing.assert_allclose(getattr(run.design.nonlinear, name), array, atol=1e-6)
     assert list(run.history) == saved["history"] and run.status == saved["status"]
     assert (run.link, run.coverage) == (saved.get("link"), saved.get("coverage"))
     draws = Draws(run.scored, run.config["eval_draws"], run.config["eval_sampler"])
