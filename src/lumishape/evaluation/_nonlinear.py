@@ -96,12 +96,16 @@ def nonlinear_rates(design: Design, sent: Sent, channels: Array, bitwise: bool) 
     return np.maximum(np.concatenate(found), 0)
 
 
+def _on_one_channel(design: Design) -> Iterator[Sent]:
+    """Yield every combination once, or several independent samples."""
+    count = 1 if sample_size(design, 1) is None else _REPLICATES
+    for replicate in range(count):
+        yield sent_by(design, 1, replicate)
+
+
 def reported_nonlinear_rates(design: Design, channel: Array, bitwise: bool) -> Array:
     """Return the rates on one channel [K, N]: exact ones [1, K], or independent estimates [R, K]."""
-    count = 1 if sample_size(design, 1) is None else _REPLICATES
-    return np.concatenate(
-        [nonlinear_rates(design, sent_by(design, 1, i), channel[None], bitwise) for i in range(count)]
-    )
+    return np.concatenate([nonlinear_rates(design, sent, channel[None], bitwise) for sent in _on_one_channel(design)])
 
 
 def mean_nonlinear_drives(design: Design) -> Array:
@@ -111,8 +115,7 @@ def mean_nonlinear_drives(design: Design) -> Array:
         for p in design.P:
             drives = np.tensordot(p, drives, 1)
         return drives[None]
-    count = 1 if sample_size(design, 1) is None else _REPLICATES
-    return np.array([sent.drives @ sent.masses for sent in (sent_by(design, 1, i) for i in range(count))])
+    return np.array([sent.drives @ sent.masses for sent in _on_one_channel(design)])
 
 
 def fixed_nonlinear_rates(
