@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 from lumishape.experiment._home import HOME
 from lumishape.experiment._settings import Settings
 from lumishape.problem import Problem, shapes_probabilities
-from lumishape.results import seed_places_users
+from lumishape.results import dotted, seed_places_users
 
 _WALLS = ("west", "east", "south", "north")
 
@@ -40,27 +40,17 @@ def warn_of_idle_settings(settings: Settings, given: set[str], command: str) -> 
         logging.getLogger("lumishape").warning(f"warning: {warning}")
 
 
-def _flat(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in tree.items():
-        if isinstance(value, Mapping):
-            flat |= _flat(value, f"{prefix}{key}.")
-        else:
-            flat[prefix + key] = value
-    return flat
-
-
 @cache
 def _file_defaults(name: str) -> dict[str, Any]:
     path = HOME / "conf" / f"{name}.yaml"
     group = name.rpartition("/")[0]
     values: Any = OmegaConf.to_container(OmegaConf.load(path)) if path.is_file() else {}
-    return _flat(values, f"{group}." if group else "")
+    return dotted(values, f"{group}." if group else "")
 
 
 def _chosen_keys(config: Mapping[str, Any], given: set[str], command: str) -> set[str]:
     """Return the keys that were set by hand, or that some file moved from their defaults."""
-    values = _flat(config)
+    values = dotted(config)
     files = ["common", "logger/wandb"]
     if command == "train":
         files += ["train", "error/none", "channel/room", f"method/{config['method']['name']}"]

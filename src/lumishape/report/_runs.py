@@ -1,7 +1,7 @@
 """Finding results, and the config keys in which they differ."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from lumishape.evaluation import objective_metric
 from lumishape.problem import Design, transmitter_of
-from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, read_result
+from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, dotted, read_result
 from lumishape.runtime import InputError, whole_number
 
 # Keys that do not change a design or its rates.
@@ -52,16 +52,9 @@ _FIRST = (
 )
 
 
-def _flat(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in tree.items():
-        if isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{key}.")
-        else:
-            flat[prefix + key] = (
-                json.dumps(_rounded(value), separators=(",", ":")) if isinstance(value, list) else _rounded(value)
-            )
-    return flat
+def _hashable(value: Any) -> Any:
+    rounded = _rounded(value)
+    return json.dumps(rounded, separators=(",", ":")) if isinstance(value, list) else rounded
 
 
 def _rounded(value: Any) -> Any:
@@ -82,7 +75,7 @@ class Run:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """The config with dotted keys; lists become text, so that every value can be compared and hashed."""
-        flat = _flat(self.result.config)
+        flat = {key: _hashable(value) for key, value in dotted(self.result.config).items()}
         kept = {k: v for k, v in flat.items() if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)}
         return kept | self.marks
 

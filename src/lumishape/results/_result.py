@@ -61,6 +61,17 @@ class Result:
         return build_target(settings, "the run's method", "solve")
 
 
+def dotted(config: Config, prefix: str = "") -> dict[str, Any]:
+    """Return the config's values by their dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            flat |= dotted(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
 def error_model(settings: Config) -> ErrorModel:
     return ErrorModel(**whole_numbers(ErrorModel, {k: v for k, v in settings.items() if v is not None}))
 
