@@ -93,10 +93,11 @@ def ascend(
     patience = _BFGS_PATIENCE if use_bfgs else _SPECTRAL_PATIENCE
     least_share = max(_ROUNDING, _BFGS_LEAST_GAIN * tolerance) if use_bfgs else _ROUNDING
     evaluation = Evaluation(objective, weighting, nulls, out, new_work(len(objective.channels), len(objective.orders)))
-    vectors = np.empty((7, len(best)))
+    vectors = np.empty((8, len(best)))
     here = Iterate(vectors[0], vectors[1])
     trial = Iterate(vectors[2], vectors[3])
-    target, scratch, more_scratch = vectors[4], vectors[5], vectors[6]
+    target = vectors[4]
+    scratch = vectors[5:]
     lengths = np.empty(len(objective.blocks.starts))
     recent_values = np.empty(memory)
     earlier_highest = np.empty(patience)
@@ -113,7 +114,7 @@ def ascend(
     made = 0
     while made < iterations:
         if use_bfgs:
-            gain = bfgs_step(objective, here, B, target, scratch, more_scratch)
+            gain = bfgs_step(objective, here, B, target, scratch)
         else:
             gain = spectral_step(objective, here, lengths, target)
         reference = math.inf
@@ -126,7 +127,7 @@ def ascend(
             break
 
         if use_bfgs:
-            bfgs_update(here, trial, B, scratch, more_scratch)
+            bfgs_update(here, trial, B, scratch[0], scratch[1])
         else:
             update_lengths(objective, here, trial, lengths)
         _copy(trial.x, here.x)

@@ -12,7 +12,7 @@ import numpy as np
 
 from lumishape.gradient._objective import Objective
 from lumishape.precoding import positions, project
-from lumishape.runtime import Array, Matrix, Vector, routine
+from lumishape.runtime import WIDTH, Array, Matrix, Vector, helper, load, routine, store
 
 # The first B. Its sizes are typical of the rates in bits, and the updates soon correct them.
 _TYPICAL_DRAWS = 64  # are enough to show the shape
@@ -20,7 +20,7 @@ _CURVATURE_IN_GAINS = 0.15  # per σ²
 _RIDGE = 3e-3  # relative; for the changes of W that no user sees
 _CURVATURE_IN_SYMBOLS = 8.0
 
-_MOST_SWEEPS = 20  # over the blocks, for one step
+_MOST_SWEEPS = 8  # over the blocks, for one step
 _LEAST_SWEEP_GAIN = 5e-3  # of all sweeps so far, below which the step is good enough
 _OVER_RELAXATION = 1.5  # of each block's move
 _LEAST_SCALING = 0.75  # of all of B in one update, where it is too stiff
@@ -45,43 +45,69 @@ def first_curvature(channels: Array, S: int, M: int, size: int, weight: float) -
     return B * weight
 
 
+@helper
+def _stiffness(B: Matrix, start: int, end: int) -> float:
+    """Return Gershgorin's bound on the largest eigenvalue of one block of B."""
+    bound = 1e-300
+    for i in range(start, end):
+        row_sum = 0.0
+        for entry in B[i, start:end]:
+            row_sum += abs(entry)
+        bound = max(bound, row_sum)
+    return bound
+
+
+@helper
+def _subtract_rows(B: Matrix, start: int, factors: Vector, residual: Vector) -> None:
+    """residual -= factors·B[start : start + len(factors)], eight columns at a time."""
+    size = len(B)
+    whole = size - size % WIDTH
+    for column in range(0, whole, WIDTH):
+        lanes = load(residual, column)
+        for i in range(len(factors)):
+            lanes -= load(B, (start + i) * size + column) * factors[np.uintp(i)]
+        store(residual, column, lanes)
+    for i in range(len(factors)):
+        for column in range(whole, size):
+            residual[np.uintp(column)] -= factors[np.uintp(i)] * B[np.uintp(start + i), np.uintp(column)]
+
+
 @routine
-def bfgs_step(objective: Objective, here: Iterate, B: Matrix, target: Vector, residual: Vector, moved: Vector) -> float:
+def bfgs_step(objective: Objective, here: Iterate, B: Matrix, target: Vector, scratch: Matrix) -> float:
     """Write the feasible point that nearly maximises the model, and return g·d, the first-order gain on the way there.
 
-    It is found by projected coordinate ascent, a block at a time. `residual` is the model's gradient, g - Bd, and
-    `moved` is scratch.
+    It is found by projected coordinate ascent, a block at a time. `scratch` holds three vectors.
     """
     blocks = objective.blocks
     size = len(B)
+    residual = scratch[0]  # the model's gradient, g - Bd
+    lengths = scratch[1]  # of each block's step
     for i in range(size):
         residual[i] = here.gradient[i]
         target[i] = here.x[i]
+    for block in range(len(blocks.starts)):
+        lengths[block] = _OVER_RELAXATION / _stiffness(B, blocks.starts[block], blocks.ends[block])
     total_gain = 0.0
     for _ in range(_MOST_SWEEPS):
         sweep_gain = 0.0
         for block in range(len(blocks.starts)):
             start = blocks.starts[block]
-            count = blocks.ends[block] - start
-            curvature = 1e-300  # Gershgorin's bound on the block's largest eigenvalue
-            for i in range(count):
-                entries = B[start + i, start : start + count]
-                row_sum = 0.0
-                for j in range(count):
-                    row_sum += abs(entries[j])
-                curvature = max(curvature, row_sum)
-            for i in range(count):
-                moved[i] = target[start + i] + _OVER_RELAXATION * residual[start + i] / curvature
-            project(moved[:count], blocks.kinds[block], len(objective.orders))
-            for i in range(count):
-                new = min(max(moved[i], -1.0), 1.0)  # rounding only
-                change = new - target[start + i]
-                target[start + i] = new
-                sweep_gain += change * residual[start + i]
-                if change:
-                    row = B[start + i]
-                    for j in range(size):
-                        residual[j] -= change * row[j]
+            end = blocks.ends[block]
+            values = target[start:end]
+            slopes = residual[start:end]
+            changes = scratch[2, start:end]
+            for i in range(len(values)):
+                changes[i] = values[i] + lengths[block] * slopes[i]
+            project(changes, blocks.kinds[block], len(objective.orders))
+            block_gain = 0.0
+            for i in range(len(values)):
+                new = min(max(changes[i], -1.0), 1.0)  # rounding only
+                changes[i] = new - values[i]
+                values[i] = new
+                block_gain += changes[i] * slopes[i]
+            if block_gain:
+                _subtract_rows(B, start, changes, residual)
+            sweep_gain += block_gain
         total_gain += sweep_gain
         if sweep_gain <= _LEAST_SWEEP_GAIN * total_gain:
             break

@@ -224,8 +224,7 @@ class Landscape:
         typical_value = min(max(best.value, 1e-9), weighting.weights.sum())
         rounds = min(max(iterations // 10, _FEWEST_ROUNDS), _MOST_ROUNDS)
         iterations_per_round = max(iterations // 8, 10)
-        exact = best
-        last_value = -math.inf
+        last = best
         for done in range(rounds):
             growth = min(_PENALTY_GROWTH**done, _MOST_PENALTY_GROWTH)
             if self.nulls:
@@ -234,10 +233,9 @@ class Landscape:
                 light = light._replace(penalties=typical_value * _LIGHT_PENALTY * growth / self.problem.N / room**2)
             if nonsmooth:
                 sharpness = min(_FIRST_SHARPNESS * _SHARPNESS_GROWTH**done, _MOST_SHARPNESS)
-                weighting = weighting._replace(sharpness=float(sharpness / self._typical_rate(exact)))
+                weighting = weighting._replace(sharpness=float(sharpness / self._typical_rate(last)))
             stand_in = _StandIn(objective._replace(light=light), weighting, nulls)
             smooth = _ascend(point, stand_in, curvature, iterations_per_round, tolerance)
-            exact = self.score(self._plain(point))
 
             largest_miss = 0.0
             if self.nulls:
@@ -247,15 +245,18 @@ class Landscape:
             if self.dimmed:
                 mean_drives = mean_drives_of(point)
                 light = light.moved(mean_drives)
-                exact = exact._replace(light_multipliers=light.multipliers)
                 largest_miss = (np.abs(mean_drives - light.steady) / room).max()
             if nonsmooth:
                 weighting = moved_multipliers(objective.terms, weighting, smooth.outcome)
+            if done < _FEWEST_ROUNDS - 1:
+                last = smooth
+                continue
+            exact = self.score(self._plain(point))._replace(light_multipliers=light.multipliers)
             best = max(best, exact, key=lambda peak: peak.value)
-            settled = abs(exact.value - last_value) <= 10 * tolerance * abs(last_value)
-            if done > 1 and settled and largest_miss < 1e3 * tolerance:
+            settled = abs(exact.value - last.value) <= 10 * tolerance * abs(last.value)
+            if settled and largest_miss < 1e3 * tolerance:
                 return best
-            last_value = exact.value
+            last = exact
         return best._replace(converged=False)
 
     def _typical_rate(self, peak: Peak) -> float:

@@ -66,71 +66,61 @@ class Variables(NamedTuple):
 
 
 @routine
-def _add_rates(
-    objective: Objective, channels: Cube, share: float, at: Variables, weights: Vector, rates: Vector, work: Work
-) -> None:
-    """Add `share` times each term's mean rate over the channels, and the gradient of weights·rates."""
+def _term_rate(objective: Objective, channels: Cube, term: int, weight: float, at: Variables, work: Work) -> float:
+    """Return one term's mean rate over the channels, and add `weight` times its gradient."""
     D = len(channels)
     N, S = at.W.shape
-    terms = objective.terms
     gains = work.gains[:D]
     d_gains = work.d_gains[:D]
     fixed = objective.fixed and D > 1
-    for t in range(len(rates)):
-        user = terms.users[t]
-        own = terms.streams[t]
-        cancelled = terms.cancelled[t]
-        estimate = objective.estimate[0, user]
-        for draw in range(D):
-            set_gains(channels[draw, user], at.W, gains[draw])
-            for s in range(S):
-                d_gains[draw, s] = 0.0
-                if cancelled[s] and fixed:  # it subtracts the stream at the estimated gain
-                    for n in range(N):
-                        gains[draw, s] -= estimate[n] * at.W[n, s]
-                elif cancelled[s]:
-                    gains[draw, s] = 0.0
-            if fixed:  # it blocks the steady light, whatever the channel
-                for n in range(len(objective.light.steady)):
-                    gains[draw, S - 1] -= (channels[draw, user, n] - estimate[n]) * objective.light.steady[n]
-
-        weight = weights[t] * share
-        if objective.bitwise:
-            rate = bitwise_rate(gains, own, at.symbols, objective.labels[own], fixed, weight, d_gains, work)
-        else:
-            rate = mean_rate(gains, own, at.symbols, fixed, weight, d_gains, work)
-        rates[t] += share * rate
-
-        if weight != 0.0:
-            for draw in range(D):
+    user = objective.terms.users[term]
+    own = objective.terms.streams[term]
+    cancelled = objective.terms.cancelled[term]
+    estimate = objective.estimate[0, user]
+    for draw in range(D):
+        set_gains(channels[draw, user], at.W, gains[draw])
+        for s in range(S):
+            d_gains[draw, s] = 0.0
+            if cancelled[s] and fixed:  # it subtracts the stream at the estimated gain
                 for n in range(N):
-                    for s in range(S):
-                        at.dW[n, s] += (channels[draw, user, n] - cancelled[s] * estimate[n]) * d_gains[draw, s]
+                    gains[draw, s] -= estimate[n] * at.W[n, s]
+            elif cancelled[s]:
+                gains[draw, s] = 0.0
+        if fixed:  # it blocks the steady light, whatever the channel
+            for n in range(len(objective.light.steady)):
+                gains[draw, S - 1] -= (channels[draw, user, n] - estimate[n]) * objective.light.steady[n]
+
+    if objective.bitwise:
+        rate = bitwise_rate(gains, own, at.symbols, objective.labels[own], fixed, weight, d_gains, work)
+    else:
+        rate = mean_rate(gains, own, at.symbols, fixed, weight, d_gains, work)
+
+    if weight != 0.0:
+        for draw in range(D):
+            for n in range(N):
+                for s in range(S):
+                    at.dW[n, s] += (channels[draw, user, n] - cancelled[s] * estimate[n]) * d_gains[draw, s]
+    return float(rate)
 
 
 @compiled
-def _add_outage_rates(objective: Objective, at: Variables, weights: Vector, rates: Vector, work: Work) -> None:
-    """Like `_add_rates`, over the draws with the lowest sum rates."""
+def _worst_channels(objective: Objective, at: Variables, work: Work) -> Cube:
+    """Return the draws with the lowest sum rates, which are all that count for the outage."""
     channels = objective.channels
-    sums = np.empty(len(channels))
-    drawn = np.empty(len(rates))
-    no_gradient = np.empty(len(rates))
-    counts = np.empty(len(channels), np.bool_)
-    _clear(no_gradient)
-    for draw in range(len(channels)):
-        _clear(drawn)
-        _add_rates(objective, channels[draw : draw + 1], 1.0, at, no_gradient, drawn, work)
+    D, K, N = channels.shape
+    sums = np.empty(D)
+    for draw in range(D):
         total = 0.0
-        for rate in drawn:
-            total += rate
+        for term in range(len(objective.terms.users)):
+            total += _term_rate(objective, channels[draw : draw + 1], term, 0.0, at, work)
         sums[draw] = total if math.isfinite(total) else -math.inf
-        counts[draw] = False
-    worst = worst_draws(sums, objective.outage_level)
-    for draw in worst:
-        counts[draw] = True
-    for draw in range(len(channels)):
-        if counts[draw]:
-            _add_rates(objective, channels[draw : draw + 1], 1 / len(worst), at, weights, rates, work)
+    draws = worst_draws(sums, objective.outage_level)
+    worst = np.empty((len(draws), K, N))
+    for i in range(len(draws)):
+        for k in range(K):
+            for n in range(N):
+                worst[i, k, n] = channels[draws[i], k, n]
+    return worst
 
 
 @routine
@@ -168,18 +158,6 @@ def _mirror(rows: Matrix, orders: Indices, sign: float) -> None:
             rows[s, high] = sign * mean
 
 
-@helper
-def _set_rates(objective: Objective, at: Variables, weights: Vector, rates: Vector, work: Work) -> None:
-    """Write each term's rate, and add the gradient of weights·rates."""
-    _clear(rates)
-    if objective.outage_level:
-        _add_outage_rates(objective, at, weights, rates, work)
-    else:
-        _add_rates(objective, objective.channels, 1 - objective.estimate_share, at, weights, rates, work)
-    if objective.estimate_share:
-        _add_rates(objective, objective.estimate, objective.estimate_share, at, weights, rates, work)
-
-
 class Evaluation(NamedTuple):
     """All that stays the same from one point of a climb to the next."""
 
@@ -208,19 +186,29 @@ def value_at(evaluation: Evaluation, x: Vector, gradient: Vector, differentiated
         W = nulled
     at = Variables(W, dW, Symbols(P, amplitudes, objective.even, objective.rough, dP, d_amplitudes))
 
-    # A weighted sum's slopes in the rates are known, so one pass gives the gradient too. A minimum needs two.
+    # A weighted sum's slopes in the rates are known beforehand. A minimum's are not, so each term's gradient is kept.
     T = len(out.slopes)
-    nonsmooth = weighting.max_min or len(weighting.weights) < T
+    kept = differentiated and (weighting.max_min or len(weighting.weights) < T)
+    term_gradients = np.empty((T if kept else 0, len(x)))
+    channels = _worst_channels(objective, at, work) if objective.outage_level else objective.channels
+    share = objective.estimate_share
     rates = np.empty(T)
-    weights = np.empty(T)
-    for t in range(T):
-        weights[t] = weighting.weights[t] if differentiated and not nonsmooth else 0.0
     _clear(gradient)
-    _set_rates(objective, at, weights, rates, work)
+    for term in range(T):
+        weight = 0.0
+        if differentiated:
+            weight = 1.0 if kept else weighting.weights[term]
+        rates[term] = (1 - share) * _term_rate(objective, channels, term, (1 - share) * weight, at, work)
+        if share:
+            rates[term] += share * _term_rate(objective, objective.estimate, term, share * weight, at, work)
+        if kept:
+            for i in range(len(x)):
+                term_gradients[term, i] = gradient[i]
+            _clear(gradient)
     value = combine(rates, objective.terms, weighting, out)
-    if differentiated and nonsmooth:
-        _clear(gradient)
-        _set_rates(objective, at, out.slopes, rates, work)
+    for term in range(len(term_gradients)):
+        for i in range(len(x)):
+            gradient[i] += out.slopes[term] * term_gradients[term, i]
 
     value -= light_penalty(objective.light, (W, P, amplitudes), (dW, dP, d_amplitudes))
     if objective.symmetric:
