@@ -24,6 +24,7 @@ _LATER_KEYS = (
     ("eval_error", "columns"),
     ("method", "columns"),
     ("method", "encoder"),
+    ("method", "effort"),
     ("channel", "lumens"),
 )
 _LATER_DEFAULTS = {"transmitter": "linear", "dimming": None}  # likewise, while they have these values

@@ -1,8 +1,8 @@
 """Multi-start ascent on the exact objective. Not in the paper.
 
-From the top down: _solver.py solves a problem after the simpler ones that it contains; _search.py races climbs from
-many starts; _landscape.py sets up one climb; and _ascent.py makes it. tables/ does the same for nonlinear
-transmitters.
+From the top down: _solver.py solves a problem after the simpler ones that it contains; _search.py repeats attempts
+until they agree; _race.py makes one attempt, of many climbs; _landscape.py sets up one climb; and _ascent.py makes it.
+tables/ has the last two for nonlinear transmitters.
 """
 
 import math
@@ -11,19 +11,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lumishape.channel import variate_count
-from lumishape.gradient._landscape import Peak
-from lumishape.gradient._search import Effort
-from lumishape.gradient._solver import Plan, Solver
+from lumishape.gradient._effort import ITERATIONS, Plan
+from lumishape.gradient._linear import LinearSolver
+from lumishape.gradient._numbering import in_standard_order
+from lumishape.gradient._peak import AnyPoint
+from lumishape.gradient._solver import Solver
 from lumishape.gradient.tables._classic import solve_classic
-from lumishape.gradient.tables._solver import check_table_size, solve_table, table_effort
-from lumishape.precoding import finished_design, require_zero_forcing
+from lumishape.gradient.tables._solver import TableSolver, check_table_size
+from lumishape.precoding import require_zero_forcing
 from lumishape.problem import (
     Design,
     FullMethod,
     Problem,
     Solution,
     linear_transmitter,
-    moves_levels,
     require_receiver,
     score_name,
     signal_reach,
@@ -33,12 +34,11 @@ from lumishape.problem import (
     without_error,
 )
 from lumishape.rates import require_bounded
-from lumishape.runtime import MAX_BYTES, InputError, check_choice, check_instance, check_integer
+from lumishape.runtime import MAX_BYTES, InputError, check_choice, check_instance, check_integer, check_number
 from lumishape.transmitter import TableTransmitter, dimmed
 
 _CLASSIC = ("clipped", "thp")
 _LEVEL_DIGITS = 12  # to which d and 1 - (1 - d) agree
-_WEAK_REACH = 20  # σ; too weak for one signal to ride on another
 _TAIL_DRAWS = 0.4  # of `draws`, that the tail of an outage design should hold
 _MOST_OUTAGE_FACTOR = 32  # on `draws`, however small the tail
 
@@ -51,8 +51,11 @@ class Gradient(FullMethod):
         precoding: "general"; "zf" to force zeros; or "single" to serve the best single user. With
             transmitter=nonlinear, "general" is a free table, and "clipped" and "thp" are the classic precoders.
         receiver: under channel error, design for the "informed" or the "fixed" one.
-        starts: points in each race. The first is between starts, and later ones between neighbours of the leaders.
-        rounds: the search ends after this many races in a row that bring nothing, or five times as many in all.
+        effort: a longer search: this many times as many independent attempts must agree, and may be made.
+        starts: points in each race of an attempt. The first is between starts, and later ones between neighbours of
+            the leaders.
+        rounds: an attempt ends after this many races in a row that bring nothing, or five times as many in all.
+            If it is given, the search is one such attempt, or `effort` of them.
         iterations: of the last climb. Zero forcing and minima of rates repeat shorter climbs, up to 5 times as many.
         draws: quasi-random channels to design on, under channel error.
 
@@ -68,8 +71,9 @@ class Gradient(FullMethod):
     receiver: str = "informed"
     starts: int | None = None
     rounds: int | None = None
-    iterations: int = 2000
+    iterations: int = ITERATIONS
     draws: int = 1024
+    effort: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("method.precoding", self.precoding, ("general", "zf", "single", *_CLASSIC))
@@ -78,6 +82,8 @@ class Gradient(FullMethod):
             if getattr(self, name) is not None:
                 check_integer(f"method.{name}", getattr(self, name), least, 100_000)
         check_integer("method.iterations", self.iterations, 1, 10_000_000)
+        if self.effort is not None:
+            check_number("method.effort", self.effort, 1, 10_000)
         check_integer("method.draws", self.draws, 16, 2**16)
 
     def check_problem(self, problem: Problem) -> None:
@@ -110,6 +116,11 @@ class Gradient(FullMethod):
 
     def solve(self, problem: Problem) -> Solution:
         self.check_problem(problem)
+        ordered, restored = in_standard_order(problem)
+        solution = self._solve_dim(ordered)
+        return replace(solution, design=restored(solution.design))
+
+    def _solve_dim(self, problem: Problem) -> Solution:
         if problem.dimming is not None:
             # A bright lamp is a dim one upside down. Solving only the dim one gives both the same rate.
             levels = np.full(problem.N, problem.dimming)
@@ -124,16 +135,12 @@ class Gradient(FullMethod):
     def _solve(self, problem: Problem) -> Solution:
         if self.precoding == "single":
             return self._best_single(problem)
+        plan = _plan(self, problem)
+        if self.precoding in _CLASSIC:
+            return solve_classic(problem, TableSolver(problem, plan), folded=self.precoding == "thp")
         if problem.transmitter == "nonlinear":
-            # With the default effort: it is the design that the table must not fall below.
-            linear = Gradient(receiver=self.receiver, draws=self.draws).solve(replace(problem, transmitter="linear"))
-            if self.precoding in _CLASSIC:
-                return solve_classic(problem, _plan(self, problem), linear.design, folded=self.precoding == "thp")
-            return solve_table(problem, _plan(self, problem), linear.design)
-        posed = problem if problem.uncertain else without_error(problem)
-        answer = Solver(problem, _plan(self, problem)).solve(posed)
-        history = [{"step": step, score_name(problem): value} for step, value in enumerate(answer.progress)]
-        return Solution(_design(problem, answer.leaders[0]), answer.status, history, details=answer.details)
+            return _solution(TableSolver(problem, plan), problem)
+        return _solution(LinearSolver(problem, plan), problem)
 
     def _best_single(self, problem: Problem) -> Solution:
         """The best that time sharing can do for a weighted sum is to give all the time to one user."""
@@ -155,10 +162,11 @@ class Gradient(FullMethod):
         if problem.transmitter == "nonlinear":
             table = default.solve(without_error(problem)).design
             return table, table
-        solver = Solver(problem, _plan(default, problem))
-        informed = solver.best_tie(problem, fixed=False)
-        fixed = solver.best_tie(problem, fixed=True)
-        return _design(problem, informed), _design(problem, fixed)
+        ordered, restored = in_standard_order(problem)
+        solver = LinearSolver(ordered, _plan(default, ordered))
+        informed = solver.design(ordered, solver.best_tie(ordered, fixed=False))
+        fixed = solver.design(ordered, solver.best_tie(ordered, fixed=True))
+        return restored(informed), restored(fixed)
 
 
 def _upside_down(design: Design) -> Design:
@@ -168,48 +176,23 @@ def _upside_down(design: Design) -> Design:
     return replace(design, W=-linear_transmitter(design).W, bias=-design.bias)
 
 
-def _design(problem: Problem, peak: Peak) -> Design:
-    return finished_design(problem, peak.point, peak.outcome.shares)
+def _solution(solver: Solver[AnyPoint], problem: Problem) -> Solution:
+    answer = solver.solve(problem)
+    history = [{"step": step, score_name(problem): value} for step, value in enumerate(answer.progress)]
+    return Solution(solver.design(problem, answer.leaders[0]), answer.status, history, details=dict(answer.details))
 
 
 def _plan(method: Gradient, problem: Problem) -> Plan:
-    zero_forcing = method.precoding == "zf"
-    starts, rounds, doubtful_rounds = _default_effort(problem, zero_forcing)
-    attempts = 1
-    if method.rounds is not None:
-        rounds = doubtful_rounds = method.rounds
-    elif not zero_forcing and 5 < problem.K <= min(problem.N, 12):
-        attempts = 4  # where a round is too dear for a long patience, several short searches are surer
-    effort = Effort(method.starts or starts, rounds, doubtful_rounds, method.iterations, attempts)
-
     draws: float = method.draws
     if problem.objective == "outage":  # only the tail shapes such a design, so it takes more
         draws *= min(max(_TAIL_DRAWS / problem.outage_level, 1), _MOST_OUTAGE_FACTOR)
-    power_of_two = int(2 ** math.ceil(math.log2(draws)))  # as Sobol points need
-    return Plan(effort, zero_forcing, method.receiver == "fixed", power_of_two)
-
-
-def _default_effort(problem: Problem, zero_forcing: bool) -> tuple[int, int, int]:
-    """Return the starts, the rounds, and the rounds while in doubt.
-
-    Local optima multiply with the users, most of all where they outnumber the LEDs; so does the cost of a round.
-    """
-    K = problem.K
-    if problem.transmitter == "nonlinear":
-        starts, rounds = table_effort(problem)
-        return starts, rounds, rounds
-    if K <= 2:
-        if zero_forcing:
-            return 6, 1, 1
-        if moves_levels(problem):  # levels can stack in many ways, however weak the signal
-            return 32, 2, 3
-        plain = (problem.access, problem.order) == ("linear", "fixed") and problem.dimming is None
-        if plain and signal_reach(problem) < _WEAK_REACH:
-            return 6, 2, 3
-        return 16, 2, 3
-    if K > 16:
-        return 24, 2, 2
-    if zero_forcing:
-        return 32, 4, 4
-    user_rounds = 200 if problem.N < K else 70
-    return 96, 2, max(4, round(user_rounds / max(K, 5)))
+    return Plan(
+        zero_forcing=method.precoding == "zf",
+        fixed=method.receiver == "fixed",
+        draws=int(2 ** math.ceil(math.log2(draws))),  # as Sobol points need
+        shaping=problem.shaping,
+        effort=method.effort or 1.0,
+        starts=method.starts,
+        rounds=method.rounds,
+        iterations=method.iterations,
+    )

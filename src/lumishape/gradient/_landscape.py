@@ -1,6 +1,6 @@
 """One objective on one set of channels: score a point, or climb from it to a feasible local optimum."""
 
-import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,11 @@ from lumishape.gradient._ascent import ascend
 from lumishape.gradient._bfgs import first_curvature
 from lumishape.gradient._light import mean_drives_of, unpriced, with_bias, without_bias
 from lumishape.gradient._objective import Nulls, Objective
+from lumishape.gradient._peak import Peak, Sampling, point_at
 from lumishape.precoding import AMPLITUDES, PMF, NullSpaces, Point, free_blocks, positions
 from lumishape.problem import (
     Problem,
-    allowed_orders,
+    ceiling_of,
     design_channels,
     keeps_symmetry,
     moves_levels,
@@ -24,7 +25,6 @@ from lumishape.problem import (
 from lumishape.rates import (
     TAIL,
     Decoding,
-    Outcome,
     Weighting,
     extra_noise,
     is_nonsmooth,
@@ -35,7 +35,7 @@ from lumishape.rates import (
     terms_of,
     with_cancelled_stream,
 )
-from lumishape.runtime import STOP, Array, Stream
+from lumishape.runtime import STOP, Array
 from lumishape.transmitter import gray_labels, reach_of_drives
 
 _EMPTY = np.zeros((0, 0))
@@ -44,22 +44,16 @@ _SMALL_GRIDS = 50  # σ over all users and draws. Below it, a climb is over befo
 # Variables beyond which BFGS costs more than the evaluations that it saves: on one channel, and on many.
 _MOST_FOR_BFGS, _MOST_FOR_BFGS_UNDER_ERROR = 200, 500
 
+_BFGS_SPRINT, _SLOW_SPRINT = 12, 30  # iterations
+_ALIKE_RATES = 0.05  # of the largest rate
+_ALIKE_GAINS = 0.15  # of a user's largest gain
+_UNSEEN_GAIN = 0.5  # σ
+
 # The method of multipliers starts soft, so that the first climbs can move far, and stiffens round by round.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 40
 _FIRST_PENALTY, _PENALTY_GROWTH, _MOST_PENALTY_GROWTH = 100, 1.5, 300  # per bit of the objective, and per LED
 _LIGHT_PENALTY = 4.0  # likewise, on a mean drive in units of the room that its LED has
 _FIRST_SHARPNESS, _SHARPNESS_GROWTH, _MOST_SHARPNESS = 5, 2.0, 60  # per bit, or per mean rate below 1 bit
-
-
-class Peak(NamedTuple):
-    """A feasible point, with its exact objective and rates."""
-
-    point: Point
-    value: float
-    outcome: Outcome
-    converged: bool = True
-    curvature: Array = _EMPTY  # BFGS's B, for a climb that goes on from here
-    light_multipliers: Array | None = None  # likewise
 
 
 class _StandIn(NamedTuple):
@@ -70,11 +64,25 @@ class _StandIn(NamedTuple):
     nulls: Nulls
 
 
-def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int, tolerance: float) -> Peak:
+def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int, tolerance: float) -> Peak[Point]:
     """Move the point, and update the curvature, in place."""
     outcome = new_outcome(terms_of(point.decoding))
     value, made = ascend(*stand_in, point.x, curvature, outcome, iterations, tolerance, STOP)
     return Peak(point, value, outcome, made < iterations, curvature)
+
+
+def is_small(channels: Array) -> bool:
+    D, K, _ = channels.shape
+    return bool(np.abs(channels).sum() + TAIL * D * K < _SMALL_GRIDS)
+
+
+def _like_rates(peak: Peak[Point], other: Peak[Point]) -> bool:
+    """Whether two peaks have the same decoding and orders, and nearly the same rates."""
+    if peak.point.decoding != other.point.decoding or peak.point.orders != other.point.orders:
+        return False
+    mine = peak.outcome.streams.tolist()  # on so few numbers, lists are faster
+    theirs = other.outcome.streams.tolist()
+    return bool(max(map(abs, map(operator.sub, mine, theirs))) <= _ALIKE_RATES * max(theirs))
 
 
 class Landscape:
@@ -107,20 +115,14 @@ class Landscape:
         self.steady = steady_of(problem)
         self.dimmed = self.steady is not None
         self.nonsmooth = self.max_min or problem.access != "linear" or self.dimmed
-        self.small = bool(np.abs(channels).sum() + TAIL * len(channels) * problem.K < _SMALL_GRIDS)
-        self.ceiling = self._ceiling()
+        self.small = is_small(channels)
+        self.ceiling = ceiling_of(problem)
         self.first_curvature = self._first_curvature()
         self.uses_bfgs = self.first_curvature.size > 0
+        quick = self.uses_bfgs and not self.nonsmooth
+        self.sprint = _BFGS_SPRINT if quick else _SLOW_SPRINT
+        self.tolerance = 1e-4 if quick else 1e-5  # slow climbs gain little per iteration, for longer
         self._objectives: dict[tuple[Decoding, tuple[int, ...]], tuple[Objective, Weighting]] = {}
-
-    def _ceiling(self) -> float:
-        """Return the objective if every stream carried all its bits."""
-        problem = self.problem
-        common = stream_count(problem) - problem.K
-        bits = math.log2(allowed_orders(problem)[-1])
-        if self.max_min:
-            return bits * (1 + common / problem.K)
-        return float(bits * (self.weights.sum() + common * self.weights.max()))
 
     def _first_curvature(self) -> Array:
         """Return BFGS's first B, which reaches to the last part of the vector that moves; or none."""
@@ -175,6 +177,21 @@ class Landscape:
             self._objectives[key] = objective, weighting
         return self._objectives[key]
 
+    def alike(self, peak: Peak[Point], other: Peak[Point]) -> bool:
+        """Beyond two users, peaks with like rates are countless. But under max_min, all of one height have them."""
+        if self.problem.K > 2 and not self.max_min:
+            return _like_rates(peak, other)
+        return self.same_hill(peak, other)
+
+    def same_hill(self, peak: Peak[Point], other: Peak[Point]) -> bool:
+        if not _like_rates(peak, other):
+            return False
+        if abs(peak.value - other.value) <= self.tolerance * abs(other.value):  # on one ridge
+            return True
+        gains = np.abs(self.estimate[0] @ other.point.W)
+        changes = np.abs(np.abs(self.estimate[0] @ peak.point.W) - gains)
+        return bool((changes.max(axis=1) <= _ALIKE_GAINS * gains.max(axis=1) + _UNSEEN_GAIN).all())
+
     def _whole(self, point: Point) -> Point:
         """Return a copy as the compiled climb takes it."""
         return point.copy() if self.steady is None else with_bias(point, self.steady)
@@ -182,7 +199,7 @@ class Landscape:
     def _plain(self, whole: Point) -> Point:
         return without_bias(whole) if self.dimmed else whole
 
-    def score(self, point: Point) -> Peak:
+    def score(self, point: Point) -> Peak[Point]:
         """Return the point's exact objective, after forcing its zeros or dimming it if that must be."""
         point = self._whole(point)
         if self.nulls:
@@ -190,22 +207,24 @@ class Landscape:
         peak = _ascend(point, _StandIn(*self.objective(point), _NO_NULLS), _EMPTY, 0, 0.0)
         return peak._replace(point=self._plain(point), converged=True)
 
-    def climb(self, start: Point | Peak, iterations: int, tolerance: float) -> Peak:
+    def climb(self, start: Point | Peak[Point], iterations: int, tolerance: float) -> Peak[Point]:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
         curvature = self.first_curvature
         multipliers = None
+        point = point_at(start)
         if isinstance(start, Peak):
             if start.curvature.shape == curvature.shape:
                 curvature = start.curvature
             multipliers = start.light_multipliers
-            start = start.point
-        if self.nulls or self.dimmed or is_nonsmooth(terms_of(start.decoding), self.objective(start)[1]):
-            first = self.score(start)._replace(light_multipliers=multipliers)
+        if self.nulls or self.dimmed or is_nonsmooth(terms_of(point.decoding), self.objective(point)[1]):
+            first = self.score(point)._replace(light_multipliers=multipliers)
             return self._climb_with_multipliers(first, curvature.copy(), iterations, tolerance)
-        stand_in = _StandIn(*self.objective(start), _NO_NULLS)
-        return _ascend(start.copy(), stand_in, curvature.copy(), iterations, tolerance)
+        stand_in = _StandIn(*self.objective(point), _NO_NULLS)
+        return _ascend(point.copy(), stand_in, curvature.copy(), iterations, tolerance)
 
-    def _climb_with_multipliers(self, best: Peak, curvature: Array, iterations: int, tolerance: float) -> Peak:
+    def _climb_with_multipliers(
+        self, best: Peak[Point], curvature: Array, iterations: int, tolerance: float
+    ) -> Peak[Point]:
         """The method of multipliers: climb a smooth stand-in, move its multipliers, and repeat.
 
         The stand-in has quadratic penalties on the leaks of zero forcing and on missing the dimming, and a soft
@@ -248,7 +267,7 @@ class Landscape:
                 largest_miss = (np.abs(mean_drives - light.steady) / room).max()
             if nonsmooth:
                 weighting = moved_multipliers(objective.terms, weighting, smooth.outcome)
-            if done < _FEWEST_ROUNDS - 1:
+            if done < _FEWEST_ROUNDS - 1:  # too soon to be worth an exact score
                 last = smooth
                 continue
             exact = self.score(self._plain(point))._replace(light_multipliers=light.multipliers)
@@ -259,18 +278,10 @@ class Landscape:
             last = exact
         return best._replace(converged=False)
 
-    def _typical_rate(self, peak: Peak) -> float:
+    def _typical_rate(self, peak: Peak[Point]) -> float:
         """Return the users' mean rate, up to 1 bit, and at least a small part of what weak signals could give."""
         least = 1e-3 * min(np.abs(self.estimate).max(), 1) ** 2
         return float(min(max(peak.outcome.users.mean(), least), 1))
-
-
-class Sampling(NamedTuple):
-    """Which channels to draw: how many, and from which of the seed's random streams."""
-
-    draws: int
-    stream: Stream
-    number: int = 0
 
 
 def drawn_landscape(

@@ -1,6 +1,7 @@
 """One short climb from a design that another method made."""
 
-from lumishape.gradient._landscape import Landscape, Sampling, drawn_landscape
+from lumishape.gradient._landscape import Landscape, drawn_landscape
+from lumishape.gradient._peak import Sampling
 from lumishape.precoding import finished_design, point_of
 from lumishape.problem import Design, Problem
 from lumishape.runtime import Stream

@@ -1,5 +1,5 @@
 from ._closed_form import regularised_inverse
-from ._moves import exchanged, neighbour
+from ._moves import crossed, exchanged, handovers, neighbour
 from ._piecewise import best_piecewise, largest_gains
 from ._point import Point, finished_design, joined, point_of
 from ._starts import Starts
@@ -15,9 +15,11 @@ __all__ = [
     "Point",
     "Starts",
     "best_piecewise",
+    "crossed",
     "exchanged",
     "finished_design",
     "free_blocks",
+    "handovers",
     "joined",
     "largest_gains",
     "neighbour",

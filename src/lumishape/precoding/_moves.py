@@ -12,6 +12,8 @@ from lumishape.runtime import Array
 from lumishape.transmitter import at_full_power, rows_shrunk_to_fit
 
 _SERVED = 0.02  # of the best user's rate
+_HANDED = 0.9  # of an LED's range
+_MOST_HANDOVERS = 48
 _ADD, _DROP, _SWAP, _SHAKE = range(4)
 
 
@@ -224,4 +226,54 @@ def _aligned(starts: Starts, parent: Parent) -> Point:
     return _feasible(point, rng)
 
 
-_MOVES = (_regrouped, _retargeted, _swapped, _layered, _kicked, _rescaled, _rescaled, _aligned)  # equally likely
+def _with_led_for(point: Point, led: int, stream: int, sign: float) -> Point:
+    """Give nearly all of one LED's range to one stream."""
+    point = point.copy()
+    point.W[led] *= 1 - _HANDED
+    point.W[led, stream] = sign * _HANDED
+    return point
+
+
+def _handed_over(starts: Starts, parent: Parent) -> Point:
+    rng = starts.rng
+    led = int(rng.integers(len(parent.point.W)))
+    stream = _pick(rng, 1.01 - np.abs(parent.point.W[led]))
+    return _with_led_for(parent.point, led, stream, 2 * int(rng.integers(2)) - 1)
+
+
+def handovers(starts: Starts, point: Point) -> list[Point]:
+    """Return every way to give one LED to a stream that has less than half of it, or a random part of them."""
+    if starts.zero_forcing:
+        return []
+    ways = [(led, stream, sign) for led, stream in np.argwhere(np.abs(point.W) < 0.5) for sign in (-1, 1)]
+    return [_with_led_for(point, *ways[way]) for way in starts.rng.permutation(len(ways))[:_MOST_HANDOVERS]]
+
+
+# Equally likely.
+_MOVES = (_regrouped, _retargeted, _swapped, _layered, _kicked, _rescaled, _rescaled, _aligned, _handed_over)
+
+
+def crossed(starts: Starts, point: Point, mate: Point) -> Point:
+    """Let a group of users with similar channels take the mate's streams, or else the gains that they see there.
+
+    Users far apart hardly disturb each other, so two optima can each be right about one part of the room.
+    """
+    rng = starts.rng
+    group = np.flatnonzero(starts.cosines[rng.integers(starts.K)] >= rng.uniform(0.2, 0.95))
+    child = point.copy()
+    W, P, amplitudes = child.parts
+    mate_W, mate_P, mate_amplitudes = mate.parts
+    P[group] = mate_P[group]
+    amplitudes[group] = mate_amplitudes[group]
+    orders = np.array(point.orders)
+    orders[group] = np.array(mate.orders)[group]
+    if starts.zero_forcing or rng.random() < 0.5:
+        W[:, group] = mate_W[:, group]
+    else:
+        gains = starts.G @ W
+        wanted = starts.G @ mate_W
+        wanted *= np.where((gains * wanted).sum(axis=0) < 0, -1, 1)  # a stream's sign is free
+        changes = np.zeros_like(gains)
+        changes[group] = wanted[group] - gains[group]
+        W += beams_for(starts.G, changes, 10 ** rng.uniform(-1, 1))
+    return _feasible(child._replace(orders=tuple(orders.tolist())), rng)

@@ -76,6 +76,8 @@ class Starts:
         ranks = rng.permutation(self.K)  # the first are layered, the next are in the inverse, the rest are dropped
         if general and self.K > 1 and rng.random() < self.superposing_chance:
             return self._superposed()
+        if general and self.K > 1 and rng.random() < 0.6 / self.K:
+            return self._scattered()
         served = self.K if self.serves_everyone else rng.integers(min(2, self.K), self.K + 1)
         layered = 0
         if general and rng.random() >= 0.5:
@@ -112,7 +114,20 @@ class Starts:
         boost = 10 ** rng.uniform(0, 2)
         fall = self.M ** -rng.uniform(0.3, 1.3)  # from one layer to the next
         beams = np.array([shared_beam(self.G[audience], boost) for audience in audiences])
+        if rng.random() < 0.5:  # a weaker layer spares the users of the stronger ones
+            loading = 10 ** rng.uniform(-1, 2)
+            for user in np.flatnonzero(layers):
+                beam = regularised_inverse(self.G, layers <= layers[user], loading)[:, user]
+                beams[user] = beam / np.abs(beam).max()
         return self.point(at_full_power(beams.T * np.maximum(fall**layers, 1e-4)), decoding)
+
+    def _scattered(self) -> Point:
+        """Return any precoder: each LED deals out its range at random, to streams of unequal power."""
+        rng = self.rng
+        powers = self.M ** rng.uniform(-1, 0, self.S)
+        W = rng.dirichlet(powers / powers.max() * 10 ** rng.uniform(-0.5, 1), self.G.shape[1]) + 1e-6
+        W[rng.random(W.shape) < rng.uniform(0, 0.5)] *= -1
+        return self.point(at_full_power(W), self._decoding())
 
     def layered(self, point: Point, stream: int) -> Point:
         """Make a stream a strong on-off signal, which other users can tell from their own finer ones.
@@ -183,8 +198,10 @@ class Starts:
         allowed = self.allowed_orders
         orders = np.full(self.S, allowed[-1])
         if shaped and len(allowed) > 1:
-            own_gains = np.abs(np.einsum("kn,nk->k", self.G, W))
-            bits = np.log2(1 + own_gains / (_LEVEL_GAP / 2)) + self.rng.normal(0, 0.5, self.S)
+            gains = np.abs(self.G @ W)
+            own_gains = gains.diagonal()
+            weaker = (gains * (gains < own_gains[:, None])).sum(axis=1)  # streams that ride on a user's own levels
+            bits = np.log2(1 + own_gains / (_LEVEL_GAP / 2 + weaker)) + self.rng.normal(0, 0.5, self.S)
             orders = allowed[np.clip(bits.round().astype(int) - 1, 0, len(allowed) - 1)]
         P, amplitudes = self._constellations(orders, shaped)
         return joined(W, P, amplitudes, decoding or self.weakest_first, orders)

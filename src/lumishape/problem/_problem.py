@@ -264,3 +264,13 @@ def without_error(problem: Problem) -> Problem:
 def combination_count(problem: Problem) -> int:
     """Return how many combinations of symbols a nonlinear transmitter has to map."""
     return int(int(allowed_orders(problem)[-1]) ** problem.K)
+
+
+def ceiling_of(problem: Problem) -> float:
+    """Return the objective if every stream carried all its bits."""
+    common = stream_count(problem) - problem.K
+    bits = float(np.log2(allowed_orders(problem)[-1]))
+    if problem.objective == "max_min":
+        return bits * (1 + common / problem.K)
+    weights = user_weights(problem)
+    return float(bits * (weights.sum() + common * weights.max()))

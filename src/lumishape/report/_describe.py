@@ -9,7 +9,7 @@ from typing import Any
 from lumishape.evaluation import gain_name
 from lumishape.report._runs import Run, objective_metrics
 from lumishape.report._tables import measured
-from lumishape.results import Result, seed_places_users
+from lumishape.results import Result
 
 
 def describe(result: Result) -> str:
@@ -60,10 +60,8 @@ def _rates(result: Result) -> Iterator[str]:
         yield "before polishing: " + ", ".join(f"{name} {show(f'one_pass_{name}')}" for name in names)
     if "test_sum_rate" in metrics:
         yield f"those rates are for the run's own channel; on the training file's test part: {show('test_sum_rate')}"
-    if "search_starts" in metrics:
-        met, count = metrics["search_starts_at_best"], metrics["search_starts"]
-        doubt = f"; compare seeds ({_seed_sweep(result)}), or raise method.rounds" if met < 2 <= count else ""
-        yield f"{met:.3g} of {count:.0f} independent starts met at the best value{doubt}"
+    if "search_sure" in metrics:
+        yield _how_sure(metrics, len(result.placements))
     yield from _bounds(result, over)
     if walk := result.walk:
         rates = f"mean {measured(walk, 'mean_sum_rate')}, outage {measured(walk, 'outage_sum_rate')}"
@@ -100,12 +98,19 @@ def _flicker(result: Result) -> Iterator[str]:
             yield f"light sent: mean {_listed(link[mean], '.4f')}; in the worst {unit} {_listed(link[worst], '.4f')}"
 
 
-def _seed_sweep(result: Result) -> str:
-    """Return the arguments that vary the search and leave the users where they are."""
-    room = result.problem.room
-    if room is not None and seed_places_users(result.config):
-        return f"-m seed=0,1,2 channel.seed={room.seed}"
-    return "-m seed=0,1,2"
+def _how_sure(metrics: Mapping[str, Any], placements: int) -> str:
+    remedy = "method.effort=4 searches longer"
+    if placements:
+        sure = round(metrics["search_sure"] * placements)
+        if sure == placements:
+            return f"the search is sure of its optimum in all {placements} placements"
+        return f"the search is sure of its optimum in {sure} of {placements} placements; {remedy}"
+    attempts = f"{metrics['search_attempts_at_best']:.0f} of {metrics['search_attempts']:.0f} independent attempts"
+    if not metrics["search_sure"]:
+        return f"the search is NOT sure of its optimum: {attempts} reached it; {remedy}"
+    if metrics["search_attempts"] == 1:
+        return "the search is sure of its optimum"
+    return f"the search is sure of its optimum: {attempts} reached it"
 
 
 def _link(link: Mapping[str, Any], metrics: Mapping[str, Any]) -> Iterator[str]:

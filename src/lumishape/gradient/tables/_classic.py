@@ -7,29 +7,33 @@ those levels less the earlier users' interference, modulo a period. W and the PM
 import numpy as np
 from scipy.special import softmax
 
-from lumishape.gradient._landscape import Sampling
-from lumishape.gradient._solver import Plan
-from lumishape.gradient.tables._landscape import TableLandscape, TablePeak
-from lumishape.gradient.tables._solver import drawn_table_landscape
+from lumishape.gradient._effort import LARGE_TABLE
+from lumishape.gradient._peak import Peak, Sampling
+from lumishape.gradient.tables._landscape import TableLandscape
+from lumishape.gradient.tables._solver import TableSolver
 from lumishape.precoding.tables import Classic, Table, TableStarts, table_design, table_of
-from lumishape.problem import Design, Problem, Solution, linear_transmitter, score_name, shapes_probabilities
+from lumishape.problem import Problem, Solution, combination_count, linear_transmitter, score_name, shapes_probabilities
 from lumishape.runtime import Array, Stream, generator
 from lumishape.transmitter import clipped, combinations
 
 _SCREENED = 16  # random starts for each that climbs
-_CLIMBS = 0.25  # of the effort's starts
+_STARTS, _STARTS_IF_LARGE = 72, 32
+_CLIMBS = 0.25  # of the starts
 _ITERATIONS = 100
 _DRAW_SHARE = 8  # so few parameters need only one draw in this many
 
 
-def solve_classic(problem: Problem, plan: Plan, linear: Design, folded: bool) -> Solution:
+def solve_classic(problem: Problem, solver: TableSolver, folded: bool) -> Solution:
+    plan = solver.plan
+    linear = solver.linear_design(problem)
     if problem.uncertain:
         sampling = Sampling(max(plan.draws // _DRAW_SHARE, 16), Stream.TRAINING, 1)
-        landscape = drawn_table_landscape(problem, plan, sampling, table_of(problem, linear))
+        landscape = solver.drawn(problem, sampling, table_of(problem, linear))
     else:
-        landscape = TableLandscape(problem, problem.H[None] * problem.snr, rough=True)
+        landscape = solver.reported(problem, rough=True)
     starts = TableStarts(problem, generator(problem.seed, Stream.SEARCH, 1))
-    climbs = max(1, round(_CLIMBS * plan.effort.starts))
+    starts_by_size = _STARTS if combination_count(problem) <= LARGE_TABLE else _STARTS_IF_LARGE
+    climbs = max(1, round(_CLIMBS * plan.effort * (plan.starts or starts_by_size)))
     candidates = [starts.classic(folded) for _ in range(_SCREENED * climbs)]
     candidates.sort(key=lambda each: -landscape.score(each.table()).value)
     ahead = [(each, each.table().pmfs) for each in candidates[:climbs]]
@@ -37,12 +41,12 @@ def solve_classic(problem: Problem, plan: Plan, linear: Design, folded: bool) ->
         levels = linear.amplitudes[np.arange(problem.K), combinations(linear.orders)]
         pmfs = [p[:order] for p, order in zip(linear.P, linear.orders, strict=True)]
         ahead.append((Classic(levels, linear_transmitter(linear).W, linear.orders), pmfs))
-    iterations = min(plan.effort.iterations, _ITERATIONS)
+    iterations = min(plan.iterations, _ITERATIONS)
     best = max((_climb(landscape, start, pmfs, iterations) for start, pmfs in ahead), key=lambda peak: peak.value)
-    return Solution(table_design(problem, best.table), "converged", [{"step": 0, score_name(problem): best.value}])
+    return Solution(table_design(problem, best.point), "converged", [{"step": 0, score_name(problem): best.value}])
 
 
-def _climb(landscape: TableLandscape, start: Classic, pmfs: list[Array], iterations: int) -> TablePeak:
+def _climb(landscape: TableLandscape, start: Classic, pmfs: list[Array], iterations: int) -> Peak[Table]:
     """L-BFGS on W and the PMFs' logits."""
     from scipy.optimize import minimize  # slow to import
 

@@ -1,25 +1,24 @@
 """A table's objective on one set of channels: score a table, or climb from it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from lumishape.gradient._light import Light, unpriced
+from lumishape.gradient._peak import Peak, point_at
 from lumishape.gradient.tables._ascent import LEAST_LOG_P, Steps, ascend_table
 from lumishape.gradient.tables._objective import TableObjective, Variables, masses_of, table_value
 from lumishape.precoding.tables import Table, dimmed_table
 from lumishape.problem import (
     Problem,
-    allowed_orders,
     blocked_drives,
+    ceiling_of,
     keeps_symmetry,
     shapes_probabilities,
     steady_of,
     user_weights,
 )
 from lumishape.rates import (
-    Outcome,
     decoding_for,
     moved_multipliers,
     new_densities,
@@ -31,18 +30,13 @@ from lumishape.runtime import STOP, Array
 from lumishape.transmitter import combinations, gray_labels, reach_of_drives
 
 _RIDGE = 1e-4  # relative to the strongest direction
+_SPRINT, _DIMMED_SPRINT = 20, 36  # iterations
+_SAME = 1e-4  # relative; peaks whose values are closer count as one
 _ROUND, _DIMMED_ROUND = 25, 12  # iterations between moves of the multipliers
 _FINEST = 1e-6  # relative; multipliers keep the value moving by about this much
 _LIGHT_PENALTY = 2.0  # per bit and per LED, on a mean drive in units of the room that its LED has
 _RIDGE_PER_PENALTY = 0.3  # the penalty bends the objective also where no user sees a change
 _FIRST_SHARPNESS, _MOST_SHARPNESS = 5.0, 20.0  # of the soft minimum: per bit, or per mean rate below 1 bit
-
-
-class TablePeak(NamedTuple):
-    table: Table
-    value: float
-    outcome: Outcome
-    converged: bool = True
 
 
 class TableLandscape:
@@ -58,7 +52,10 @@ class TableLandscape:
         self.terms = terms_of(decoding_for("linear", range(problem.K)))
         self.weighting = new_weighting(self.terms, user_weights(problem), problem.objective == "max_min")
         weights = self.weighting.weights
-        self.ceiling = float(math.log2(allowed_orders(problem)[-1]) * weights.sum())
+        self.ceiling = ceiling_of(problem)
+        self.small = False
+        self.sprint = _SPRINT if problem.dimming is None else _DIMMED_SPRINT
+        self.tolerance = 1e-5
 
         rows = channels.reshape(-1, problem.N) / math.sqrt(len(channels))
         metric = np.linalg.qr(rows).R
@@ -70,32 +67,36 @@ class TableLandscape:
             pace=float(1 / weights.max()),
         )
 
-    def score(self, table: Table) -> TablePeak:
+    def score(self, table: Table) -> Peak[Table]:
         """Return the exact objective, after dimming the table if that must be."""
         table = dimmed_table(self.problem, table)
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
-        return TablePeak(table, table_value(objective, self.weighting, point, _like(point), outcome), outcome)
+        return Peak(table, table_value(objective, self.weighting, point, _like(point), outcome), outcome)
 
-    def climb(self, table: Table, iterations: int, tolerance: float) -> TablePeak:
+    def climb(self, start: Table | Peak[Table], iterations: int, tolerance: float) -> Peak[Table]:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
-        if not iterations:
-            return self.score(table)
+        table = point_at(start)
         if self.weighting.max_min or self.problem.dimming is not None:
             return self._climb_with_multipliers(dimmed_table(self.problem, table), iterations, tolerance)
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
         value, made = ascend_table(objective, self.weighting, self.steps, point, outcome, iterations, tolerance, STOP)
-        return TablePeak(_table_at(point, table), value, outcome, made < iterations)
+        return Peak(_table_at(point, table), value, outcome, made < iterations)
 
-    def _climb_with_multipliers(self, table: Table, iterations: int, tolerance: float) -> TablePeak:
+    def alike(self, peak: Peak[Table], other: Peak[Table]) -> bool:
+        return abs(peak.value - other.value) <= _SAME * abs(other.value)
+
+    same_hill = alike
+
+    def _climb_with_multipliers(self, table: Table, iterations: int, tolerance: float) -> Peak[Table]:
         """The method of multipliers, as for linear designs: on a soft minimum, and on the mean light."""
         weighting = self.weighting
         steps = self.steps
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
         slopes = _like(point)
-        start = TablePeak(table, table_value(objective, weighting, point, slopes, outcome), outcome)
+        start = Peak(table, table_value(objective, weighting, point, slopes, outcome), outcome)
         dimmed = self.problem.dimming is not None
         light = self.light
         if dimmed:

@@ -68,6 +68,9 @@ class TableStarts:
         self.reach = reach_of_drives(self.G)
         self.sigma = drive_sigma(problem)
 
+    def spread(self, count: int) -> list[Table]:
+        return [self.random() for _ in range(count)]
+
     def random(self) -> Table:
         """Return one of the classic precoders, at times with much noise on its drives."""
         rng = self.rng

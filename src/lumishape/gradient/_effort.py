@@ -1,0 +1,106 @@
+"""How hard the solver tries. The size of an attempt follows from the problem, and their number from how they agree."""
+
+import math
+from typing import NamedTuple
+
+from lumishape.gradient._race import Rules
+from lumishape.gradient._search import Effort
+from lumishape.problem import Problem, combination_count, moves_levels, shapes_probabilities, signal_reach
+
+ITERATIONS = 2000  # of the last climb
+LARGE_TABLE = 1024  # combinations, beyond which a round is dear
+_MANY_USERS = 16  # likewise
+_WEAK_REACH = 20  # σ; too weak for one signal to ride on another
+_AGREEING, _AGREEING_IN_A_CROWD = 3, 5  # attempts. Among many optima, a poor one can still draw several
+_MOST_ATTEMPTS = 12
+_ATTEMPTS_TIMES_SQUARED_USERS = 720  # at most, as a climb's cost grows with that square
+
+
+class Plan(NamedTuple):
+    """The method's settings, for the problem that was asked for and for the simpler ones."""
+
+    zero_forcing: bool
+    fixed: bool  # the receiver
+    draws: int
+    shaping: str  # that was asked for
+    effort: float = 1.0
+    starts: int | None = None
+    rounds: int | None = None
+    iterations: int = ITERATIONS
+
+    def unhurried(self) -> "Plan":
+        return self._replace(starts=None, rounds=None, iterations=ITERATIONS)
+
+
+def effort_for(problem: Problem, plan: Plan) -> Effort:
+    usual = _usual_effort(problem, plan.zero_forcing)
+    rules = _as_set(usual.rules, plan, problem.uncertain)
+    if problem.shaping != plan.shaping and not shapes_probabilities(problem):  # only a start for a more shaped problem
+        return Effort(rules, usual.agreeing, attempts=1)
+    attempts = usual.attempts if plan.rounds is None else 1
+    return Effort(rules, math.ceil(usual.agreeing * plan.effort), math.ceil(attempts * plan.effort))
+
+
+def _as_set(usual: Rules, plan: Plan, uncertain: bool) -> Rules:
+    starts = plan.starts or usual.starts
+    patience = usual.patience if plan.rounds is None else plan.rounds
+    if uncertain:  # the settings are for the reported channel, and can only shorten this dearer search
+        starts = min(starts, usual.starts)
+        patience = min(patience, usual.patience)
+    return usual._replace(
+        starts=starts,
+        patience=patience,
+        iterations=min(plan.iterations, usual.iterations),
+        trusts_starts=usual.trusts_starts and plan.effort == 1,
+    )
+
+
+def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
+    """Local optima multiply with the users."""
+    if problem.transmitter == "nonlinear":
+        return _for_tables(problem)
+    K = problem.K
+    if K <= 2:
+        rules = Rules(
+            _starts_for_two(problem, zero_forcing), 1, iterations=200, leaders=6, finishers=1 / 5, fresh=1 / 4
+        )
+    else:
+        rules = Rules(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
+    # Kinks and stacked levels make narrow optima, beside a wide one where most starts meet.
+    smooth = problem.objective != "max_min" and problem.access == "linear" and problem.dimming is None
+    rules = rules._replace(trusts_starts=smooth and not moves_levels(problem))
+    agreeing = _AGREEING
+    if K > _MANY_USERS:
+        rules = rules._replace(starts=24)
+    elif K > 4 and not zero_forcing and not problem.uncertain:
+        rules = rules._replace(starts=48)
+        agreeing = _AGREEING_IN_A_CROWD
+    attempts = max(min(_ATTEMPTS_TIMES_SQUARED_USERS // K**2, _MOST_ATTEMPTS), 1)
+    if problem.uncertain:
+        rules = rules._replace(starts=min(rules.starts, 16), iterations=75, leaders=6)
+        attempts = math.ceil(attempts / 2)
+    return Effort(rules, agreeing, attempts)
+
+
+def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
+    if zero_forcing:
+        return 6
+    if moves_levels(problem):  # levels can stack in many ways, however weak the signal
+        return 32
+    simple = (problem.access, problem.order) == ("linear", "fixed") and problem.dimming is None
+    if simple and signal_reach(problem) < _WEAK_REACH:
+        return 6
+    return 16
+
+
+def _for_tables(problem: Problem) -> Effort:
+    rules = Rules(starts=24, patience=1, iterations=150, leaders=8, finishers=1 / 6, fresh=1 / 4)
+    if problem.uncertain:
+        return Effort(rules._replace(starts=16, iterations=60, leaders=6), _AGREEING, attempts=3)
+    if problem.dimming is not None:  # a climb is several
+        return Effort(rules._replace(starts=16), _AGREEING, attempts=3)
+    if combination_count(problem) > LARGE_TABLE:
+        return Effort(rules, _AGREEING, attempts=3)
+    if problem.K > 2:
+        rules = rules._replace(starts=40)
+    return Effort(rules, _AGREEING_IN_A_CROWD, attempts=8)

@@ -1,0 +1,131 @@
+"""The solver for linear precoders, with or without zero forcing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lumishape.gradient._effort import Plan
+from lumishape.gradient._landscape import Landscape, drawn_landscape, is_small
+from lumishape.gradient._peak import Peak, Sampling
+from lumishape.gradient._race import Sources, climb_all
+from lumishape.gradient._solver import Solver, smaller_orders
+from lumishape.precoding import (
+    NullSpaces,
+    Point,
+    Starts,
+    crossed,
+    exchanged,
+    finished_design,
+    handovers,
+    joined,
+    neighbour,
+    obstacle,
+)
+from lumishape.problem import Design, Problem, signal_reach, stream_count, without_error
+from lumishape.rates import decoding_for, require_bounded
+from lumishape.runtime import Stream, generator
+
+_CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joint": ("pcs", "geometric")}
+_CROSSING = 0.3  # the share of children that have two parents
+TIED = 1e-4  # bit
+_NUDGE = 1e-3  # the weight of the rates under error, while ties are broken
+
+
+class LinearSolver(Solver[Point]):
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        super().__init__(plan)
+        self.nulls = NullSpaces(problem.H) if plan.zero_forcing else None
+
+    def simpler(self, problem: Problem) -> Iterator[Problem]:
+        yield from smaller_orders(problem)
+        if not problem.uncertain:  # under error, the optimum without it is the cheaper start
+            for shaping in _CONTAINS[problem.shaping]:
+                yield replace(problem, shaping=shaping)
+        if problem.access == "rsma":
+            yield replace(problem, access="linear")
+            if problem.K == 2:
+                yield replace(problem, access="noma")
+
+    def embedded(self, point: Point, problem: Problem) -> Point:
+        """Under rate splitting, linear precoding gets a silent common stream, and NOMA's first layer becomes it."""
+        W, P, amplitudes = point.parts
+        unused = (0, 0), (0, problem.M - point.M)
+        P = np.pad(P, unused)
+        amplitudes = np.pad(amplitudes, unused, constant_values=1.0)
+        if len(point.orders) == stream_count(problem):
+            return joined(W, P, amplitudes, point.decoding, point.orders)
+        rows = [*range(problem.K), 0]
+        W = np.column_stack([W, 0 * W[:, 0]])
+        orders = np.array(point.orders)[rows]
+        wider = joined(W, P[rows], amplitudes[rows], decoding_for("rsma", range(problem.K)), orders)
+        longest = max(point.decoding, key=len)
+        if len(longest) == 1:
+            return wider
+        return exchanged(wider, longest[0], problem.K)
+
+    def first_point(self, problem: Problem) -> Point:
+        point = Starts(problem, self.plan.zero_forcing, generator(problem.seed, Stream.SEARCH)).plain()
+        channels = problem.H[None] * problem.snr
+        plain = self.nulls is None and problem.access == "linear" and problem.dimming is None
+        if plain and not is_small(channels) and obstacle(problem.H) is None:
+            # With strong, similar channels the general ascent is ill-conditioned, and that under zero forcing is not.
+            return Landscape(problem, channels, NullSpaces(problem.H)).climb(point, 100, 1e-5).point
+        return point
+
+    def sources(self, problem: Problem, rng: np.random.Generator) -> Sources[Point]:
+        if self.nulls is None:
+            require_bounded(signal_reach(problem), stream_count(problem), problem.M)
+        starts = Starts(problem, self.plan.zero_forcing, rng)
+
+        def child(parent: Peak[Point], mate: Peak[Point]) -> Point:
+            if problem.K > 2 and mate is not parent and rng.random() < _CROSSING:
+                return crossed(starts, parent.point, mate.point)
+            return neighbour(starts, parent.point, parent.outcome.streams)
+
+        return Sources(
+            first=starts.spread,
+            random=starts.random,
+            child=child,
+            around=lambda point: handovers(starts, point),
+            rng=rng,
+        )
+
+    def reported(self, problem: Problem, rough: bool) -> Landscape:
+        return Landscape(problem, problem.H[None] * problem.snr, self.nulls, rough=rough)
+
+    def drawn(self, problem: Problem, sampling: Sampling, typical: Point) -> Landscape:
+        return self._drawn(problem, sampling, typical, self.plan.fixed)
+
+    def design(self, problem: Problem, peak: Peak[Point]) -> Design:
+        return finished_design(problem, peak.point, peak.outcome.shares)
+
+    def best_tie(self, problem: Problem, fixed: bool) -> Peak[Point]:
+        """Return the optimum without error that does best under the problem's error, for one receiver."""
+        plain = without_error(problem)
+        leaders = self.solve(plain).leaders
+        least = leaders[0].value - TIED
+        tied = [peak.point.copy() for peak in leaders if peak.value >= least]
+        for point in tied:
+            point.W[~problem.H.any(axis=0)] = 0.0  # an LED that nobody sees can only add error
+
+        # Each tie slides along its optimum, to where the error hurts least.
+        on_average = replace(problem, objective=plain.objective)
+        nudged = self._drawn(on_average, Sampling(128, Stream.TRAINING, 2), tied[0], fixed, 1 - _NUDGE)
+        slid = [peak.point for peak in climb_all(nudged, tied, 60, 1e-10)]
+        exact = self.reported(plain, rough=False)
+        candidates = [peak for peak in map(exact.score, tied + slid) if peak.value >= least] or leaders[:1]
+
+        if problem.objective == "outage" and not fixed:  # a tail needs more draws
+            judge = self._drawn(problem, Sampling(2048, Stream.VALIDATION, 1), tied[0], fixed)
+        else:
+            judge = self._drawn(on_average, Sampling(256, Stream.VALIDATION, 1), tied[0], fixed)
+        return max(candidates, key=lambda peak: judge.score(peak.point).value)
+
+    def _drawn(
+        self, problem: Problem, sampling: Sampling, typical: Point, fixed: bool, estimate_share: float = 0.0
+    ) -> Landscape:
+        noise_draws = self.plan.draws if fixed else None
+        return drawn_landscape(
+            problem, sampling, typical, noise_draws=noise_draws, nulls=self.nulls, estimate_share=estimate_share
+        )

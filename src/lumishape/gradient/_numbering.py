@@ -1,0 +1,58 @@
+"""One numbering of users and LEDs for the solver, so that its answer does not depend on how they were listed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lumishape.problem import Design, Problem, blocked_drives, linear_transmitter, user_weights
+from lumishape.transmitter import TableTransmitter
+
+
+def in_standard_order(problem: Problem) -> tuple[Problem, Callable[[Design], Design]]:
+    """Return the problem with its users and LEDs sorted by their gains, and what takes a design back to the given one.
+
+    Recorded channels and a user's own law of error know the given numbering, so they keep it.
+    """
+    if problem.error.samples is not None or problem.error.law is not None:
+        return problem, lambda design: design
+    users = np.lexsort([user_weights(problem), *np.sort(problem.H, axis=1).T])
+    leds = np.lexsort([np.abs(blocked_drives(problem)).round(9), *problem.H[users]])
+    room = None
+    if problem.room is not None and problem.error.moves:
+        room = replace(
+            problem.room,
+            users=problem.room.users[users],
+            user_normals=problem.room.user_normals[users],
+            leds=problem.room.leds[leds],
+            led_normals=problem.room.led_normals[leds],
+        )
+    ordered = replace(
+        problem,
+        H=problem.H[users][:, leds],
+        room=room,
+        weights=None if problem.weights is None else problem.weights[users],
+        dimming=None if problem.dimming is None else np.full(problem.N, problem.dimming)[leds],
+    )
+    return ordered, partial(_renumbered, np.argsort(users), np.argsort(leds), problem.decoder == "bit")
+
+
+def _renumbered(users: np.ndarray, leds: np.ndarray, bitwise: bool, design: Design) -> Design:
+    """Return the design whose user k and LED n are this one's users[k] and leds[n]."""
+    streams = np.append(users, np.arange(len(users), len(design.P)))  # a common stream stays the last
+    P = design.P[streams]
+    orders = design.orders[streams]
+    if isinstance(design.nonlinear, TableTransmitter):
+        return Design.from_table(design.nonlinear.X.transpose(*users, -1)[..., leds], P, orders=orders)
+    new_number = np.argsort(streams)
+    return Design(
+        linear_transmitter(design).W[leds][:, streams],
+        P,
+        design.amplitudes[streams],
+        decoding=[new_number[list(design.decoding[user])].tolist() for user in users],
+        shares=None if design.shares is None else design.shares[users],
+        orders=orders,
+        labels=design.labels[streams] if bitwise else None,
+        bias=design.bias[leds],
+    )

@@ -1,0 +1,144 @@
+"""One attempt at the optimum: a race between random starts, and then races between the leaders' neighbours."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from lumishape.gradient._peak import AnyPoint, Peak, Terrain
+from lumishape.runtime import threaded_map
+
+_MET = 1e-3  # the relative distance from the best value that counts as meeting it
+_SATURATED = 2e-5  # relative; this close to the ceiling, nothing is left to find
+_HOPEFUL = 0.96  # of the last leader's value, which a sprint must reach to go on
+_MOST_ROUNDS = 5  # times the patience
+_PLAIN_SHARE = 1 / 3  # of the starts; if so many meet at the best value, the landscape has few hills
+
+
+class Rules(NamedTuple):
+    starts: int  # in a round
+    patience: int  # rounds in a row that bring nothing, after which the attempt ends
+    iterations: int  # of a climb
+    leaders: int  # peaks that are kept to breed from
+    finishers: float  # the share of a round's sprinters that climb on
+    fresh: float  # the share of a later round's points that are new starts
+    trusts_starts: bool = False  # whether it means much if many of them meet
+
+
+class Sources(NamedTuple, Generic[AnyPoint]):
+    """Where an attempt gets its points."""
+
+    first: Callable[[int], list[AnyPoint]]
+    random: Callable[[], AnyPoint]
+    child: Callable[[Peak[AnyPoint], Peak[AnyPoint]], AnyPoint]  # near a parent, perhaps with a part of its mate
+    around: Callable[[AnyPoint], list[AnyPoint]]  # neighbours that are worth trying one by one
+    rng: np.random.Generator
+
+
+def meets(value: float, best: float) -> bool:
+    return value >= best - _MET * abs(best)
+
+
+def distinct(terrain: Terrain[AnyPoint], peaks: Sequence[Peak[AnyPoint]], count: int) -> list[Peak[AnyPoint]]:
+    """Return the best few peaks, passing over those that are like a better one."""
+    kept: list[Peak[AnyPoint]] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.value):
+        if len(kept) < count and not any(terrain.alike(peak, other) for other in kept):
+            kept.append(peak)
+    return kept
+
+
+def climb_all(
+    terrain: Terrain[AnyPoint], starts: Sequence[AnyPoint | Peak[AnyPoint]], iterations: int, tolerance: float
+) -> list[Peak[AnyPoint]]:
+    def climb(start: AnyPoint | Peak[AnyPoint]) -> Peak[AnyPoint]:
+        return terrain.climb(start, iterations, tolerance)
+
+    if terrain.small:
+        return [climb(start) for start in starts]
+    return threaded_map(climb, starts, long=True)
+
+
+def score_all(terrain: Terrain[AnyPoint], peaks: Sequence[Peak[AnyPoint]]) -> list[Peak[AnyPoint]]:
+    """Return another landscape's peaks with this one's values. They keep what a further climb can use."""
+
+    def score(peak: Peak[AnyPoint]) -> Peak[AnyPoint]:
+        scored = terrain.score(peak.point)
+        return peak._replace(point=scored.point, value=scored.value, outcome=scored.outcome)
+
+    return threaded_map(score, peaks, long=not terrain.small)
+
+
+class Attempt(Generic[AnyPoint]):
+    """Holds the leading peaks, best first, and the best value after each round."""
+
+    def __init__(self, terrain: Terrain[AnyPoint], sources: Sources[AnyPoint], rules: Rules) -> None:
+        self.terrain = terrain
+        self.sources = sources
+        self.rules = rules
+        self.leaders: list[Peak[AnyPoint]] = []
+        self.progress: list[float] = []
+        self.reached: list[float] = []  # by each independent start, with no help from the others
+
+    def run(self, known: Sequence[AnyPoint]) -> "Attempt[AnyPoint]":
+        self._race(known, self.sources.first(self.rules.starts))
+        return self._breed()
+
+    def go_on_from(self, leaders: Sequence[Peak[AnyPoint]]) -> "Attempt[AnyPoint]":
+        self.leaders = distinct(self.terrain, score_all(self.terrain, leaders), self.rules.leaders)
+        self._race([leaders[0].point, *self.sources.around(leaders[0].point)], [])
+        return self._breed()
+
+    @property
+    def starts_at_best(self) -> int:
+        return sum(meets(value, self.progress[-1]) for value in self.reached)
+
+    @property
+    def plain(self) -> bool:
+        """Whether many starts met at the best value."""
+        return self.rules.trusts_starts and self.starts_at_best >= max(_PLAIN_SHARE * len(self.reached), 2)
+
+    def _breed(self) -> "Attempt[AnyPoint]":
+        fresh = int(self.rules.fresh * self.rules.starts)
+        while not self._settled():
+            children = [self._child() for _ in range(self.rules.starts - fresh)]
+            self._race(children, [self.sources.random() for _ in range(fresh)])
+        return self
+
+    def _child(self) -> AnyPoint:
+        """The better leaders are the likelier parents. Any leader may be the mate."""
+        rng = self.sources.rng
+        parent = self.leaders[int(len(self.leaders) * rng.random() ** 1.5)]
+        mate = self.leaders[int(len(self.leaders) * rng.random())]
+        return self.sources.child(parent, mate)
+
+    def _settled(self) -> bool:
+        progress = self.progress
+        patience = self.rules.patience
+        if progress[-1] >= self.terrain.ceiling * (1 - _SATURATED):
+            return True
+        if self.terrain.small and self.plain:  # weak signals have no narrow optima for a later round to find
+            return True
+        stalled = len(progress) > patience and meets(progress[-1 - patience], progress[-1])
+        return stalled or len(progress) > _MOST_ROUNDS * patience
+
+    def _race(self, helped: Sequence[AnyPoint], independent: Sequence[AnyPoint]) -> None:
+        """Let all points sprint, and the most promising ones climb to the top and join the leaders."""
+        terrain = self.terrain
+        rules = self.rules
+        peaks = climb_all(terrain, [*helped, *independent], min(terrain.sprint, rules.iterations), terrain.tolerance)
+
+        floor = self.leaders[-1].value * _HOPEFUL if len(self.leaders) == rules.leaders else -math.inf
+        new = [peak for peak in peaks if peak.value >= floor and not self._is_known(peak)]
+        ahead = distinct(terrain, new, max(2, int(rules.finishers * len(peaks))))
+        finishers = climb_all(terrain, ahead, rules.iterations, terrain.tolerance)
+
+        for peak in peaks[len(helped) :]:
+            ends = [end.value for start, end in zip(ahead, finishers, strict=True) if start is peak]
+            self.reached.append(max([peak.value, *ends]))
+        self.leaders = distinct(terrain, [*self.leaders, *finishers], rules.leaders)
+        self.progress.append(self.leaders[0].value)
+
+    def _is_known(self, peak: Peak[AnyPoint]) -> bool:
+        return any(peak.value <= leader.value and self.terrain.same_hill(peak, leader) for leader in self.leaders)

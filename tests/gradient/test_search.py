@@ -1,0 +1,90 @@
+"""The same optimum, however it is asked for."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from lumishape import ErrorModel, Gradient, InputError, Problem, Room, evaluate
+from lumishape.evaluation import objective_metric
+
+QUICK = {"starts": 4, "rounds": 0, "draws": 16}
+
+
+def room(*places, **others):
+    return Room(users=[[*place, 0.5] for place in places], **others)
+
+
+def objective(problem, scored=None, **settings):
+    design = Gradient(**settings).solve(problem).design
+    return evaluate(scored or problem, design, 1024)[objective_metric(problem, False)]
+
+
+@pytest.mark.parametrize("transmitter", ["linear", "nonlinear"])
+@pytest.mark.parametrize("shaping", ["uniform", "pcs"])
+def test_the_best_orders_never_lose_to_what_they_contain_however_short_the_search(shaping, transmitter):
+    choices = {"objective": "max_min", "decoder": "bit", "shaping": shaping, "transmitter": transmitter}
+    problem = Problem(room((0.1, 1.4), (0.5, 0.6)), 8, 66, order="best", **choices)
+    contained = [replace(problem, M=M, order=order) for M, order in [(8, "fixed"), (4, "best"), (4, "fixed")]]
+    settings = QUICK | {"starts": 1}
+    assert objective(problem, **settings) >= max(objective(each, **settings) for each in contained) - 1e-9
+
+
+def test_an_m_that_is_no_power_of_two_contains_the_one_below():
+    problem = Problem(room((0.1, 1.4), (0.5, 0.6)), 6, 66, order="best")
+    assert objective(problem, **QUICK) >= objective(replace(problem, M=4), **QUICK) - 1e-9
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        {"access": "noma", "weights": [1, 0.5, 0.8]},
+        {"access": "rsma", "objective": "max_min"},
+        {"decoder": "bit", "order": "best", "shaping": "geometric"},
+        {"transmitter": "nonlinear", "order": "best", "shaping": "uniform"},
+        {"dimming": [0.2, 0.3, 0.6, 0.4]},
+        {"error": ErrorModel(tilt_deg=10, body=True)},
+    ],
+)
+def test_listing_users_and_leds_in_another_order_changes_nothing(choices):
+    """Even a search that is far too short to find the optimum gives every user the same rate."""
+    given = room((1.6, 0.4), (0.5, -0.6), (-1, 1.2))
+    users, leds = [1, 2, 0], [3, 0, 2, 1]
+    problem = Problem(given, 4, 62, **choices)
+    for name, order in (("weights", users), ("dimming", leds)):
+        if name in choices:
+            choices = choices | {name: np.array(choices[name])[order]}
+    other = Problem(Room(users=given.users[users], leds=given.leds[leds]), 4, 62, **choices)
+    first, second = (evaluate(each, Gradient(**QUICK).solve(each).design, 2) for each in (problem, other))
+    assert first["sum_rate"] > 1
+    for name in ("user_rates", "bitwise_user_rates"):
+        np.testing.assert_allclose(second[name], np.array(first[name])[users], atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_max_min_tells_apart_optima_of_nearly_one_height(seed):
+    """Most starts end at 1.296. A thousand of them found nothing above 1.3146."""
+    problem = Problem(room((1.6, 0.4), (0.5, -0.6)), 4, 63, access="noma", objective="max_min", seed=seed)
+    assert objective(problem) > 1.314
+
+
+def test_an_led_changes_hands_for_users_who_sit():
+    """Nearly every start ends at 3.735. The optimum, 3.768, gives one LED wholly to the weaker stream."""
+    problem = Problem(room((2, -0.6), (1.3, 0.4)), 8, 72, error=ErrorModel(pose="sitting", body=True, body_height=1.25))
+    assert evaluate(problem, Gradient().solve(problem).design)["mean_sum_rate"] > 3.755
+
+
+def test_a_search_is_sure_only_if_attempts_agree():
+    crowded = Problem(Room(num_users=5), 4, 70)
+    assert Gradient(starts=8, rounds=0).solve(crowded).details["search_sure"] == 0
+    concave = Gradient().solve(Problem([[1.0]], 4, 3)).details
+    assert (concave["search_sure"], concave["search_attempts"]) == (1, 1)
+
+
+def test_effort_buys_a_longer_search():
+    details = Gradient(effort=2).solve(Problem([[1.0]], 4, 3)).details
+    assert details["search_attempts"] == details["search_attempts_at_best"] == 6
+    crowded = Problem(Room(num_users=5), 4, 70)
+    assert objective(crowded, starts=4, rounds=0, effort=20) > objective(crowded, starts=4, rounds=0) + 0.05
+    with pytest.raises(InputError, match=r"method\.effort"):
+        Gradient(effort=0.5)
