@@ -67,14 +67,15 @@ def test_shaped_frames_keep_their_pmf_and_their_message_at_every_code_rate(half)
     options = alphabet.information_bits()
     for k in np.linspace(options[0], options[-1], 4).astype(int).tolist():
         framing = framing_for(alphabet, k)
-        messages, labels = framing.send(40, np.random.default_rng(0))
+        bits, labels = framing.send(40, np.random.default_rng(0))
         levels = np.linspace(-1, 1, 2 * len(half))
         sent = np.isclose(alphabet.levels[labels].reshape(-1, 1), levels).mean(axis=0)
         np.testing.assert_allclose(sent, [*half, *half[::-1]], atol=0.015)
-        assert framing.receive(np.eye(len(alphabet.P))[labels]) == messages
-        assert framing.rate * framing.length == pytest.approx(framing.matcher.bits + len(messages[0].bits)) and (
-            framing.rate * framing.length <= k
-        )
+        assert (framing.receive(np.eye(len(alphabet.P))[labels]) == bits).all()
+        amplitudes = labels[:, : framing.matched] % len(half)
+        assert None not in [framing.matcher.dematch(frame.tolist()) for frame in amplitudes[:4]]
+        assert framing.rate * framing.length == pytest.approx(framing.matcher.bits + len(framing.uniform_bits))
+        assert framing.rate * framing.length <= k
 
 
 def test_shaped_frames_deliver_most_of_the_gmi():

@@ -91,3 +91,9 @@ def test_the_error_bar_covers_the_spread_of_the_channels():
     design, settings = Design([[1]], [[0.5, 0.5]]), LinkSettings(block_length=256)
     users = [simulate_link(Problem([[1]], 2, 0, alpha=0.6, seed=s), design, settings)["users"][0] for s in range(12)]
     assert np.mean([u["mi_se"] for u in users]) == pytest.approx(np.std([u["mi"] for u in users], ddof=1), rel=0.5)
+
+
+def test_random_sequences_are_those_of_random_words():
+    matcher, rng = Matcher([2, 1, 1]), np.random.default_rng(0)  # 12 orderings, of which 8 are used
+    words = [matcher.dematch(matcher.random_sequence(rng).tolist()) for _ in range(4000)]
+    np.testing.assert_allclose(np.bincount(words), [500] * 8, atol=4 * np.sqrt(500))

@@ -77,10 +77,10 @@ class CodedUser:
         lost = 0
         for done in range(0, frames, _BATCH):
             count = min(_BATCH, frames - done)
-            messages, labels = framing.send(count, self.rng)
+            bits, labels = framing.send(count, self.rng)
             channels = unseen_channels(self.problem, count, self.rng)[:, self.user] * self.problem.snr
             received = np.array([self._received(frame, h) for frame, h in zip(labels, channels, strict=True)])
-            lost += sum(got != sent for got, sent in zip(framing.receive(received), messages, strict=True))
+            lost += int((framing.receive(received) != bits).any(axis=1).sum())
             self.bar.advance(count)
             if lost > allowed:
                 break

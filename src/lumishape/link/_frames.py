@@ -9,8 +9,6 @@ frame's last symbols are left to it. Those are uniform, so the others are shaped
 whole keeps the design's PMF.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lumishape.link._alphabet import Alphabet
@@ -19,11 +17,6 @@ from lumishape.link._information_set import InformationSet
 from lumishape.link._matcher import Matcher, composition
 from lumishape.runtime import Array
 from lumishape.transmitter import label_bits
-
-
-class Message(NamedTuple):
-    word: int | None  # the matcher's input; None without a matcher, or for amplitudes that it never sends
-    bits: bytes  # the uniform information bits
 
 
 def _numbers(bits: np.ndarray) -> np.ndarray:
@@ -48,15 +41,17 @@ class Framing:
         self.rate = k / self.length  # bit/symbol
         self.matcher_loss = 0.0
 
-    def send(self, count: int, rng: np.random.Generator) -> tuple[list[Message], np.ndarray]:
-        """Return each frame's random message, and the labels of its symbols [count, length]."""
-        bits = rng.integers(0, 2, (count, self.code.k), np.uint8)
-        messages = [Message(None, row.tobytes()) for row in bits]
-        return messages, _numbers(self.code.encode(bits)[:, self.layout])
+    def send(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return the code's information bits [count, k] for random messages, and the symbols' labels [count, length].
 
-    def receive(self, posteriors: Array) -> list[Message]:
-        """Return the messages, from each label's probability [count, length, labels] under the alphabet's PMF."""
-        return [Message(None, row.tobytes()) for row in self.code.decode(self._llrs(posteriors))]
+        Those bits and the message fix each other, so a message arrives exactly if they do.
+        """
+        bits = rng.integers(0, 2, (count, self.code.k), np.uint8)
+        return bits, _numbers(self.code.encode(bits)[:, self.layout])
+
+    def receive(self, posteriors: Array) -> np.ndarray:
+        """Return the decoder's bits, from each label's probability [count, length, labels] under the alphabet's PMF."""
+        return self.code.decode(self._llrs(posteriors))
 
     def _llrs(self, posteriors: Array) -> Array:
         """Return log P(1)/P(0) of the code's sent bits, [count, n]."""
@@ -106,29 +101,18 @@ class ShapedFraming(Framing):
         self.amplitude_bits = self.layout[: self.matched, 1:]
         self.uniform_bits = free[len(strays) :]
 
-    def send(self, count: int, rng: np.random.Generator) -> tuple[list[Message], np.ndarray]:
+    def send(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         code = self.code
-        messages = []
         words = np.zeros((count, code.checks.shape[1]), np.uint8)
         for word in words:
-            number = self.matcher.random_word(rng)
-            uniform = rng.integers(0, 2, len(self.uniform_bits), np.uint8)
-            word[code.sent[self.amplitude_bits]] = label_bits(np.array(self.matcher.match(number)), self.bits - 1)
-            word[code.sent[self.uniform_bits]] = uniform
-            messages.append(Message(number, uniform.tobytes()))
+            word[code.sent[self.amplitude_bits]] = label_bits(self.matcher.random_sequence(rng), self.bits - 1)
+            word[code.sent[self.uniform_bits]] = rng.integers(0, 2, len(self.uniform_bits), np.uint8)
         self.information_set.complete(words)
         sent = words[:, code.sent] ^ self.flips
-        return messages, _numbers(sent[:, self.layout])
+        return words[:, : code.k], _numbers(sent[:, self.layout])
 
-    def receive(self, posteriors: Array) -> list[Message]:
-        llrs = self._llrs(posteriors * self.prior_ratio) * (1 - 2.0 * self.flips)
-        # The decoder is surest of the code's own information bits, and they fix all the others.
-        sent = self.code.encode(self.code.decode(llrs))
-        messages = []
-        for frame in sent:
-            amplitudes = _numbers(frame[self.amplitude_bits]).tolist()
-            messages.append(Message(self.matcher.dematch(amplitudes), frame[self.uniform_bits].tobytes()))
-        return messages
+    def receive(self, posteriors: Array) -> np.ndarray:
+        return self.code.decode(self._llrs(posteriors * self.prior_ratio) * (1 - 2.0 * self.flips))
 
 
 def framing_for(alphabet: Alphabet, k: int) -> Framing:

@@ -6,6 +6,7 @@ time in the square of the length, so a long block is matched in pieces, each wit
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +55,10 @@ class Matcher:
     def random_word(self, rng: np.random.Generator) -> int:
         return int.from_bytes(rng.bytes(self.bits // 8 + 1)) % (1 << self.bits)
 
+    def random_sequence(self, rng: np.random.Generator) -> np.ndarray:
+        """Return what `match` makes of a random word, without the arithmetic."""
+        return np.concatenate([piece.random_sequence(rng) for piece in self.pieces])
+
     def match(self, word: int) -> list[int]:
         if not 0 <= word < 1 << self.bits:
             raise ValueError(f"the word must have at most {self.bits} bits")
@@ -79,6 +84,17 @@ class _Piece:
         self.length = sum(counts)
         self.sequences = math.factorial(self.length) // math.prod(map(math.factorial, counts))
         self.bits = self.sequences.bit_length() - 1
+
+    @cached_property
+    def _last(self) -> list[int]:
+        return self.match((1 << self.bits) - 1)
+
+    def random_sequence(self, rng: np.random.Generator) -> np.ndarray:
+        """Words select the first orderings in dictionary order, which are at least half of all."""
+        while True:
+            sequence = rng.permutation(np.repeat(np.arange(len(self.counts)), self.counts))
+            if sequence.tolist() <= self._last:
+                return sequence
 
     def match(self, word: int) -> list[int]:
         """Of the sequences that are left, the share counts[m] / left goes on with symbol m."""
