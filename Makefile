@@ -16,8 +16,9 @@ lint: $(READY)
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-reference: $(READY)  ## every method against the reference tables in ../shared
+reference: $(READY)  ## every method against the reference tables in ../shared, and the solver against itself
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests/test_reference.py $(ARGS)
+	$(BIN)/python -m benchmarks.searches
 
 paper: $(READY)  ## the paper's study and its report; run it again to continue
 	$(BIN)/lumishape-study $(ARGS)

@@ -7,9 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import autoencoder, machine, network, profiles, rates, release, solvers, tables, waits
+from benchmarks.pages import fill, markdown
 from lumishape.runtime._threads import thread_count
 
-DOCS = Path(__file__).parents[1] / "docs"
 TABLES = {
     "release": (["Wait", "Now", f"Release {release.RELEASE}", "Faster", "Remarks"], [release.beside_release]),
     "network": (["Room", "Method", "Mean, %", "5th percentile", "Worst", "Time per design"], [network.table]),
@@ -43,20 +43,12 @@ def hardware() -> str:
     return f"{processor}, {thread_count()} cores, {platform.system()}, Python {platform.python_version()}; {packages}."
 
 
-def fill(name: str, text: str) -> None:
-    page = DOCS / ("network.md" if name == "network" else "performance.md")
-    between = rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    filled, count = re.subn(between, lambda _: f"{text}\n", page.read_text("utf-8"), count=1, flags=re.S)
-    if not count:
-        sys.exit(f"error: {page} has no place for the table {name}")
-    page.write_text(filled, "utf-8")
-
-
 for name in sys.argv[1:] or TABLES:
     header, sources = TABLES[name]
-    lines = [f"| {' | '.join(header)} |", "|" + " --- |" * len(header)]
-    for row in (row for source in sources for row in source()):
-        lines.append(f"| {' | '.join(row)} |")
-        print(lines[-1], flush=True)
-    fill(name, "\n".join(lines))
+    rows = []
+    for source in sources:
+        for row in source():
+            print(" | ".join(row), flush=True)
+            rows.append(row)
+    fill(name, markdown(header, rows))
 fill("hardware", hardware())

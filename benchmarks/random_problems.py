@@ -1,9 +1,12 @@
 """Random problems for the study of the search. Each set of rooms has a number, which decides it."""
 
+from typing import Any
+
 import numpy as np
 
 from lumishape import ErrorModel, Gradient, InputError, Problem, Room
 
+Case = tuple[Gradient, Problem]
 ERRORS = {
     "none": ErrorModel(),
     "ball": ErrorModel(),
@@ -15,27 +18,32 @@ ERRORS = {
 }
 
 
-def _pick(rng, chances):
+def _pick(rng: np.random.Generator, chances: dict[Any, float]) -> Any:
     return list(chances)[rng.choice(len(chances), p=list(chances.values()))]
 
 
-def _room(rng, users, leds):
+def _room(rng: np.random.Generator, users: int, leds: int) -> Room:
     size = [rng.uniform(4, 6), rng.uniform(4, 6), 3.0]
     floor = rng.uniform(-0.45, 0.45, (users, 2)) * size[:2]
     return Room(size=size, num_leds=leds, users=np.column_stack([floor, np.full(users, 0.5)]))
 
 
-def _any_case(rng):
+def _any_case(rng: np.random.Generator) -> Case:
     error = "none" if rng.random() < 0.65 else str(rng.choice(list(ERRORS)[1:]))
     uncertain = error != "none"
     # A climb under error costs as much as its draws, so those problems are the smaller ones.
-    K = _pick(rng, {2: 0.9, 3: 0.1} if uncertain else {2: 0.7, 3: 0.22, 4: 0.08})
+    K = _pick(rng, {2: 0.9, 3: 0.1} if uncertain else {2: 0.75, 3: 0.2, 4: 0.05})
     room = _room(rng, K, int(rng.choice([4, 6, 9])))
-    M = int(rng.choice([2, 4] if K > 2 else [4, 8] if uncertain else [4, 8, 16]))
+    transmitter = _pick(rng, {"linear": 0.82, "nonlinear": 0.18})
+    orders = [4, 8, 16]
+    if K > 2 or (uncertain and transmitter == "nonlinear"):
+        orders = [2, 4]
+    elif uncertain:
+        orders = [4, 8]
     objective = _pick(rng, {"mean": 0.65, "max_min": 0.2, "outage" if uncertain else "plain": 0.15})
     problem = Problem(
         room,
-        M,
+        int(rng.choice(orders)),
         rng.uniform(52, 72),
         alpha=rng.uniform(0.05, 0.5) if error == "ball" else 0.0,
         error=ERRORS[error],
@@ -45,7 +53,7 @@ def _any_case(rng):
         access=_pick(rng, {"linear": 0.7, "noma": 0.15, "rsma": 0.15}),
         decoder=_pick(rng, {"symbol": 0.75, "bit": 0.25}),
         order=_pick(rng, {"fixed": 0.75, "best": 0.25}),
-        transmitter=_pick(rng, {"linear": 0.82, "nonlinear": 0.18}),
+        transmitter=transmitter,
         dimming=rng.uniform(0.1, 0.9) if rng.random() < 0.15 else None,
     )
     method = Gradient(
@@ -55,12 +63,12 @@ def _any_case(rng):
     return method, problem
 
 
-def _crowded_case(rng):
+def _crowded_case(rng: np.random.Generator) -> Case:
     room = _room(rng, int(rng.integers(5, 9)), int(rng.choice([4, 6, 9])))
     return Gradient(), Problem(room, 4, rng.uniform(62, 72))
 
 
-def case(rooms, index, crowded=False):
+def case(rooms: int, index: int, crowded: bool) -> Case:
     """Return a method and a problem. Choices that exclude each other are drawn again."""
     rng = np.random.default_rng([rooms, index, crowded])
     while True:
@@ -72,7 +80,7 @@ def case(rooms, index, crowded=False):
         return method, problem
 
 
-def in_words(method, problem):
+def in_words(method: Gradient, problem: Problem) -> str:
     error = next(name for name, model in ERRORS.items() if model == problem.error)
     words = [f"{problem.K}×{problem.N}", f"M={problem.M}", f"{problem.snr_db:.0f} dB"]
     words += [problem.shaping, problem.objective, problem.access, problem.decoder, problem.order, problem.transmitter]

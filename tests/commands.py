@@ -14,19 +14,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 
-# Importing the libraries takes longer than most commands, so these are forked from a process that has them.
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    [
-        "lightning",
-        "scipy.stats",
-        "wandb.apis.public",
-        "hydra.utils",
-        "numba.np.arraymath",
-        "matplotlib.figure",
-        "pytest",
-    ]
-)
+_FORKS.set_forkserver_preload(["warm"])
 
 
 def _as_main(arguments, cwd, environment, folder):

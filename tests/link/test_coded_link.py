@@ -72,7 +72,7 @@ def test_shaped_frames_keep_their_pmf_and_their_message_at_every_code_rate(half)
         sent = np.isclose(alphabet.levels[labels].reshape(-1, 1), levels).mean(axis=0)
         np.testing.assert_allclose(sent, [*half, *half[::-1]], atol=0.015)
         assert (framing.receive(np.eye(len(alphabet.P))[labels]) == bits).all()
-        amplitudes = labels[:, : framing.matched] % len(half)
+        amplitudes = labels[:, : framing.matched] % (len(alphabet.P) // 2)
         assert None not in [framing.matcher.dematch(frame.tolist()) for frame in amplitudes[:4]]
         assert framing.rate * framing.length == pytest.approx(framing.matcher.bits + len(framing.uniform_bits))
         assert framing.rate * framing.length <= k

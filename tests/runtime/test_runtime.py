@@ -1,4 +1,5 @@
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from commands import run
@@ -42,3 +43,17 @@ def test_an_unwritable_cache_folder_leaves_the_source_alone_and_never_runs_stale
         done = run([sys.executable, "-B", "tiny.py"], tmp_path, {"NUMBA_CACHE_DIR": str(tmp_path / cache)})
         assert float(done.stdout) == 2 * factor
     assert not (tmp_path / "__pycache__").exists()
+
+
+def test_processes_that_need_one_function_compile_it_once(tmp_path):
+    (tmp_path / "tiny.py").write_text(
+        "from lumishape.runtime import compiled\n"
+        "@compiled\ndef twice(x: float) -> float:\n    return 2 * x\nprint(twice(2.0))"
+    )
+    command, env = (
+        [sys.executable, "-B", "tiny.py"],
+        {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"},
+    )
+    with ThreadPoolExecutor() as pool:
+        printed = [done.stdout for done in pool.map(lambda _: run(command, tmp_path, env), range(2))]
+    assert all(text.endswith("4.0\n") for text in printed) and "".join(printed).count("data saved") == 1

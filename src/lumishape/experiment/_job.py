@@ -23,6 +23,7 @@ from lumishape.experiment._folder import claim, earlier_result
 from lumishape.experiment._idle import warn_of_idle_settings
 from lumishape.experiment._messages import one_line, out_of_memory
 from lumishape.experiment._overrides import method_name, outdates_label, refuse_flat_groups, refuse_strays
+from lumishape.experiment._rehearsal import rehearse_elsewhere
 from lumishape.experiment._scoring import designed_and_scored
 from lumishape.experiment._settings import Settings
 from lumishape.experiment._tracking import Tracker
@@ -38,6 +39,7 @@ def run_job(config: DictConfig, hydra: Any) -> tuple[float, str | None]:
     """Return the objective and None; or NaN and the cause of failure, which also goes into the run folder."""
     folder, objective, cause = Path(hydra.runtime.output_dir), math.nan, None
     command = "evaluate" if "ckpt" in config.keys() else "train"  # noqa: SIM118 (`in` hides missing values)
+    rehearse_elsewhere()
     try:
         # Matrices here are small, and one BLAS thread makes the numbers the same under every launcher.
         # Paths are relative to where the command was typed, also under hydra.job.chdir.

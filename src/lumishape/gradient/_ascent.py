@@ -13,7 +13,7 @@ from lumishape.gradient._bfgs import Iterate, bfgs_step, bfgs_update
 from lumishape.gradient._objective import Evaluation, Nulls, Objective, value_at
 from lumishape.gradient._spectral import first_lengths, spectral_step, update_lengths
 from lumishape.rates import Outcome, Weighting, new_work
-from lumishape.runtime import Matrix, Vector, compiled, helper
+from lumishape.runtime import Matrix, Vector, awaits_compiling, compiled, helper
 
 _ARMIJO = 1e-4  # the share of its first-order gain that a step must really gain
 _LEAST_BACKTRACK, _MOST_BACKTRACK = 0.1, 0.5  # the factor on a step that fails
@@ -146,3 +146,7 @@ def ascend(
     if not out_is_best and not stop[0]:
         value_at(evaluation, best, here.gradient, False)
     return highest, made
+
+
+def solver_awaits_compiling() -> bool:
+    return awaits_compiling(bfgs_update)  # the last function that a climb reaches

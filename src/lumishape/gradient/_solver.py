@@ -23,6 +23,7 @@ _KEPT = 4  # leaders of a solved problem, for harder ones to start from
 _ATTEMPT_SHARE, _MIDDLE_SHARE, _FEWEST_DRAWS = 32, 4, 16
 UNSEEN_FACTOR = 4  # times as many draws pick the winner
 _FINALISTS = 3
+_BALANCING_ITERATIONS = 60
 _CLOSE = 0.03  # relative; sampling error could open a gap this wide
 
 
@@ -143,13 +144,19 @@ class Solver(ABC, Generic[AnyPoint]):
 
         search = Search(fine, effort).run(Stage(new_attempt, judged), nonrobust + known)
         finalists = climb_all(fine, _contenders(search.leaders[:_FINALISTS], _CONTENDING), 2 * iterations, 1e-5)
+        best = max(finalists, key=lambda peak: peak.value)
+        status = _status(best)
+        if problem.objective == "max_min":
+            # The users' rates are equal on these draws only, and their minimum loses all of that sampling error.
+            finest = landscape(UNSEEN_FACTOR * draws, Stream.TRAINING, 2)
+            finalists = [peak for peak in finalists if peak is not best]
+            finalists += climb_all(finest, [best], _BALANCING_ITERATIONS, 1e-4)
 
         # The non-robust design is a candidate, so overfitting cannot do harm.
         unseen = landscape(UNSEEN_FACTOR * draws, Stream.VALIDATION, 0)
         candidates = [nonrobust[0], *known, *(peak.point for peak in finalists)]
         scores = threaded_map(unseen.score, candidates, long=True)
         winner = max(scores, key=lambda peak: peak.value)
-        status = _status(max(finalists, key=lambda peak: peak.value))
         if winner is scores[0]:
             status = "kept the non-robust design: no other did better on unseen draws"
         return Answer([winner], [scores[0].value, winner.value], status, search.details())

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,15 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvid
 _config: Any = numba.config
 _CALLED_BY_OTHERS = ("runtime", "transmitter", "rates", "precoding")  # packages whose compiled code other ones call
 
+_LONGEST_WAIT = 60  # seconds, for another process that compiles the same function
+
 
 @cache
 def _folder(package: Path) -> Path:
     """Name the cache after the processor, and after every source that feeds it.
 
     Numba watches only a function's own file, and would run stale code after a change to a callee. A function
-    has one signature, so all who share a folder write the same bytes, each by a rename, and need no lock.
+    has one signature, so all who share a folder write the same bytes, each by a rename.
     """
     processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), _config.CPU_NAME, _config.CPU_FEATURES
     digest = hashlib.sha256(repr((processor, numba.__version__)).encode())
@@ -68,3 +70,19 @@ def cache_for(function: Callable[..., Any]) -> FunctionCache | None:
         return None
     finally:
         _config.CACHE_DIR = before
+
+
+def is_cached(function: Callable[..., Any], found: FunctionCache) -> bool:
+    return any(Path(found.cache_path).glob(f"*.{function.__name__}-*.nbc"))
+
+
+@contextlib.contextmanager
+def in_turn(function: Callable[..., Any], found: FunctionCache | None) -> Iterator[None]:
+    """Wait while another process compiles the function, so that this one can load it. A lock that fails is ignored."""
+    with contextlib.ExitStack() as held:
+        if found is not None and not is_cached(function, found):
+            from filelock import FileLock
+
+            with contextlib.suppress(OSError, NotImplementedError):
+                held.enter_context(FileLock(Path(found.cache_path) / f"{function.__name__}.lock", _LONGEST_WAIT))
+        yield

@@ -22,7 +22,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin, register_jitable
 
-from lumishape.runtime._cache import cache_for
+from lumishape.runtime._cache import cache_for, in_turn, is_cached
 from lumishape.runtime._checks import Array
 
 Vector = Annotated[Array, numba.float64[::1]]
@@ -61,6 +61,12 @@ def compile_seconds() -> float:
     return sum(_spent)
 
 
+def awaits_compiling(function: Any) -> bool:
+    """Whether a `compiled` function is missing from a cache that could hold it."""
+    found = cache_for(function.__wrapped__)
+    return found is not None and not is_cached(function, found)
+
+
 class _Notice(event.Listener):
     said = False
 
@@ -89,8 +95,10 @@ def _numba_type(hint: Any) -> Any:
 def _build(function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> tuple[Any, int]:
     started = time.perf_counter()
     dispatcher = _jit(**_OPTIONS, **options)(function)
-    dispatcher._cache = cache_for(function) or dispatcher._cache  # noqa: SLF001 (Numba has no public way)
-    dispatcher.compile(signature)
+    found = cache_for(function)
+    dispatcher._cache = found or dispatcher._cache  # noqa: SLF001 (Numba has no public way)
+    with in_turn(function, found):
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
     (built,) = dispatcher.overloads.values()
     address = built.library.get_pointer_to_function(built.fndesc.llvm_func_name)

@@ -1,0 +1,123 @@
+"""How much the solver's answer depends on its seed, and whether it says so: python -m benchmarks.searches [ROOMS].
+
+The solver was developed on set 0 of the rooms, so figures are reported on another. Run it again to continue.
+"""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.pages import fill, markdown
+from benchmarks.random_problems import case, in_words
+from benchmarks.timing import Row, duration
+from lumishape.evaluation import objective_metric, score
+from lumishape.problem import Draws
+from lumishape.runtime import compile_seconds, thread_count
+
+PROBLEMS, CROWDED_ROOMS, SEEDS = 200, 20, 5
+AGREEMENT, FAR = 0.002, 0.01  # relative
+AGREEING_SHARE = 0.99  # of the problems
+_SCORING_SEED = 99  # the same draws for all five designs, and none that they were made on
+_SCORING_DRAWS = 2**14
+_FOLDER = Path(__file__).parents[1] / "outputs" / "searches"
+
+
+class Runs(NamedTuple):
+    """One problem, with an entry per seed."""
+
+    kind: str
+    words: str
+    values: list[float]
+    sure: list[bool]
+    seconds: list[float]
+
+    @property
+    def shortfalls(self) -> np.ndarray:
+        return 1 - np.array(self.values) / max(self.values)
+
+
+def _runs(name: tuple[int, int, bool]) -> Runs:
+    path = _FOLDER / "{}-{}-{}.json".format(*name)
+    if path.exists():
+        return Runs(**json.loads(path.read_text()))
+    os.environ["OMP_NUM_THREADS"] = "1"  # a core for each problem
+    threadpool_limits(1)
+    method, problem = case(*name)
+    kind = "tables" if problem.transmitter == "nonlinear" else "linear"
+    if problem.uncertain:
+        kind += ", under error"
+    runs = Runs("crowded rooms" if name[2] else kind, in_words(method, problem), [], [], [])
+    draws = Draws(replace(problem, seed=_SCORING_SEED), _SCORING_DRAWS)
+    for seed in range(SEEDS):
+        started = time.process_time() - compile_seconds()
+        solution = method.solve(replace(problem, seed=seed))
+        runs.seconds.append(time.process_time() - compile_seconds() - started)
+        metrics = score(solution.design, draws, (method.receiver,)).metrics
+        runs.values.append(metrics[objective_metric(problem, method.receiver == "fixed")])
+        runs.sure.append(bool(solution.details["search_sure"]))
+    path.write_text(json.dumps(runs._asdict()))
+    return runs
+
+
+def _row(kind: str, problems: Sequence[Runs]) -> Row:
+    shortfalls = np.array([runs.shortfalls for runs in problems])
+    sure = np.array([runs.sure for runs in problems])
+    missed = shortfalls > AGREEMENT
+    return [
+        kind,
+        f"{(~missed).all(axis=1).sum()} of {len(problems)}",
+        f"{(shortfalls > FAR).sum()} of {shortfalls.size}",
+        f"{shortfalls.max():.2%}",
+        f"{missed[sure].sum()} of {sure.sum()}",
+        f"{missed[~sure].sum()} of {(~sure).sum()}",
+        duration(float(np.median([runs.seconds for runs in problems]))),
+    ]
+
+
+def _unmet(problems: Sequence[Runs]) -> Iterator[str]:
+    worst = np.array([runs.shortfalls.max() for runs in problems])
+    if (share := np.mean(worst <= AGREEMENT)) < AGREEING_SHARE:
+        yield f"{share:.1%} of the problems agree, and the target is {AGREEING_SHARE:.0%}"
+    if worst.max() > FAR:
+        yield f"a run is {worst.max():.2%} short of the best, and the target is {FAR:.0%}"
+
+
+def main(rooms: int) -> None:
+    _FOLDER.mkdir(parents=True, exist_ok=True)
+    names = [(rooms, index, False) for index in range(PROBLEMS)]
+    names += [(rooms, index, True) for index in range(CROWDED_ROOMS)]
+    problems = []
+    with ProcessPoolExecutor(thread_count()) as pool:
+        for runs in pool.map(_runs, names):
+            problems.append(runs)
+            if runs.shortfalls.max() > AGREEMENT:
+                print(f"{runs.words}: {(100 * runs.shortfalls).round(2)}% short, sure {runs.sure}", flush=True)
+    kinds = sorted({runs.kind for runs in problems})
+    rows = [_row(kind, [runs for runs in problems if runs.kind == kind]) for kind in kinds]
+    header = [
+        "Problems",
+        "All seeds agree",
+        "Runs 1% short",
+        "Worst run",
+        "Misses if sure",
+        "If not sure",
+        "Median time",
+    ]
+    table = markdown(header, [*rows, _row("all", problems)])
+    print(table)
+    fill("searches", table)
+    if unmet := list(_unmet(problems)):
+        sys.exit(f"error: {'; '.join(unmet)}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 1)
