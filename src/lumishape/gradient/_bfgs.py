@@ -38,7 +38,8 @@ def first_curvature(channels: Array, S: int, M: int, size: int, weight: float) -
     rows = typical.reshape(-1, channels.shape[2])
     gram = rows.T @ rows / len(typical)
     strongest = gram.max() + 1e-30
-    of_one_beam = _CURVATURE_IN_GAINS * (gram + _RIDGE * strongest * np.eye(len(gram)))
+    spread = np.sqrt(typical.var(axis=0).sum(axis=1).mean())  # σ; error smooths the mean rate over this distance
+    of_one_beam = _CURVATURE_IN_GAINS / (1 + 2 * spread) * (gram + _RIDGE * strongest * np.eye(len(gram)))
     B = np.eye(size) * (_CURVATURE_IN_SYMBOLS * min(strongest, 1))
     in_W = positions(len(gram), S, M)[0]
     B[in_W[:, None], in_W[None]] = of_one_beam[:, :, None]

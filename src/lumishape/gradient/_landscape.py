@@ -44,7 +44,7 @@ _SMALL_GRIDS = 50  # σ over all users and draws. Below it, a climb is over befo
 # Variables beyond which BFGS costs more than the evaluations that it saves: on one channel, and on many.
 _MOST_FOR_BFGS, _MOST_FOR_BFGS_UNDER_ERROR = 200, 500
 
-_BFGS_SPRINT, _SLOW_SPRINT = 12, 30  # iterations
+_BFGS_SPRINT, _SPRINT_UNDER_ERROR, _SLOW_SPRINT = 12, 8, 30  # iterations
 _ALIKE_RATES = 0.05  # of the largest rate
 _ALIKE_GAINS = 0.15  # of a user's largest gain
 _UNSEEN_GAIN = 0.5  # σ
@@ -120,7 +120,9 @@ class Landscape:
         self.first_curvature = self._first_curvature()
         self.uses_bfgs = self.first_curvature.size > 0
         quick = self.uses_bfgs and not self.nonsmooth
-        self.sprint = _BFGS_SPRINT if quick else _SLOW_SPRINT
+        self.sprint = _SLOW_SPRINT
+        if quick:
+            self.sprint = _BFGS_SPRINT if len(channels) == 1 else _SPRINT_UNDER_ERROR
         self.tolerance = 1e-4 if quick else 1e-5  # slow climbs gain little per iteration, for longer
         self._objectives: dict[tuple[Decoding, tuple[int, ...]], tuple[Objective, Weighting]] = {}
 

@@ -1,6 +1,5 @@
 """One attempt at the optimum: a race between random starts, and then races between the leaders' neighbours."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple
 
@@ -12,6 +11,7 @@ from lumishape.runtime import threaded_map
 _MET = 1e-3  # the relative distance from the best value that counts as meeting it
 _SATURATED = 2e-5  # relative; this close to the ceiling, nothing is left to find
 _HOPEFUL = 0.96  # of the last leader's value, which a sprint must reach to go on
+_HOPELESS = 0.2  # relative; a sprint this far behind the best does not
 _MOST_ROUNDS = 5  # times the patience
 _PLAIN_SHARE = 1 / 3  # of the starts; if so many meet at the best value, the landscape has few hills
 
@@ -129,7 +129,10 @@ class Attempt(Generic[AnyPoint]):
         rules = self.rules
         peaks = climb_all(terrain, [*helped, *independent], min(terrain.sprint, rules.iterations), terrain.tolerance)
 
-        floor = self.leaders[-1].value * _HOPEFUL if len(self.leaders) == rules.leaders else -math.inf
+        best = max(peak.value for peak in [*peaks, *self.leaders])
+        floor = best - _HOPELESS * abs(best)
+        if len(self.leaders) == rules.leaders:
+            floor = max(floor, _HOPEFUL * self.leaders[-1].value)
         new = [peak for peak in peaks if peak.value >= floor and not self._is_known(peak)]
         ahead = distinct(terrain, new, max(2, int(rules.finishers * len(peaks))))
         finishers = climb_all(terrain, ahead, rules.iterations, terrain.tolerance)
