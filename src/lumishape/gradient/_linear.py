@@ -125,7 +125,7 @@ class LinearSolver(Solver[Point]):
     def _drawn(
         self, problem: Problem, sampling: Sampling, typical: Point, fixed: bool, estimate_share: float = 0.0
     ) -> Landscape:
-        noise_draws = self.plan.draws if fixed else None
+        noise_draws = max(self.plan.draws, sampling.draws) if fixed else None
         return drawn_landscape(
             problem, sampling, typical, noise_draws=noise_draws, nulls=self.nulls, estimate_share=estimate_share
         )

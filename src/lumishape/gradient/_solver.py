@@ -23,7 +23,7 @@ _KEPT = 4  # leaders of a solved problem, for harder ones to start from
 _ATTEMPT_SHARE, _MIDDLE_SHARE, _FEWEST_DRAWS = 32, 4, 16
 UNSEEN_FACTOR = 4  # times as many draws pick the winner
 _FINALISTS = 3
-_BALANCING_ITERATIONS = 60
+_FINEST_ITERATIONS = 60
 _CLOSE = 0.03  # relative; sampling error could open a gap this wide
 
 
@@ -140,20 +140,23 @@ class Solver(ABC, Generic[AnyPoint]):
 
         def judged(leaders: list[Peak[AnyPoint]]) -> list[Peak[AnyPoint]]:
             ahead = _contenders(distinct(middle, score_all(middle, leaders), _FINALISTS), _CLOSE)
-            return score_all(fine, climb_all(middle, ahead, iterations, middle.tolerance))
+            return score_all(fine, climb_all(middle, ahead, iterations, 3 * middle.tolerance))
 
         search = Search(fine, effort).run(Stage(new_attempt, judged), nonrobust + known)
-        finalists = climb_all(fine, _contenders(search.leaders[:_FINALISTS], _CONTENDING), 2 * iterations, 1e-5)
+        finalists = climb_all(
+            fine, _contenders(search.leaders[:_FINALISTS], _CONTENDING), 2 * iterations, fine.tolerance
+        )
         best = max(finalists, key=lambda peak: peak.value)
         status = _status(best)
-        if problem.objective == "max_min":
-            # The users' rates are equal on these draws only, and their minimum loses all of that sampling error.
-            finest = landscape(UNSEEN_FACTOR * draws, Stream.TRAINING, 2)
+        if problem.objective == "max_min" or self.plan.fixed:
+            # Both gain from more draws: a minimum balances its users on these only, and a fixed receiver needs added
+            # noise where they are sparse.
+            finest = self.drawn(problem, Sampling(UNSEEN_FACTOR * draws, Stream.TRAINING, 2), best.point)
             finalists = [peak for peak in finalists if peak is not best]
-            finalists += climb_all(finest, [best], _BALANCING_ITERATIONS, 1e-4)
+            finalists += climb_all(finest, [best], _FINEST_ITERATIONS, 1e-4)
 
         # The non-robust design is a candidate, so overfitting cannot do harm.
-        unseen = landscape(UNSEEN_FACTOR * draws, Stream.VALIDATION, 0)
+        unseen = self.drawn(problem, Sampling(UNSEEN_FACTOR * draws, Stream.VALIDATION), best.point)
         candidates = [nonrobust[0], *known, *(peak.point for peak in finalists)]
         scores = threaded_map(unseen.score, candidates, long=True)
         winner = max(scores, key=lambda peak: peak.value)

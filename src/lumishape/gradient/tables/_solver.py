@@ -74,7 +74,8 @@ class TableSolver(Solver[Table]):
             masses = masses_in(typical)
             errors = channels - problem.H * problem.snr
             spread = np.sqrt((errors @ (drives.T * masses @ drives) * errors).sum(axis=2).mean(axis=0))
-            channels = channels / extra_noise(reach_of_drives(channels).max(axis=0), spread, self.plan.draws)[:, None]
+            draws = max(self.plan.draws, sampling.draws)
+            channels = channels / extra_noise(reach_of_drives(channels).max(axis=0), spread, draws)[:, None]
         return TableLandscape(problem, channels, fixed=self.plan.fixed, rough=True)
 
     def design(self, problem: Problem, peak: Peak[Table]) -> Design:
