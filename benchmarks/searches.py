@@ -1,6 +1,6 @@
 """How much the solver's answer depends on its seed, and whether it says so: python -m benchmarks.searches [ROOMS].
 
-The solver was developed on set 0 of the rooms, so figures are reported on another. Run it again to continue.
+The solver was developed on sets 0 and 1 of the rooms, so figures are reported on another. Run it again to continue.
 """
 
 import json
@@ -58,9 +58,9 @@ def _runs(name: tuple[int, int, bool]) -> Runs:
     runs = Runs("crowded rooms" if name[2] else kind, in_words(method, problem), [], [], [])
     draws = Draws(replace(problem, seed=_SCORING_SEED), _SCORING_DRAWS)
     for seed in range(SEEDS):
-        started = time.process_time() - compile_seconds()
+        started = time.perf_counter() - compile_seconds()
         solution = method.solve(replace(problem, seed=seed))
-        runs.seconds.append(time.process_time() - compile_seconds() - started)
+        runs.seconds.append(time.perf_counter() - compile_seconds() - started)
         metrics = score(solution.design, draws, (method.receiver,)).metrics
         runs.values.append(metrics[objective_metric(problem, method.receiver == "fixed")])
         runs.sure.append(bool(solution.details["search_sure"]))
@@ -120,4 +120,4 @@ def main(rooms: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1)
+    main(int(sys.argv[1]) if sys.argv[1:] else 2)

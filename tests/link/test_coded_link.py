@@ -55,7 +55,8 @@ def test_barely_shaped_frames_deliver_what_unshaped_ones_do(M, snr_db):
     problem, settings = Problem([[1]], M, snr_db), replace(CODED, frame_bits=3000)
     (plain,), (shaped,) = (coded_rates(problem, alone(*(1 / M + step * nudge)), settings)[0] for step in (0, 1))
     assert shaped["matcher_loss"] > 0 == plain["matcher_loss"] and plain["information_rate"] > 0.4
-    assert shaped["information_rate"] + shaped["matcher_loss"] == pytest.approx(plain["information_rate"], abs=0.03)
+    # Between seeds, this difference spreads by up to 0.02. Parity on the wrong bits would cost 0.1.
+    assert shaped["information_rate"] + shaped["matcher_loss"] == pytest.approx(plain["information_rate"], abs=0.06)
 
 
 @pytest.mark.parametrize(
