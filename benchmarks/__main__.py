@@ -10,8 +10,11 @@ from benchmarks import autoencoder, machine, network, profiles, rates, release, 
 from benchmarks.pages import fill, markdown
 from lumishape.runtime._threads import thread_count
 
+BESIDE_RELEASE = ["Wait", "Now", f"Release {release.RELEASE}", "Faster", "Remarks"]
+ON_REQUEST = {"long"}  # it takes over an hour
 TABLES = {
-    "release": (["Wait", "Now", f"Release {release.RELEASE}", "Faster", "Remarks"], [release.beside_release]),
+    "release": (BESIDE_RELEASE, [release.beside_release]),
+    "long": (BESIDE_RELEASE, [release.long_waits]),
     "network": (["Room", "Method", "Mean, %", "5th percentile", "Worst", "Time per design"], [network.table]),
     "ratios": (
         ["Work", "lumishape", "Beside", "Its time", "Ratio", "Quality"],
@@ -43,7 +46,7 @@ def hardware() -> str:
     return f"{processor}, {thread_count()} cores, {platform.system()}, Python {platform.python_version()}; {packages}."
 
 
-for name in sys.argv[1:] or TABLES:
+for name in sys.argv[1:] or [name for name in TABLES if name not in ON_REQUEST]:
     header, sources = TABLES[name]
     rows = []
     for source in sources:

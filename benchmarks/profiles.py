@@ -14,7 +14,6 @@ from benchmarks.solvers import PROBLEM
 from benchmarks.timing import Row, duration
 from lumishape import Autoencoder, Gradient, Job, Problem, Room
 from lumishape.gradient import _landscape
-from lumishape.precoding._vector import PMF
 
 PARTS = ("forward", "backward", "Adam and its schedule", "Lightning's loop, and the next batch")
 RACE, AFTER = range(10, 290), range(410, 590)  # steps
@@ -72,8 +71,7 @@ def robust_search() -> Iterator[Row]:
         *_, most_iterations, _tolerance, _stop = others
         started = time.thread_time()
         value, made = ascend(objective, *others)
-        work = "climbs" if most_iterations else "scoring"
-        stage = f"{work}, {'shaped' if PMF in objective.blocks.kinds else 'uniform'}", len(objective.channels)
+        stage = "climbs" if most_iterations else "scoring", len(objective.channels)
         stages[stage].append((made, time.thread_time() - started))
         return value, made
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import statistics
 import subprocess
@@ -9,13 +10,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import Row, duration
 from lumishape import Design, Problem, Room, evaluate
 
-ROOT, RELEASE = Path(__file__).parents[1], "7677c4a"
+ROOT, RELEASE = Path(__file__).parents[1], "100c01c"
 SOLVE = """
 import json, statistics, sys, time
 from lumishape import Gradient, Problem, Room, {method}
@@ -34,6 +36,7 @@ CASES: dict[str, Case] = {
     "`gradient`, two users, 16-PAM, 60 dB": ({}, {"M": 16, "snr_db": 60}, 41),
     "robust `gradient`, 65 dB, `alpha=0.5`": ({}, {"M": 16, "snr_db": 65, "alpha": 0.5}, 5),
     "the same at 80 dB": ({}, {"M": 16, "snr_db": 80, "alpha": 0.5}, 1),
+    "six users, four LEDs, 4-PAM, 70 dB": ({"num_users": 6}, {"M": 4, "snr_db": 70}, 1),
     "nine users, nine LEDs, 4-PAM, 68 dB": ({"num_users": 9, "num_leds": 9}, {"M": 4, "snr_db": 68}, 1),
 }
 CROWD: Case = {"num_users": 32, "num_leds": 64}, {"M": 4, "snr_db": 55}, 1
@@ -44,11 +47,11 @@ def _environment(tree: Path, cache: Path) -> dict[str, str]:
     return os.environ | quiet | {"PYTHONPATH": str(tree / "src"), "NUMBA_CACHE_DIR": str(cache)}
 
 
-def _python(tree: Path, scratch: Path, *arguments: str) -> tuple[float, str]:
+def _python(tree: Path, scratch: Path, *arguments: str, folder: Path | None = None) -> tuple[float, str]:
     started = time.perf_counter()
     done = subprocess.run(
         [sys.executable, *arguments],
-        cwd=scratch,
+        cwd=folder or scratch,
         env=_environment(tree, scratch),
         check=True,
         capture_output=True,
@@ -71,29 +74,55 @@ def _solved(tree: Path, scratch: Path, method: str, case: Case) -> tuple[float, 
     return wall, processor, f"{mean:.4f}" + f" ± {error:.4f}" * (error >= 5e-5)
 
 
-def beside_release() -> Iterator[Row]:
+@contextmanager
+def _both_trees() -> Iterator[tuple[Path, tuple[Path, Path]]]:
+    """Yield an empty folder, which also holds the compile cache, and today's and the release's source."""
     with tempfile.TemporaryDirectory() as name:
-        scratch, trees = Path(name), (ROOT, Path(name) / "release")
-        trees[1].mkdir()
-        subprocess.run(
-            ["tar", "-x", "-C", trees[1]],
-            input=subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT),
-            check=True,
-        )
+        release = Path(name) / "release"
+        release.mkdir()
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+        yield Path(name), (ROOT, release)
+
+
+def _coded_link(tree: Path, scratch: Path) -> tuple[float, float]:
+    """Return the time and the delivered rate, once a short link has compiled the code."""
+    folder = scratch / f"link-{tree.name}"
+    command = [str(tree / "train.py"), "method=gradient", "M=8", "decoder=bit", "order=best", "link.code=ldpc"]
+    _python(tree, scratch, *command, "link.frame_bits=600", "link.frames=100")
+    seconds, _ = _python(tree, scratch, *command, f"hydra.run.dir={folder}")
+    return seconds, json.loads((folder / "result.json").read_text())["link"]["delivered_sum_rate"]
+
+
+def long_waits() -> Iterator[Row]:
+    """The tests come first, so they meet an empty compile cache, as in a fresh clone."""
+    with _both_trees() as (scratch, trees):
+        tests = ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal", "-p", "no:cacheprovider"]
+        now, before = (_python(tree, scratch, *tests, folder=tree) for tree in trees)
+        counts = (re.findall(r"(\d+) passed", printed)[-1] for _, printed in (now, before))
+        yield _row("`make test`", now[0], before[0], "{} and {} tests".format(*counts))
+        study = ["-c", "from lumishape.experiment._study import main; main()", "--out"]
+        outs = [ROOT / "outputs" / time.strftime("paper-%Y%m%d-%H%M%S"), scratch / "paper"]
+        times = [_python(tree, scratch, *study, str(out))[0] for tree, out in zip(trees, outs, strict=True)]
+        yield _row("`make paper`", times[0], times[1])
+
+
+def beside_release() -> Iterator[Row]:
+    with _both_trees() as (scratch, trees):
 
         def train(*arguments: str) -> list[float]:
             return [_python(tree, scratch, str(tree / "train.py"), *arguments)[0] for tree in trees]
 
-        cold, *warm = (train("method=gradient") for _ in range(4))
-        usual = [statistics.median(times) for times in zip(*warm, strict=True)]
-        yield _row("the compile in a first `method=gradient`", cold[0] - usual[0], cold[1] - usual[1])
-        yield _row("`python train.py method=gradient`, warm", *usual)
+        yield _row("`python train.py -m alpha=0.1,0.5`, with an empty compile cache", *train("-m", "alpha=0.1,0.5"))
+        yield _row("the same again", *train("-m", "alpha=0.1,0.5"))
+        runs = [train("method=gradient") for _ in range(3)]
+        yield _row("`python train.py method=gradient`", *map(statistics.median, zip(*runs, strict=True)))
+        (ours, our_rate), (theirs, their_rate) = (_coded_link(tree, scratch) for tree in trees)
+        yield _row("a coded link, shaped, 65 dB", ours, theirs, f"delivers {our_rate:.3f} and {their_rate:.3f}")
         for work, case in CASES.items():
             now, before = (_solved(tree, scratch, "Gradient", case) for tree in trees)
             remark = f"rates {now[2]} and {before[2]}; processor time {duration(now[1])} and {duration(before[1])}"
             yield _row(work, now[0], before[0], remark)
-        train("alpha=0.1", "method.steps=4", "eval_draws=2")  # compiles the rest
-        yield _row("`python train.py -m alpha=0.1,0.5`, warm", *train("-m", "alpha=0.1,0.5"))
         seconds, _, rate = _solved(ROOT, scratch, "ZeroForcingAO", CROWD)
         yield ["`zf_ao`, 32 users, 64 LEDs, 4-PAM, 55 dB", duration(seconds), "not timed", "", f"rate {rate}"]
         slowest = max(_interrupted(scratch, method) for method in ("zf_ao", "gradient", "fa", "ae num_users=8"))
