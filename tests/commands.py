@@ -36,10 +36,10 @@ def _as_main(arguments, cwd, environment, folder):
 class start:
     """A Python script that runs in a process of its own."""
 
-    def __init__(self, command, cwd):
+    def __init__(self, command, cwd, environment=None):
         self.command, self.folder = list(map(str, command)), tempfile.TemporaryDirectory()
         self.process = _FORKS.Process(
-            target=_as_main, args=(self.command[1:], cwd, dict(os.environ), Path(self.folder.name))
+            target=_as_main, args=(self.command[1:], cwd, environment or dict(os.environ), Path(self.folder.name))
         )
         self.process.start()
 
@@ -52,11 +52,14 @@ class start:
 
 
 def run(command, cwd, env=None, ok=True):
-    """With `env`, even an empty one, the command starts in a new interpreter."""
-    if env is None and command[0] == sys.executable and str(command[1]).endswith(".py"):
-        done = start(command, cwd).wait()
+    """A script is forked, unless `env` is empty or sets what only a new interpreter would read."""
+    environment = {key: value for key, value in (os.environ | (env or {})).items() if value is not None}
+    if Path(command[0]).parent == BIN and Path(command[0]).name.startswith("lumishape-"):
+        command = [sys.executable, *command]
+    fresh = env == {} or any(key.startswith(("PYTHON", "NUMBA", "LC_", "OMP")) for key in env or ())
+    if not fresh and command[0] == sys.executable and not str(command[1]).startswith("-"):
+        done = start(command, cwd, environment).wait()
     else:
-        environment = {key: value for key, value in (os.environ | (env or {})).items() if value is not None}
         options = {"text": True, "capture_output": True, "stdin": subprocess.DEVNULL, "timeout": 600}
         done = subprocess.run(list(map(str, command)), cwd=cwd, env=environment, **options)
     assert (done.returncode == 0) == ok, done.stdout + done.stderr

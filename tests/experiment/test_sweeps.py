@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 from lumishape.experiment._train_settings import training_settings
 
 
-def sweep(folder, *arguments, prefix=()):
+def sweep(folder, *arguments, prefix=(), env=None):
     """Run the gradient method and a tiny autoencoder, and return what each designed."""
     (folder / "extra/experiment").mkdir(parents=True)
     (folder / "extra/experiment/tiny.yaml").write_text(
@@ -30,7 +30,7 @@ def sweep(folder, *arguments, prefix=()):
         "eval_draws=100",
         "hydra.sweep.dir=sweep",
     )
-    run([*prefix, *script("train", "--config-dir", "extra", "-m", *settings, *arguments)], folder, {})
+    run([*prefix, *script("train", "--config-dir", "extra", "-m", *settings, *arguments)], folder, env)
     results = [read(folder / "sweep" / job) for job in "01"]
     return [(r["W"], r["P"], r["metrics"]["mean_sum_rate"], r["metrics"]["fixed_sum_rate"]) for r in results]
 
@@ -47,7 +47,7 @@ def test_launchers_give_the_serial_numbers(tmp_path, serial, launcher, request):
         if not all(map(shutil.which, ("slurmctld", "slurmd", "sbatch", "ip"))) or os.geteuid():
             pytest.skip("needs Slurm and root")
         prefix = [request.getfixturevalue("shared") / "with-slurm"]
-    assert sweep(tmp_path, *arguments, prefix=prefix) == serial
+    assert sweep(tmp_path, *arguments, prefix=prefix, env={} if launcher == "joblib" else None) == serial
     assert [wandb_records(tmp_path / "sweep" / job)[0]["state"] for job in "01"] == ["finished"] * 2
 
 

@@ -104,11 +104,8 @@ def recorded(home, login=None, saved="", env=None, late=False, **settings):
     (home / "wandb").mkdir()
     (home / "wandb/settings").write_text(f"[default]\n{saved}\n")
     places = {"NETRC": str(home / "netrc"), "WANDB_CONFIG_DIR": str(home), "WANDB_BASE_URL": None}
-    done = run(
-        [sys.executable, "-c", RECORDER.format(settings=settings, late=late)],
-        home,
-        NOT_LOGGED_IN | places | (env or {}),
-    )
+    (home / "recorder.py").write_text(RECORDER.format(settings=settings, late=late))
+    done = run([sys.executable, home / "recorder.py"], home, NOT_LOGGED_IN | places | (env or {}))
     return [json.loads(line) for line in done.stdout.splitlines()], done.stderr
 
 

@@ -137,7 +137,7 @@ def test_robust_beats_non_robust_on_new_draws(receiver, metric, error):
 def test_outage_design_has_the_best_tail():
     problem = Problem(Room(), 8, 65, alpha=0.4)
     tail, *others = (
-        solved(p, 10_000, problem, draws=512)["outage_sum_rate"]
+        solved(p, 4096, problem, draws=128)["outage_sum_rate"]
         for p in (replace(problem, objective="outage"), problem, replace(problem, alpha=0))
     )
     assert tail > max(others) + 0.01

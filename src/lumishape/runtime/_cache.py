@@ -36,10 +36,21 @@ def _folder(package: Path) -> Path:
     return Path(root) / "lumishape" / digest.hexdigest()[:16]
 
 
+class _ByContent(UserProvidedCacheLocator):
+    """Our folder's name covers the sources, so neither their place nor their date matters: installs share a cache."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return Path(py_file).parent.name
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+
 class _InOurFolder(CompileResultCacheImpl):
     """Numba would fall back on the install, where nothing tells stale code from fresh."""
 
-    _locator_classes = [UserProvidedCacheLocator]  # noqa: RUF012 (as Numba declares it)
+    _locator_classes = [_ByContent]  # noqa: RUF012 (as Numba declares it)
 
 
 class _ForgivingCache(FunctionCache):
