@@ -223,3 +223,11 @@ def test_a_job_returns_its_objective_to_the_sweeper(tmp_path):
     arguments = *FAST, "objective=max_min", "logger=none", "hydra.run.dir=run", "+hydra.callbacks.spy._target_=spy.Spy"
     printed = run(script("train", *arguments), tmp_path, {"PYTHONPATH": str(tmp_path)}).stdout
     assert f"got {read(tmp_path / 'run')['metrics']['min_user_rate']}" in printed
+
+
+def test_a_walk_warns_once_and_a_map_says_what_it_found(tmp_path):
+    walk = "walk.enabled=true", "walk.reports=4", "error.speed=1", "error.interval=0.1", "eval_draws=16"
+    rest = "method=fa", "method.population=4", "M=2", "coverage.enabled=true", "coverage.points=2", "compare=false"
+    printed = run(script("train", *walk, *rest, "logger=none", "hydra.run.dir=run"), tmp_path).stdout
+    assert printed.count("is not robust") == 1
+    assert f"sum rate {np.mean(read(tmp_path / 'run')['coverage']['sum_rate']):.3f} on average" in printed

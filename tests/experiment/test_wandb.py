@@ -65,6 +65,10 @@ def test_each_job_is_one_finished_run_with_its_config_curves_and_result(tmp_path
             4,
         ]
         assert summary["summary"]["fixed_sum_rate"] == result["metrics"]["fixed_sum_rate"]
+        assert summary["summary"]["curve/objective"] == result["history"][-1]["objective"]
+        (row,) = (line for line in records.splitlines() if '"history"' in line and "objective_rate" in line)
+        assert all(f'"{key}"' in row for key in ("alpha", "snr_db", "M", "num_leds", "num_users"))
+        assert summary["summary"]["alpha"] == alpha
         assert summary["summary"]["curve/sum_rate"] == result["history"][-1]["sum_rate"]
         assert all(
             part in records
@@ -145,7 +149,8 @@ def test_a_continued_offline_job_prints_a_whole_run_of_its_own(tmp_path):
     assert first.name.split("-", 3)[3] != second.name.split("-", 3)[3]
     assert [read(folder)["config"]["label"] for folder in (first, second)] == [None, "again"]
     first.rename(tmp_path / "first")
-    assert wandb_records(tmp_path / "run")[0]["summary"]["curve/sum_rate"] == read(second)["history"][-1]["sum_rate"]
+    summary = wandb_records(tmp_path / "run")[0]["summary"]
+    assert summary["curve/sum_rate"] == summary["curve/objective"] == read(second)["history"][-1]["sum_rate"]
 
 
 @pytest.mark.parametrize("name", ["robustness", "firefly"])

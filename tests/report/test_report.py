@@ -9,10 +9,10 @@ from commands import BIN, ROOT, read, run, script
 from matplotlib import font_manager, ft2font
 
 from lumishape import InputError
-from lumishape.report import _curves
+from lumishape.report import _curves, _selection, comparison, explanation
+from lumishape.report._latex import for_a_paper, latex
 from lumishape.report._page import compare_two, write_report
-from lumishape.report._runs import Run, told_apart
-from lumishape.report._tables import latex
+from lumishape.report._runs import Run, load_runs, told_apart
 from lumishape.results._files import result_of
 
 HOSTILE = '=HYPERLINK("x") <script>alert(1)</script> $\\frac{$'
@@ -125,16 +125,16 @@ def test_names_in_any_script_stay_apart_and_typed_values_meet_computed_ones(tmp_
 def test_runs_on_shared_draws_are_compared_with_a_paired_error_also_in_latex(tmp_path):
     common = "method=gradient", "M=4", "eval_alpha=0.3", "logger=none", "hydra.sweep.dir=s", "label=a_b & 100%"
     printed = run(script("train", "-m", *common, "shaping=uniform,pcs", "seed=0,1"), tmp_path).stdout
-    assert re.search(r"mean_gain.*fixed_gain.*\n.*[+-]\d\.\d{4} ± ", printed)
+    assert re.search(r"mean_gain.*fixed_gain.*\n.*[+-]\d\.\d{4} ± ", printed, re.S) and "± 0.0000" not in printed
     one, other = read(tmp_path / "s/2"), read(tmp_path / "s/0")
     gaps = np.subtract(*(each["replicates"]["mean_sum_rate"] for each in (one, other)))
     assert gaps.mean() == pytest.approx(one["metrics"]["mean_sum_rate"] - other["metrics"]["mean_sum_rate"])
     done = run([BIN / "lumishape-report", "s/2", "s/0", "--compare", "--out", "out"], tmp_path)
     assert f"{gaps.mean():+.4f} ± {gaps.std(ddof=1) / 4:.4f}" in done.stdout
-    assert "$\\pm$" in (tmp_path / "out/runs-paired.tex").read_text()
+    assert " \\pm " in (tmp_path / "out/runs-paired.tex").read_text()
     with pytest.raises(InputError, match="different draws"):
         compare_two([tmp_path / "s/0", tmp_path / "s/1"], tmp_path / "out")
-    assert r"a\_b \& 100\% \textbackslash{}x\{\} \\" in latex([["label"], [one["config"]["label"] + " \\x{}"]])
+    assert r"a\_b \& 100\% \textbackslash{}x\{\}" in latex([["label"], [one["config"]["label"] + " \\x{}"]])
 
 
 def test_a_new_report_sets_aside_what_only_the_old_one_showed(tmp_path):
@@ -148,12 +148,63 @@ def test_a_new_report_sets_aside_what_only_the_old_one_showed(tmp_path):
     assert kept == current != []
 
 
-def test_a_curve_says_design_only_of_an_alpha_that_it_was_not_scored_under():
-    for scored, names in (((0.1, 0.5), ["α = 0.1", "α = 0.5"]), ((0.3, 0.3), ["design α = 0.1", "design α = 0.5"])):
+def test_what_is_set_aside_twice_keeps_both_copies(tmp_path):
+    for name, rate in (("old", 1.0), ("new", 2.0), ("old", 3.0), ("new", 4.0)):
+        save(tmp_path / str(rate), [variant({"mean_sum_rate": rate}, study={"name": name, "figures": ["link"]})])
+        write_report([tmp_path / str(rate)], tmp_path / "out")
+    assert {path.name for path in tmp_path.glob("out/superseded/old*")} == {"old.tex", "old-2.tex"}
+
+
+def test_alpha_has_one_name_whatever_it_was_scored_under():
+    for scored in ((0.1, 0.5), (0.3, 0.3)):
         runs = [
             opened(variant(snr_db=snr_db, alpha=alpha, eval_alpha=under))
             for snr_db in (50, 60, 70)
             for alpha, under in zip((0.1, 0.5), scored, strict=True)
         ]
-        assert [text.get_text() for text in _curves.rates(runs, "sum_rate").legends[0].texts] == names
-        assert ("design" in _curves.rates(runs[:2], "sum_rate").axes[0].get_xlabel()) == ("design" in names[0])
+        assert [text.get_text() for text in _curves.rates(runs, "sum_rate").legends[0].texts] == ["α = 0.1", "α = 0.5"]
+
+
+def test_a_sweep_leads_with_its_objective_and_shows_only_what_was_varied(tmp_path):
+    common = "method=gradient", "method.receiver=fixed", "M=2", "snr_db=58", "method.draws=16", "eval_draws=64"
+    arguments = "-m", *common, "error=sitting,walking", "logger=none", "hydra.sweep.dir=s"
+    printed = run(script("train", *arguments), tmp_path).stdout
+    metrics = read(tmp_path / "s/0")["metrics"]
+    assert [metrics[f"objective_{name}"] for name in ("rate", "rate_se", "gain")] == [
+        metrics[name] for name in ("fixed_sum_rate", "fixed_sum_rate_se", "fixed_gain")
+    ]
+    assert re.search(r"^run +error +objective_rate +objective_gain .*\n0 +sitting ", printed, re.M)
+    runs, _ = load_runs([tmp_path / "s"])
+    name, _, draw = _selection.drawings(runs)[0]
+    assert name == "rates-fixed_sum_rate"
+    assert [label.get_text() for label in draw().axes[0].get_yticklabels()][:2] == [
+        "sitting, robust",
+        "walking, robust",
+    ]
+    assert rf"${metrics['objective_rate']:.2f}"[:-1] in for_a_paper(runs) and "_" not in for_a_paper(runs)
+
+
+def test_different_objectives_are_told_apart_and_defaults_are_left_out():
+    methods = [{"name": "ae", "receiver": "fixed", "steps": 9}, {"name": "fa", "steps": 5}]
+    rates = {"fixed_sum_rate": 1.0, "mean_sum_rate": 2.0}
+    runs = told_apart([opened(variant(rates, method=method, eval_alpha=0.3)) for method in methods])
+    header, *rows = comparison(runs)
+    assert header[:3] == ["run", "method.name", "objective_rate"] and [row[2].value for row in rows] == [1, 2]
+    assert "that differs" in explanation(runs)[1] and "informed receiver" in for_a_paper(runs)
+
+
+def test_a_run_keeps_its_name_and_its_line_and_long_labels_stay_apart(tmp_path):
+    labels = [f"{'a long way to say the same ' * 3}{middle}{' and so on' * 9}" for middle in "123"]
+    history = [{"step": step, "sum_rate": step} for step in range(3)]
+    for sweep, label, steps in zip("abc", labels, ([], history, history), strict=True):
+        save(tmp_path / sweep, [variant(label=label, eval_alpha=0.3) | {"history": steps}])
+    runs, _ = load_runs([tmp_path])
+    assert [row[0] for row in comparison(runs)[1:]] == ["a/0", "b/0", "c/0"]
+    figures = {name: draw for name, _, draw in _selection.drawings(runs)}
+    colours = {
+        kind: {text.get_text(): line.get_color() for text, line in zip(legend.texts, legend.get_lines(), strict=True)}
+        for kind in ("convergence", "distribution")
+        for legend in figures[kind]().legends
+    }
+    assert len(colours["convergence"]) == 2 and colours["convergence"].items() < colours["distribution"].items()
+    assert len({label.get_text() for label in figures["user_rates"]().axes[0].get_yticklabels()}) == 3

@@ -1,4 +1,4 @@
-from ._comparison import beside_linear, compared, gain_name
+from ._comparison import beside_linear, compared, gain_name, led_by_objective
 from ._coverage import CoverageSettings, check_coverage, coverage_map
 from ._errors import jackknife, standard_error, without_each
 from ._evaluator import Score, check_fit, evaluate, objective_metric, score
@@ -21,6 +21,7 @@ __all__ = [
     "follow_walk",
     "gain_name",
     "jackknife",
+    "led_by_objective",
     "objective_metric",
     "own_score",
     "score",

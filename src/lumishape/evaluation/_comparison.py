@@ -1,10 +1,13 @@
 """What robustness or a nonlinear transmitter bought: a design less the simpler one, on the same draws."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from lumishape.evaluation._errors import standard_error
 from lumishape.evaluation._evaluator import Score, objective_metric, score
-from lumishape.problem import Design, Draws
+from lumishape.problem import Design, Draws, Problem
 
 
 def compared(own: Score, nonrobust: tuple[Design, Design], draws: Draws) -> Score:
@@ -50,3 +53,20 @@ def beside_linear(own: Score, linear: Design, draws: Draws, fixed: bool) -> Scor
         replicates["linear_gain"] = gains.tolist()
         metrics["linear_gain_se"] = standard_error(gains)
     return Score(own.metrics | metrics, replicates)
+
+
+def led_by_objective(numbers: Mapping[str, Any], problem: Problem, fixed: bool) -> dict[str, Any]:
+    """Return metrics or replicates that begin with the objective's and its gain's, under names that all runs share."""
+    name = objective_metric(problem, fixed)
+    aliases = {
+        "objective_rate": name,
+        "objective_gain": gain_name(name),
+        "nonrobust_objective_rate": f"nonrobust_{name}",
+    }
+    lead = {
+        alias + ending: numbers[original + ending]
+        for alias, original in aliases.items()
+        for ending in ("", "_se")
+        if original + ending in numbers
+    }
+    return lead | {key: value for key, value in numbers.items() if key not in lead}

@@ -34,7 +34,7 @@ def check_coverage(problem: Problem, settings: CoverageSettings) -> None:
 def coverage_map(
     problem: Problem, settings: CoverageSettings, design: Design | Callable[[Problem], Design]
 ) -> dict[str, Any]:
-    """Return the sum rate on the estimated channel, [y][x], with `user` (from 1) at the centre of each cell.
+    """Return the sum rate on the reported channel, [y][x], with `user` (from 1) at the centre of each cell.
 
     `design` is either kept everywhere or, if it is a function, made anew at each position.
     """

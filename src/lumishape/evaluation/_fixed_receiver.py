@@ -1,6 +1,6 @@
 """The fixed receiver's rates, streamed over draws in bounded memory.
 
-It cancels a decoded stream at the estimated gain, so the error in that gain stays as interference.
+It cancels a decoded stream at the reported gain, so the error in that gain stays as interference.
 """
 
 from collections.abc import Iterator

@@ -6,6 +6,7 @@ import math
 import os
 import sys
 import traceback
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from lumishape.experiment._evaluate_settings import evaluation_settings
 from lumishape.experiment._extras import with_extras
 from lumishape.experiment._folder import claim, earlier_result
 from lumishape.experiment._idle import warn_of_idle_settings
-from lumishape.experiment._messages import one_line, out_of_memory
+from lumishape.experiment._messages import each_warning_once, one_line, out_of_memory
 from lumishape.experiment._overrides import method_name, outdates_label, refuse_flat_groups, refuse_strays
 from lumishape.experiment._rehearsal import rehearse_elsewhere
 from lumishape.experiment._scoring import designed_and_scored
@@ -43,7 +44,7 @@ def run_job(config: DictConfig, hydra: Any) -> tuple[float, str | None]:
     try:
         # Matrices here are small, and one BLAS thread makes the numbers the same under every launcher.
         # Paths are relative to where the command was typed, also under hydra.job.chdir.
-        with threadpool_limits(1, "blas"):
+        with threadpool_limits(1, "blas"), each_warning_once():
             with contextlib.chdir(hydra.runtime.cwd):
                 settings = _settings(config, hydra, command)
                 tracker = Tracker(settings.logger, settings.record, folder)
@@ -104,6 +105,17 @@ def _settings(composed: DictConfig, hydra: Any, command: str) -> Settings:
     return settings
 
 
+def _typed(hydra: Any, command: str) -> dict[str, str]:
+    """Return the job's overrides, by the keys that they have in its result."""
+    typed = {}
+    for override in hydra.overrides.task:
+        key, _, value = as_typed(override).lstrip("+~").partition("=")
+        if command == "evaluate" and key.partition(".")[0] in ("alpha", "error"):
+            key = f"eval_{key}"
+        typed[key] = value
+    return typed
+
+
 def _run(settings: Settings, tracker: Tracker, hydra: Any, folder: Path, command: str) -> Result:
     job_id, path = claim(folder, settings), folder / RESULT_NAME
     result, finished = earlier_result(folder, settings)
@@ -121,6 +133,7 @@ def _run(settings: Settings, tracker: Tracker, hydra: Any, folder: Path, command
         result = result or designed_and_scored(
             settings, folder, tracker.log, _launcher(hydra).endswith("BasicLauncher")
         )
+        result = replace(result, overrides=_typed(hydra, command))
         write_result(path, result)  # first, so that nothing which follows can cost it
         for extended in with_extras(settings, result, folder):
             write_result(path, result := extended)

@@ -1,7 +1,9 @@
 """Hydra's exceptions, put into one line that names the cause."""
 
+import logging
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from omegaconf import OmegaConf
@@ -77,3 +79,21 @@ def one_line(error: BaseException, command: str) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     return text or type(error).__name__
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """A walk, a map or many placements call a method again and again."""
+    said: set[str] = set()
+
+    def is_news(record: logging.LogRecord) -> bool:
+        repeated = record.levelno == logging.WARNING and record.getMessage() in said
+        said.add(record.getMessage())
+        return not repeated
+
+    logger = logging.getLogger("lumishape")
+    logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_news)

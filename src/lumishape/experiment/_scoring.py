@@ -15,7 +15,7 @@ import numpy as np
 from lumishape import __version__
 from lumishape.bounds import certified
 from lumishape.channel import illuminance, recording_of
-from lumishape.evaluation import Score, beside_linear, compared, score
+from lumishape.evaluation import Score, beside_linear, compared, led_by_objective, score
 from lumishape.experiment._placements import averaged
 from lumishape.experiment._practice import beside_practice
 from lumishape.experiment._settings import Settings
@@ -73,7 +73,7 @@ def designed_and_scored(
         problem=problems[0],
         design=first.design,
         metrics={
-            **total.metrics,
+            **led_by_objective(total.metrics, settings.scored, settings.fixed),
             **details,
             "solve_seconds": times[0] if trained_once else _mean(times),
         },
@@ -85,7 +85,7 @@ def designed_and_scored(
         details=details,
         versions=_versions(),
         draws=_name_of_draws(settings),
-        replicates=total.replicates,
+        replicates=led_by_objective(total.replicates, settings.scored, settings.fixed),
         recording=recording_of(settings.scored.error, settings.scored.H.shape).digest if recorded else None,
         placements=[
             Placement(

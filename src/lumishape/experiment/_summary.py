@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from lumishape.experiment import _ledger
-from lumishape.report import Run, comparison, plain_text, told_apart
+from lumishape.report import Run, comparison, explanation, plain_text, told_apart
 from lumishape.results import RESULT_NAME, read_result
 
 
@@ -23,7 +23,7 @@ def summarise_sweep(sweep: Path) -> str | None:
         if not all(folder.is_relative_to(sweep.resolve()) for folder in folders):
             sweep = Path(os.path.commonpath(list(folders)))
         command = shlex.join(["lumishape-report", str(sweep), "--out", str(sweep / "report")])
-        print(f"\n{plain_text(comparison(runs))}\n\nReport: {command}")
+        print("", *explanation(runs), "", plain_text(comparison(runs)), "", f"Report: {command}", sep="\n")
     if failures := [(folder, failure) for folder, _, failure in jobs if failure is not None]:
         return f"{len(failures)} of {len(jobs)} jobs failed; the first, in {failures[0][0]}: {failures[0][1]}"
     return None

@@ -165,6 +165,8 @@ class Tracker:
 
     def log(self, entry: dict[str, float]) -> None:
         if self.run is not None and entry.get("step", float("inf")) > self.sent:
+            if "sum_rate" in entry:  # a method that names no objective maximises that
+                entry = {"objective": entry["sum_rate"]} | entry
             with _harmless("log a step"):
                 self.run.log({key if key == "step" else f"curve/{key}": value for key, value in entry.items()})
 
@@ -176,7 +178,11 @@ class Tracker:
         with _harmless("log the result"):
             picture = self.folder / "pmfs.png"
             draw_pmfs(result.design, picture)
-            self.run.log({**flat_numbers(result, "/"), "pmfs": wandb.Image(str(picture))})
+            # In one row, so that a line panel can draw the rates of a sweep's runs against any of these.
+            scored = result.scored
+            axes = {"alpha": scored.alpha, "snr_db": scored.snr_db, "M": scored.M}
+            axes |= {"num_leds": scored.N, "num_users": scored.K}
+            self.run.log({**flat_numbers(result, "/"), **axes, "pmfs": wandb.Image(str(picture))})
             self.run.summary["status"] = result.status
             # An offline artifact is read when it is synced, and by then a continued job may have rewritten the file.
             copy = shutil.copy(path, Path(self.run.dir).parent)

@@ -137,4 +137,4 @@ def warn_of_extremes(problem: Problem) -> None:
     nulled = forced and problem.snr / np.abs(inverse).sum(axis=1).max() > 6 * (problem.M - 1)
     layered = np.abs(problem.H.sum(axis=1)).min() * problem.snr > 6 * float(problem.M) ** problem.K  # on one beam
     if nulled or layered:
-        _log.warning(f"warning: every user is saturated at log2(M) bit on the estimated channel; {advice}")
+        _log.warning(f"warning: every user is saturated at log2(M) bit on the reported channel; {advice}")

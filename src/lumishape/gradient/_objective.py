@@ -81,7 +81,7 @@ def _term_rate(objective: Objective, channels: Cube, term: int, weight: float, a
         set_gains(channels[draw, user], at.W, gains[draw])
         for s in range(S):
             d_gains[draw, s] = 0.0
-            if cancelled[s] and fixed:  # it subtracts the stream at the estimated gain
+            if cancelled[s] and fixed:  # it subtracts the stream at the reported gain
                 for n in range(N):
                     gains[draw, s] -= estimate[n] * at.W[n, s]
             elif cancelled[s]:

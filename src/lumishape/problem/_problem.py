@@ -256,7 +256,7 @@ def signal_reach(problem: Problem) -> float:
 
 
 def without_error(problem: Problem) -> Problem:
-    """Return the problem on the estimated channel, where the worst draws are like any other."""
+    """Return the problem on the reported channel, where the worst draws are like any other."""
     objective = "mean" if problem.objective == "outage" else problem.objective
     return replace(problem, alpha=0.0, error=ErrorModel(), objective=objective)
 

@@ -2,7 +2,7 @@ from ._describe import describe
 from ._page import write_report
 from ._plot import plot
 from ._runs import Run, told_apart
-from ._tables import comparison, flat_numbers, plain_text
+from ._tables import comparison, explanation, flat_numbers, plain_text
 from ._thumbnail import draw_pmfs
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "comparison",
     "describe",
     "draw_pmfs",
+    "explanation",
     "flat_numbers",
     "plain_text",
     "plot",

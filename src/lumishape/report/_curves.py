@@ -1,5 +1,6 @@
 """Figures that compare runs along the key that varies."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,12 +11,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from lumishape.evaluation import objective_metric
 from lumishape.report._names import AXES, METRICS, phrase
-from lumishape.report._runs import Run, grouped, is_number, needed_keys, objective_metrics, values_of, varying_keys
-from lumishape.report._style import RATE, canvas, legend, look
+from lumishape.report._runs import (
+    Run,
+    grouped,
+    is_number,
+    needed_keys,
+    objective_metrics,
+    values_of,
+    varied_keys,
+    varying_keys,
+)
+from lumishape.report._style import RATE, canvas, legend, look, wrapped
 
 _FITS = 34  # letters along a panel's height
+_LABEL_WIDTH = 26
 _SEEDS = ("seed", "channel.seed")
 _LEVELS: dict[str, tuple[str, dict[str, Any]]] = {
     "capacity_upper_bound": ("Bound on every scheme", {"color": "black", "linestyle": "-"}),
@@ -37,7 +47,9 @@ class Layout:
 
 
 def layout(runs: Sequence[Run]) -> Layout:
-    hints, keys = runs[0].study, [key for key in varying_keys(runs) if key not in _SEEDS]
+    hints = runs[0].study
+    wanted = {*varied_keys(runs), hints.get("x"), *(hints.get("panels") or [])}
+    keys = [key for key in varying_keys(runs) if key in wanted and key not in _SEEDS]
     numeric = [key for key in keys if all(is_number(run.settings.get(key)) for run in runs)]
     likely = ("snr_db", "eval_alpha", "alpha", "num_users")
     x = max(numeric, key=lambda key: (len(values_of(runs, key)), key in likely), default=None)
@@ -96,21 +108,17 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
     plan = layout(runs)
     order = list(grouped(runs, plan.series))
     if plan.x is None:
-        figure, (axes,) = canvas(height=0.8 + 0.25 * len(order))
-        values, errors = zip(*(_pooled(group, measure) for group in grouped(runs, plan.series).values()), strict=True)
-        axes.errorbar(values, range(len(order)), xerr=errors, capsize=2, **look(0) | {"linestyle": "none"})
-        axes.set_yticks(
-            range(len(order)),
-            [phrase(plan.series, key).replace(", ", ",\n", len(plan.series) > 2) or "run" for key in order],
-        )
-        axes.set(xlabel=name, ylim=(len(order) - 0.5, -0.5))
+        labels = [wrapped(phrase(plan.series, key) or "run", _LABEL_WIDTH) for key in order]
+        figure, (axes,) = canvas(height=0.8 + 0.14 * len(order) * (1 + max(label.count("\n") for label in labels) + 1))
+        for index, group in enumerate(grouped(runs, plan.series).values()):
+            value, error = _pooled(group, measure)
+            axes.errorbar([value], [index], xerr=[error], capsize=2, **look(index) | {"linestyle": "none"})
+        axes.set_yticks(range(len(order)), labels)
+        axes.set(xlabel=wrapped(name, _FITS), ylim=(len(order) - 0.5, -0.5))
         axes.xaxis.set_major_locator(MaxNLocator(4))
         legend(figure, _draw_levels(axes, runs, plan, levels))
         return figure
     panels, entries = grouped(runs, plan.panels), {}
-    # Where alpha is also what each run was scored under, a non-robust curve must not read as designed for it.
-    scored_alike = all(run.result.problem.alpha == run.result.scored.alpha for run in runs)
-    names = ["eval_alpha" if key == "alpha" and scored_alike else key for key in plan.series]
     figure, all_axes = canvas(len(panels))
     for axes, (panel, members) in zip(all_axes, panels.items(), strict=True):
         for key, series in grouped(members, plan.series).items():
@@ -118,11 +126,12 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
             xs, ys, errors = np.array(points).T
             ys = np.where(ys > 0, ys, np.nan) if log else ys
             bars = errors if errors.any() else None
-            entries[phrase(names, key)] = axes.errorbar(xs, ys, bars, capsize=2, **look(order.index(key))).lines[0]
+            entries[phrase(plan.series, key)] = axes.errorbar(xs, ys, bars, capsize=2, **look(order.index(key))).lines[
+                0
+            ]
         entries |= _draw_levels(axes, members, plan, levels)
-        along = "α that the design is made for" if plan.x == "alpha" and not scored_alike else AXES.get(plan.x, plan.x)
         upright = name if len(name) <= _FITS else name.replace(f" ({RATE})", f"\n({RATE})")
-        axes.set(xlabel=along, ylabel=upright, title=phrase(plan.panels, panel))
+        axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=upright, title=phrase(plan.panels, panel))
         if all(isinstance(value, int) for value in values_of(members, plan.x)):
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
         if log:
@@ -135,8 +144,19 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
 
 
 def default_metrics(runs: Sequence[Run]) -> list[str]:
-    metrics = ["mean_sum_rate", "fixed_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
-    return metrics + objective_metrics(runs)
+    """Return the objective, under its own name if the runs share one, and then the others."""
+    others = ["mean_sum_rate", "fixed_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
+    # Without error, any receiver's rate is the sum rate.
+    objectives = {run.objective for run in runs if run.uncertain} or {run.objective for run in runs}
+    first = objectives.pop() if len(objectives) == 1 else "objective_rate"
+    return list(dict.fromkeys([first, *others, *objective_metrics(runs)]))
+
+
+def styles(runs: Sequence[Run]) -> dict[Run, int]:
+    """Return each run's `look` for figures of single runs. The first run of a curve has that curve's."""
+    curves = list(grouped(runs, layout(runs).series).values())
+    in_turn = itertools.chain.from_iterable(itertools.zip_longest(*curves))
+    return {run: index for index, run in enumerate(filter(None, in_turn))}
 
 
 def _beside_nonrobust(runs: Sequence[Run], metric: str) -> Sequence[Run]:
@@ -152,13 +172,13 @@ def _beside_nonrobust(runs: Sequence[Run], metric: str) -> Sequence[Run]:
     ):
         return runs
     others = [
-        {name.removeprefix("nonrobust_"): v for name, v in run.result.metrics.items() if name.startswith("nonrobust_")}
+        {name.removeprefix("nonrobust_"): v for name, v in run.metrics.items() if name.startswith("nonrobust_")}
         for run in runs
     ]
     return [
-        *(Run(run.folder, run.result, run.marks | {"design": "robust"}) for run in runs),
+        *(run.marked(design="robust") for run in runs),
         *(
-            Run(run.folder, replace(run.result, metrics=metrics), run.marks | {"design": "non-robust"})
+            replace(run, result=replace(run.result, metrics=metrics)).marked(design="non-robust")
             for run, metrics in zip(runs, others, strict=True)
         ),
     ]
@@ -171,6 +191,8 @@ def rates(runs: Sequence[Run], metric: str) -> Figure:
             error = run.metric("mean_sum_rate_se")
         return run.metric(metric), error or 0.0
 
+    if metric == "objective_rate":  # different quantities must not share a curve
+        runs = [run.marked(measure=METRICS.get(run.objective, run.objective).lower()) for run in runs]
     unsaid = metric in ("min_user_rate", "weighted_sum_rate") and any(run.uncertain for run in runs)
     name = f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({RATE})"
     levels = []
@@ -183,7 +205,7 @@ def rates(runs: Sequence[Run], metric: str) -> Figure:
 
 
 def _is_objective(run: Run, metric: str) -> bool:
-    objective = run.metric(objective_metric(run.result.scored, run.fixed))
+    objective = run.metric("objective_rate")
     return is_number(objective) and is_number(run.metric(metric)) and math.isclose(objective, run.metric(metric))
 
 
@@ -216,7 +238,7 @@ def link(runs: Sequence[Run], quantity: str) -> Figure:
 
 def region(runs: Sequence[Run]) -> Figure:
     figure, (axes,) = canvas(height=3.0)
-    keys, entries = needed_keys(runs, [key for key in varying_keys(runs) if key != "weights"]), {}
+    keys, entries = needed_keys(runs, [key for key in varied_keys(runs) if key != "weights"]), {}
     for index, (key, series) in enumerate(grouped(runs, keys).items()):
         pairs = (run.metric("fixed_user_rates" if run.fixed else "mean_user_rates") for run in series)
         points = sorted(pairs, key=lambda r: -math.atan2(r[1], r[0]))

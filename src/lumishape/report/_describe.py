@@ -6,25 +6,75 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lumishape.evaluation import gain_name
-from lumishape.report._runs import Run, objective_metrics
+import numpy as np
+
+from lumishape.report._runs import Run
 from lumishape.report._tables import measured
 from lumishape.results import Result
 
 
 def describe(result: Result) -> str:
-    return "\n".join([*_rates(result), *_link(result.link or {}, result.metrics), *_flicker(result)])
+    return "\n".join(
+        [
+            *_answer(result),
+            *_rates(result),
+            *_coverage(result),
+            *_link(result.link or {}, result.metrics),
+            *_flicker(result),
+        ]
+    )
 
 
 def _listed(values: Any, form: str = ".3f") -> str:
     return ", ".join(f"{value:{form}}" for value in values)
 
 
+def _answer(result: Result) -> Iterator[str]:
+    """Yield the objective and its gains. Where that is the plain sum rate, the line on the sum rate is the answer."""
+    run = Run(Path(), result)
+    show = partial(measured, run.metrics)
+    if run.objective == "sum_rate":
+        yield _sum_rate(result)
+    else:
+        yield f"objective_rate {show('objective_rate')} bit/symbol: the {run.objective_words} ({run.objective})"
+    if "objective_gain" in run.metrics:
+        rival = f"the solver's non-robust design, which gets {show('nonrobust_objective_rate')}"
+        yield f"objective_gain {show('objective_gain')} over {rival}"
+    if "linear_gain" in run.metrics:
+        yield f"gain over the solver's best linear design: {show('linear_gain')}, on its {show('linear_rate')}"
+    if "dimming_gain" in run.metrics:
+        yield (
+            f"gain over today's dimming: {show('dimming_gain')}; a cut swing gets {show('swing_cut_rate')}, and a full "
+            f"one for part of the time {show('part_time_rate')}"
+        )
+    if run.objective != "sum_rate":
+        yield _sum_rate(result)
+
+
+def _sum_rate(result: Result) -> str:
+    metrics = result.metrics
+    line = f"sum rate {measured(metrics, 'sum_rate')} bit/symbol (users: {_listed(metrics['user_rates'])})"
+    if result.scored.uncertain:
+        line += " on the reported channel"
+    if result.placements:
+        line += f", mean of {len(result.placements)} placements"
+    return f"{line}; {result.status}, {metrics['solve_seconds']:.2f} s"
+
+
+def _coverage(result: Result) -> Iterator[str]:
+    if grid := result.coverage:
+        rates = np.array(grid["sum_rate"])
+        row, column = np.unravel_index(rates.argmin(), rates.shape)
+        yield (
+            f"coverage, with user {grid['user']} at {rates.size} places: sum rate {rates.mean():.3f} on average, "
+            f"at most {rates.max():.3f}, and {rates.min():.3f} at ({grid['x'][column]:.2f}, {grid['y'][row]:.2f}) m; "
+            "lumishape-report draws the map"
+        )
+
+
 def _rates(result: Result) -> Iterator[str]:
     metrics, design, problem, show = result.metrics, result.design, result.problem, partial(measured, result.metrics)
     over = f", mean of {len(result.placements)} placements" if result.placements else ""
-    ending = f"{result.status}, {metrics['solve_seconds']:.2f} s"
-    yield f"sum rate {show('sum_rate')} bit/symbol (users: {_listed(metrics['user_rates'])}){over}; {ending}"
     if problem.access != "linear":
         how = f"decoded in the order {_listed((s + 1 for s in max(design.decoding, key=len)), 'd')}"
         how = how if design.shares is None else f"the last is common, in shares of {_listed(design.shares, '.2f')}"
@@ -39,20 +89,10 @@ def _rates(result: Result) -> Iterator[str]:
             f"5th percentile {show('p05_sum_rate')}, outage {show('outage_sum_rate')}, "
             f"worst found {show('worst_found_sum_rate')}"
         )
-    if "linear_gain" in metrics:
-        yield f"gain over the solver's best linear design: {show('linear_gain')}, on its {show('linear_rate')}"
-    if "dimming_gain" in metrics:
-        yield (
-            f"gain over today's dimming: {show('dimming_gain')}; a cut swing gets {show('swing_cut_rate')}, and a full "
-            f"one for part of the time {show('part_time_rate')}"
-        )
     if lit := result.illuminance:
         yield f"illuminance: mean {lit['mean']:.4g} lx, least {lit['least']:.4g} lx, ratio {lit['ratio']:.2f}"
     if "mean_gain" in metrics:
-        yield f"gain over the solver's non-robust design: informed {show('mean_gain')}, fixed {show('fixed_gain')}"
-    for name in objective_metrics([Run(Path(), result)]):
-        if name not in ("bitwise_sum_rate", "outage_sum_rate") or show(gain_name(name)):
-            yield f"{name} {show(name)}" + (f", gain {gain}" if (gain := show(gain_name(name))) else "")
+        yield f"sum rate's gain over the non-robust design: informed {show('mean_gain')}, fixed {show('fixed_gain')}"
     if result.scored.uncertain and "alpha_95" in metrics and metrics["alpha_95"] > 1.001 * result.scored.alpha:
         yield f"a ball of alpha={metrics['alpha_95']:.3f} holds 95% of the draws"
     if "one_pass_sum_rate" in metrics:

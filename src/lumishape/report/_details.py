@@ -1,6 +1,5 @@
 """Figures that show single runs side by side. Each takes runs by name."""
 
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from lumishape.channel import Room
 from lumishape.evaluation import objective_metric
-from lumishape.problem import Design
+from lumishape.problem import Design, score_name
 from lumishape.report._names import level_axis, stream_name
-from lumishape.report._style import COLOURS, RATE, canvas, legend, look
+from lumishape.report._style import COLOURS, RATE, canvas, legend, look, wrapped
 from lumishape.results import Result
 
 Named = Mapping[str, Result]
@@ -55,7 +54,7 @@ def pmfs(results: Named) -> Figure:
     figure, all_axes = canvas(len(cells), columns, height=1.35 if len(cells) > 3 else 2.0)
     for index, (axes, (name, result, user)) in enumerate(zip(all_axes, cells, strict=True)):
         stems(axes, result.design, user, _stream_rates(result)[user])
-        axes.set_title(textwrap.fill(name, 30), fontsize=7)
+        axes.set_title(wrapped(name, 30), fontsize=7)
         axes.set(
             xlabel=level_axis(result.design) if index >= len(cells) - columns else "",
             ylabel="" if index % columns else "Probability",
@@ -64,7 +63,9 @@ def pmfs(results: Named) -> Figure:
 
 
 def rate_bars(results: Named) -> Figure:
-    figure, (axes,) = canvas(height=0.7 + 0.2 * len(results))
+    names = [wrapped(name, 30) for name in results]
+    lines = 1 + max(name.count("\n") for name in names)
+    figure, (axes,) = canvas(height=0.8 + (0.08 + 0.12 * lines) * len(results))
     K, entries = max(result.problem.K for result in results.values()), {}
     table = np.array([np.pad(_stream_rates(r)[: r.problem.K], (0, K - r.problem.K)) for r in results.values()])
     for user in range(K):
@@ -80,7 +81,7 @@ def rate_bars(results: Named) -> Figure:
         )
     if any(common := [sum(_stream_rates(result)[result.problem.K :]) for result in results.values()]):
         entries["common"] = axes.barh(range(len(table)), common, 0.7, table.sum(axis=1), color="0.7")
-    axes.set_yticks(range(len(table)), [textwrap.shorten(name, 44, placeholder="…") for name in results], fontsize=6.5)
+    axes.set_yticks(range(len(table)), names, fontsize=6.5)
     axes.set(xlabel=f"User rates ({RATE})", ylim=(len(table) - 0.5, -0.5))
     legend(figure, entries if K <= 16 else {})
     return figure
@@ -88,15 +89,15 @@ def rate_bars(results: Named) -> Figure:
 
 def curve_name(result: Result) -> str | None:
     """Return the key of the history that is the objective, if there is a curve."""
-    keys = ("objective", "sum_rate") if result.problem.objective != "mean" else ("sum_rate", "objective")
+    keys = ("sum_rate", "objective") if score_name(result.problem) == "sum_rate" else ("objective", "sum_rate")
     return next((key for key in keys if sum(key in entry and "step" in entry for entry in result.history) > 1), None)
 
 
-def convergence(results: Named) -> Figure:
+def convergence(results: Named, styles: Mapping[str, int]) -> Figure:
     """One panel for each kind of step, since a generation and a training step differ in scale."""
     kinds: dict[tuple[str, bool], list[tuple[int, str]]] = {}
-    for index, (name, result) in enumerate(results.items()):
-        kinds.setdefault((str(curve_name(result)), "loss" in result.history[-1]), []).append((index, name))
+    for name, result in results.items():
+        kinds.setdefault((str(curve_name(result)), "loss" in result.history[-1]), []).append((styles[name], name))
     figure, all_axes = canvas(len(kinds))
     entries: dict[str, Any] = {}
     for axes, ((key, learned), curves) in zip(all_axes, kinds.items(), strict=True):
@@ -131,13 +132,13 @@ def _nonrobust_level(result: Result) -> float | None:
     return result.metrics.get(f"nonrobust_{objective_metric(problem, method['receiver'] == 'fixed')}")
 
 
-def distribution(results: Named) -> Figure:
+def distribution(results: Named, styles: Mapping[str, int]) -> Figure:
     figure, (axes,) = canvas()
     entries = {}
     for index, (name, result) in enumerate(results.items()):
         quantiles = result.metrics["sum_rate_quantiles"]
         shares = np.linspace(0, 1, len(quantiles))
-        (entries[name],) = axes.plot(quantiles, shares, markevery=(5 + 3 * index % 15, 15), **look(index))
+        (entries[name],) = axes.plot(quantiles, shares, markevery=(5 + 3 * index % 15, 15), **look(styles[name]))
     axes.set(xlabel=f"Sum rate, informed receiver ({RATE})", ylabel="Share of draws below", ylim=(0, 1))
     legend(figure, entries)
     return figure

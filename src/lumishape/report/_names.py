@@ -1,9 +1,10 @@
 """How keys, values and metrics read in figures."""
 
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
-from lumishape.problem import Design
+from lumishape.problem import Design, Problem
 
 AXES = {
     "snr_db": "A/σ (dB)",
@@ -23,6 +24,8 @@ AXES = {
     "link.block_length": "Block length (symbols)",
 }
 METRICS = {
+    "objective_rate": "Rate that was designed for",
+    "objective_gain": "Gain from robustness",
     "sum_rate": "Sum rate",
     "mean_sum_rate": "Mean sum rate, informed",
     "fixed_sum_rate": "Sum rate, fixed receiver",
@@ -62,11 +65,35 @@ _PHRASES = {
     "snr_db": "{} dB",
     "num_leds": "{} LEDs",
     "num_users": "{} users",
-    "alpha": "design α = {}",
-    "eval_alpha": "α = {}",
+    "experiment": "{}",
+    "measure": "{}",
+    "error": "{}",
+    "eval_error": "scored under {}",
+    "alpha": "α = {}",
+    "eval_alpha": "scored at α = {}",
     "made_for.snr_db": "designed at {} dB",
 }
-_LONGEST = 48
+_LONGEST = 120  # characters of a value; figures wrap shorter ones
+
+
+def objective_words(problem: Problem, fixed: bool) -> str:
+    """Say what `objective_rate` is.
+
+    >>> objective_words(Problem([[1.0]], alpha=0.1, objective="max_min"), fixed=True)
+    'least user rate under channel error, for the fixed receiver'
+    """
+    words = "sum rate"
+    if problem.objective == "max_min":
+        words = "least user rate"
+    elif problem.weights is not None:
+        words = "weighted sum rate"
+    if problem.decoder == "bit":
+        words = f"bit-wise {words}"
+    if not problem.uncertain:
+        return words
+    if problem.objective == "outage":
+        return f"mean {words} of the worst {100 * problem.outage_level:g}% of channels"
+    return f"{words} under channel error, for the {'fixed' if fixed else 'informed'} receiver"
 
 
 def value_text(value: Any) -> str:
@@ -85,7 +112,8 @@ def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
     for key, value in zip(keys, values, strict=True):
         if value is not None:
             text = "".join(c if c.isprintable() else " " for c in value_text(value))
-            text = text if len(text) <= _LONGEST else f"{text[:16]}…{text[-28:]}"
+            if len(text) > _LONGEST:  # the checksum keeps such values apart
+                text = f"{text[:40]}…{text[-40:]} #{zlib.crc32(text.encode(errors='replace')) % 2**16:04x}"
             parts.append(_PHRASES[key].format(text) if key in _PHRASES else f"{key.removeprefix('channel.')} = {text}")
     return ", ".join(parts)
 

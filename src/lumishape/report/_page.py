@@ -3,18 +3,20 @@
 import base64
 import hashlib
 import io
+import itertools
 import re
 import sys
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
+from lumishape.report._latex import for_a_paper
 from lumishape.report._names import value_text
-from lumishape.report._pairs import paired, shared_draws
-from lumishape.report._runs import Run, load_runs, varying_keys
+from lumishape.report._pairs import paired, pairs_for_a_paper, shared_draws
+from lumishape.report._runs import Run, load_runs
 from lumishape.report._selection import drawings, idle_hints
 from lumishape.report._style import styled
-from lumishape.report._tables import Table, comparison, csv_bytes, latex, plain_text, tidy
+from lumishape.report._tables import Table, comparison, csv_bytes, explanation, plain_text, tidy
 from lumishape.runtime import InputError, atomic_write
 
 _CSS = """
@@ -26,6 +28,7 @@ img { width: 100% } figcaption, .note { color: #555; font-size: 13px } summary {
 .table { overflow-x: auto } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: 2px 14px 2px 0; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
 """
+_OPEN_ROWS = 41  # a longer table waits for a click
 _ALWAYS_NAMED = (
     "method.name",
     "shaping",
@@ -63,10 +66,10 @@ def _slug(text: str) -> str:
     )
 
 
-def _tabled(stem: str, title: str, table: Table, out: Path) -> str:
-    _write(out / f"{stem}.tex", latex(table).encode(errors="replace"))
+def _tabled(stem: str, title: str, table: Table, latex: str, out: Path) -> str:
+    _write(out / f"{stem}.tex", latex.encode(errors="replace"))
     summary = f'<summary>{escape(title)} <a href="{stem}.tex">LaTeX</a></summary>'
-    tag = "details open" if len(table) <= 13 else "details"
+    tag = "details open" if len(table) <= _OPEN_ROWS else "details"
     return f"<{tag}>{summary}{_table(table)}</details>"
 
 
@@ -77,20 +80,23 @@ def compare_two(folders: Sequence[Path], out: Path) -> str:
             f"--compare takes two folders of one run each (got {', '.join(str(len(each)) for each in runs)} runs)"
         )
     table = paired(runs[0][0], runs[1][0])
-    _write(out / "compared.tex", latex(table).encode(errors="replace"))
+    _write(out / "compared.tex", pairs_for_a_paper(table).encode(errors="replace"))
     return plain_text(table)
 
 
 def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
     for hint in idle_hints(runs):
         print(f"warning: {hint}", file=sys.stderr)
-    varying, settings = varying_keys(runs), runs[0].settings
+    settings = runs[0].settings
     same = [
         key for key in _ALWAYS_NAMED if key in settings and all(run.settings.get(key) == settings[key] for run in runs)
     ]
     shared = ", ".join(f"{key}={value_text(settings[key])}" for key in same)
-    note = f"{shared}. Varying: {', '.join(varying) or 'nothing'}."
-    parts = [f'<h2 id="{name}">{escape(title)}</h2><p class="note">{escape(note)}</p>']
+    parts = [
+        f'<h2 id="{name}">{escape(title)}</h2><p>{escape(" ".join(explanation(runs)))}</p>',
+        _tabled(name, "The runs.", comparison(runs), for_a_paper(runs), out),
+        f'<p class="note">All have {escape(shared)}.</p>',
+    ]
     for kind, caption, draw in drawings(runs):
         stem = f"{name}-{_slug(kind.replace('.', '_'))}"
         png = io.BytesIO()
@@ -107,9 +113,9 @@ def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
             f"<figcaption>{escape(caption)} "
             f'<a href="{stem}.pdf">PDF</a> <a href="{stem}.png">PNG</a></figcaption></figure>'
         )
-    parts.append(_tabled(name, f"{len(runs)} runs; rates in bit/symbol, ± one standard error.", comparison(runs), out))
     if differences := shared_draws(runs):
-        parts.append(_tabled(f"{name}-paired", "Differences on shared draws, ± their paired error.", differences, out))
+        caption = "Differences on shared draws, ± their paired error."
+        parts.append(_tabled(f"{name}-paired", caption, differences, pairs_for_a_paper(differences), out))
     return "\n".join(parts)
 
 
@@ -124,7 +130,12 @@ def _set_aside(out: Path, page: str) -> None:
         for name in _linked(earlier) - _linked(page):
             if (out / name).is_file():
                 (out / "superseded").mkdir(exist_ok=True)
-                (out / name).replace(out / "superseded" / name)
+                (out / name).replace(_unused(out / "superseded" / name))
+
+
+def _unused(path: Path) -> Path:
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(each for each in itertools.chain([path], numbered) if not each.exists())
 
 
 def write_report(folders: Sequence[Path], out: Path) -> Path:

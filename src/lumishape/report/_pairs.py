@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from lumishape.evaluation import standard_error
-from lumishape.report._names import phrase
-from lumishape.report._runs import Run, is_number, needed_keys, objective_metrics, varying_keys
+from lumishape.report._latex import latex
+from lumishape.report._names import METRICS, phrase
+from lumishape.report._runs import Run, is_number, objective_metrics, told_apart, varied_keys
 from lumishape.report._tables import Measured, Table
 from lumishape.runtime import InputError
 
@@ -18,7 +19,9 @@ def _metrics(runs: Sequence[Run]) -> list[str]:
     sampled = (
         ["mean_sum_rate", "fixed_sum_rate", "outage_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
     )
-    return list(dict.fromkeys([*sampled, *objective_metrics(runs)]))
+    # The runs' own objectives compare only if they are one quantity.
+    shared = [runs[0].objective] if len({run.objective for run in runs}) == 1 else []
+    return list(dict.fromkeys([*shared, *sampled, *objective_metrics(runs)]))
 
 
 def _difference(run: Run, other: Run, name: str) -> Measured | str:
@@ -29,11 +32,11 @@ def _difference(run: Run, other: Run, name: str) -> Measured | str:
 
 
 def _table(pairs: Sequence[tuple[Run, Run]], runs: Sequence[Run]) -> Table:
-    keys = needed_keys(runs, varying_keys(runs))
+    keys = varied_keys(runs)
     metrics = _metrics(runs)
 
     def name(run: Run) -> str:
-        return f"{run.folder.name}: {phrase(keys, [run.settings.get(key) for key in keys])}".rstrip(": ")
+        return f"{run.name}: {phrase(keys, [run.settings.get(key) for key in keys])}".rstrip(": ")
 
     rows = [[name(run), name(other), *(_difference(run, other, metric) for metric in metrics)] for run, other in pairs]
     return [["run", "less run", *metrics], *rows]
@@ -54,6 +57,13 @@ def shared_draws(runs: Sequence[Run]) -> Table | None:
     return _table(pairs, runs) if pairs else None
 
 
+def pairs_for_a_paper(table: Table) -> str:
+    """Return the table's first metric."""
+    metric = table[0][2]
+    header = ["Design", "less design", f"{METRICS.get(metric, metric)} (bit/symbol)"]
+    return latex([header, *(row[:3] for row in table[1:])], names=2)
+
+
 def paired(run: Run, other: Run) -> Table:
     if None in (run.result.draws, other.result.draws):
         raise InputError("a run of format 1 keeps no paired values; score it again with evaluate.py, and compare that")
@@ -62,4 +72,5 @@ def paired(run: Run, other: Run) -> Table:
             f"{run.folder} and {other.folder} were scored on different draws; score both with evaluate.py under the "
             "same channel, error, seed, eval_draws and eval_sampler"
         )
+    run, other = told_apart([run, other])
     return _table([(run, other)], [run, other])

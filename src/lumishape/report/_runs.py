@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from lumishape.evaluation import objective_metric
+from lumishape.evaluation import led_by_objective, objective_metric
 from lumishape.problem import Design, transmitter_of
+from lumishape.report._names import objective_words
 from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, dotted, read_result
 from lumishape.runtime import InputError, whole_number
 
@@ -30,9 +31,11 @@ _INCIDENTAL = (
     "design_seed",
     "design_outage_level",
 )
-_PROBLEM = ("M", "snr_db", "num_leds", "num_users", "channel.path")  # always named where they differ
+_PROBLEM = ("M", "snr_db", "num_leds", "num_users", "channel.path", "measure")  # always named where they differ
+_PRESETS = ("experiment", "channel", "error", "eval_error")  # each sets many keys, and its name says more than they do
 _FIRST = (
     "label",
+    "experiment",
     "method.name",
     "method.precoding",
     "transmitter",
@@ -45,7 +48,10 @@ _FIRST = (
     "M",
     "num_leds",
     "num_users",
+    "channel",
     "channel.path",
+    "error",
+    "eval_error",
     "alpha",
     "eval_alpha",
     "snr_db",
@@ -71,13 +77,33 @@ class Run:
     folder: Path
     result: Result
     marks: dict[str, Any] = field(default_factory=dict)  # what sets it apart from others, beyond its config
+    name: str = ""  # in every table and figure
 
     @cached_property
     def settings(self) -> dict[str, Any]:
         """The config with dotted keys; lists become text, so that every value can be compared and hashed."""
         flat = {key: _hashable(value) for key, value in dotted(self.result.config).items()}
         kept = {k: v for k, v in flat.items() if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)}
-        return kept | self.marks
+        presets = {key: name for key, name in self.result.overrides.items() if key in _PRESETS}
+        return kept | presets | self.marks
+
+    @cached_property
+    def metrics(self) -> dict[str, Any]:
+        """Results of earlier releases lack only the objective's shared name."""
+        return led_by_objective(self.result.metrics, self.result.scored, self.fixed)
+
+    @property
+    def objective(self) -> str:
+        """The metric that `objective_rate` repeats, by its shortest name."""
+        name = objective_metric(self.result.scored, self.fixed and self.uncertain)
+        return name if self.uncertain else name.replace("mean_", "").replace("outage_", "")
+
+    @property
+    def objective_words(self) -> str:
+        return objective_words(self.result.scored, self.fixed)
+
+    def marked(self, **marks: Any) -> "Run":
+        return replace(self, marks=self.marks | marks)
 
     @property
     def study(self) -> dict[str, Any]:
@@ -89,14 +115,13 @@ class Run:
 
     @property
     def fixed(self) -> bool:
-        """Whether the design is for the fixed receiver."""
-        return self.settings.get("method.receiver") == "fixed"
+        return self.result.fixed
 
     def metric(self, name: str) -> Any:
         """`name` may also be the receiver's own rate, or a field of an extra, as in "walk.mean_sum_rate"."""
         name = name.replace("receiver_", "fixed_" if self.fixed else "mean_")
         part, _, key = name.partition(".")
-        return (getattr(self.result, part, None) or {}).get(key) if key else self.result.metrics.get(name)
+        return (getattr(self.result, part, None) or {}).get(key) if key else self.metrics.get(name)
 
 
 def _natural(path: Path) -> list[str]:
@@ -138,6 +163,7 @@ def load_runs(folders: Sequence[Path]) -> tuple[list[Run], list[tuple[Path, str]
 
 def told_apart(runs: list[Run]) -> list[Run]:
     """Mark runs whose settings hide a difference, so that a figure never averages them."""
+    runs = _named(runs)
     for key in ("snr_db", "outage_level"):
         # A range model designs anew for each A/σ.
         made = [
@@ -154,6 +180,15 @@ def told_apart(runs: list[Run]) -> list[Run]:
     return _marked(runs, "variant", _versions(designs))
 
 
+def _named(runs: list[Run]) -> list[Run]:
+    """Name the runs by as much of the end of their folders as keeps them apart."""
+    paths = [run.folder.absolute().parts for run in runs]
+    depth = 1
+    while len({path[-depth:] for path in paths}) < len(set(paths)):
+        depth += 1
+    return [replace(run, name="/".join(path[-depth:])) for run, path in zip(runs, paths, strict=True)]
+
+
 def _sent(design: Design) -> list[Any]:
     return [part.tolist() for part in (*transmitter_of(design).arrays().values(), design.P, design.amplitudes)]
 
@@ -161,7 +196,7 @@ def _sent(design: Design) -> list[Any]:
 def _marked(runs: list[Run], key: str, values: list[Any]) -> list[Run]:
     if len(set(values)) == 1:
         return runs
-    return [Run(run.folder, run.result, run.marks | {key: value}) for run, value in zip(runs, values, strict=True)]
+    return [run.marked(**{key: value}) for run, value in zip(runs, values, strict=True)]
 
 
 def _versions(pairs: list[tuple[Any, Any]]) -> list[int]:
@@ -221,3 +256,14 @@ def needed_keys(runs: Sequence[Run], keys: Sequence[str], given: Sequence[str] =
         if key in _PROBLEM or len(grouped(runs, [*before, key])) > len(grouped(runs, before)):
             needed.append(key)
     return needed
+
+
+def varied_keys(runs: Sequence[Run]) -> list[str]:
+    """Return what the user varied: the keys that were typed, and others only where those do not tell the runs apart."""
+    varying = varying_keys(runs)
+    typed = {"method.name" if key == "method" else key for run in runs for key in run.result.overrides}
+    chosen = [key for key in varying if key in ("label", *_PROBLEM) or (key in typed and key != "experiment")]
+    for key in varying:
+        if len(grouped(runs, [*chosen, key])) > len(grouped(runs, chosen)):
+            chosen.append(key)
+    return [key for key in varying if key in chosen]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lumishape.report import _curves, _details, _signals
 from lumishape.report._names import METRICS, phrase
-from lumishape.report._runs import Run, needed_keys, values_of, varying_keys
+from lumishape.report._runs import Run, values_of, varied_keys
 from lumishape.runtime import near_miss
 
 Drawing = tuple[str, str, Callable[[], Figure]]  # a file name, a caption, and how to draw it
@@ -31,17 +31,25 @@ _KINDS = (
 _BARS = "Bars are ±1 standard error over seeds, placements or draws, where there is one."
 
 
-def _side_by_side(name: str, caption: str, draw: Any, runs: Sequence[Run], most: int) -> Iterator[Drawing]:
-    if not runs:
-        return
-    keys = needed_keys(runs, sorted(varying_keys(runs), key=lambda key: key == "alpha"))
-    shown = [runs[i] for i in np.unique(np.linspace(0, len(runs) - 1, min(most, len(runs))).round().astype(int))]
-    named: dict[str, Any] = {}
-    for run in shown:
-        title = phrase(keys, [run.settings.get(key) for key in keys])
-        named[f"{title} ({len(named) + 1})" if title in named else title] = run.result
-    part = f" {len(shown)} of {len(runs)} runs are shown." if len(shown) < len(runs) else ""
-    yield name, caption + part, lambda: draw(named)
+class _SideBySide:
+    """Makes figures of single runs. A run has the same name and the same line in each."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        keys = varied_keys(runs)
+        titles = [phrase(keys, [run.settings.get(key) for key in keys]) for run in runs]
+        self.titles = {
+            run: title if titles.count(title) == 1 else f"{title} (run {run.name})".strip()
+            for run, title in zip(runs, titles, strict=True)
+        }
+        self.styles = {self.titles[run]: style for run, style in _curves.styles(runs).items()}
+
+    def __call__(self, name: str, caption: str, draw: Any, runs: Sequence[Run], most: int) -> Iterator[Drawing]:
+        if not runs:
+            return
+        shown = [runs[i] for i in np.unique(np.linspace(0, len(runs) - 1, min(most, len(runs))).round().astype(int))]
+        if len(shown) < len(runs):
+            caption += f" {len(shown)} of {len(runs)} runs are shown."
+        yield name, caption, lambda: draw({self.titles[run]: run.result for run in shown})
 
 
 def _has_curve(run: Run) -> bool:
@@ -71,6 +79,7 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
             caption = f"{what} in the link simulation. {_BARS}"
             yield f"link-{quantity}", caption, partial(_curves.link, linked, quantity)
 
+    side_by_side = _SideBySide(runs)
     single = [run for run in runs if not run.result.placements and run.metric("user_rates")]
     shaped = [run for run in single if run.settings.get("shaping") != "uniform"] or single
     most = max(1, 16 // max((len(run.result.design.P) for run in shaped), default=1))
@@ -83,28 +92,38 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
         for run in single
         if (room := run.result.problem.room)
     }
-    yield from _side_by_side("user_rates", "Each user's rate on the estimated channel.", _details.rate_bars, single, 24)
-    yield from _side_by_side(
-        "pmfs", "Symbol probabilities, and rates on the estimated channel.", _details.pmfs, shaped, most
+    yield from side_by_side("user_rates", "Each user's rate on the reported channel.", _details.rate_bars, single, 24)
+    yield from side_by_side(
+        "pmfs", "Symbol probabilities, and rates on the reported channel.", _details.pmfs, shaped, most
     )
     nonlinear = [run for run in single if run.result.design.nonlinear]
-    caption = "What each user receives on the estimated channel, with a colour for each of its symbols."
-    yield from _side_by_side("signals-densities", caption, _signals.densities, nonlinear, min(most, 4))
+    caption = "What each user receives on the reported channel, with a colour for each of its symbols."
+    yield from side_by_side("signals-densities", caption, _signals.densities, nonlinear, min(most, 4))
     caption = (
         "Each combination of symbols inside the polygon that the LEDs can reach. The colour is user 1's symbol, and "
         "the area the probability."
     )
     two_users = [run for run in nonlinear if run.result.problem.K == 2]
-    yield from _side_by_side("signals-points", caption, _signals.points, two_users, 3)
-    yield from _side_by_side("convergence", "Convergence.", _details.convergence, list(filter(_has_curve, runs)), 8)
-    yield from _side_by_side(
-        "distribution", f"The sum rate under channel error{chosen}.", _details.distribution, spread, 6
+    yield from side_by_side("signals-points", caption, _signals.points, two_users, 3)
+    yield from side_by_side(
+        "convergence",
+        "Convergence.",
+        partial(_details.convergence, styles=side_by_side.styles),
+        list(filter(_has_curve, runs)),
+        8,
     )
-    yield from _side_by_side("room", "The room from above.", _details.rooms, list(placed.values()), 4)
+    yield from side_by_side(
+        "distribution",
+        f"The sum rate under channel error{chosen}.",
+        partial(_details.distribution, styles=side_by_side.styles),
+        spread,
+        6,
+    )
+    yield from side_by_side("room", "The room from above.", _details.rooms, list(placed.values()), 4)
     mapped = [run for run in runs if run.result.coverage]
-    yield from _side_by_side("coverage", "Coverage on the estimated channel.", _details.coverage, mapped, 6)
+    yield from side_by_side("coverage", "Coverage on the reported channel.", _details.coverage, mapped, 6)
     lit = [run for run in runs if run.result.illuminance]
-    yield from _side_by_side("illuminance", "Illuminance at the users' height.", _details.illuminance, lit, 6)
+    yield from side_by_side("illuminance", "Illuminance at the users' height.", _details.illuminance, lit, 6)
 
 
 def drawings(runs: Sequence[Run]) -> list[Drawing]:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 COLUMN, PAGE = 3.5, 7.16  # inches
+_HANDLE, _LETTER = 0.6, 0.055  # inches, in a legend
 RATE = "bit/symbol"
 STYLE: Any = {
     "font.size": 8,
@@ -93,6 +95,14 @@ def legend(figure: Figure, entries: dict[str, Any]) -> None:
     if not entries:
         return
     width, height = figure.get_size_inches()
-    columns = max(1, min(len(entries), int(width / (0.6 + 0.055 * max(map(len, entries))))))
-    figure.set_size_inches(width, height + 0.15 * math.ceil(len(entries) / columns))
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+    names = [wrapped(name, int((width - _HANDLE) / _LETTER)) for name in entries]
+    longest = max(len(line) for name in names for line in name.splitlines())
+    columns = max(1, min(len(names), int(width / (_HANDLE + _LETTER * longest))))
+    lines = sum(len(name.splitlines()) for name in names)
+    figure.set_size_inches(width, height + 0.15 * math.ceil(lines / columns))
+    figure.legend(list(entries.values()), names, loc="outside lower center", ncols=columns)
+
+
+def wrapped(text: str, letters: int) -> str:
+    """Break a name into lines. It is never cut short, since its end may be all that sets it apart."""
+    return textwrap.fill(text, letters) or text

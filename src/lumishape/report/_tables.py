@@ -6,13 +6,20 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from lumishape.evaluation import gain_name
+from lumishape.evaluation import gain_name, led_by_objective
 from lumishape.report._names import value_text
-from lumishape.report._runs import Run, is_number, needed_keys, objective_metrics, varying_keys
+from lumishape.report._runs import Run, is_number, objective_metrics, varied_keys, varying_keys
 from lumishape.results import Result
 
 Table = list[list[Any]]  # the first row is the header
 
+RIVALS = {
+    "objective_gain": "the non-robust design",
+    "linear_gain": "the best linear design",
+    "dimming_gain": "today's dimming",
+}
+LEADING = ("objective_rate", *RIVALS)
+LEAST_ERROR = 5e-5  # that four decimals can show
 _UNDER_ERROR = ["mean_sum_rate", "mean_gain", "fixed_sum_rate", "fixed_gain", "p05_sum_rate"]
 _LINK = (
     "ser",
@@ -28,21 +35,6 @@ _LINK = (
     "matcher_loss",
     "code_loss",
 )
-_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # or the line break before it would take it for an option
-    "*": "{*}",
-    "α": r"$\alpha$",
-    "σ": r"$\sigma$",
-    "±": r"$\pm$",
-    "\n": " ",
-    "\r": " ",
-}
 
 
 class Measured(NamedTuple):
@@ -53,7 +45,10 @@ class Measured(NamedTuple):
     signed: bool = False
 
     def __str__(self) -> str:
-        return f"{self.value:{'+' * self.signed}.4f}" + (f" ± {self.error:.4f}" if self.error else "")
+        value = f"{self.value:+z.4f}" if self.signed else f"{self.value:z.4f}"
+        if self.error is None or self.error < LEAST_ERROR:
+            return value
+        return f"{value} ± {self.error:.4f}"
 
 
 def measured(values: Mapping[str, Any], name: str) -> Measured | str:
@@ -63,29 +58,55 @@ def measured(values: Mapping[str, Any], name: str) -> Measured | str:
 
 
 def comparison(runs: Sequence[Run]) -> Table:
-    keys = varying_keys(runs)
-    keys = needed_keys(runs, keys) if "label" in keys else keys
-    metrics = ["sum_rate", *(_UNDER_ERROR if any(run.uncertain for run in runs) else [])]
+    """One row per run: what was varied, the objective and its gains, and then the other metrics."""
+    keys = varied_keys(runs)
+    metrics = list(LEADING)
+    if {run.objective for run in runs} != {"sum_rate"}:
+        metrics.append("sum_rate")
+    if any(run.uncertain for run in runs):
+        metrics += _UNDER_ERROR
     metrics += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
-    metrics += [
-        "linear_gain",
-        "dimming_gain",
-        "one_pass_sum_rate",
-        "capacity_upper_bound",
-        "zf_upper_bound",
-        "solve_seconds",
-    ]
-    metrics = [name for name in metrics if any(is_number(run.metric(name)) for run in runs)]
+    metrics += ["one_pass_sum_rate", "capacity_upper_bound", "zf_upper_bound", "solve_seconds"]
+    metrics = [name for name in metrics if _any_has(runs, name)]
     rows = [
         [
-            run.folder.name,
+            run.name,
             *(value_text(run.settings.get(key)) for key in keys),
-            *(measured(run.result.metrics, name) for name in metrics),
+            *(measured(run.metrics, name) for name in metrics),
             run.result.status,
         ]
         for run in runs
     ]
     return [["run", *keys, *metrics, "status"], *rows]
+
+
+def explanation(runs: Sequence[Run]) -> list[str]:
+    """Return sentences that say what was varied, and what the comparison's leading columns are."""
+    sentences = []
+    if keys := varied_keys(runs):
+        sentences.append(f"These {len(runs)} runs vary {', '.join(keys)}.")
+    meanings: dict[str, list[str]] = {}
+    for run in runs:
+        meanings.setdefault(f"the {run.objective_words} ({run.objective})", []).append(run.name)
+    if len(meanings) == 1:
+        sentences.append(f"objective_rate is what each was designed for, in bit/symbol: {next(iter(meanings))}.")
+    else:
+        each = "; ".join(f"{words} in {_some(names)}" for words, names in meanings.items())
+        sentences.append(f"objective_rate is what each was designed for, in bit/symbol, and that differs: {each}.")
+    gains = [f"{name} is its gain over {rival}" for name, rival in RIVALS.items() if _any_has(runs, name)]
+    if gains:
+        sentences.append(f"{'; '.join(gains)}.")
+    if any(run.metric("objective_rate_se") for run in runs):
+        sentences.append("± is one standard error.")
+    return sentences
+
+
+def _any_has(runs: Sequence[Run], metric: str) -> bool:
+    return any(is_number(run.metric(metric)) for run in runs)
+
+
+def _some(names: Sequence[str]) -> str:
+    return f"run {', '.join(names)}" if len(names) <= 4 else f"{len(names)} runs, such as {names[0]}"
 
 
 def tidy(runs: Sequence[Run]) -> Table:
@@ -96,7 +117,7 @@ def tidy(runs: Sequence[Run]) -> Table:
     names = list({name: None for each in numbers for name in each})
     rows = [
         [
-            f"{run.folder.parent.name}/{run.folder.name}",
+            run.name if "/" in run.name else f"{run.folder.parent.name}/{run.folder.name}",
             run.study.get("name"),
             *(run.settings.get(key) for key in keys),
             run.result.status,
@@ -109,7 +130,8 @@ def tidy(runs: Sequence[Run]) -> Table:
 
 def flat_numbers(result: Result, mark: str) -> dict[str, float]:
     """Return a result's single numbers, with `mark` between the parts of their names."""
-    numbers, link = dict(result.metrics), result.link or {}
+    numbers = led_by_objective(result.metrics, result.scored, result.fixed)
+    link = result.link or {}
     listed = ["user_rate"]
     if result.problem.access != "linear":
         listed.append("stream_rate")
@@ -127,21 +149,6 @@ def flat_numbers(result: Result, mark: str) -> dict[str, float]:
         if name.endswith(("rate", "_se", "seconds"))
     }
     return {name: value for name, value in numbers.items() if is_number(value) and math.isfinite(value)}
-
-
-def latex(table: Table) -> str:
-    """Return a tabular that needs no package, with all text escaped."""
-    header, *rows = (" & ".join("".join(_LATEX.get(c, c) for c in str(cell)) for cell in row) + r" \\" for row in table)
-    lines = [
-        rf"\begin{{tabular}}{{{'l' * len(table[0])}}}",
-        r"\hline",
-        header,
-        r"\hline",
-        *rows,
-        r"\hline",
-        r"\end{tabular}",
-    ]
-    return "\n".join(lines) + "\n"
 
 
 def plain_text(table: Table) -> str:

@@ -30,6 +30,7 @@ _PLAIN = (
     "coverage",
     "walk",
     "illuminance",
+    "overrides",
 )
 
 

@@ -44,11 +44,17 @@ class Result:
     walk: Mapping[str, Any] | None = None
     illuminance: Mapping[str, Any] | None = None
     linear_design: Design | None = None  # the one behind a nonlinear run's `linear_gain`
+    overrides: Mapping[str, str] = field(default_factory=dict)  # what the user typed, by key
     model: object = None  # from the run's checkpoint
 
     @cached_property
     def scored(self) -> Problem:
         return scored_problem(self.config, self.problem)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the design is for the fixed receiver."""
+        return bool(self.config.get("method", {}).get("receiver") == "fixed")
 
     @cached_property
     def method(self) -> Any:
