@@ -1,5 +1,5 @@
 # @package _global_
-# A design for the estimated channel, scored under the error in `eval_error`.
+# A design for the reported channel, scored under the error in `eval_error`.
 defaults:
   - override /method: gradient
 label: Non-robust
