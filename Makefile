@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: run test lint reference paper paper-quick beyond bench
+.PHONY: run test lint docs reference paper paper-quick beyond bench
 
 run: $(READY)  ## train two robust designs and compare them
 	$(BIN)/python train.py -m alpha=0.1,0.5 $(ARGS)
@@ -15,6 +15,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: $(READY)  ## the manual as a site; a broken link fails it
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs outputs/site
+	@echo "open outputs/site/index.html"
 
 reference: $(READY)  ## every method against the reference tables in ../shared, and the solver against itself
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests/test_reference.py $(ARGS)

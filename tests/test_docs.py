@@ -1,6 +1,5 @@
 """What the manual says, against the code."""
 
-import inspect
 import json
 import re
 import sys
@@ -17,21 +16,9 @@ from lumishape.problem._problem import CHOICES
 DOCS = ROOT / "docs"
 
 
-def parameters(value):
-    try:
-        names = inspect.signature(value).parameters
-        return [name for name in names if name not in ("self", "args", "kwargs", "others") and name[0] != "_"]
-    except ValueError:
-        return []
-
-
-def test_the_python_reference_lists_every_public_name_with_its_arguments():
-    listed = dict(re.findall(r"^\| `(\w+)(?:\((.*?)\))?` \|", (DOCS / "python.md").read_text(), re.M))
+def test_the_python_reference_has_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)", (DOCS / "python.md").read_text(), re.M)
     assert sorted(listed) == sorted(lumishape.__all__)
-    for name, arguments in listed.items():
-        real = parameters(getattr(lumishape, name))
-        shown = [argument.strip("* ") for argument in arguments.split(",") if argument.strip("* ")]
-        assert shown == real or (shown[-1:] == ["settings"] and shown[:-1] == real[: len(shown) - 1]), name
 
 
 def test_the_table_of_methods_is_what_they_declare():
@@ -75,7 +62,8 @@ def test_the_tutorial_runs_and_its_model_learns_the_robust_design(tmp_path):
         "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
     )
     rates = dict(
-        re.findall(r"^([\w-]+): ([\d.]+) ±", run([sys.executable, tmp_path / "cells.py"], tmp_path).stdout, re.M)
+        re.findall(r"^([\w-]+): ([\d.]+) ", run([sys.executable, tmp_path / "cells.py"], tmp_path).stdout, re.M)
     )
     assert float(rates["robust"]) > float(rates["non-robust"]) and (tmp_path / "design.png").exists()
     assert float(rates["autoencoder"]) == pytest.approx(float(rates["robust"]), abs=0.01)
+    assert float(rates["table"]) > float(rates["robust"]) and float(rates["skewed"]) > 1.2 * float(rates["uniform"])

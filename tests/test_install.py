@@ -56,6 +56,6 @@ def test_the_readme_example_runs_without_hydra(tmp_path):
     assert 0 < float(printed.split()[0]) < 8 and (tmp_path / "design.png").exists()
 
 
-def test_the_noise_example_gives_the_figure_that_the_docs_state(capsys):
-    exec(python_block("docs/rooms.md"), {})
-    assert f"`{capsys.readouterr().out.strip()}`" in (ROOT / "docs/rooms.md").read_text()
+def test_the_data_sheet_example_gives_the_figure_that_the_docs_state(capsys):
+    exec(python_block("docs/data-sheets.md"), {})
+    assert f"`{capsys.readouterr().out.strip()}`" in (ROOT / "docs/data-sheets.md").read_text()

@@ -29,6 +29,8 @@ def torch_rates(
 
     `H` is [..., K, N], `W` [..., N, K], `P` and `amplitudes` [..., K, M], and `snr_db` [...]; the leading
     dimensions broadcast. The kernel runs in float64 on the CPU, and the result has the tensors' type and device.
+    It has first derivatives, through `backward`, `torch.autograd.grad` and `torch.autograd.functional`. Second ones,
+    forward mode and `torch.func` raise `NotImplementedError`.
 
     >>> W = torch.ones(1, 1, requires_grad=True)
     >>> rates = torch_rates([[1.0]], W, [[0.5, 0.5]], 0.0)

@@ -33,11 +33,18 @@ def _unheard(entry: dict[str, float]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """What a run offers its method."""
+    """What a run offers its method.
 
-    checkpoints: Path | None = None  # a folder that is kept when the job is continued
-    record: Mapping[str, Any] = field(default_factory=dict)  # about the run, for each checkpoint to hold
-    report: Callable[[dict[str, float]], None] = _unheard  # takes each history entry, live
+    Args:
+        checkpoints: a folder that is kept when the job is continued.
+        record: about the run, for each checkpoint to hold.
+        report: takes each history entry, live.
+        show_progress: whether a progress bar is wanted.
+    """
+
+    checkpoints: Path | None = None
+    record: Mapping[str, Any] = field(default_factory=dict)
+    report: Callable[[dict[str, float]], None] = _unheard
     show_progress: bool = True
 
 

@@ -15,6 +15,9 @@ from lumishape.runtime import InputError
 def load(path: str | os.PathLike[str]) -> Result:
     """Open a run folder, a result.json or a checkpoint, as an object with `problem`, `design`, `metrics` and `method`.
 
+    It also has `scored` (the problem under the error behind `metrics`), `config`, `status` and `history`. `method` is
+    the trained module if the path leads to a checkpoint of ours, and otherwise the method with the run's settings.
+
     A checkpoint has the metrics of its run's result if that holds the same design; otherwise they are computed.
     """
     result = saved_run(path)

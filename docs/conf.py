@@ -1,0 +1,40 @@
+"""Sphinx's settings, for `make docs`."""
+
+import json
+from typing import Any
+
+import lumishape
+
+project = "lumishape"
+release = lumishape.__version__
+copyright = "The lumishape authors"
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+source_suffix = {".md": "markdown", ".ipynb": "markdown"}
+exclude_patterns = [".ipynb_checkpoints"]
+html_theme = "furo"
+html_title = "lumishape"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+myst_dmath_double_inline = True
+
+default_role = "code"  # docstrings put names in single backticks
+autodoc_typehints = "none"  # the docstrings give shapes, which say more
+autodoc_inherit_docstrings = False
+autodoc_preserve_defaults = True
+
+
+def _notebook_as_markdown(app: Any, name: str, source: list[str]) -> None:
+    """Show the tutorial's cells. The tests run them."""
+    if not str(app.env.doc2path(name)).endswith(".ipynb"):
+        return
+    parts = []
+    for cell in json.loads(source[0])["cells"]:
+        text = "".join(cell["source"])
+        parts.append(f"```python\n{text}\n```" if cell["cell_type"] == "code" else text)
+    source[0] = "\n\n".join([*parts, f"{{download}}`Download this notebook <{name}.ipynb>`"])
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _notebook_as_markdown)
