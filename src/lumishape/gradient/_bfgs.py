@@ -32,13 +32,16 @@ class Iterate(NamedTuple):
     gradient: Vector
 
 
-def first_curvature(channels: Array, S: int, M: int, size: int, weight: float) -> Array:
-    """Return B for the first `size` variables, if rates count with this `weight`. For W, it follows mean(HᵀH)."""
+def first_curvature(channels: Array, S: int, M: int, size: int, weight: float, smoothed: bool) -> Array:
+    """Return B for the first `size` variables, if rates count with this `weight`. For W, it follows mean(HᵀH).
+
+    A mean over many channels is `smoothed`: it bends the less, the more they spread.
+    """
     typical = channels[:_TYPICAL_DRAWS]
     rows = typical.reshape(-1, channels.shape[2])
     gram = rows.T @ rows / len(typical)
     strongest = gram.max() + 1e-30
-    spread = np.sqrt(typical.var(axis=0).sum(axis=1).mean())  # σ; error smooths the mean rate over this distance
+    spread = np.sqrt(typical.var(axis=0).sum(axis=1).mean()) if smoothed else 0.0  # σ
     of_one_beam = _CURVATURE_IN_GAINS / (1 + 2 * spread) * (gram + _RIDGE * strongest * np.eye(len(gram)))
     B = np.eye(size) * (_CURVATURE_IN_SYMBOLS * min(strongest, 1))
     in_W = positions(len(gram), S, M)[0]

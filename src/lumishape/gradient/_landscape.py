@@ -140,7 +140,7 @@ class Landscape:
         if self.nulls is not None or size > most:
             return _EMPTY
         weight = 1 / problem.K if self.max_min else self.weights.mean()
-        return first_curvature(self.channels, S, problem.M, size, weight)
+        return first_curvature(self.channels, S, problem.M, size, weight, smoothed=not self.estimate_share)
 
     def objective(self, point: Point) -> tuple[Objective, Weighting]:
         """Return what the compiled climb needs, for points with this one's decoding and orders.

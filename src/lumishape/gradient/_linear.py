@@ -29,7 +29,8 @@ from lumishape.runtime import Stream, generator
 _CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joint": ("pcs", "geometric")}
 _CROSSING = 0.3  # the share of children that have two parents
 TIED = 1e-4  # bit
-_NUDGE = 1e-3  # the weight of the rates under error, while ties are broken
+# Weights of the rates under error, while ties are broken. The first moves far, and may leave the optimum.
+_NUDGES = 3e-2, 3e-3
 
 
 class LinearSolver(Solver[Point]):
@@ -111,8 +112,10 @@ class LinearSolver(Solver[Point]):
 
         # Each tie slides along its optimum, to where the error hurts least.
         on_average = replace(problem, objective=plain.objective)
-        nudged = self._drawn(on_average, Sampling(128, Stream.TRAINING, 2), tied[0], fixed, 1 - _NUDGE)
-        slid = [peak.point for peak in climb_all(nudged, tied, 60, 1e-10)]
+        slid: list[Point] = []
+        for nudge in _NUDGES:
+            nudged = self._drawn(on_average, Sampling(128, Stream.TRAINING, 2), tied[0], fixed, 1 - nudge)
+            slid += [peak.point for peak in climb_all(nudged, slid[-len(tied) :] or tied, 60, 1e-10)]
         exact = self.reported(plain, rough=False)
         candidates = [peak for peak in map(exact.score, tied + slid) if peak.value >= least] or leaders[:1]
 
