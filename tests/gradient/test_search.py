@@ -88,3 +88,18 @@ def test_effort_buys_a_longer_search():
     assert objective(crowded, starts=4, rounds=0, effort=20) > objective(crowded, starts=4, rounds=0) + 0.05
     with pytest.raises(InputError, match=r"method\.effort"):
         Gradient(effort=0.5)
+
+
+def test_the_non_robust_baseline_does_not_depend_on_which_tied_optimum_a_seed_finds():
+    """The optima that seeds find tie to 1e-6 bit, and under this error they get 3.00 to 3.04."""
+    problem = Problem(Room(), alpha=0.5)
+    designs = [Gradient().nonrobust_designs(replace(problem, seed=seed))[1] for seed in (0, 2)]
+    first, second = (evaluate(problem, design, 256) for design in designs)
+    assert first["sum_rate"] == pytest.approx(4.76112, abs=1.1e-4)
+    assert first["fixed_sum_rate"] == pytest.approx(second["fixed_sum_rate"], abs=0.01)
+
+
+def test_users_with_like_channels_get_more_than_one_attempt():
+    """Most starts meet at 1.959, and a layered design gets 2.034."""
+    H = np.array([[3.5, 0.82, 0.4, 0.0], [2.7, 2.77, 0.56, 0.56]])
+    assert min(objective(Problem(H, 4, 0, seed=seed)) for seed in range(8)) > 2.02

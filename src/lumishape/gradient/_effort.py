@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from lumishape.gradient._race import Rules
 from lumishape.gradient._search import Effort
 from lumishape.problem import Problem, combination_count, moves_levels, shapes_probabilities, signal_reach
@@ -10,7 +12,9 @@ from lumishape.problem import Problem, combination_count, moves_levels, shapes_p
 ITERATIONS = 2000  # of the last climb
 LARGE_TABLE = 1024  # combinations, beyond which a round is dear
 _MANY_USERS = 16  # likewise
-_WEAK_REACH = 20  # σ; too weak for one signal to ride on another
+_WEAK_REACH = 3  # σ; no more than two levels can be told apart
+_MILD_REACH = 20  # σ; users with unlike channels have few optima up to here
+_ALIKE_COSINE = 0.5**0.5  # a null then costs more than half of a user's power
 _AGREEING, _AGREEING_IN_A_CROWD = 3, 5  # attempts. Among many optima, a poor one can still draw several
 _MOST_ATTEMPTS = 12
 _ATTEMPTS_TIMES_SQUARED_USERS = 720  # at most, as a climb's cost grows with that square
@@ -36,6 +40,8 @@ def effort_for(problem: Problem, plan: Plan) -> Effort:
     usual = _usual_effort(problem, plan.zero_forcing)
     rules = _as_set(usual.rules, plan, problem.uncertain)
     if problem.shaping != plan.shaping and not shapes_probabilities(problem):  # only a start for a more shaped problem
+        if problem.K <= 2:
+            rules = rules._replace(starts=math.ceil(rules.starts / 2), patience=0)
         return Effort(rules, usual.agreeing, attempts=1)
     attempts = usual.attempts if plan.rounds is None else 1
     return Effort(rules, math.ceil(usual.agreeing * plan.effort), math.ceil(attempts * plan.effort))
@@ -66,9 +72,9 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
         )
     else:
         rules = Rules(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
-    # Kinks and stacked levels make narrow optima, beside a wide one where most starts meet.
+    # Kinks, stacked levels and layered signals make narrow optima, beside a wide one where most starts meet.
     smooth = problem.objective != "max_min" and problem.access == "linear" and problem.dimming is None
-    rules = rules._replace(trusts_starts=smooth and not moves_levels(problem))
+    rules = rules._replace(trusts_starts=smooth and not moves_levels(problem) and not _invites_layers(problem))
     agreeing = _AGREEING
     if K > _MANY_USERS:
         rules = rules._replace(starts=24)
@@ -88,9 +94,16 @@ def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
     if moves_levels(problem):  # levels can stack in many ways, however weak the signal
         return 32
     simple = (problem.access, problem.order) == ("linear", "fixed") and problem.dimming is None
-    if simple and signal_reach(problem) < _WEAK_REACH:
-        return 6
+    if simple and signal_reach(problem) < _MILD_REACH and not _invites_layers(problem):
+        return 8
     return 16
+
+
+def _invites_layers(problem: Problem) -> bool:
+    """Whether two users' channels are so alike that one signal may best ride on the other, and strong enough for it."""
+    unit = problem.H / np.linalg.norm(problem.H, axis=1, keepdims=True)
+    cosines = np.abs(np.triu(unit @ unit.T, 1))
+    return bool(cosines.max() > _ALIKE_COSINE and signal_reach(problem) > _WEAK_REACH)
 
 
 def _for_tables(problem: Problem) -> Effort:
