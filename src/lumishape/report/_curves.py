@@ -104,15 +104,25 @@ def _draw_levels(axes: Axes, runs: Sequence[Run], plan: Layout, levels: Sequence
     return entries
 
 
+def _look_of(key: tuple[Any, ...], order: list[tuple[Any, ...]], plan: Layout) -> dict[str, Any]:
+    """A non-robust design is no run, so it takes no run's line: it is dotted, in the colour of the run beside it."""
+    if "design" not in plan.series or key[plan.series.index("design")] == "robust":
+        return look(order.index(key))
+    run_key = tuple("robust" if name == "design" else value for name, value in zip(plan.series, key, strict=True))
+    return look(order.index(run_key)) | {"linestyle": (0, (1, 1)), "linewidth": 0.7, "marker": "x"}
+
+
 def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False, levels: Sequence[str] = ()) -> Figure:
     plan = layout(runs)
     order = list(grouped(runs, plan.series))
     if plan.x is None:
         labels = [wrapped(phrase(plan.series, key) or "run", _LABEL_WIDTH) for key in order]
         figure, (axes,) = canvas(height=0.8 + 0.14 * len(order) * (1 + max(label.count("\n") for label in labels) + 1))
-        for index, group in enumerate(grouped(runs, plan.series).values()):
+        for index, (key, group) in enumerate(grouped(runs, plan.series).items()):
             value, error = _pooled(group, measure)
-            axes.errorbar([value], [index], xerr=[error], capsize=2, **look(index) | {"linestyle": "none"})
+            axes.errorbar(
+                [value], [index], xerr=[error], capsize=2, **_look_of(key, order, plan) | {"linestyle": "none"}
+            )
         axes.set_yticks(range(len(order)), labels)
         axes.set(xlabel=wrapped(name, _FITS), ylim=(len(order) - 0.5, -0.5))
         axes.xaxis.set_major_locator(MaxNLocator(4))
