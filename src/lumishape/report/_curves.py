@@ -136,9 +136,9 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
             xs, ys, errors = np.array(points).T
             ys = np.where(ys > 0, ys, np.nan) if log else ys
             bars = errors if errors.any() else None
-            entries[phrase(plan.series, key)] = axes.errorbar(xs, ys, bars, capsize=2, **look(order.index(key))).lines[
-                0
-            ]
+            entries[phrase(plan.series, key)] = axes.errorbar(
+                xs, ys, bars, capsize=2, **_look_of(key, order, plan)
+            ).lines[0]
         entries |= _draw_levels(axes, members, plan, levels)
         upright = name if len(name) <= _FITS else name.replace(f" ({RATE})", f"\n({RATE})")
         axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=upright, title=phrase(plan.panels, panel))

@@ -18,7 +18,6 @@ _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "[": "{[}",  # or the line break before it would take it for an option
     "*": "{*}",
     ",": r",\allowbreak{}",  # a list of positions has no spaces
-    "/": r"/\allowbreak{}",
     "α": r"$\alpha$",
     "σ": r"$\sigma$",
     "…": r"\ldots{}",
@@ -32,7 +31,7 @@ _GAINS = {
 }
 _MOST_GAINS = 2
 _EXACT_DECIMALS, _MOST_DECIMALS = 3, 4
-_NUMBER_WIDTH = 0.26  # of the column, which holds +10.0000 ± 0.0000 in this type size
+_NUMBER_WIDTH = 0.28  # of the column, which holds +10.0000 ± 0.0000 in this type size
 _WIDEST_TEXT = 0.45  # likewise; a wider one would part a row's name from its numbers
 
 
