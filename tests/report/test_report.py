@@ -208,3 +208,14 @@ def test_a_run_keeps_its_name_and_its_line_and_long_labels_stay_apart(tmp_path):
     }
     assert len(colours["convergence"]) == 2 and colours["convergence"].items() < colours["distribution"].items()
     assert len({label.get_text() for label in figures["user_rates"]().axes[0].get_yticklabels()}) == 3
+
+
+@pytest.mark.parametrize("axis", [{"snr_db": 50}, {"seed": 1}])
+def test_a_number_never_hides_another_difference(axis):
+    runs = told_apart([opened(variant(shaping="pcs")), opened(variant(shaping="uniform", **axis))])
+    assert "shaping" in comparison(runs)[0] and _curves.layout(runs).series == ["shaping"]
+
+
+def test_a_key_that_an_older_result_lacks_does_not_merge_it_with_a_newer_one():
+    newer = variant(method=variant()["config"]["method"] | {"effort": 4}) | {"P": [[1, 0, 0, 0], [0, 1, 0, 0]]}
+    assert _curves.layout(told_apart([opened(variant()), opened(newer)])).x == "variant"

@@ -104,5 +104,7 @@ def for_a_paper(runs: Sequence[Run]) -> str:
     for run in runs:
         values = [run.settings.get(key) for key in keys]
         name = values[0] if one_number else phrase(keys, values) or run.name
+        if name is None:
+            name = "none"
         table.append([name, *(measured(run.metrics, metric) for metric in ("objective_rate", *gains))])
     return latex(table)

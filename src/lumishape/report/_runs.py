@@ -176,7 +176,13 @@ def told_apart(runs: list[Run]) -> list[Run]:
         for run in runs
     ]
     runs = _marked(runs, "file_version", _versions(files))
-    designs = [((run.study.get("name"), run.settings), _sent(run.result.design)) for run in runs]
+    # Only the keys that will show count: a result of an earlier release may lack the one that differs.
+    studies = {run.study.get("name") for run in runs}
+    shown = {name: varied_keys([run for run in runs if run.study.get("name") == name]) for name in studies}
+    designs = []
+    for run in runs:
+        study = run.study.get("name")
+        designs.append(((study, [run.settings.get(key) for key in shown[study]]), _sent(run.result.design)))
     return _marked(runs, "variant", _versions(designs))
 
 
@@ -259,11 +265,20 @@ def needed_keys(runs: Sequence[Run], keys: Sequence[str], given: Sequence[str] =
 
 
 def varied_keys(runs: Sequence[Run]) -> list[str]:
-    """Return what the user varied: the keys that were typed, and others only where those do not tell the runs apart."""
-    varying = varying_keys(runs)
+    """Return what the user varied: the keys that were typed, and any other that does not follow from a name.
+
+    A method, a preset or a label sets many keys at once. A number does not, so it never stands in for another key.
+    """
     typed = {"method.name" if key == "method" else key for run in runs for key in run.result.overrides}
-    chosen = [key for key in varying if key in ("label", *_PROBLEM) or (key in typed and key != "experiment")]
+    varying = varying_keys(runs)
+    names = [
+        key for key in varying if key in typed and key in ("label", "method.name", "channel", "error", "eval_error")
+    ]
+    varied = []
     for key in varying:
-        if len(grouped(runs, [*chosen, key])) > len(grouped(runs, chosen)):
-            chosen.append(key)
-    return [key for key in varying if key in chosen]
+        tells_apart = len(grouped(runs, [*names, key])) > len(grouped(runs, names))
+        if tells_apart or key in ("label", *_PROBLEM) or (key in typed and key != "experiment"):
+            varied.append(key)
+        if tells_apart and key not in _PROBLEM and not all(map(is_number, values_of(runs, key))):
+            names.append(key)
+    return varied
