@@ -103,3 +103,13 @@ def test_users_with_like_channels_get_more_than_one_attempt():
     """Most starts meet at 1.959, and a layered design gets 2.034."""
     H = np.array([[3.5, 0.82, 0.4, 0.0], [2.7, 2.77, 0.56, 0.56]])
     assert min(objective(Problem(H, 4, 0, seed=seed)) for seed in range(8)) > 2.02
+
+
+def test_a_short_search_can_become_sure_with_effort():
+    assert Gradient(rounds=1, effort=4).solve(Problem(Room(), 4, 58)).details["search_sure"] == 1
+
+
+def test_users_with_the_same_gains_from_other_leds_have_one_order():
+    H = np.array([[1, 0.5, 0.2, 0.1], [0.1, 1, 0.5, 0.2]])
+    first, second = (Gradient(**QUICK).solve(Problem(each, 4, 8)).design for each in (H, H[::-1]))
+    np.testing.assert_array_equal(first.W, second.W[:, ::-1])

@@ -161,7 +161,7 @@ def _left_out_of_coverage(settings: Settings) -> Iterator[str]:
         return
     if method.get("_target_") == "lumishape.Gradient":
         defaults = _file_defaults("method/gradient")
-        keys = ("precoding", "starts", "rounds", "iterations")
+        keys = ("precoding", "effort", "starts", "rounds", "iterations")
         ignored = [f"method.{key}={method[key]}" for key in keys if method.get(key) != defaults[f"method.{key}"]]
     else:
         ignored = [f"method={method.get('name')}"]

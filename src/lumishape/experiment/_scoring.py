@@ -115,7 +115,10 @@ def _as_made(settings: Settings, problem: Problem) -> Problem:
 
 
 def _rival_solver(settings: Settings, problem: Problem) -> Gradient:
-    return Gradient(receiver="fixed" if settings.fixed and problem.objective != "outage" else "informed")
+    """It searches as long as the run did, or the longer search would count as a gain."""
+    method = settings.record.get("method", {})
+    effort = method.get("effort") if method.get("_target_") == "lumishape.Gradient" else None
+    return Gradient(receiver="fixed" if settings.fixed and problem.objective != "outage" else "informed", effort=effort)
 
 
 def _linear_rival(settings: Settings, problem: Problem) -> Design | None:

@@ -43,8 +43,9 @@ def effort_for(problem: Problem, plan: Plan) -> Effort:
         if problem.K <= 2:
             rules = rules._replace(starts=math.ceil(rules.starts / 2), patience=0)
         return Effort(rules, usual.agreeing, attempts=1)
-    attempts = usual.attempts if plan.rounds is None else 1
-    return Effort(rules, math.ceil(usual.agreeing * plan.effort), math.ceil(attempts * plan.effort))
+    attempts = math.ceil(plan.effort * (usual.attempts if plan.rounds is None else 1))
+    agreeing = min(math.ceil(plan.effort * usual.agreeing), max(attempts, 2))  # or it could never be sure
+    return Effort(rules, agreeing, attempts)
 
 
 def _as_set(usual: Rules, plan: Plan, uncertain: bool) -> Rules:

@@ -157,8 +157,8 @@ class Gradient(FullMethod):
 
     def nonrobust_designs(self, problem: Problem) -> tuple[Design, Design]:
         """Return the optimum without error; of several, the best under error for each receiver."""
-        # With the default effort: a search that was cut short would flatter the robust design.
-        default = Gradient(precoding="general" if self.precoding == "single" else self.precoding)
+        # With no less than the usual effort: a search that was cut short would flatter the robust design.
+        default = Gradient(precoding="general" if self.precoding == "single" else self.precoding, effort=self.effort)
         if problem.transmitter == "nonlinear":
             table = default.solve(without_error(problem)).design
             return table, table

@@ -40,8 +40,8 @@ class LinearSolver(Solver[Point]):
 
     def simpler(self, problem: Problem) -> Iterator[Problem]:
         yield from smaller_orders(problem)
-        if not problem.uncertain:  # under error, the optimum without it is the cheaper start
-            for shaping in _CONTAINS[problem.shaping]:
+        for shaping in _CONTAINS[problem.shaping]:
+            if shaping == "pcs" or not problem.uncertain:  # under error, the optimum without it is the cheaper start
                 yield replace(problem, shaping=shaping)
         if problem.access == "rsma":
             yield replace(problem, access="linear")

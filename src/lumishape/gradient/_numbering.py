@@ -17,7 +17,10 @@ def in_standard_order(problem: Problem) -> tuple[Problem, Callable[[Design], Des
     """
     if problem.error.samples is not None or problem.error.law is not None:
         return problem, lambda design: design
-    users = np.lexsort([user_weights(problem), *np.sort(problem.H, axis=1).T])
+    # Users may have the same gains, from other LEDs. What those LEDs give to all then decides.
+    totals = np.sort(problem.H, axis=0).sum(axis=0)
+    tie_breaks = np.sort(problem.H * totals, axis=1)
+    users = np.lexsort([user_weights(problem), *tie_breaks.T, *np.sort(problem.H, axis=1).T])
     leds = np.lexsort([np.abs(blocked_drives(problem)).round(9), *problem.H[users]])
     room = None
     if problem.room is not None and problem.error.moves:

@@ -48,7 +48,10 @@ def smaller_orders(problem: Problem) -> Iterator[Problem]:
 
 
 class Solver(ABC, Generic[AnyPoint]):
-    """Solves a problem, and each of its simpler ones once and as if it had been asked for, so it never loses to one."""
+    """Solves a problem, and each of its simpler ones once, so that it never loses to one.
+
+    They get the search that they would get by themselves, except for unshaped ones, which are only starts.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
