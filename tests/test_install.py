@@ -6,7 +6,8 @@ import pytest
 from commands import ROOT, read, run
 
 
-def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_path):
+def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH")
     run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT], tmp_path)
     run([sys.executable, "-m", "venv", "--without-pip", "env"], tmp_path)
     tools, work = tmp_path / "env/bin", tmp_path / "work"

@@ -124,6 +124,7 @@ def test_names_in_any_script_stay_apart_and_typed_values_meet_computed_ones(tmp_
 
 def test_runs_on_shared_draws_are_compared_with_a_paired_error_also_in_latex(tmp_path):
     common = "method=gradient", "M=4", "eval_alpha=0.3", "logger=none", "hydra.sweep.dir=s", "label=a_b & 100%"
+    common += "snr_db=58", "eval_draws=256"
     printed = run(script("train", "-m", *common, "shaping=uniform,pcs", "seed=0,1"), tmp_path).stdout
     assert re.search(r"mean_gain.*fixed_gain.*\n.*[+-]\d\.\d{4} ± ", printed, re.S) and "± 0.0000" not in printed
     one, other = read(tmp_path / "s/2"), read(tmp_path / "s/0")
