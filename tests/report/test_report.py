@@ -126,7 +126,10 @@ def test_runs_on_shared_draws_are_compared_with_a_paired_error_also_in_latex(tmp
     common = "method=gradient", "M=4", "eval_alpha=0.3", "logger=none", "hydra.sweep.dir=s", "label=a_b & 100%"
     common += "snr_db=58", "eval_draws=256"
     printed = run(script("train", "-m", *common, "shaping=uniform,pcs", "seed=0,1"), tmp_path).stdout
-    assert re.search(r"mean_gain.*fixed_gain.*\n.*[+-]\d\.\d{4} ± ", printed, re.S) and "± 0.0000" not in printed
+    assert (
+        re.search(r"mean_gain.*fixed_gain.*\n.*\d\.\d{4} ± \d\.\d{4} +[+-]\d\.\d{4}", printed)
+        and "± 0.0000" not in printed
+    )
     one, other = read(tmp_path / "s/2"), read(tmp_path / "s/0")
     gaps = np.subtract(*(each["replicates"]["mean_sum_rate"] for each in (one, other)))
     assert gaps.mean() == pytest.approx(one["metrics"]["mean_sum_rate"] - other["metrics"]["mean_sum_rate"])
