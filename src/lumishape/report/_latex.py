@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from lumishape.report._names import AXES, phrase, value_text
+from lumishape.report._names import AXES, METRICS, phrase, value_text
 from lumishape.report._runs import Run, is_number, varied_keys
-from lumishape.report._tables import LEAST_ERROR, Measured, Table, measured
+from lumishape.report._tables import LEAST_ERROR, Measured, Table, any_has, measured
 
 _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -84,22 +84,18 @@ def latex(table: Table, names: int = 1) -> str:
     return "\n".join(lines) + "\n"
 
 
-def rate_heading(runs: Sequence[Run]) -> str:
-    words = {run.objective_words for run in runs}
-    if len(words) > 1:
-        return "Rate that was designed for"
-    return words.pop().replace(" under channel error, for the", ",").capitalize()
-
-
 def for_a_paper(runs: Sequence[Run]) -> str:
     """Return the comparison's lead: what was varied, the objective and its gains."""
     keys = varied_keys(runs)
-    if len({run.objective_words for run in runs}) > 1:
+    measures = [run.objective_words.replace(" under channel error, for the", ",") for run in runs]
+    heading = measures[0].capitalize()
+    if len(set(measures)) > 1:
+        heading = METRICS["objective_rate"]
         keys.append("measure")
-        runs = [run.marked(measure=run.objective_words.replace(" under channel error, for the", ",")) for run in runs]
-    gains = [name for name in _GAINS if any(is_number(run.metric(name)) for run in runs)][:_MOST_GAINS]
+        runs = [run.marked(measure=measure) for run, measure in zip(runs, measures, strict=True)]
+    gains = [name for name in _GAINS if any_has(runs, name)][:_MOST_GAINS]
     one_number = len(keys) == 1 and keys[0] in AXES
-    table: Table = [[AXES[keys[0]] if one_number else "Design", f"{rate_heading(runs)} (bit/symbol)"]]
+    table: Table = [[AXES[keys[0]] if one_number else "Design", f"{heading} (bit/symbol)"]]
     table[0] += [_GAINS[name] for name in gains]
     for run in runs:
         values = [run.settings.get(key) for key in keys]

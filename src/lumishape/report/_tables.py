@@ -67,7 +67,7 @@ def comparison(runs: Sequence[Run]) -> Table:
         metrics += _UNDER_ERROR
     metrics += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
     metrics += ["one_pass_sum_rate", "capacity_upper_bound", "zf_upper_bound", "solve_seconds"]
-    metrics = [name for name in metrics if _any_has(runs, name)]
+    metrics = [name for name in metrics if any_has(runs, name)]
     rows = [
         [
             run.name,
@@ -93,7 +93,7 @@ def explanation(runs: Sequence[Run]) -> list[str]:
     else:
         each = "; ".join(f"{words} in {_some(names)}" for words, names in meanings.items())
         sentences.append(f"objective_rate is what each was designed for, in bit/symbol, and that differs: {each}.")
-    gains = [f"{name} is its gain over {rival}" for name, rival in RIVALS.items() if _any_has(runs, name)]
+    gains = [f"{name} is its gain over {rival}" for name, rival in RIVALS.items() if any_has(runs, name)]
     if gains:
         sentences.append(f"{'; '.join(gains)}.")
     if any(run.metric("objective_rate_se") for run in runs):
@@ -101,7 +101,7 @@ def explanation(runs: Sequence[Run]) -> list[str]:
     return sentences
 
 
-def _any_has(runs: Sequence[Run], metric: str) -> bool:
+def any_has(runs: Sequence[Run], metric: str) -> bool:
     return any(is_number(run.metric(metric)) for run in runs)
 
 
