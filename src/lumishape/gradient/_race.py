@@ -71,10 +71,20 @@ def score_all(terrain: Terrain[AnyPoint], peaks: Sequence[Peak[AnyPoint]]) -> li
 
 
 class Attempt(Generic[AnyPoint]):
-    """Holds the leading peaks, best first, and the best value after each round."""
+    """Holds the leading peaks, best first, and the best value after each round.
 
-    def __init__(self, terrain: Terrain[AnyPoint], sources: Sources[AnyPoint], rules: Rules) -> None:
+    Sprints take place on the `track`, a cheaper likeness of the terrain, if there is one.
+    """
+
+    def __init__(
+        self,
+        terrain: Terrain[AnyPoint],
+        sources: Sources[AnyPoint],
+        rules: Rules,
+        track: Terrain[AnyPoint] | None = None,
+    ) -> None:
         self.terrain = terrain
+        self.track = track or terrain
         self.sources = sources
         self.rules = rules
         self.leaders: list[Peak[AnyPoint]] = []
@@ -127,7 +137,9 @@ class Attempt(Generic[AnyPoint]):
         """Let all points sprint, and the most promising ones climb to the top and join the leaders."""
         terrain = self.terrain
         rules = self.rules
-        peaks = climb_all(terrain, [*helped, *independent], min(terrain.sprint, rules.iterations), terrain.tolerance)
+        peaks = climb_all(self.track, [*helped, *independent], min(terrain.sprint, rules.iterations), terrain.tolerance)
+        if self.track is not terrain:
+            peaks = score_all(terrain, peaks)
 
         best = max(peak.value for peak in [*peaks, *self.leaders])
         floor = best - _HOPELESS * abs(best)

@@ -11,7 +11,7 @@ from lumishape.gradient._effort import Plan, effort_for
 from lumishape.gradient._peak import AnyPoint, Peak, Sampling, Terrain
 from lumishape.gradient._race import Attempt, Rules, Sources, climb_all, distinct, score_all
 from lumishape.gradient._search import Effort, Search, Stage
-from lumishape.problem import Design, Problem, allowed_orders, ceiling_of, without_error
+from lumishape.problem import Design, Problem, allowed_orders, ceiling_of, signal_reach, without_error
 from lumishape.runtime import Stream, generator, threaded_map
 
 _FINAL_TOLERANCE = 1e-9
@@ -20,7 +20,8 @@ _KEPT = 4  # leaders of a solved problem, for harder ones to start from
 
 # Under error a climb costs as much as its draws. So each attempt has a few of its own, and its best peaks get more.
 # Only all the draws can rank those: on a sixteenth of them, optima 1% apart can change places.
-_ATTEMPT_SHARE, _MIDDLE_SHARE, _FEWEST_DRAWS = 32, 4, 16
+_SPRINT_SHARE, _ATTEMPT_SHARE, _MIDDLE_SHARE, _FEWEST_DRAWS = 64, 32, 4, 16
+_DEAR_REACH = 100  # σ; beyond it, fewer draws for the sprints save more than scoring them again costs
 UNSEEN_FACTOR = 4  # times as many draws pick the winner
 _FINALISTS = 3
 _FINEST_ITERATIONS = 60
@@ -128,44 +129,49 @@ class Solver(ABC, Generic[AnyPoint]):
     def _under_error(self, problem: Problem, effort: Effort) -> Answer[AnyPoint]:
         nonrobust = [peak.point for peak in self.solve(without_error(problem)).leaders]
         known = self.known(problem)
-        draws = self.plan.draws
         iterations = effort.rules.iterations
 
-        def landscape(count: int, stream: Stream, number: int) -> Terrain[AnyPoint]:
-            return self.drawn(problem, Sampling(max(count, _FEWEST_DRAWS), stream, number), nonrobust[0])
+        def landscape(share: int, number: int) -> Terrain[AnyPoint]:
+            count = max(self.plan.draws // share, _FEWEST_DRAWS)
+            return self.drawn(problem, Sampling(count, Stream.TRAINING, number), nonrobust[0])
 
-        middle = landscape(draws // _MIDDLE_SHARE, Stream.TRAINING, 0)
-        fine = landscape(draws, Stream.TRAINING, 1)
+        middle = landscape(_MIDDLE_SHARE, 0)
+        fine = landscape(1, 1)
 
         def new_attempt(number: int, rules: Rules) -> Attempt[AnyPoint]:
-            own = landscape(draws // _ATTEMPT_SHARE, Stream.TRAINING, 3 + number)
-            return Attempt(own, self._sources(problem, number), rules)
+            own = landscape(_ATTEMPT_SHARE, 3 + number)
+            track = landscape(_SPRINT_SHARE, 3 + number) if signal_reach(problem) > _DEAR_REACH else own
+            return Attempt(own, self._sources(problem, number), rules, track)
 
         def judged(leaders: list[Peak[AnyPoint]]) -> list[Peak[AnyPoint]]:
             ahead = _contenders(distinct(middle, score_all(middle, leaders), _FINALISTS), _CLOSE)
             return score_all(fine, climb_all(middle, ahead, iterations, 3 * middle.tolerance))
 
         search = Search(fine, effort).run(Stage(new_attempt, judged), nonrobust + known)
-        finalists = climb_all(
-            fine, _contenders(search.leaders[:_FINALISTS], _CONTENDING), 2 * iterations, fine.tolerance
-        )
+        contenders = _contenders(search.leaders[:_FINALISTS], _CONTENDING)
+        finalists = climb_all(fine, contenders, 2 * iterations, fine.tolerance)
+        return self._winner(problem, finalists, [nonrobust[0], *known], search.details())
+
+    def _winner(
+        self, problem: Problem, finalists: list[Peak[AnyPoint]], rivals: list[AnyPoint], details: dict[str, float]
+    ) -> Answer[AnyPoint]:
+        """Let unseen draws choose. The first of the `rivals` is the non-robust design, so overfitting cannot harm."""
+        draws = UNSEEN_FACTOR * self.plan.draws
         best = max(finalists, key=lambda peak: peak.value)
         status = _status(best)
         if problem.objective == "max_min" or self.plan.fixed:
             # Both gain from more draws: a minimum balances its users on these only, and a fixed receiver needs added
             # noise where they are sparse.
-            finest = self.drawn(problem, Sampling(UNSEEN_FACTOR * draws, Stream.TRAINING, 2), best.point)
+            finest = self.drawn(problem, Sampling(draws, Stream.TRAINING, 2), best.point)
             finalists = [peak for peak in finalists if peak is not best]
             finalists += climb_all(finest, [best], _FINEST_ITERATIONS, 1e-4)
 
-        # The non-robust design is a candidate, so overfitting cannot do harm.
-        unseen = self.drawn(problem, Sampling(UNSEEN_FACTOR * draws, Stream.VALIDATION), best.point)
-        candidates = [nonrobust[0], *known, *(peak.point for peak in finalists)]
-        scores = threaded_map(unseen.score, candidates, long=True)
+        unseen = self.drawn(problem, Sampling(draws, Stream.VALIDATION), best.point)
+        scores = threaded_map(unseen.score, [*rivals, *(peak.point for peak in finalists)], long=True)
         winner = max(scores, key=lambda peak: peak.value)
         if winner is scores[0]:
             status = "kept the non-robust design: no other did better on unseen draws"
-        return Answer([winner], [scores[0].value, winner.value], status, search.details())
+        return Answer([winner], [scores[0].value, winner.value], status, details)
 
 
 _NO_SEARCH = {
