@@ -16,8 +16,8 @@ _WEAK_REACH = 3  # σ; no more than two levels can be told apart
 _MILD_REACH = 20  # σ; users with unlike channels have few optima up to here
 _ALIKE_COSINE = 0.5**0.5  # a null then costs more than half of a user's power
 _AGREEING, _AGREEING_IN_A_CROWD = 3, 5  # attempts. Among many optima, a poor one can still draw several
-_MOST_ATTEMPTS = 12
-_ATTEMPTS_TIMES_SQUARED_USERS = 720  # at most, as a climb's cost grows with that square
+_MOST_ATTEMPTS = 16
+_ATTEMPTS_TIMES_CUBED_USERS = 10_000  # at most, as an attempt's cost grows with about that cube
 
 
 class Plan(NamedTuple):
@@ -82,7 +82,7 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     elif K > 4 and not zero_forcing and not problem.uncertain:
         rules = rules._replace(starts=48)
         agreeing = _AGREEING_IN_A_CROWD
-    attempts = max(min(_ATTEMPTS_TIMES_SQUARED_USERS // K**2, _MOST_ATTEMPTS), 1)
+    attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
     if problem.uncertain:
         rules = rules._replace(starts=min(rules.starts, 16), iterations=75, leaders=6)
         attempts = math.ceil(attempts / 2)
@@ -117,4 +117,4 @@ def _for_tables(problem: Problem) -> Effort:
         return Effort(rules, _AGREEING, attempts=3)
     if problem.K > 2:
         rules = rules._replace(starts=40)
-    return Effort(rules, _AGREEING_IN_A_CROWD, attempts=8)
+    return Effort(rules, _AGREEING_IN_A_CROWD, attempts=_MOST_ATTEMPTS)
