@@ -16,7 +16,7 @@ _WEAK_REACH = 3  # σ; no more than two levels can be told apart
 _MILD_REACH = 20  # σ; users with unlike channels have few optima up to here
 _ALIKE_COSINE = 0.5**0.5  # a null then costs more than half of a user's power
 _AGREEING, _AGREEING_IN_A_CROWD = 3, 5  # attempts. Among many optima, a poor one can still draw several
-_MOST_ATTEMPTS = 16
+_MOST_ATTEMPTS, _MOST_ATTEMPTS_IN_A_CROWD = 16, 12
 _ATTEMPTS_TIMES_CUBED_USERS = 10_000  # at most, as an attempt's cost grows with about that cube
 
 
@@ -45,7 +45,7 @@ def effort_for(problem: Problem, plan: Plan) -> Effort:
         return Effort(rules, usual.agreeing, attempts=1)
     attempts = math.ceil(plan.effort * (usual.attempts if plan.rounds is None else 1))
     agreeing = min(math.ceil(plan.effort * usual.agreeing), max(attempts, 2))  # or it could never be sure
-    return Effort(rules, agreeing, attempts)
+    return Effort(rules, agreeing, attempts, usual.crowded and plan.rounds is None)
 
 
 def _as_set(usual: Rules, plan: Plan, uncertain: bool) -> Rules:
@@ -76,17 +76,16 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     # Kinks, stacked levels and layered signals make narrow optima, beside a wide one where most starts meet.
     smooth = problem.objective != "max_min" and problem.access == "linear" and problem.dimming is None
     rules = rules._replace(trusts_starts=smooth and not moves_levels(problem) and not _invites_layers(problem))
-    agreeing = _AGREEING
+    attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
     if K > _MANY_USERS:
         rules = rules._replace(starts=24)
     elif K > 4 and not zero_forcing and not problem.uncertain:
-        rules = rules._replace(starts=48)
-        agreeing = _AGREEING_IN_A_CROWD
-    attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
+        attempts = min(attempts, _MOST_ATTEMPTS_IN_A_CROWD)
+        return Effort(rules._replace(starts=48), _AGREEING_IN_A_CROWD, attempts, crowded=True)
     if problem.uncertain:
         rules = rules._replace(starts=min(rules.starts, 16), iterations=75, leaders=6)
         attempts = math.ceil(attempts / 2)
-    return Effort(rules, agreeing, attempts)
+    return Effort(rules, _AGREEING, attempts)
 
 
 def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
