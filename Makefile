@@ -21,8 +21,8 @@ docs: $(READY)  ## the manual as a site; a broken link fails it
 	@echo "open outputs/site/index.html"
 
 reference: $(READY)  ## every method against the reference tables in ../shared, and the solver against itself
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests/test_reference.py $(ARGS)
-	$(BIN)/python -m benchmarks.searches
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests/test_reference.py $(ARGS); tables=$$?; \
+	$(BIN)/python -m benchmarks.searches && exit $$tables
 
 paper: $(READY)  ## the paper's study and its report; run it again to continue
 	$(BIN)/lumishape-study $(ARGS)
