@@ -3,18 +3,21 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lumishape.gradient._race import Rules
 from lumishape.gradient._search import Effort
-from lumishape.problem import Problem, combination_count, moves_levels, shapes_probabilities, signal_reach
+from lumishape.problem import (
+    Problem,
+    combination_count,
+    invites_layers,
+    moves_levels,
+    shapes_probabilities,
+    signal_reach,
+)
 
 ITERATIONS = 2000  # of the last climb
 LARGE_TABLE = 1024  # combinations, beyond which a round is dear
 _MANY_USERS = 16  # likewise
-_WEAK_REACH = 3  # σ; no more than two levels can be told apart
 _MILD_REACH = 20  # σ; users with unlike channels have few optima up to here
-_ALIKE_COSINE = 0.5**0.5  # a null then costs more than half of a user's power
 _AGREEING, _AGREEING_IN_A_CROWD = 3, 5  # attempts. Among many optima, a poor one can still draw several
 _MOST_ATTEMPTS, _MOST_ATTEMPTS_IN_A_CROWD = 16, 12
 _ATTEMPTS_TIMES_CUBED_USERS = 10_000  # at most, as an attempt's cost grows with about that cube
@@ -75,7 +78,7 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
         rules = Rules(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
     # Kinks, stacked levels and layered signals make narrow optima, beside a wide one where most starts meet.
     smooth = problem.objective != "max_min" and problem.access == "linear" and problem.dimming is None
-    rules = rules._replace(trusts_starts=smooth and not moves_levels(problem) and not _invites_layers(problem))
+    rules = rules._replace(trusts_starts=smooth and not moves_levels(problem) and not invites_layers(problem))
     attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
     if K > _MANY_USERS:
         rules = rules._replace(starts=24)
@@ -94,16 +97,9 @@ def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
     if moves_levels(problem):  # levels can stack in many ways, however weak the signal
         return 32
     simple = (problem.access, problem.order) == ("linear", "fixed") and problem.dimming is None
-    if simple and signal_reach(problem) < _MILD_REACH and not _invites_layers(problem):
+    if simple and signal_reach(problem) < _MILD_REACH and not invites_layers(problem):
         return 8
     return 16
-
-
-def _invites_layers(problem: Problem) -> bool:
-    """Whether two users' channels are so alike that one signal may best ride on the other, and strong enough for it."""
-    unit = problem.H / np.linalg.norm(problem.H, axis=1, keepdims=True)
-    cosines = np.abs(np.triu(unit @ unit.T, 1))
-    return bool(cosines.max() > _ALIKE_COSINE and signal_reach(problem) > _WEAK_REACH)
 
 
 def _for_tables(problem: Problem) -> Effort:

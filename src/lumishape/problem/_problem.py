@@ -24,6 +24,8 @@ from lumishape.runtime import (
 from lumishape.transmitter import reach_of_drives, steady_drives
 
 _LEAST_DIMMING = 1e-9
+_WEAK_REACH = 3  # σ; no more than two levels can be told apart
+_ALIKE_COSINE = 0.5**0.5  # a null then costs more than half of a user's power
 CHOICES = {
     "shaping": ("pcs", "uniform", "geometric", "joint"),
     "objective": ("mean", "outage", "max_min"),
@@ -253,6 +255,13 @@ def signal_reach(problem: Problem) -> float:
     """Return the largest noiseless |y|, in σ, over all precoders and the error ball."""
     slack = problem.alpha * np.sqrt(problem.N) * np.linalg.norm(problem.H, axis=1)
     return float((reach_of_drives(problem.H) + slack).max() * problem.snr)
+
+
+def invites_layers(problem: Problem) -> bool:
+    """Whether two users' channels are so alike that one signal may best ride on the other, and strong enough for it."""
+    unit = problem.H / np.linalg.norm(problem.H, axis=1, keepdims=True)
+    cosines = np.abs(np.triu(unit @ unit.T, 1))
+    return bool(cosines.max() > _ALIKE_COSINE and signal_reach(problem) > _WEAK_REACH)
 
 
 def without_error(problem: Problem) -> Problem:

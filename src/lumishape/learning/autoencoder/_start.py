@@ -11,7 +11,7 @@ from lumishape.learning.autoencoder._race import Race
 from lumishape.learning.autoencoder._reception import widest_reach
 from lumishape.learning.autoencoder._transmitter import Transmitter
 from lumishape.precoding import Point, Starts, point_of
-from lumishape.problem import Design, Problem, linear_transmitter, signal_reach, without_error
+from lumishape.problem import Design, Problem, invites_layers, linear_transmitter, signal_reach, without_error
 from lumishape.runtime import Array, Stream, generator
 
 _RUNNERS_PER_KNOT, _RUNNERS, _RUNNERS_FOR_MANY_OPTIMA = 8, 24, 64
@@ -22,7 +22,7 @@ _HARMLESS_LOSS = 1e-4  # bit
 def new_race(settings: Autoencoder, problem: Problem, transmitter: Transmitter, weights: Array) -> Race | None:
     if settings.init != "race":
         return None
-    few_optima = problem.K <= 2 and problem.access == "linear"
+    few_optima = problem.K <= 2 and problem.access == "linear" and not invites_layers(problem)
     dear = problem.uncertain or problem.K > 16
     if transmitter.knots > 1:
         count = _RUNNERS_PER_KNOT
