@@ -68,6 +68,13 @@ def test_max_min_tells_apart_optima_of_nearly_one_height(seed):
     assert objective(problem) > 1.314
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bitwise_climb_does_not_stall_at_empty_levels(seed):
+    """16-PAM on its outer levels alone is 2-PAM, which is the best here."""
+    problem = Problem(room((0.5, -0.6), (-1.4, 0.9)), 16, 55, decoder="bit", seed=seed)
+    assert objective(problem) >= objective(replace(problem, M=2)) - 1e-6
+
+
 def test_an_led_changes_hands_for_users_who_sit():
     """Nearly every start ends at 3.735. The optimum, 3.768, gives one LED wholly to the weaker stream."""
     problem = Problem(room((2, -0.6), (1.3, 0.4)), 8, 72, error=ErrorModel(pose="sitting", body=True, body_height=1.25))

@@ -12,6 +12,7 @@ import numpy as np
 from lumishape.gradient._bfgs import Iterate, bfgs_step, bfgs_update
 from lumishape.gradient._objective import Evaluation, Nulls, Objective, value_at
 from lumishape.gradient._spectral import first_lengths, spectral_step, update_lengths
+from lumishape.precoding import PMF, Blocks
 from lumishape.rates import Outcome, Weighting, new_work
 from lumishape.runtime import Matrix, Vector, awaits_compiling, compiled, helper
 
@@ -24,6 +25,7 @@ _BFGS_LEAST_GAIN = 0.01  # of the tolerance. BFGS predicts its gains well, so it
 # progress is judged over more iterations.
 _BFGS_MEMORY, _SPECTRAL_MEMORY = 1, 8
 _BFGS_PATIENCE, _SPECTRAL_PATIENCE = 4, 12
+_SHUT_SLOPE = -1e6  # bit/symbol; no step raises a probability with it
 
 
 class _Line(NamedTuple):
@@ -39,6 +41,15 @@ class _Line(NamedTuple):
 def _copy(source: Vector, target: Vector) -> None:
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@helper
+def _shut_empty_levels(blocks: Blocks, x: Vector, slopes: Vector) -> None:
+    for block in range(len(blocks.starts)):
+        if blocks.kinds[block] == PMF:
+            for i in range(blocks.starts[block], blocks.ends[block]):
+                if x[i] == 0.0:
+                    slopes[i] = _SHUT_SLOPE
 
 
 @helper
@@ -93,11 +104,12 @@ def ascend(
     patience = _BFGS_PATIENCE if use_bfgs else _SPECTRAL_PATIENCE
     least_share = max(_ROUNDING, _BFGS_LEAST_GAIN * tolerance) if use_bfgs else _ROUNDING
     evaluation = Evaluation(objective, weighting, nulls, out, new_work(len(objective.channels), len(objective.orders)))
-    vectors = np.empty((8, len(best)))
+    vectors = np.empty((9, len(best)))
     here = Iterate(vectors[0], vectors[1])
     trial = Iterate(vectors[2], vectors[3])
     target = vectors[4]
-    scratch = vectors[5:]
+    steering = Iterate(here.x, vectors[5])
+    scratch = vectors[6:]
     lengths = np.empty(len(objective.blocks.starts))
     recent_values = np.empty(memory)
     earlier_highest = np.empty(patience)
@@ -113,10 +125,13 @@ def ascend(
 
     made = 0
     while made < iterations:
+        _copy(here.gradient, steering.gradient)
+        if objective.keeps_empty:
+            _shut_empty_levels(objective.blocks, steering.x, steering.gradient)
         if use_bfgs:
-            gain = bfgs_step(objective, here, B, target, scratch)
+            gain = bfgs_step(objective, steering, B, target, scratch)
         else:
-            gain = spectral_step(objective, here, lengths, target)
+            gain = spectral_step(objective, steering, lengths, target)
         reference = math.inf
         for recent in recent_values:
             reference = min(reference, recent)

@@ -65,9 +65,19 @@ class _StandIn(NamedTuple):
 
 
 def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int, tolerance: float) -> Peak[Point]:
-    """Move the point, and update the curvature, in place."""
+    """Move the point, and update the curvature, in place.
+
+    The GMI has a kink where a probability is 0: the slopes of empty levels promise more than they give together, and
+    can stall a climb that is not at the top. So it goes on without those levels.
+    """
+    objective, weighting, nulls = stand_in
     outcome = new_outcome(terms_of(point.decoding))
-    value, made = ascend(*stand_in, point.x, curvature, outcome, iterations, tolerance, STOP)
+    value, made = ascend(objective, weighting, nulls, point.x, curvature, outcome, iterations, tolerance, STOP)
+    if made < iterations and objective.bitwise and PMF in objective.blocks.kinds:
+        objective = objective._replace(keeps_empty=True)
+        left = iterations - made
+        value, more = ascend(objective, weighting, nulls, point.x, curvature, outcome, left, tolerance, STOP)
+        made += more
     return Peak(point, value, outcome, made < iterations, curvature)
 
 

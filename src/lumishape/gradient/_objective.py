@@ -55,6 +55,7 @@ class Objective(NamedTuple):
     blocks: Blocks
     even: bool  # as in Symbols
     rough: bool
+    keeps_empty: bool = False  # whether levels of probability 0 must stay so
 
 
 class Variables(NamedTuple):
