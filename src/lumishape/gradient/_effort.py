@@ -78,6 +78,7 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
         rules = Rules(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
     # Kinks, stacked levels and layered signals make narrow optima, beside a wide one where most starts meet.
     smooth = problem.objective != "max_min" and problem.access == "linear" and problem.dimming is None
+    smooth = smooth and not (problem.decoder == "bit" and shapes_probabilities(problem))
     rules = rules._replace(trusts_starts=smooth and not moves_levels(problem) and not invites_layers(problem))
     attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
     if K > _MANY_USERS:
@@ -105,7 +106,7 @@ def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
 def _for_tables(problem: Problem) -> Effort:
     rules = Rules(starts=24, patience=1, iterations=150, leaders=8, finishers=1 / 6, fresh=1 / 4)
     if problem.uncertain:
-        return Effort(rules._replace(starts=16, iterations=60, leaders=6), _AGREEING, attempts=3)
+        return Effort(rules._replace(starts=16, iterations=60, leaders=6), _AGREEING, attempts=6)
     if problem.dimming is not None:  # a climb is several
         return Effort(rules._replace(starts=16), _AGREEING, attempts=3)
     if combination_count(problem) > LARGE_TABLE:
