@@ -26,6 +26,7 @@ from lumishape.transmitter import at_full_power, even_levels, reach_of_drives, r
 _EVERY_ORDER = 4  # up to this many users, the starts go through every order of decoding
 _LEVEL_GAP = 2.5  # σ; about where uniform PAM of the best order has its levels
 _OUTER_MASS = np.array([0.0, 0.3, 5.0])  # added to the outer levels: for strong, middling and weak signals
+_ON_OFF_CHANCE = 1 / 3
 
 
 class Starts:
@@ -215,6 +216,8 @@ class Starts:
                 P *= rng.uniform(0.8, 1.2, P.shape)
             outer = (np.abs(amplitudes) == 1) & (P > 0)
             P += outer * _OUTER_MASS[rng.integers(len(_OUTER_MASS), size=(self.S, 1))]
+            if self.symmetric:  # a little mass on inner levels costs a bit-wise decoder much, and hides on-off optima
+                P = np.where(rng.random((self.S, 1)) < _ON_OFF_CHANCE, outer, P)
             P /= P.sum(axis=1, keepdims=True)
         if shaped and self.free_amplitudes:  # stretched and clipped, so that the outer levels stack
             noise = 0.0 if self.symmetric else rng.normal(size=P.shape) * 0.3 / self.M
