@@ -18,8 +18,8 @@ ITERATIONS = 2000  # of the last climb
 LARGE_TABLE = 1024  # combinations, beyond which a round is dear
 _MANY_USERS = 16  # likewise
 _MILD_REACH = 20  # σ; users with unlike channels have few optima up to here
-_AGREEING, _AGREEING_IN_A_CROWD = 3, 5  # attempts. Among many optima, a poor one can still draw several
-_MOST_ATTEMPTS, _MOST_ATTEMPTS_IN_A_CROWD = 16, 12
+_AGREEING, _AGREEING_IF_RUGGED = 3, 5  # attempts. Among many optima, a poor one can still draw several
+_MOST_ATTEMPTS, _MOST_ATTEMPTS_IF_RUGGED = 16, 12
 _ATTEMPTS_TIMES_CUBED_USERS = 10_000  # at most, as an attempt's cost grows with about that cube
 
 
@@ -48,7 +48,7 @@ def effort_for(problem: Problem, plan: Plan) -> Effort:
         return Effort(rules, usual.agreeing, attempts=1)
     attempts = math.ceil(plan.effort * (usual.attempts if plan.rounds is None else 1))
     agreeing = min(math.ceil(plan.effort * usual.agreeing), max(attempts, 2))  # or it could never be sure
-    return Effort(rules, agreeing, attempts, usual.crowded and plan.rounds is None)
+    return Effort(rules, agreeing, attempts, usual.rugged and plan.rounds is None)
 
 
 def _as_set(usual: Rules, plan: Plan, uncertain: bool) -> Rules:
@@ -84,8 +84,8 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     if K > _MANY_USERS:
         rules = rules._replace(starts=24)
     elif K > 4 and not zero_forcing and not problem.uncertain:
-        attempts = min(attempts, _MOST_ATTEMPTS_IN_A_CROWD)
-        return Effort(rules._replace(starts=48), _AGREEING_IN_A_CROWD, attempts, crowded=True)
+        attempts = min(attempts, _MOST_ATTEMPTS_IF_RUGGED)
+        return Effort(rules._replace(starts=48), _AGREEING_IF_RUGGED, attempts, rugged=True)
     if problem.uncertain:
         rules = rules._replace(starts=min(rules.starts, 16), iterations=75, leaders=6)
         attempts = math.ceil(attempts / 2)
@@ -108,9 +108,11 @@ def _for_tables(problem: Problem) -> Effort:
     if problem.uncertain:
         return Effort(rules._replace(starts=16, iterations=60, leaders=6), _AGREEING, attempts=6)
     if problem.dimming is not None:  # a climb is several
-        return Effort(rules._replace(starts=16), _AGREEING, attempts=3)
+        rules = rules._replace(starts=16)
     if combination_count(problem) > LARGE_TABLE:
         return Effort(rules, _AGREEING, attempts=3)
+    if problem.dimming is not None:
+        return Effort(rules, _AGREEING, attempts=4, rugged=True)
     if problem.K > 2:
         rules = rules._replace(starts=40)
-    return Effort(rules, _AGREEING_IN_A_CROWD, attempts=_MOST_ATTEMPTS)
+    return Effort(rules, _AGREEING_IF_RUGGED, _MOST_ATTEMPTS_IF_RUGGED, rugged=True)

@@ -12,15 +12,15 @@ from lumishape.gradient._peak import AnyPoint, Peak, Terrain
 from lumishape.gradient._race import Attempt, Rules, distinct, meets
 
 _POOLED, _MOST_POOLED = 6, 64  # peaks: of each attempt, and of all
-_POOLED_IN_A_CROWD = 24  # fewer, so that each has many children
-_CROWD_PATIENCE = 3  # rounds, for each attempt that is allowed
+_POOLED_IF_RUGGED = 24  # fewer, so that each has many children
+_RUGGED_PATIENCE = 3  # rounds, for each attempt that is allowed
 
 
 class Effort(NamedTuple):
     rules: Rules  # of an attempt
     agreeing: int  # attempts that must meet at the best value
     attempts: int  # at most
-    crowded: bool = False  # the best optima are then reached only through a long line of parents
+    rugged: bool = False  # whether the best optima are reached only through a long line of parents
 
 
 class Stage(NamedTuple, Generic[AnyPoint]):
@@ -57,15 +57,15 @@ class Search(Generic[AnyPoint]):
     def _revisit(self, stage: Stage[AnyPoint]) -> None:
         """Breed from all the attempts' peaks, for the longer the more of them fell short.
 
-        What each got right may add up, and the best of all may have a better neighbour. In a crowd that holds even if
-        all attempts agree.
+        What each got right may add up, and the best of all may have a better neighbour. On rugged ground that holds
+        even if all attempts agree.
         """
         peaks = [*self.leaders[:_POOLED], *self.pool]
         short = len(self.attempts) - len(self.attempts_at_best)
         rules = self.effort.rules
         patience, leaders = rules.patience * max(short, 1), _MOST_POOLED
-        if self.effort.crowded:
-            patience, leaders = _CROWD_PATIENCE * self.effort.attempts, _POOLED_IN_A_CROWD
+        if self.effort.rugged:
+            patience, leaders = _RUGGED_PATIENCE * self.effort.attempts, _POOLED_IF_RUGGED
         longer = rules._replace(patience=patience, leaders=min(len(peaks), leaders))
         pooled = stage.new_attempt(len(self.progress), longer).go_on_from(peaks)
         self._add(stage.judged(pooled.leaders))
