@@ -40,6 +40,7 @@ def test_objective_gradients_match_differences(kind, shaping):
     problem, rng = Problem(Room(num_users=3), 4, 62, alpha=0.3, shaping=shaping, **chosen), np.random.default_rng(0)
     spaces, starts = NullSpaces(problem.H), Starts(problem, False, rng)
     point = starts.point(rng.uniform(-0.25, 0.25, (4, starts.S)))
+    point.parts[1][:] = 0.8 * point.parts[1] + 0.2 / 4  # a central difference needs room on both sides
     point.parts[2][:] *= 0.9 if shaping == "joint" else 1
     noise = np.ones(3) if "fixed" in kind else None
     objective, weighting = Landscape(problem, problem.draw_channels(60, rng) * problem.snr, noise=noise).objective(
