@@ -1,6 +1,7 @@
 import json
 import shlex
 import shutil
+import sys
 
 import brute_force
 import numpy as np
@@ -231,3 +232,32 @@ def test_a_walk_warns_once_and_a_map_says_what_it_found(tmp_path):
     printed = run(script("train", *walk, *rest, "logger=none", "hydra.run.dir=run"), tmp_path).stdout
     assert printed.count("is not robust") == 1
     assert f"sum rate {np.mean(read(tmp_path / 'run')['coverage']['sum_rate']):.3f} on average" in printed
+
+
+SOLVER_RETURNS_AT_SHUTDOWN = """
+import os, signal, sys, threading, time
+import numpy as np
+from scipy.optimize import milp
+from lumishape.experiment import _cli, _job
+from lumishape.runtime import interruptible
+
+class SlowShutdown:
+    def __del__(self, sleep=time.sleep):
+        sleep(3)
+
+def hard_job(*_):
+    A = np.random.default_rng(0).integers(0, 100, (5, 40))
+    half = A.sum(axis=1) // 2
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    interruptible(lambda: milp(np.zeros(40), integrality=1, constraints=(A, half, half), options={"time_limit": 2}))
+
+sys.modules["slow"] = SlowShutdown()
+_job.run_job = hard_job
+_cli.train_command()
+"""
+
+
+def test_a_solver_that_is_left_running_does_not_abort_the_exit(tmp_path):
+    done = run([sys.executable, "-c", SOLVER_RETURNS_AT_SHUTDOWN, f"hydra.run.dir={tmp_path}"], tmp_path, ok=False)
+    assert done.returncode == 143
+    assert done.stderr.splitlines()[-1].startswith("interrupted")

@@ -4,7 +4,6 @@ import atexit
 import gc
 import os
 import shlex
-import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -92,4 +91,4 @@ def _interrupted() -> NoReturn:
     _ledger.close()
     hint = f"; to continue, run the same command with {argument}" if _launched else ""
     print(f"interrupted{hint}", file=sys.stderr)
-    sys.exit(128 + (_signals.received or [signal.SIGINT])[0])
+    sys.exit(_signals.exit_status())

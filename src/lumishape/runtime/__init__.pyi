@@ -32,7 +32,7 @@ from ._compile import (
     shared,
 )
 from ._console import forgive_readers
-from ._interruptible import interruptible
+from ._interruptible import call_left_running, interruptible
 from ._lanes import WIDTH, Lanes, at_least, exponent, load, mantissa, nearest, ramp, reverse, splat, store, total
 from ._limits import MAX_BYTES, MAX_DRAWS, MAX_LEDS, MAX_M, MAX_SNR_DB, MAX_STEPS, MAX_TABLE, MAX_USERS, MIN_SNR_DB
 from ._progress_bar import ProgressBar
@@ -71,6 +71,7 @@ __all__ = [
     "atomic_write",
     "awaits_compiling",
     "build_target",
+    "call_left_running",
     "check_choice",
     "check_flag",
     "check_instance",

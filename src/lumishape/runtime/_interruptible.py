@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 Value = TypeVar("Value")
+_THREAD_NAME = "lumishape-library-call"
 
 
 def interruptible(call: Callable[[], Value]) -> Value:
@@ -18,5 +19,9 @@ def interruptible(call: Callable[[], Value]) -> Value:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
+    threading.Thread(target=work, name=_THREAD_NAME, daemon=True).start()
     return future.result()
+
+
+def call_left_running() -> bool:
+    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
