@@ -81,6 +81,12 @@ def test_an_led_changes_hands_for_users_who_sit():
     assert evaluate(problem, Gradient().solve(problem).design)["mean_sum_rate"] > 3.755
 
 
+def test_seeds_agree_on_a_table_with_many_optima():
+    problem = Problem(room((0.1, 1.4), (0.5, 0.6), (-1.2, 0.3)), 2, 60, transmitter="nonlinear")
+    first, second = (objective(replace(problem, seed=seed)) for seed in range(2))
+    assert first == pytest.approx(second, rel=2e-3)
+
+
 def test_a_search_is_sure_only_if_attempts_agree():
     crowded = Problem(Room(num_users=5), 4, 70)
     assert Gradient(starts=8, rounds=0).solve(crowded).details["search_sure"] == 0
