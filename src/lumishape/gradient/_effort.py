@@ -107,12 +107,11 @@ def _for_tables(problem: Problem) -> Effort:
     rules = Rules(starts=24, patience=1, iterations=150, leaders=8, finishers=1 / 6, fresh=1 / 4)
     if problem.uncertain:
         return Effort(rules._replace(starts=16, iterations=60, leaders=6), _AGREEING, attempts=6)
+    large = combination_count(problem) > LARGE_TABLE
     if problem.dimming is not None:  # a climb is several
-        rules = rules._replace(starts=16)
-    if combination_count(problem) > LARGE_TABLE:
+        return Effort(rules._replace(starts=16), _AGREEING, attempts=3 if large else 4, rugged=not large)
+    if large:
         return Effort(rules, _AGREEING, attempts=3)
-    if problem.dimming is not None:
-        return Effort(rules, _AGREEING, attempts=4, rugged=True)
     if problem.K > 2:
         rules = rules._replace(starts=40)
     return Effort(rules, _AGREEING_IF_RUGGED, _MOST_ATTEMPTS_IF_RUGGED, rugged=True)

@@ -72,11 +72,13 @@ def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int,
     """
     objective, weighting, nulls = stand_in
     outcome = new_outcome(terms_of(point.decoding))
-    value, made = ascend(objective, weighting, nulls, point.x, curvature, outcome, iterations, tolerance, STOP)
+
+    def climb(objective: Objective, iterations: int) -> tuple[float, int]:
+        return ascend(objective, weighting, nulls, point.x, curvature, outcome, iterations, tolerance, STOP)
+
+    value, made = climb(objective, iterations)
     if made < iterations and objective.bitwise and PMF in objective.blocks.kinds:
-        objective = objective._replace(keeps_empty=True)
-        left = iterations - made
-        value, more = ascend(objective, weighting, nulls, point.x, curvature, outcome, left, tolerance, STOP)
+        value, more = climb(objective._replace(keeps_empty=True), iterations - made)
         made += more
     return Peak(point, value, outcome, made < iterations, curvature)
 

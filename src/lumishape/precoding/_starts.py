@@ -14,6 +14,7 @@ from lumishape.problem import (
     Problem,
     allowed_orders,
     blocked_drives,
+    cosines_between_users,
     keeps_symmetry,
     moves_levels,
     shapes_probabilities,
@@ -52,8 +53,7 @@ class Starts:
         else:  # under error a null leaks, while a signal that rides on another stays where it is
             self.superposing_chance = (0.8 if problem.uncertain else 0.3) / self.K
         self.strength = reach_of_drives(self.G)
-        unit = self.G / np.linalg.norm(self.G, axis=1, keepdims=True)
-        self.cosines = np.abs(unit @ unit.T)  # between the users' channels
+        self.cosines = cosines_between_users(self.G)
         self.noma_orders = itertools.cycle(itertools.permutations(range(self.K)))
         self.weakest_first = decoding_for(self.access, np.argsort(self.strength, kind="stable").tolist())
 

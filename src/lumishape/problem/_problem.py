@@ -257,10 +257,15 @@ def signal_reach(problem: Problem) -> float:
     return float((reach_of_drives(problem.H) + slack).max() * problem.snr)
 
 
+def cosines_between_users(H: Array) -> Array:
+    """Return |h_k·h_j| / (|h_k| |h_j|), as [K, K]."""
+    unit = H / np.linalg.norm(H, axis=1, keepdims=True)
+    return np.abs(unit @ unit.T)
+
+
 def invites_layers(problem: Problem) -> bool:
     """Whether two users' channels are so alike that one signal may best ride on the other, and strong enough for it."""
-    unit = problem.H / np.linalg.norm(problem.H, axis=1, keepdims=True)
-    cosines = np.abs(np.triu(unit @ unit.T, 1))
+    cosines = np.triu(cosines_between_users(problem.H), 1)
     return bool(cosines.max() > _ALIKE_COSINE and signal_reach(problem) > _WEAK_REACH)
 
 
