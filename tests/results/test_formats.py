@@ -48,3 +48,11 @@ def test_evaluate_gives_format_1_its_stored_numbers(tmp_path, name):
     assert scored["config"]["eval_sampler"] == "random" and json.dumps(scored["H"]) == json.dumps(
         read(path.parent)["H"]
     )
+
+
+@pytest.mark.parametrize(("key", "value"), [("overrides", [1]), ("history", "x"), ("link", 3), ("metrics", None)])
+def test_a_damaged_part_of_a_result_is_named(tmp_path, key, value):
+    saved = read(FIXTURES / "format1/placements")
+    (tmp_path / "result.json").write_text(json.dumps(saved | {key: value}))
+    with pytest.raises(lumishape.InputError, match=f"'{key}' is missing or damaged"):
+        lumishape.load(tmp_path)

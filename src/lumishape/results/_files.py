@@ -15,23 +15,23 @@ RESULT_NAME = "result.json"
 FAILURE_NAME = "failure.txt"
 SUPERSEDED_PREFIX = "superseded-"  # folders of an earlier run whose place a different run took
 
-_PLAIN = (
-    "metrics",
-    "status",
-    "finished",
-    "history",
-    "details",
-    "versions",
-    "draws",
-    "replicates",
-    "recording",
-    "placements_redrawn",
-    "link",
-    "coverage",
-    "walk",
-    "illuminance",
-    "overrides",
-)
+_PLAIN: dict[str, type] = {
+    "metrics": dict,
+    "status": str,
+    "finished": bool,
+    "history": list,
+    "details": dict,
+    "versions": dict,
+    "draws": str,
+    "replicates": dict,
+    "recording": str,
+    "placements_redrawn": int,
+    "link": dict,
+    "coverage": dict,
+    "walk": dict,
+    "illuminance": dict,
+    "overrides": dict,
+}
 
 
 def run_record(config: Config, problem: Problem) -> dict[str, Any]:
@@ -68,7 +68,8 @@ def read_result(path: Path) -> Result:
 
 def result_of(record: Mapping[str, Any], path: Path) -> Result:
     sender: dict[str, type] = {"nonlinear": dict} if record.get("nonlinear") else {"W": list}
-    for key, kind in {"config": dict, "metrics": dict, "H": list, **sender, "P": list}.items():
+    optional = {name: kind for name, kind in _PLAIN.items() if record.get(name) is not None}
+    for key, kind in {"config": dict, "metrics": dict, "H": list, **sender, "P": list, **optional}.items():
         if not isinstance(record.get(key), kind):
             raise InputError(f"{path} is not a whole lumishape result: '{key}' is missing or damaged")
     try:
@@ -94,7 +95,7 @@ def result_of(record: Mapping[str, Any], path: Path) -> Result:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not whole: its problem cannot be rebuilt ({error})") from None
-    rest = {name: record[name] for name in _PLAIN if name in record}
+    rest = {name: record[name] for name in _PLAIN if record.get(name) is not None}
     return Result(
         config=record["config"],
         problem=problem,
