@@ -32,6 +32,7 @@ _GAINS = {
 _MOST_GAINS = 2
 _EXACT_DECIMALS, _MOST_DECIMALS = 3, 4
 _NUMBER_WIDTH = 0.28  # of the column, which holds +10.0000 ± 0.0000 in this type size
+_EXACT_WIDTH = 0.2  # likewise, for numbers without errors; it holds "(bit/symbol)"
 _WIDEST_TEXT = 0.45  # likewise; a wider one would part a row's name from its numbers
 
 
@@ -62,10 +63,15 @@ def _column(width: float) -> str:
     return rf"p{{\dimexpr{width:.3f}\columnwidth-2\tabcolsep\relax}}"
 
 
+def _number_width(column: Sequence[Any]) -> float:
+    return _NUMBER_WIDTH if any(r"\pm" in _cell(cell) for cell in column) else _EXACT_WIDTH
+
+
 def latex(table: Table, names: int = 1) -> str:
     """Return a table whose first columns are `names`, which wrap, and whose others are numbers."""
-    numbers = len(table[0]) - names
-    text_width = min((1 - numbers * _NUMBER_WIDTH) / names, _WIDEST_TEXT)
+    number_widths = [_number_width(column) for column in zip(*table, strict=True)][names:]
+    text_width = min((1 - sum(number_widths)) / names, _WIDEST_TEXT)
+    columns = "".join(map(_column, [text_width] * names + number_widths))
     rows = []
     for row in table:
         cells = [rf"\raggedright {_cell(cell)}" for cell in row[:names]]
@@ -73,7 +79,7 @@ def latex(table: Table, names: int = 1) -> str:
         rows.append(" & ".join(cells) + r" \tabularnewline")
     lines = [
         r"{\footnotesize\setlength{\tabcolsep}{2pt}\renewcommand{\arraystretch}{1.2}\noindent",
-        rf"\begin{{tabular}}{{{_column(text_width) * names}{_column(_NUMBER_WIDTH) * numbers}}}",
+        rf"\begin{{tabular}}{{{columns}}}",
         r"\hline",
         rows[0],
         r"\hline",
