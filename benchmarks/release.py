@@ -47,13 +47,15 @@ def _environment(tree: Path, cache: Path) -> dict[str, str]:
     return os.environ | quiet | {"PYTHONPATH": str(tree / "src"), "NUMBA_CACHE_DIR": str(cache)}
 
 
-def _python(tree: Path, scratch: Path, *arguments: str, folder: Path | None = None) -> tuple[float, str]:
+def _python(
+    tree: Path, scratch: Path, *arguments: str, folder: Path | None = None, check: bool = True
+) -> tuple[float, str]:
     started = time.perf_counter()
     done = subprocess.run(
         [sys.executable, *arguments],
         cwd=folder or scratch,
         env=_environment(tree, scratch),
-        check=True,
+        check=check,
         capture_output=True,
         text=True,
     )
@@ -94,13 +96,20 @@ def _coded_link(tree: Path, scratch: Path) -> tuple[float, float]:
     return seconds, json.loads((folder / "result.json").read_text())["link"]["delivered_sum_rate"]
 
 
+def _tested(tree: Path, scratch: Path) -> tuple[float, str]:
+    """Return the time and the counts. The release's tests meet today's installation, so a few may fail."""
+    tests = ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal", "-p", "no:cacheprovider"]
+    seconds, printed = _python(tree, scratch, *tests, folder=tree, check=False)
+    for failure in re.findall(r"^(?:FAILED|ERROR) .*", printed, re.M):
+        print(f"{tree.name}: {failure}", flush=True)
+    return seconds, ", ".join(re.findall(r"\d+ (?:passed|failed|error)", printed.splitlines()[-1]))
+
+
 def long_waits() -> Iterator[Row]:
     """The tests come first, so they meet an empty compile cache, as in a fresh clone."""
     with _both_trees() as (scratch, trees):
-        tests = ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal", "-p", "no:cacheprovider"]
-        now, before = (_python(tree, scratch, *tests, folder=tree) for tree in trees)
-        counts = (re.findall(r"(\d+) passed", printed)[-1] for _, printed in (now, before))
-        yield _row("`make test`", now[0], before[0], "{} and {} tests".format(*counts))
+        now, before = (_tested(tree, scratch) for tree in trees)
+        yield _row("`make test`", now[0], before[0], f"now {now[1]}; the release {before[1]}")
         study = ["-c", "from lumishape.experiment._study import main; main()", "--out"]
         outs = [ROOT / "outputs" / time.strftime("paper-%Y%m%d-%H%M%S"), scratch / "paper"]
         times = [_python(tree, scratch, *study, str(out))[0] for tree, out in zip(trees, outs, strict=True)]
