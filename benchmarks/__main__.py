@@ -11,7 +11,7 @@ from benchmarks.pages import fill, markdown
 from lumishape.runtime._threads import thread_count
 
 BESIDE_RELEASE = ["Wait", "Now", f"Release {release.RELEASE}", "Faster", "Remarks"]
-ON_REQUEST = {"long"}  # it takes over an hour
+ON_REQUEST = {"long"}  # it takes 45 minutes
 TABLES = {
     "release": (BESIDE_RELEASE, [release.beside_release]),
     "long": (BESIDE_RELEASE, [release.long_waits]),

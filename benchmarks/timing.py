@@ -19,6 +19,8 @@ def median_seconds(work: Callable[[], object], repeats: int = 7, warm_up: bool =
 
 
 def duration(seconds: float) -> str:
+    if seconds >= 600:
+        return f"{seconds / 60:.1f} min"
     scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
     return f"{seconds * scale:.3g} {unit}"
 
