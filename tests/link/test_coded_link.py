@@ -101,6 +101,11 @@ def test_a_design_that_cannot_be_sent_says_what_to_set():
     assert user["information_rate"] == 0 and user["undelivered"].endswith("design with order=best shaping=uniform")
 
 
+def test_a_weak_undimmed_signal_gets_through_by_repeating_the_code():
+    (user,) = coded_rates(Problem([[1]], 2, -3.5), alone(0.5, 0.5), replace(CODED, frame_bits=2048))[0]
+    assert user["code_rate"] < 1 / 5 and 0.35 * user["exact_gmi"] < user["information_rate"] < user["exact_gmi"]
+
+
 def test_a_user_who_is_often_in_the_dark_is_told_so():
     def often_dark(H, room, count, rng):
         return H * (rng.random((count, 1, 1)) > 0.1)

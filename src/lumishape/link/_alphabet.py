@@ -81,8 +81,8 @@ class Alphabet:
         mirrored = np.abs(self.levels[:half] + self.levels[half:]).max() < 10 * COINCIDENT
         self.sendable = bool(not lopsided and (mirrored or not self.shaped))
 
-    def information_bits(self, repeated: bool = False) -> range:
-        """Return the values that the code's k can take. Uniform frames go lower if their bits may be `repeated`.
+    def information_bits(self) -> range:
+        """Return the values that the code's k can take. Uniform frames go below its lowest rate by repeating.
 
         The matcher's bits are information. Symbols that it leaves out are uniform, so they can be no more of the
         frame than leaves the rarest label its share.
@@ -92,6 +92,6 @@ class Alphabet:
         if self.shaped:
             uniform_symbols = int(self.P.min() * len(self.P) * self.length)
             lowest = max(lowest, (self.bits - 1) * (self.length - uniform_symbols))
-        elif repeated:
+        else:
             lowest = max(lowest // _MOST_REPEATS, _FEWEST_BITS)
         return range(lowest, int(HIGHEST_RATE * n) + 1)

@@ -51,8 +51,7 @@ class CodedUser:
             posteriors = self._posteriors(trial, problem.H[user] * problem.snr)
             self.alphabet = Alphabet(design, user, settings.frame_bits, posteriors)
             self.symbol_of = self.alphabet.symbols
-        # A dimmed lamp spends several bits of a label on making one level rare, so it needs very low code rates.
-        self.options = self.alphabet.information_bits(repeated=problem.dimming is not None)
+        self.options = self.alphabet.information_bits()
         self.P = self.P.copy()
         self.P[user] = np.bincount(self.symbol_of, self.alphabet.P, self.P.shape[1])
         self.detector_for = detectors_for(self.transmitter, self.P)
@@ -205,8 +204,8 @@ def _why_undelivered(user: CodedUser, gmi: float, usable: float) -> str:
         wanted = {"decoder": "bit", "order": "best"} | ({"shaping": "uniform"} if alphabet.shaped else {})
         unset = [f"{name}={value}" for name, value in wanted.items() if getattr(problem, name) != value]
     remedy = f"design with {' '.join(unset)}" if unset else "raise snr_db"
-    limit = "amplitude shaping allows" if alphabet.shaped else "the 5G code has"
+    limit = "amplitude shaping allows" if alphabet.shaped else "the 5G code reaches by repeating its bits"
     return (
-        f"the lowest code rate that {limit}, {lowest.code_rate:.2f}, still sends {lowest.rate:.2f} "
-        f"bit/symbol where its GMI is {gmi:.2f}; {remedy}"
+        f"the lowest code rate that {limit}, {lowest.code_rate:.2g}, still sends {lowest.rate:.2g} "
+        f"bit/symbol where its GMI is {gmi:.2g}; {remedy}"
     )

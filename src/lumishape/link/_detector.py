@@ -20,7 +20,7 @@ def _merged(levels: Array, masses: Array) -> tuple[Array, Array]:
     """Return the levels in rising order, with those that nearly coincide as one, and their probabilities."""
     cell = np.unique(np.rint(levels / _MERGED), return_inverse=True)[1]
     moments = np.bincount(cell, masses * levels)
-    totals: Any = np.bincount(cell, masses)
+    totals = np.bincount(cell, masses).astype(np.float64)  # a symbol that is never sent would give integers
     return moments[totals > 0] / totals[totals > 0], totals[totals > 0]
 
 
