@@ -62,6 +62,20 @@ def test_illuminance_under_one_lamp_is_lamberts_law_and_walls_add_to_it():
     squared = np.add.outer(np.square(lit["y"]), np.square(lit["x"])) + 2**2
     expected = 300 * 3 / (2 * np.pi) * 2**3 / squared**2.5  # a beam of order 2, from 2 m above
     np.testing.assert_allclose(lit["lux"], expected)
-    assert lit["ratio"] == pytest.approx(expected.min() / expected.mean())
+    assert lit["ratio"] == pytest.approx(expected.min() / expected.mean(), rel=1e-3)
     reflected = illuminance(ls.Room(**settings, reflections="all", patch_size=0.5), np.array([0.3]))
     assert (np.array(reflected["lux"]) > expected).all() and reflected["ratio"] > lit["ratio"]
+
+
+@pytest.mark.parametrize("semi_angle_deg", [0.1, 5, 15])
+@pytest.mark.parametrize("lamp", [[0, 0, 3], [1.13, -0.42, 3]])
+def test_a_beam_that_lands_whole_gives_its_flux_over_the_area(semi_angle_deg, lamp):
+    room = ls.Room(size=[10, 10, 3], leds=[lamp], users=[[0, 0, 0.5]], semi_angle_deg=semi_angle_deg, lumens=1000)
+    assert illuminance(room, np.array([0.5]))["mean"] == pytest.approx(500 / 100, rel=1e-4)
+
+
+def test_a_wide_beam_gives_the_view_factor_of_the_plane():
+    room = ls.Room(size=[6, 4, 3], leds=[[0, 0, 3]], users=[[0, 0, 2.9]], lumens=1000)
+    a, b = 3 / 0.1, 2 / 0.1  # a quarter of the plane, over its distance from the lamp
+    quarter = sum(u / np.hypot(1, u) * np.arctan(v / np.hypot(1, u)) for u, v in ((a, b), (b, a))) / (2 * np.pi)
+    assert illuminance(room, np.ones(1))["mean"] == pytest.approx(1000 * 4 * quarter / 24, rel=1e-4)

@@ -96,14 +96,22 @@ def direct_power(patches: Patches, leds: Array, led_normals: Array, order: float
     density = sum(irradiance(leds, led_normals, layer, patches.normals, order) for layer in points)
     power = np.asarray(density * patches.areas[:, None] / len(points))
     # A near or narrow beam can fall between those points, so the patches that it floods count its rays instead.
-    share = (np.arange(_BEAM_RAYS) + 0.5) / _BEAM_RAYS
-    beam = _spiral(np.sqrt(1 - share ** (2 / (order + 1))))
+    beam = beam_rays(order, _BEAM_RAYS)
     for n, (led, frame) in enumerate(zip(leds, frames(led_normals), strict=True)):
         hit = _first_hits(patches, led[None], (beam @ frame)[None])[0]
         counted = np.bincount(hit, minlength=len(power)) / _BEAM_RAYS
         flooded = np.maximum(counted, power[:, n]) > 0.02
         power[flooded, n] = counted[flooded]
     return power
+
+
+def beam_rays(order: float, count: int) -> Array:
+    """Return unit vectors around the z axis that each carry an equal share of a Lambertian beam.
+
+    The share outside the angle φ is cos^(m + 1)(φ).
+    """
+    share = (np.arange(count) + 0.5) / count
+    return _spiral(np.sqrt(1 - share ** (2 / (order + 1))))
 
 
 def _spiral(sines: Array) -> Array:
