@@ -188,3 +188,14 @@ def test_the_link_and_the_worst_case_meet_only_channels_that_are_scored():
     assert evaluate(problem, DESIGN)["worst_found_sum_rate"] == pytest.approx(min(sums), abs=1e-6)
     users = simulate_link(problem, DESIGN, LinkSettings(block_length=16, max_blocks=20))["users"]
     assert min(sums) <= sum(user["exact_mi"] for user in users) <= max(sums)
+
+
+def test_draws_of_a_room_follow_a_channel_that_is_not_the_rooms_own():
+    factors = np.array([[0.5, 0.9, 1.2, 0.7], [0.3, 1.0, 0.6, 2.0]])
+    measured = ROOM.gains() * factors + 1e-8 * (ROOM.gains() == 0)
+    barely = Problem(measured, 4, 62, room=ROOM, error=ErrorModel(tilt_deg=0.01))
+    np.testing.assert_allclose(barely.draw_channels(50, np.random.default_rng(0)), [measured] * 50, rtol=1e-3)
+    moving = Problem(ROOM, 4, 62, error=ErrorModel(distance=0.8, body=True))
+    halved = replace(moving, H=moving.H / 2)
+    whole, half = (each.draw_channels(50, np.random.default_rng(0)) for each in (moving, halved))
+    np.testing.assert_allclose(half, whole / 2)

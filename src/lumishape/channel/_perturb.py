@@ -37,14 +37,28 @@ def perturb(
     if model.law is not None:
         centre = _own_draws(own_law(model.law), H, room, users, len(variates), rng)
     elif room is not None and model.moves:
-        centre = scene_gains(
-            room, model, draw_scene(room, model, room.users if users is None else users, uniform[..., 1:])
-        )
+        scene = draw_scene(room, model, room.users if users is None else users, uniform[..., 1:])
+        centre = scene_gains(room, model, scene)
+        if users is None:
+            centre = _following(H, room.gains(), centre)
     radius = alpha * np.linalg.norm(H, axis=-1, keepdims=True)
     if model.shape == "ball":
         radius = radius * uniform[..., :1] ** (1 / leds)
     channels = centre + radius * direction / np.linalg.norm(direction, axis=-1, keepdims=True)
     return np.maximum(channels, 0.0) if model.clip else channels
+
+
+def _following(H: Array, modelled: Array, moved: Array) -> Array:
+    """Return what becomes of H when the room's gains change from `modelled` [K, N] to `moved` [D, K, N].
+
+    H may be measured or scaled, so each of its gains changes by the factor that the room's does. Where the room has
+    no gain, H keeps its own, and light that appears there is scaled like the rest of that user's.
+    """
+    lit = modelled > 0
+    norms = np.linalg.norm(modelled, axis=1, keepdims=True)
+    by_user = np.divide(np.linalg.norm(H, axis=1, keepdims=True), norms, out=np.ones_like(norms), where=norms > 0)
+    factors = np.divide(H, modelled, out=np.broadcast_to(by_user, H.shape).copy(), where=lit)
+    return np.asarray(factors * moved + np.where(lit, 0.0, H))
 
 
 def own_law(law: Any) -> Any:
