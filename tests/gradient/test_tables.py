@@ -93,3 +93,15 @@ def test_the_shortest_search_keeps_the_linear_rate_and_the_classics_lie_between(
 def test_what_a_table_cannot_take_is_refused(choices, settings, cause):
     with pytest.raises(InputError, match=cause):
         Gradient(**settings).solve(Problem(Room(), **{"transmitter": "nonlinear"} | choices))
+
+
+@pytest.mark.parametrize("precoding", ["clipped", "thp"])
+def test_a_classic_precoder_says_whether_it_converged_and_how_sure_it_is(precoding):
+    problem = Problem(Room(), 4, 60, transmitter="nonlinear")
+    hurried = Gradient(precoding=precoding, iterations=1, starts=4).solve(problem)
+    assert hurried.status == "iteration limit" and not hurried.details["search_sure"]
+    usual = Gradient(precoding=precoding).solve(problem)
+    assert (
+        usual.status == "converged"
+        and 1 <= usual.details["search_attempts_at_best"] <= usual.details["search_attempts"]
+    )

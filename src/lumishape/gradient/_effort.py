@@ -18,7 +18,7 @@ ITERATIONS = 2000  # of the last climb
 LARGE_TABLE = 1024  # combinations, beyond which a round is dear
 _MANY_USERS = 16  # likewise
 _MILD_REACH = 20  # σ; users with unlike channels have few optima up to here
-_AGREEING, _AGREEING_IF_RUGGED = 3, 5  # attempts. Among many optima, a poor one can still draw several
+AGREEING, _AGREEING_IF_RUGGED = 3, 5  # attempts. Among many optima, a poor one can still draw several
 _MOST_ATTEMPTS, _MOST_ATTEMPTS_IF_RUGGED = 16, 12
 _ATTEMPTS_TIMES_CUBED_USERS = 10_000  # at most, as an attempt's cost grows with about that cube
 
@@ -89,7 +89,7 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     if problem.uncertain:
         rules = rules._replace(starts=min(rules.starts, 16), iterations=75, leaders=6)
         attempts = math.ceil(attempts / 2)
-    return Effort(rules, _AGREEING, attempts)
+    return Effort(rules, AGREEING, attempts)
 
 
 def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
@@ -106,12 +106,12 @@ def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
 def _for_tables(problem: Problem) -> Effort:
     rules = Rules(starts=24, patience=1, iterations=150, leaders=8, finishers=1 / 6, fresh=1 / 4)
     if problem.uncertain:
-        return Effort(rules._replace(starts=16, iterations=60, leaders=6), _AGREEING, attempts=6)
+        return Effort(rules._replace(starts=16, iterations=60, leaders=6), AGREEING, attempts=6)
     large = combination_count(problem) > LARGE_TABLE
     if problem.dimming is not None:  # a climb is several
-        return Effort(rules._replace(starts=16), _AGREEING, attempts=3 if large else 4, rugged=not large)
+        return Effort(rules._replace(starts=16), AGREEING, attempts=3 if large else 4, rugged=not large)
     if large:
-        return Effort(rules, _AGREEING, attempts=3)
+        return Effort(rules, AGREEING, attempts=3)
     if problem.K > 2:
         rules = rules._replace(starts=40)
     return Effort(rules, _AGREEING_IF_RUGGED, _MOST_ATTEMPTS_IF_RUGGED, rugged=True)

@@ -7,16 +7,16 @@ tables/ has the last two for nonlinear transmitters.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from lumishape.channel import variate_count
 from lumishape.gradient._effort import ITERATIONS, Plan
 from lumishape.gradient._linear import LinearSolver
-from lumishape.gradient._numbering import in_standard_order
-from lumishape.gradient._peak import AnyPoint
 from lumishape.gradient._solver import Solver
-from lumishape.gradient.tables._classic import solve_classic
+from lumishape.gradient._standard_form import in_standard_form
+from lumishape.gradient.tables._classic import ClassicSolver
 from lumishape.gradient.tables._solver import TableSolver, check_table_size
 from lumishape.precoding import require_zero_forcing
 from lumishape.problem import (
@@ -31,14 +31,12 @@ from lumishape.problem import (
     steady_of,
     stream_count,
     user_weights,
-    without_error,
 )
 from lumishape.rates import require_bounded
 from lumishape.runtime import MAX_BYTES, InputError, check_choice, check_instance, check_integer, check_number
-from lumishape.transmitter import TableTransmitter, dimmed
+from lumishape.transmitter import dimmed
 
 _CLASSIC = ("clipped", "thp")
-_LEVEL_DIGITS = 12  # to which d and 1 - (1 - d) agree
 _TAIL_DRAWS = 0.4  # of `draws`, that the tail of an outage design should hold
 _MOST_OUTAGE_FACTOR = 32  # on `draws`, however small the tail
 
@@ -116,31 +114,23 @@ class Gradient(FullMethod):
 
     def solve(self, problem: Problem) -> Solution:
         self.check_problem(problem)
-        ordered, restored = in_standard_order(problem)
-        solution = self._solve_dim(ordered)
+        standard, restored = in_standard_form(problem)
+        solution = self._best_single(standard) if self.precoding == "single" else self._best(standard)
         return replace(solution, design=restored(solution.design))
 
-    def _solve_dim(self, problem: Problem) -> Solution:
-        if problem.dimming is not None:
-            # A bright lamp is a dim one upside down. Solving only the dim one gives both the same rate.
-            levels = np.full(problem.N, problem.dimming)
-            dim = levels.round(_LEVEL_DIGITS)
-            bright = (1 - levels).round(_LEVEL_DIGITS)
-            if (bright.sum(), *bright) < (dim.sum(), *dim):
-                solution = self._solve(replace(problem, dimming=bright))
-                return replace(solution, design=_upside_down(solution.design))
-            problem = replace(problem, dimming=dim)
-        return self._solve(problem)
-
-    def _solve(self, problem: Problem) -> Solution:
-        if self.precoding == "single":
-            return self._best_single(problem)
+    def _solver(self, problem: Problem) -> Solver[Any]:
         plan = _plan(self, problem)
         if self.precoding in _CLASSIC:
-            return solve_classic(problem, TableSolver(problem, plan), folded=self.precoding == "thp")
+            return ClassicSolver(problem, plan, folded=self.precoding == "thp")
         if problem.transmitter == "nonlinear":
-            return _solution(TableSolver(problem, plan), problem)
-        return _solution(LinearSolver(problem, plan), problem)
+            return TableSolver(problem, plan)
+        return LinearSolver(problem, plan)
+
+    def _best(self, problem: Problem) -> Solution:
+        solver = self._solver(problem)
+        answer = solver.solve(problem)
+        history = [{"step": step, score_name(problem): value} for step, value in enumerate(answer.progress)]
+        return Solution(solver.design(problem, answer.leaders[0]), answer.status, history, details=dict(answer.details))
 
     def _best_single(self, problem: Problem) -> Solution:
         """The best that time sharing can do for a weighted sum is to give all the time to one user."""
@@ -159,27 +149,11 @@ class Gradient(FullMethod):
         """Return the optimum without error; of several, the best under error for each receiver."""
         # With no less than the usual effort: a search that was cut short would flatter the robust design.
         default = Gradient(precoding="general" if self.precoding == "single" else self.precoding, effort=self.effort)
-        if problem.transmitter == "nonlinear":
-            table = default.solve(without_error(problem)).design
-            return table, table
-        ordered, restored = in_standard_order(problem)
-        solver = LinearSolver(ordered, _plan(default, ordered))
-        informed = solver.design(ordered, solver.best_tie(ordered, fixed=False))
-        fixed = solver.design(ordered, solver.best_tie(ordered, fixed=True))
+        standard, restored = in_standard_form(problem)
+        solver = default._solver(standard)
+        informed = solver.design(standard, solver.best_tie(standard))
+        fixed = solver.design(standard, solver.for_fixed_receiver().best_tie(standard))
         return restored(informed), restored(fixed)
-
-
-def _upside_down(design: Design) -> Design:
-    """Return the design that sends -x in place of x."""
-    if isinstance(design.nonlinear, TableTransmitter):
-        return replace(design, nonlinear=TableTransmitter(-design.nonlinear.X))
-    return replace(design, W=-linear_transmitter(design).W, bias=-design.bias)
-
-
-def _solution(solver: Solver[AnyPoint], problem: Problem) -> Solution:
-    answer = solver.solve(problem)
-    history = [{"step": step, score_name(problem): value} for step, value in enumerate(answer.progress)]
-    return Solution(solver.design(problem, answer.leaders[0]), answer.status, history, details=dict(answer.details))
 
 
 def _plan(method: Gradient, problem: Problem) -> Plan:

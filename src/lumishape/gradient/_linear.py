@@ -22,13 +22,12 @@ from lumishape.precoding import (
     neighbour,
     obstacle,
 )
-from lumishape.problem import Design, Problem, signal_reach, stream_count, without_error
+from lumishape.problem import Design, Problem, signal_reach, stream_count
 from lumishape.rates import decoding_for, require_bounded
 from lumishape.runtime import Stream, generator
 
 _CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joint": ("pcs", "geometric")}
 _CROSSING = 0.3  # the share of children that have two parents
-TIED = 1e-4  # bit
 # Weights of the rates under error, while ties are broken. The first moves far, and may leave the optimum.
 _NUDGES = 3e-2, 3e-3
 
@@ -95,40 +94,21 @@ class LinearSolver(Solver[Point]):
     def reported(self, problem: Problem, rough: bool) -> Landscape:
         return Landscape(problem, problem.H[None] * problem.snr, self.nulls, rough=rough)
 
-    def drawn(self, problem: Problem, sampling: Sampling, typical: Point) -> Landscape:
-        return self._drawn(problem, sampling, typical, self.plan.fixed)
+    def drawn(self, problem: Problem, sampling: Sampling, typical: Point, estimate_share: float = 0.0) -> Landscape:
+        noise_draws = max(self.plan.draws, sampling.draws) if self.plan.fixed else None
+        return drawn_landscape(
+            problem, sampling, typical, noise_draws=noise_draws, nulls=self.nulls, estimate_share=estimate_share
+        )
 
     def design(self, problem: Problem, peak: Peak[Point]) -> Design:
         return finished_design(problem, peak.point, peak.outcome.shares)
 
-    def best_tie(self, problem: Problem, fixed: bool) -> Peak[Point]:
-        """Return the optimum without error that does best under the problem's error, for one receiver."""
-        plain = without_error(problem)
-        leaders = self.solve(plain).leaders
-        least = leaders[0].value - TIED
-        tied = [peak.point.copy() for peak in leaders if peak.value >= least]
-        for point in tied:
+    def slid(self, problem: Problem, ties: list[Point]) -> list[Point]:
+        points = [point.copy() for point in ties]
+        for point in points:
             point.W[~problem.H.any(axis=0)] = 0.0  # an LED that nobody sees can only add error
-
-        # Each tie slides along its optimum, to where the error hurts least.
-        on_average = replace(problem, objective=plain.objective)
-        slid: list[Point] = []
+        typical = points[0]
         for nudge in _NUDGES:
-            nudged = self._drawn(on_average, Sampling(128, Stream.TRAINING, 2), tied[0], fixed, 1 - nudge)
-            slid += [peak.point for peak in climb_all(nudged, slid[-len(tied) :] or tied, 60, 1e-10)]
-        exact = self.reported(plain, rough=False)
-        candidates = [peak for peak in map(exact.score, tied + slid) if peak.value >= least] or leaders[:1]
-
-        if problem.objective == "outage" and not fixed:  # a tail needs more draws
-            judge = self._drawn(problem, Sampling(2048, Stream.VALIDATION, 1), tied[0], fixed)
-        else:
-            judge = self._drawn(on_average, Sampling(256, Stream.VALIDATION, 1), tied[0], fixed)
-        return max(candidates, key=lambda peak: judge.score(peak.point).value)
-
-    def _drawn(
-        self, problem: Problem, sampling: Sampling, typical: Point, fixed: bool, estimate_share: float = 0.0
-    ) -> Landscape:
-        noise_draws = max(self.plan.draws, sampling.draws) if fixed else None
-        return drawn_landscape(
-            problem, sampling, typical, noise_draws=noise_draws, nulls=self.nulls, estimate_share=estimate_share
-        )
+            nudged = self.drawn(problem, Sampling(128, Stream.TRAINING, 2), typical, estimate_share=1 - nudge)
+            points += [peak.point for peak in climb_all(nudged, points[-len(ties) :], 60, 1e-10)]
+        return points

@@ -1,9 +1,10 @@
 """One problem, after the simpler ones that it contains. _linear.py and tables/_solver.py say what a point is."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lumishape.runtime import Stream, generator, threaded_map
 
 _FINAL_TOLERANCE = 1e-9
 _CONTENDING = 0.01  # relative; a longer climb could close a gap this wide
+TIED = 1e-4  # bit
 _KEPT = 4  # leaders of a solved problem, for harder ones to start from
 
 # Under error a climb costs as much as its draws. So each attempt has a few of its own, and its best peaks get more.
@@ -84,6 +86,32 @@ class Solver(ABC, Generic[AnyPoint]):
     @abstractmethod
     def design(self, problem: Problem, peak: Peak[AnyPoint]) -> Design: ...
 
+    @abstractmethod
+    def slid(self, problem: Problem, ties: list[AnyPoint]) -> list[AnyPoint]:
+        """Return points along these optima of the reported channel, where the problem's error hurts less."""
+
+    def for_fixed_receiver(self) -> Self:
+        """Return a solver that shares this one's answers, for problems without error."""
+        other = copy.copy(self)
+        other.plan = self.plan._replace(fixed=True)
+        return other
+
+    def best_tie(self, problem: Problem) -> Peak[AnyPoint]:
+        """Return the optimum without error that does best under the problem's error, for the plan's receiver."""
+        plain = without_error(problem)
+        leaders = self.solve(plain).leaders
+        least = leaders[0].value - TIED
+        tied = [peak.point for peak in leaders if peak.value >= least]
+        on_average = replace(problem, objective=plain.objective)
+        exact = self.reported(plain, rough=False)
+        candidates = [peak for peak in map(exact.score, self.slid(on_average, tied) + tied) if peak.value >= least]
+
+        if problem.objective == "outage" and not self.plan.fixed:  # a tail needs more draws
+            judge = self.drawn(problem, Sampling(2048, Stream.VALIDATION, 1), tied[0])
+        else:
+            judge = self.drawn(on_average, Sampling(256, Stream.VALIDATION, 1), tied[0])
+        return max(candidates or leaders[:1], key=lambda peak: judge.score(peak.point).value)
+
     def solve(self, problem: Problem) -> Answer[AnyPoint]:
         if problem.objective == "outage" and not problem.uncertain:
             problem = without_error(problem)
@@ -92,6 +120,9 @@ class Solver(ABC, Generic[AnyPoint]):
             search = self._under_error if problem.uncertain else self._without_error
             self.answers[key] = search(problem, effort_for(problem, self.plan))
         return self.answers[key]
+
+    def best_design(self, problem: Problem) -> Design:
+        return self.design(problem, self.solve(problem).leaders[0])
 
     def known(self, problem: Problem) -> list[AnyPoint]:
         """Return the simpler problems' optima. One whose ceiling another has already reached is not worth solving."""
@@ -124,7 +155,7 @@ class Solver(ABC, Generic[AnyPoint]):
         others = [leader.point for leader in search.leaders[len(polished) : _KEPT]] + known
         leaders = distinct(exact, [*polished, *map(exact.score, others)], _KEPT)
         progress = [first.value, *search.attempts[0].progress, *search.progress[1:], leaders[0].value]
-        return Answer(leaders, progress, _status(leaders[0]), search.details())
+        return Answer(leaders, progress, status_of(leaders[0]), search.details())
 
     def _under_error(self, problem: Problem, effort: Effort) -> Answer[AnyPoint]:
         nonrobust = [peak.point for peak in self.solve(without_error(problem)).leaders]
@@ -158,7 +189,7 @@ class Solver(ABC, Generic[AnyPoint]):
         """Let unseen draws choose. The first of the `rivals` is the non-robust design, so overfitting cannot harm."""
         draws = UNSEEN_FACTOR * self.plan.draws
         best = max(finalists, key=lambda peak: peak.value)
-        status = _status(best)
+        status = status_of(best)
         if problem.objective == "max_min" or self.plan.fixed:
             # Both gain from more draws: a minimum balances its users on these only, and a fixed receiver needs added
             # noise where they are sparse.
@@ -189,5 +220,5 @@ def _contenders(leaders: Sequence[Peak[AnyPoint]], gap: float) -> list[Peak[AnyP
     return [peak for peak in leaders if peak.value >= best - gap * abs(best)]
 
 
-def _status(peak: Peak[AnyPoint]) -> str:
+def status_of(peak: Peak[AnyPoint]) -> str:
     return "converged" if peak.converged else "iteration limit"

@@ -275,6 +275,12 @@ def without_error(problem: Problem) -> Problem:
     return replace(problem, alpha=0.0, error=ErrorModel(), objective=objective)
 
 
+def linear_counterpart(problem: Problem) -> Problem:
+    """Return the problem for a precoder with every other freedom of a table, which places its levels at will."""
+    shaping = "joint" if shapes_probabilities(problem) else "geometric"
+    return replace(problem, transmitter="linear", shaping=shaping)
+
+
 def combination_count(problem: Problem) -> int:
     """Return how many combinations of symbols a nonlinear transmitter has to map."""
     return int(int(allowed_orders(problem)[-1]) ** problem.K)

@@ -1,21 +1,19 @@
 """The solver for tables. Its first point is the best linear design, so it never loses to that."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from lumishape.gradient._effort import Plan
 from lumishape.gradient._linear import LinearSolver
 from lumishape.gradient._peak import Peak, Sampling
-from lumishape.gradient._race import Sources
+from lumishape.gradient._race import Sources, climb_all
 from lumishape.gradient._solver import UNSEEN_FACTOR, Solver, smaller_orders
+from lumishape.gradient.tables._drawn import SLIDE_ITERATIONS, SLIDE_TOLERANCE, drawn_tables, fading_error
 from lumishape.gradient.tables._landscape import TableLandscape
-from lumishape.precoding.tables import Table, TableStarts, masses_in, neighbouring_table, table_design, table_of
-from lumishape.problem import Design, Problem, blocked_drives, combination_count, design_channels
-from lumishape.rates import extra_noise
+from lumishape.precoding.tables import Table, TableStarts, neighbouring_table, table_design, table_of
+from lumishape.problem import Design, Problem, combination_count, linear_counterpart
 from lumishape.runtime import MAX_BYTES, MAX_TABLE, InputError
-from lumishape.transmitter import reach_of_drives
 
 
 def check_table_size(problem: Problem, draws: int) -> None:
@@ -34,11 +32,7 @@ class TableSolver(Solver[Table]):
     def __init__(self, problem: Problem, plan: Plan) -> None:
         super().__init__(plan)
         # A short search for the table must not shorten that for the design which it has to beat.
-        self.linear = LinearSolver(problem, plan.unhurried())
-
-    def linear_design(self, problem: Problem) -> Design:
-        linear = replace(problem, transmitter="linear")
-        return self.linear.design(linear, self.linear.solve(linear).leaders[0])
+        self.linear = LinearSolver(problem, plan.unhurried()._replace(shaping=linear_counterpart(problem).shaping))
 
     def simpler(self, problem: Problem) -> Iterator[Problem]:
         return smaller_orders(problem)
@@ -47,7 +41,7 @@ class TableSolver(Solver[Table]):
         return point  # a table holds only the symbols that are in play
 
     def first_point(self, problem: Problem) -> Table:
-        return table_of(problem, self.linear_design(problem))
+        return table_of(problem, self.linear.best_design(linear_counterpart(problem)))
 
     def known(self, problem: Problem) -> list[Table]:
         robust_linear = [self.first_point(problem)] if problem.uncertain else []
@@ -67,16 +61,12 @@ class TableSolver(Solver[Table]):
         return TableLandscape(problem, problem.H[None] * problem.snr, rough=rough)
 
     def drawn(self, problem: Problem, sampling: Sampling, typical: Table) -> TableLandscape:
-        """A fixed receiver's added noise keeps the draws from being told apart."""
-        channels = design_channels(problem, *sampling) * problem.snr
-        if self.plan.fixed:
-            drives = typical.X.reshape(-1, problem.N) - blocked_drives(problem)
-            masses = masses_in(typical)
-            errors = channels - problem.H * problem.snr
-            spread = np.sqrt((errors @ (drives.T * masses @ drives) * errors).sum(axis=2).mean(axis=0))
-            draws = max(self.plan.draws, sampling.draws)
-            channels = channels / extra_noise(reach_of_drives(channels).max(axis=0), spread, draws)[:, None]
-        return TableLandscape(problem, channels, fixed=self.plan.fixed, rough=True)
+        return drawn_tables(problem, sampling, typical, self.plan)
+
+    def slid(self, problem: Problem, ties: list[Table]) -> list[Table]:
+        for landscape in fading_error(problem, ties[0], self.plan):
+            ties = [peak.point for peak in climb_all(landscape, ties, SLIDE_ITERATIONS, SLIDE_TOLERANCE)]
+        return ties
 
     def design(self, problem: Problem, peak: Peak[Table]) -> Design:
         return table_design(problem, peak.point)

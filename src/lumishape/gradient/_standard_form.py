@@ -1,4 +1,4 @@
-"""One numbering of users and LEDs for the solver, so that its answer does not depend on how they were listed."""
+"""One form of each problem for the solver, so that its answer does not depend on how the problem was put."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,8 +9,32 @@ import numpy as np
 from lumishape.problem import Design, Problem, blocked_drives, linear_transmitter, user_weights
 from lumishape.transmitter import TableTransmitter
 
+_LEVEL_DIGITS = 12  # to which d and 1 - (1 - d) agree
+Restore = Callable[[Design], Design]
 
-def in_standard_order(problem: Problem) -> tuple[Problem, Callable[[Design], Design]]:
+
+def in_standard_form(problem: Problem) -> tuple[Problem, Restore]:
+    """Return an equivalent problem, and what takes its designs back to the given one."""
+    ordered, renumbered = _in_standard_order(problem)
+    if problem.dimming is None:
+        return ordered, renumbered
+    # A bright lamp is a dim one upside down. Solving only the dim one gives both the same rate.
+    levels = np.full(problem.N, ordered.dimming)
+    given = levels.round(_LEVEL_DIGITS)
+    mirrored = (1 - levels).round(_LEVEL_DIGITS)
+    if (mirrored.sum(), *mirrored) < (given.sum(), *given):
+        return replace(ordered, dimming=mirrored), lambda design: renumbered(_upside_down(design))
+    return replace(ordered, dimming=given), renumbered
+
+
+def _upside_down(design: Design) -> Design:
+    """Return the design that sends -x in place of x."""
+    if isinstance(design.nonlinear, TableTransmitter):
+        return replace(design, nonlinear=TableTransmitter(-design.nonlinear.X))
+    return replace(design, W=-linear_transmitter(design).W, bias=-design.bias)
+
+
+def _in_standard_order(problem: Problem) -> tuple[Problem, Restore]:
     """Return the problem with its users and LEDs sorted by their gains, and what takes a design back to the given one.
 
     Recorded channels and a user's own law of error know the given numbering, so they keep it.
