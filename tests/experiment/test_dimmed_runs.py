@@ -4,11 +4,8 @@ from commands import result_of
 
 import lumishape as ls
 from lumishape.channel._illuminance import illuminance
-from lumishape.evaluation._evaluator import score
-from lumishape.experiment._practice import beside_practice
 from lumishape.link._settings import LinkSettings
 from lumishape.link._simulation import simulate_link
-from lumishape.problem._draws import Draws
 
 SHORT_FRAMES = LinkSettings(code="ldpc", frame_bits=1024, frames=100, max_blocks=4)
 
@@ -24,13 +21,6 @@ def test_a_dimmed_run_beats_practice_and_its_link_and_export_keep_the_level(tmp_
     np.testing.assert_allclose(np.load(tmp_path / "run/design.npz")["drive"].mean(axis=1), 0.1, atol=2e-3)
     again = result_of("evaluate", tmp_path / "again", f"ckpt={tmp_path / 'run'}", "channel.lumens=5000")
     assert again["metrics"]["sum_rate"] == pytest.approx(metrics["sum_rate"]) and again["illuminance"]["mean"] > 0
-
-
-@pytest.mark.parametrize(("M", "snr_db", "shaping"), [(3, 65, "pcs"), (4, 60, "geometric")])
-def test_half_the_peak_gains_nothing_over_practice(M, snr_db, shaping):
-    problem = ls.Problem(ls.Room(), M, snr_db, shaping=shaping, dimming=0.5)
-    own = score(ls.Gradient().solve(problem).design, Draws(problem))
-    assert abs(beside_practice(own, problem, Draws(problem), ls.Gradient()).metrics["dimming_gain"]) < 0.005
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ JOB = "transmitter=nonlinear", "M=4", "snr_db=62"
 def test_a_table_is_saved_compared_exported_sent_drawn_and_scored_without_torch(tmp_path, monkeypatch):
     folder = tmp_path / "runs/table"
     saved = result_of("train", folder, *JOB, "method=gradient", "export=true", "link.enabled=true")
-    linear = ls.Problem(ls.Room(), 4, 62)
+    linear = ls.Problem(ls.Room(), 4, 62, shaping="joint")
     best_linear = ls.evaluate(linear, ls.Gradient().solve(linear).design)["sum_rate"]
     assert saved["metrics"]["linear_gain"] == pytest.approx(saved["metrics"]["sum_rate"] - best_linear, abs=1e-9)
     assert saved["W"] is None and all(user["mi_agrees"] for user in saved["link"]["users"])

@@ -1,4 +1,3 @@
-from ._comparison import beside_linear, compared, gain_name, led_by_objective
 from ._coverage import CoverageSettings, check_coverage, coverage_map
 from ._errors import jackknife, standard_error, without_each
 from ._evaluator import Score, check_fit, evaluate, objective_metric, score
@@ -10,18 +9,14 @@ __all__ = [
     "CoverageSettings",
     "Score",
     "WalkSettings",
-    "beside_linear",
     "check_coverage",
     "check_fit",
     "check_walk",
-    "compared",
     "coverage_map",
     "drawn_rates",
     "evaluate",
     "follow_walk",
-    "gain_name",
     "jackknife",
-    "led_by_objective",
     "objective_metric",
     "own_score",
     "score",

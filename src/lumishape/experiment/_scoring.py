@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import platform
 import sys
 from collections import Counter
@@ -15,11 +14,9 @@ import numpy as np
 from lumishape import __version__
 from lumishape.bounds import certified
 from lumishape.channel import illuminance, recording_of
-from lumishape.evaluation import Score, beside_linear, compared, led_by_objective, score
+from lumishape.evaluation import Score, score
 from lumishape.experiment._placements import averaged
-from lumishape.experiment._practice import beside_practice
 from lumishape.experiment._settings import Settings
-from lumishape.gradient import Gradient
 from lumishape.problem import (
     Design,
     Draws,
@@ -32,6 +29,7 @@ from lumishape.problem import (
     timed_solution,
 )
 from lumishape.results import Placement, Result, run_record
+from lumishape.rivals import Comparison, beside_rivals, led_by_objective
 from lumishape.runtime import InputError, ProgressBar, compile_seconds
 
 _LEAST_BOUND = 1e-4  # bit; a share of less would show only the evaluator's rounding
@@ -54,8 +52,8 @@ def designed_and_scored(
                     show_progress=show,
                 )
             solution, seconds = timed_solution(method, problem, job, compile_seconds)
-            linear = _linear_rival(settings, problem)
-            scores.append(_scored(settings, method, problem, solution, linear))
+            scored, linear = _scored(settings, method, problem, solution)
+            scores.append(scored)
             if method.any_channel and solution.model is not None:  # trained once, for every placement
                 method = completed(solution.model)
             solutions.append(replace(solution, model=None) if solutions else solution)
@@ -109,42 +107,21 @@ def _mean(values: Sequence[float | None]) -> float:
     return known[0] if len(set(known)) == 1 else sum(known) / len(known)
 
 
-def _as_made(settings: Settings, problem: Problem) -> Problem:
-    """Return the problem at the A/σ that the run's design was made for."""
-    return problem if settings.made_at_db is None else replace(problem, snr_db=settings.made_at_db)
-
-
-def _rival_solver(settings: Settings, problem: Problem) -> Gradient:
-    """It searches as long as the run did, or the longer search would count as a gain."""
+def _comparison(settings: Settings, problem: Problem, draws: Draws) -> Comparison:
+    designed = problem if settings.made_at_db is None else replace(problem, snr_db=settings.made_at_db)
     method = settings.record.get("method", {})
     effort = method.get("effort") if method.get("_target_") == "lumishape.Gradient" else None
-    return Gradient(receiver="fixed" if settings.fixed and problem.objective != "outage" else "informed", effort=effort)
-
-
-def _linear_rival(settings: Settings, problem: Problem) -> Design | None:
-    if problem.transmitter == "linear" or not settings.scoring.compare:
-        return None
-    return _rival_solver(settings, problem).solve(replace(_as_made(settings, problem), transmitter="linear")).design
+    return Comparison(designed, draws, settings.fixed and problem.objective != "outage", effort)
 
 
 def _scored(
-    settings: Settings, method: FullMethod, problem: Problem, solution: Solution, linear: Design | None
-) -> Score:
+    settings: Settings, method: FullMethod, problem: Problem, solution: Solution
+) -> tuple[Score, Design | None]:
     options, under_error = settings.scoring, replace(problem, alpha=settings.scored.alpha, error=settings.scored.error)
     draws = Draws(under_error, options.eval_draws, options.eval_sampler)
-    scored = score(solution.design, draws)
-    if linear:
-        scored = beside_linear(scored, linear, draws, settings.fixed)
-    if options.compare and problem.dimming is not None:
-        scored = beside_practice(scored, _as_made(settings, problem), draws, _rival_solver(settings, problem))
-    if options.compare and under_error.uncertain:
-        made_for = _as_made(settings, under_error)
-        try:
-            scored = compared(
-                scored, settings.method.nonrobust_designs(made_for) or Gradient().nonrobust_designs(made_for), draws
-            )
-        except InputError as error:
-            logging.getLogger("lumishape").warning(f"warning: there is no non-robust design to compare with: {error}")
+    scored, linear = score(solution.design, draws), None
+    if options.compare:
+        scored, linear = beside_rivals(scored, _comparison(settings, problem, draws), settings.method)
     offers: FullMethod = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
     extra = dict(offers.extra_metrics(under_error, solution, draws))
     if options.certify:
@@ -155,7 +132,7 @@ def _scored(
     if clashes:
         name = min(clashes)
         raise InputError(f"the method reports {name}, which is the evaluator's to compute; give it another name")
-    return Score(scored.metrics | extra, scored.replicates)
+    return Score(scored.metrics | extra, scored.replicates), linear
 
 
 def _name_of_draws(settings: Settings) -> str:

@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from lumishape.evaluation import led_by_objective, objective_metric
+from lumishape.evaluation import objective_metric
 from lumishape.problem import Design, transmitter_of
 from lumishape.report._names import objective_words
 from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, dotted, read_result
+from lumishape.rivals import led_by_objective
 from lumishape.runtime import InputError, whole_number
 
 # Keys that do not change a design or its rates.

@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from lumishape.evaluation import gain_name, led_by_objective
 from lumishape.report._names import value_text
 from lumishape.report._runs import Run, is_number, objective_metrics, varied_keys, varying_keys
 from lumishape.results import Result
+from lumishape.rivals import gain_name, led_by_objective
 
 Table = list[list[Any]]  # the first row is the header
 

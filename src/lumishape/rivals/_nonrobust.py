@@ -1,0 +1,18 @@
+"""What robustness bought: the gain over the optimum without error."""
+
+from lumishape.evaluation import Score, objective_metric, score
+from lumishape.problem import Design, Draws
+from lumishape.rivals._names import gain_name
+from lumishape.rivals._paired import Estimate, with_estimates
+
+
+def beside_nonrobust(own: Score, designs: tuple[Design, Design], draws: Draws) -> Score:
+    """Return the score with the non-robust designs' rates, one per receiver, and the gains over them."""
+    estimates = {}
+    for design, receiver, kind in zip(designs, ("informed", "fixed"), ("mean", "fixed"), strict=True):
+        other = score(design, draws, (receiver,))
+        for name in (f"{kind}_sum_rate", objective_metric(draws.problem, kind == "fixed")):
+            if name in other.replicates:
+                rival = estimates[f"nonrobust_{name}"] = Estimate.of(other, name)
+                estimates[gain_name(name)] = Estimate.of(own, name).less(rival)
+    return with_estimates(own, estimates)

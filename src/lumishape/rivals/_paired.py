@@ -1,0 +1,77 @@
+"""The one comparison: a design less its rival on the same draws, so that the draws' luck cancels."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lumishape.evaluation import Score, objective_metric, score, standard_error
+from lumishape.gradient import Gradient
+from lumishape.problem import Design, Draws, Problem
+from lumishape.runtime import Array
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+    replicates: Array  # one for each group of draws; the value alone if it is exact
+
+    @classmethod
+    def of(cls, scored: Score, metric: str) -> "Estimate":
+        value = scored.metrics[metric]
+        return cls(value, scored.metrics[f"{metric}_se"], np.array(scored.replicates.get(metric, [value])))
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(factor * self.value, factor * self.error, factor * self.replicates)
+
+    def less(self, other: "Estimate") -> "Estimate":
+        differences = self.replicates - other.replicates
+        return Estimate(self.value - other.value, standard_error(differences), differences)
+
+
+def with_estimates(own: Score, estimates: dict[str, Estimate]) -> Score:
+    metrics, replicates = dict(own.metrics), dict(own.replicates)
+    for name, estimate in estimates.items():
+        metrics |= {name: float(estimate.value), f"{name}_se": float(estimate.error)}
+        if len(estimate.replicates) > 1:
+            replicates[name] = estimate.replicates.tolist()
+    return Score(metrics, replicates)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The terms on which a run meets its rivals.
+
+    Args:
+        designed: the problem as the run's design was made for it, with that A/σ and that error.
+        draws: on which the run and its rivals are scored.
+        fixed: whether the objective is the fixed receiver's.
+        effort: of the run's own search. A rival gets the same, or the longer search would count as a gain.
+    """
+
+    designed: Problem
+    draws: Draws
+    fixed: bool = False
+    effort: float | None = None
+
+    @property
+    def receiver(self) -> str:
+        return "fixed" if self.fixed else "informed"
+
+    @property
+    def metric(self) -> str:
+        return objective_metric(self.draws.problem, self.fixed)
+
+    def best_design(self, problem: Problem) -> Design:
+        return Gradient(receiver=self.receiver, effort=self.effort).solve(problem).design
+
+    def objective_of(self, design: Design) -> Estimate:
+        return Estimate.of(score(design, self.draws, (self.receiver,)), self.metric)
+
+    def gain(self, own: Score, rival: Estimate) -> Estimate:
+        return Estimate.of(own, self.metric).less(rival)
+
+    def at_level(self, dimming: float) -> "Comparison":
+        """Return the same comparison for lamps with another mean light."""
+        draws = replace(self.draws, problem=replace(self.draws.problem, dimming=dimming))
+        return replace(self, designed=replace(self.designed, dimming=dimming), draws=draws)

@@ -1,0 +1,66 @@
+"""What a design for dimming bought: the gain over how dimmed lamps send today."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lumishape.evaluation import Score
+from lumishape.problem import Design, Problem, allowed_orders, combination_count, linear_transmitter, steady_of
+from lumishape.rivals._names import UNDIMMED
+from lumishape.rivals._paired import Comparison, Estimate, with_estimates
+from lumishape.runtime import MAX_TABLE, MIN_SNR_DB, Array
+from lumishape.transmitter import TableTransmitter
+
+_HALF = 0.5  # the level at which the mean drive is 0, so that a design can be scaled around any other
+
+
+def beside_undimmed(own: Score, comparison: Comparison) -> Score:
+    """Return the score with the objectives of two uses of an undimmed design, and the gain over the better one.
+
+    One has its swing cut to fit. The other sends at full swing, for as much of the time as the level allows.
+    """
+    steady = steady_of(comparison.designed)
+    assert steady is not None
+    swings = 1 - np.abs(steady)  # the symmetric ones that fit, as shares of the full one
+    undimmed = comparison.at_level(_HALF)
+    cut = _best(map(comparison.objective_of, _cut_designs(comparison, steady, swings)))
+    full = _best(undimmed.objective_of(undimmed.best_design(each)) for each in _variants(undimmed.designed))
+    part_time = full.times(swings.min())
+    gain = comparison.gain(own, _best([cut, part_time]))
+    return with_estimates(own, {UNDIMMED.gain: gain, "swing_cut_rate": cut, "part_time_rate": part_time})
+
+
+def _best(estimates: Iterable[Estimate]) -> Estimate:
+    return max(estimates, key=lambda estimate: estimate.value)
+
+
+def _variants(problem: Problem) -> Iterator[Problem]:
+    """Yield a plain precoder with the best orders, and the run's own choices where that does not contain them."""
+    plain = replace(problem, transmitter="linear", access="linear", order="best")
+    yield plain
+    if problem.transmitter == "nonlinear" and combination_count(problem) <= MAX_TABLE:
+        yield problem
+    elif problem.access != "linear" or not set(allowed_orders(problem)) <= set(allowed_orders(plain)):
+        yield replace(problem, transmitter="linear")
+
+
+def _cut_designs(comparison: Comparison, steady: Array, swings: Array) -> Iterator[Design]:
+    designed = comparison.designed
+    widest = swings.max()
+    snr_db = max(designed.snr_db + 10 * math.log10(widest), MIN_SNR_DB)
+    weaker = replace(designed, H=designed.H * (swings / widest), snr_db=snr_db, dimming=_HALF)
+    for problem in _variants(weaker):
+        yield _cut(comparison.best_design(problem), steady, swings)
+    if designed.uncertain and np.ptp(swings) > 1e-9:
+        # Scaling the LEDs unequally bends the error too. Uniform PAM is symmetric, so it needs no scaling.
+        for problem in _variants(replace(designed, transmitter="linear", shaping="uniform")):
+            yield comparison.best_design(problem)
+
+
+def _cut(design: Design, steady: Array, swings: Array) -> Design:
+    """Return the design that sends steady + swings·x in place of x."""
+    if isinstance(design.nonlinear, TableTransmitter):
+        return replace(design, nonlinear=TableTransmitter(steady + swings * design.nonlinear.X))
+    return replace(design, W=swings[:, None] * linear_transmitter(design).W, bias=steady + swings * design.bias)

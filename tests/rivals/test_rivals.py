@@ -1,0 +1,65 @@
+"""A rival has every freedom but the one under study."""
+
+from dataclasses import replace
+
+import pytest
+
+from lumishape import Gradient, Problem, Room, evaluate
+from lumishape.evaluation import score
+from lumishape.problem import Draws, without_error
+from lumishape.rivals import Comparison, beside_rivals
+
+
+def gains(problem):
+    draws = Draws(problem, 256)
+    return beside_rivals(score(Gradient().solve(problem).design, draws), Comparison(problem, draws), Gradient())[0][0]
+
+
+def rate(problem):
+    return evaluate(problem, Gradient().solve(problem).design)["sum_rate"]
+
+
+def test_a_table_gains_nothing_by_merely_using_fewer_levels():
+    problem = Problem(Room(), 8, 55, shaping="uniform", transmitter="nonlinear")
+    found = gains(problem)
+    assert found["linear_rate"] == pytest.approx(rate(replace(problem, transmitter="linear", order="best")), abs=1e-4)
+    assert abs(found["linear_gain"]) < 1e-3
+
+
+def test_a_table_for_one_user_gains_nothing():
+    # With one user every LED sends the same, so a precoder with free levels can do all that a table does.
+    for shaping in ("uniform", "pcs"):
+        assert abs(gains(Problem([[1, 0.5]], 4, 3.5, shaping=shaping, transmitter="nonlinear"))["linear_gain"]) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("M", "snr_db", "choices"),
+    [
+        (3, 65, {}),
+        (4, 60, {"shaping": "geometric"}),
+        (2, 60, {"access": "rsma"}),
+        (3, 60, {"transmitter": "nonlinear"}),
+    ],
+)
+def test_half_the_peak_gains_nothing_over_undimmed_designs(M, snr_db, choices):
+    assert abs(gains(Problem(Room(), M, snr_db, dimming=0.5, **choices))["dimming_gain"]) < 0.005
+
+
+def test_more_freedom_never_weakens_the_undimmed_rival():
+    problem = Problem(Room(), 4, 60, dimming=[0.1, 0.3, 0.2, 0.3])
+    plain, split = gains(problem), gains(replace(problem, access="rsma"))
+    scaled = Problem(problem.H * 2 * problem.dimming, 4, 60)
+    assert plain["swing_cut_rate"] == pytest.approx(rate(scaled), abs=2e-3)
+    assert all(split[name] >= plain[name] - 1e-9 for name in ("swing_cut_rate", "part_time_rate"))
+
+
+def test_of_tables_that_tie_the_rival_is_the_best_under_error():
+    problem = Problem(Room(), 4, 60, alpha=0.3, transmitter="nonlinear")
+    rivals, others = [], []
+    for seed in range(2):
+        seeded = replace(problem, seed=seed)
+        rivals.append(evaluate(problem, Gradient().nonrobust_designs(seeded)[0], 512))
+        others.append(evaluate(problem, Gradient().solve(without_error(seeded)).design, 512))
+    assert all(each["sum_rate"] == pytest.approx(others[0]["sum_rate"], abs=1e-4) for each in rivals + others)
+    assert rivals[0]["mean_sum_rate"] == pytest.approx(rivals[1]["mean_sum_rate"], abs=3e-4)
+    assert rivals[0]["mean_sum_rate"] > max(each["mean_sum_rate"] for each in others)
