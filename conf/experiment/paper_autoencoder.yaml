@@ -1,5 +1,5 @@
 # @package _global_
-# The autoencoder as the paper describes it, with none of our additions.
+# The autoencoder as the paper describes it; docs/autoencoder.md lists what we had to add.
 defaults:
   - paper_estimator
   - _self_

@@ -71,6 +71,20 @@ def test_only_the_score_function_gradient_is_unbiased():
     assert (score - exact).abs().max() < 0.008 and (straight - exact).abs().max() > 0.05
 
 
+def test_no_straight_through_gradient_passes_through_the_labels():
+    # With no signal, only the entropy depends on the PMF, however much the demodulator likes one symbol.
+    logits = torch.tensor([[[0.5, -0.3, 0.1]]], dtype=torch.float64, requires_grad=True)
+    log_P, liking = logits.log_softmax(-1), torch.tensor([-9.0, -0.1, -3.0]).double()
+    levels = torch.linspace(-1, 1, 3).double().expand(1, 1, 3)
+    received = Reception(
+        torch.zeros(1, 1, 1, 1).double(), torch.arange(1), log_P, levels, lambda y: liking + 0 * y[..., None]
+    )
+    bound = sampled_bound(received, 100, 1.0, torch.Generator().manual_seed(0))
+    (slope,) = torch.autograd.grad(bound.sum(), logits, retain_graph=True)
+    (of_entropy,) = torch.autograd.grad(-(log_P.exp() * log_P).sum() / np.log(2), logits)
+    np.testing.assert_allclose(slope, of_entropy, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     "settings", [{"init": "zf"}, {"init": "zf", "estimator": "sampled", "batch_size": 500, "steps": 600}]
 )

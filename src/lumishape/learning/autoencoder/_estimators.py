@@ -80,11 +80,13 @@ def sampled_bound(received: Reception, samples: int, temperature: float | None, 
     noise = torch.randn((B, T, D * per_draw), generator=generator).to(G)
     perturbed = log_P[:, :, None] - (-uniform.log()).log()
     one_hot = torch.zeros_like(perturbed).scatter_(-1, perturbed.argmax(-1, keepdim=True), 1.0)
+    selector = one_hot
     if temperature is not None:  # the same values, with the softmax's gradient
         soft = (perturbed / temperature).softmax(-1)
-        one_hot = one_hot + soft - soft.detach()
-    sent = (one_hot * amplitudes[:, :, None]).sum(-1).view(B, S, D, per_draw)
+        selector = one_hot + soft - soft.detach()
+    sent = (selector * amplitudes[:, :, None]).sum(-1).view(B, S, D, per_draw)
     y = torch.einsum("bdki,bidn->bkdn", G, sent).flatten(2) + noise
+    # A label is a constant. Its gradient would be log q of symbols that were never sent, which squeezes the PMF.
     log_q = (one_hot[:, own] * demodulate(y)).sum(-1)
     if temperature is not None:
         return (log_q.mean(-1) - (log_P.exp() * log_P).sum(-1)[:, own]) / math.log(2)
