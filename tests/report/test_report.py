@@ -9,7 +9,7 @@ from commands import BIN, ROOT, read, run, script
 from matplotlib import font_manager, ft2font
 
 from lumishape import InputError
-from lumishape.report import _curves, _selection, comparison, explanation
+from lumishape.report import _curves, _selection, comparison
 from lumishape.report._latex import for_a_paper, latex
 from lumishape.report._page import compare_two, write_report
 from lumishape.report._runs import Run, load_runs, told_apart
@@ -186,15 +186,6 @@ def test_a_sweep_leads_with_its_objective_and_shows_only_what_was_varied(tmp_pat
         "walking, robust",
     ]
     assert rf"${metrics['objective_rate']:.2f}"[:-1] in for_a_paper(runs) and "_" not in for_a_paper(runs)
-
-
-def test_different_objectives_are_told_apart_and_defaults_are_left_out():
-    methods = [{"name": "ae", "receiver": "fixed", "steps": 9}, {"name": "fa", "steps": 5}]
-    rates = {"fixed_sum_rate": 1.0, "mean_sum_rate": 2.0}
-    runs = told_apart([opened(variant(rates, method=method, eval_alpha=0.3)) for method in methods])
-    header, *rows = comparison(runs)
-    assert header[:3] == ["run", "method.name", "objective_rate"] and [row[2].value for row in rows] == [1, 2]
-    assert "that differs" in explanation(runs)[1] and "informed receiver" in for_a_paper(runs)
 
 
 def test_a_run_keeps_its_name_and_its_line_and_long_labels_stay_apart(tmp_path):

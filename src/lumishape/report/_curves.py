@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,25 +16,28 @@ from lumishape.report._runs import (
     Run,
     grouped,
     is_number,
+    measures,
+    named_keys,
     needed_keys,
     objective_metrics,
     values_of,
     varied_keys,
     varying_keys,
 )
+from lumishape.report._seeds import SEEDS, Measure, pooled
 from lumishape.report._style import RATE, canvas, legend, look, wrapped
+from lumishape.rivals import RIVALS
 
 _FITS = 34  # letters along a panel's height
-_LABEL_WIDTH = 26
-_SEEDS = ("seed", "channel.seed")
+_LABEL_WIDTH, _TITLE_WIDTH = 26, 44
 _LEVELS: dict[str, tuple[str, dict[str, Any]]] = {
     "capacity_upper_bound": ("Bound on every scheme", {"color": "black", "linestyle": "-"}),
     "swing_cut_rate": ("Swing cut to fit", {"color": "0.45", "linestyle": "--"}),
     "part_time_rate": ("Full swing, part of the time", {"color": "0.45", "linestyle": ":"}),
 }
 _ON_THE_REPORTED_CHANNEL = ("sum_rate", "bitwise_sum_rate")
+_OWN_MEASURE = ("objective_rate", "receiver_sum_rate", *(rival.gain for rival in RIVALS))
 _SAME_LEVEL = 0.01  # relative
-Measure = Callable[[Run], tuple[Any, float]]  # a value and its standard error
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Layout:
 def layout(runs: Sequence[Run]) -> Layout:
     hints = runs[0].study
     wanted = {*varied_keys(runs), hints.get("x"), *(hints.get("panels") or [])}
-    keys = [key for key in varying_keys(runs) if key in wanted and key not in _SEEDS]
+    keys = [key for key in varying_keys(runs) if key in wanted and key not in SEEDS]
     numeric = [key for key in keys if all(is_number(run.settings.get(key)) for run in runs)]
     likely = ("snr_db", "eval_alpha", "alpha", "num_users")
     x = max(numeric, key=lambda key: (len(values_of(runs, key)), key in likely), default=None)
@@ -68,16 +71,6 @@ def layout(runs: Sequence[Run]) -> Layout:
     ):
         panels = [series.pop()]
     return Layout(x, panels, series)
-
-
-def _pooled(runs: Sequence[Run], measure: Measure) -> tuple[float, float]:
-    values = [pair for pair in map(measure, runs) if is_number(pair[0])]
-    if not values:
-        return math.nan, 0.0
-    means, errors = np.array(values, dtype=float).T
-    if len(grouped(runs, _SEEDS)) > 1 and len(means) > 1:
-        return float(means.mean()), float(means.std(ddof=1) / math.sqrt(len(means)))
-    return float(means.mean()), float(errors.max())
 
 
 def _draw_levels(axes: Axes, runs: Sequence[Run], plan: Layout, levels: Sequence[str]) -> dict[str, Any]:
@@ -112,19 +105,26 @@ def _look_of(key: tuple[Any, ...], order: list[tuple[Any, ...]], plan: Layout) -
     return look(order.index(run_key)) | {"linestyle": (0, (1, 1)), "linewidth": 0.7, "marker": "x"}
 
 
+def _shared_conditions(runs: Sequence[Run]) -> str:
+    """Return what all the runs were designed for or scored under, where those two differ."""
+    keys, varied = named_keys(runs), varied_keys(runs)
+    return phrase(keys, [None if key in varied else runs[0].settings.get(key) for key in keys])
+
+
 def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False, levels: Sequence[str] = ()) -> Figure:
     plan = layout(runs)
     order = list(grouped(runs, plan.series))
+    conditions = _shared_conditions(runs)
     if plan.x is None:
         labels = [wrapped(phrase(plan.series, key) or "run", _LABEL_WIDTH) for key in order]
         figure, (axes,) = canvas(height=0.8 + 0.14 * len(order) * (1 + max(label.count("\n") for label in labels) + 1))
         for index, (key, group) in enumerate(grouped(runs, plan.series).items()):
-            value, error = _pooled(group, measure)
+            value, error = pooled(group, measure)
             axes.errorbar(
                 [value], [index], xerr=[error], capsize=2, **_look_of(key, order, plan) | {"linestyle": "none"}
             )
         axes.set_yticks(range(len(order)), labels)
-        axes.set(xlabel=wrapped(name, _FITS), ylim=(len(order) - 0.5, -0.5))
+        axes.set(xlabel=wrapped(name, _FITS), ylim=(len(order) - 0.5, -0.5), title=wrapped(conditions, _LABEL_WIDTH))
         axes.xaxis.set_major_locator(MaxNLocator(4))
         legend(figure, _draw_levels(axes, runs, plan, levels))
         return figure
@@ -132,7 +132,7 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
     figure, all_axes = canvas(len(panels))
     for axes, (panel, members) in zip(all_axes, panels.items(), strict=True):
         for key, series in grouped(members, plan.series).items():
-            points = sorted((x, *_pooled(group, measure)) for (x,), group in grouped(series, [plan.x]).items())
+            points = sorted((x, *pooled(group, measure)) for (x,), group in grouped(series, [plan.x]).items())
             xs, ys, errors = np.array(points).T
             ys = np.where(ys > 0, ys, np.nan) if log else ys
             bars = errors if errors.any() else None
@@ -141,7 +141,8 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
             ).lines[0]
         entries |= _draw_levels(axes, members, plan, levels)
         upright = name if len(name) <= _FITS else name.replace(f" ({RATE})", f"\n({RATE})")
-        axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=upright, title=phrase(plan.panels, panel))
+        title = "\n".join(filter(None, [phrase(plan.panels, panel), wrapped(conditions, _TITLE_WIDTH)]))
+        axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=upright, title=title)
         if all(isinstance(value, int) for value in values_of(members, plan.x)):
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
         if log:
@@ -154,12 +155,9 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
 
 
 def default_metrics(runs: Sequence[Run]) -> list[str]:
-    """Return the objective, under its own name if the runs share one, and then the others."""
+    """Return each objective under its own name, and then the others."""
     others = ["mean_sum_rate", "fixed_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
-    # Without error, any receiver's rate is the sum rate.
-    objectives = {run.objective for run in runs if run.uncertain} or {run.objective for run in runs}
-    first = objectives.pop() if len(objectives) == 1 else "objective_rate"
-    return list(dict.fromkeys([first, *others, *objective_metrics(runs)]))
+    return list(dict.fromkeys([*measures(runs), *others, *objective_metrics(runs)]))
 
 
 def styles(runs: Sequence[Run]) -> dict[Run, int]:
@@ -194,6 +192,13 @@ def _beside_nonrobust(runs: Sequence[Run], metric: str) -> Sequence[Run]:
     ]
 
 
+def _by_measure(runs: Sequence[Run]) -> list[Run]:
+    """Mark each run with its objective: different quantities must not share a curve."""
+    leading = measures(runs)
+    own = [next(filter(run.is_led_by, [run.objective, *leading] if len(leading) > 1 else leading)) for run in runs]
+    return [run.marked(measure=METRICS.get(name, name).lower()) for run, name in zip(runs, own, strict=True)]
+
+
 def rates(runs: Sequence[Run], metric: str) -> Figure:
     def measure(run: Run) -> tuple[Any, float]:
         error = run.metric(f"{metric}_se")
@@ -201,8 +206,8 @@ def rates(runs: Sequence[Run], metric: str) -> Figure:
             error = run.metric("mean_sum_rate_se")
         return run.metric(metric), error or 0.0
 
-    if metric == "objective_rate":  # different quantities must not share a curve
-        runs = [run.marked(measure=METRICS.get(run.objective, run.objective).lower()) for run in runs]
+    if metric in _OWN_MEASURE:
+        runs = _by_measure(runs)
     unsaid = metric in ("min_user_rate", "weighted_sum_rate") and any(run.uncertain for run in runs)
     name = f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({RATE})"
     levels = []
@@ -248,6 +253,7 @@ def link(runs: Sequence[Run], quantity: str) -> Figure:
 
 def region(runs: Sequence[Run]) -> Figure:
     figure, (axes,) = canvas(height=3.0)
+    runs = _by_measure(runs)
     keys, entries = needed_keys(runs, [key for key in varied_keys(runs) if key != "weights"]), {}
     for index, (key, series) in enumerate(grouped(runs, keys).items()):
         pairs = (run.metric("fixed_user_rates" if run.fixed else "mean_user_rates") for run in series)

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from lumishape.channel import leaves_the_ball
+from lumishape.report._names import error_words
 from lumishape.report._runs import Run
 from lumishape.report._tables import measured
 from lumishape.results import Result
@@ -17,6 +19,7 @@ def describe(result: Result) -> str:
     return "\n".join(
         [
             *_answer(result),
+            *_conditions(result),
             *_rates(result),
             *_coverage(result),
             *_link(result.link or {}, result.metrics),
@@ -33,22 +36,50 @@ def _answer(result: Result) -> Iterator[str]:
     """Yield the objective and its gains. Where that is the plain sum rate, the line on the sum rate is the answer."""
     run = Run(Path(), result)
     show = partial(measured, run.metrics)
+    made_at = _made_at_db(result)
+    made = "" if made_at == result.scored.snr_db else f" for {made_at:g} dB"
     if run.objective == "sum_rate":
         yield _sum_rate(result)
     else:
         yield f"objective_rate {show('objective_rate')} bit/symbol: the {run.objective_words} ({run.objective})"
     if "objective_gain" in run.metrics:
-        rival = f"the solver's non-robust design, which gets {show('nonrobust_objective_rate')}"
+        rival = f"the solver's non-robust design{made}, which gets {show('nonrobust_objective_rate')}"
         yield f"objective_gain {show('objective_gain')} over {rival}"
     if "linear_gain" in run.metrics:
-        yield f"gain over the solver's best linear design: {show('linear_gain')}, on its {show('linear_rate')}"
+        yield f"gain over the solver's best linear design{made}: {show('linear_gain')}, on its {show('linear_rate')}"
     if "dimming_gain" in run.metrics:
         yield (
-            f"gain over today's dimming: {show('dimming_gain')}; a cut swing gets {show('swing_cut_rate')}, and a full "
-            f"one for part of the time {show('part_time_rate')}"
+            f"gain over today's dimming{made}: {show('dimming_gain')}; a cut swing gets {show('swing_cut_rate')}, "
+            f"and a full one for part of the time {show('part_time_rate')}"
         )
     if run.objective != "sum_rate":
         yield _sum_rate(result)
+
+
+def _made_at_db(result: Result) -> float:
+    made_at = Run(Path(), result).made_for("snr_db")
+    unmoved = made_at is None or math.isclose(made_at, result.scored.snr_db)
+    return result.scored.snr_db if unmoved else float(made_at)
+
+
+def _conditions(result: Result) -> Iterator[str]:
+    """Yield what the design was scored under, and what it was made for where that differs."""
+    designed, scored = result.problem, result.scored
+    differing = []
+    if _made_at_db(result) != scored.snr_db:
+        differing.append(f"{_made_at_db(result):g} dB")
+    if error_words(designed) != error_words(scored):
+        differing.append(error_words(designed))
+    own_receiver = result.config.get("method", {}).get("receiver")
+    if result.config.get("receiver") and own_receiver not in (None, result.config["receiver"]):
+        differing.append(f"the {own_receiver} receiver")
+    made_for = f"; designed for {' and '.join(differing)}" if differing else ""
+    yield f"scored at A/σ = {scored.snr_db:g} dB with {error_words(scored)}{made_for}"
+
+    new_law = any(key.startswith("eval_error") for key in result.overrides) and leaves_the_ball(scored.error)
+    if new_law and scored.alpha and "eval_alpha" not in result.overrides:
+        key = "alpha" if "ckpt" in result.config else "eval_alpha"
+        yield f"the run's ball of alpha={scored.alpha:g} stays on top of the new law; add {key}=0 to drop it"
 
 
 def _sum_rate(result: Result) -> str:

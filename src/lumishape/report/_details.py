@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from lumishape.channel import Room
 from lumishape.evaluation import objective_metric
 from lumishape.problem import Design, score_name
-from lumishape.report._names import level_axis, stream_name
+from lumishape.report._names import level_axis, objective_words, stream_name
 from lumishape.report._style import COLOURS, RATE, canvas, legend, look, wrapped
 from lumishape.results import Result
 
@@ -94,13 +94,14 @@ def curve_name(result: Result) -> str | None:
 
 
 def convergence(results: Named, styles: Mapping[str, int]) -> Figure:
-    """One panel for each kind of step, since a generation and a training step differ in scale."""
-    kinds: dict[tuple[str, bool], list[tuple[int, str]]] = {}
+    """One panel for each measure and kind of step, since a generation and a training step differ in scale."""
+    kinds: dict[tuple[str, bool, str], list[tuple[int, str]]] = {}
     for name, result in results.items():
-        kinds.setdefault((str(curve_name(result)), "loss" in result.history[-1]), []).append((styles[name], name))
+        kind = str(curve_name(result)), "loss" in result.history[-1], _curve_measure(result)
+        kinds.setdefault(kind, []).append((styles[name], name))
     figure, all_axes = canvas(len(kinds))
     entries: dict[str, Any] = {}
-    for axes, ((key, learned), curves) in zip(all_axes, kinds.items(), strict=True):
+    for axes, ((key, learned, measure), curves) in zip(all_axes, kinds.items(), strict=True):
         for index, name in curves:
             steps, values = np.array([(entry["step"], entry[key]) for entry in results[name].history if key in entry]).T
             (entries[name],) = axes.plot(steps, values, markevery=max(1, len(steps) // 15), **look(index))
@@ -110,12 +111,21 @@ def convergence(results: Named, styles: Mapping[str, int]) -> Figure:
                 )
         quantity = "Sum rate" if key == "sum_rate" else "Objective"
         axes.set(
+            title=wrapped(measure, 44) if key == "objective" else "",
             xlabel="Training step" if learned else "Generation or iteration",
             ylabel=f"{f'Validation {quantity.lower()}' if learned else quantity} ({RATE})",
         )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     legend(figure, entries)
     return figure
+
+
+def _curve_measure(result: Result) -> str:
+    """Say what a curve of the objective holds. A method without a receiver designs for the reported channel."""
+    receiver = result.config.get("method", {}).get("receiver")
+    if curve_name(result) != "objective" or receiver is None:
+        return ""
+    return objective_words(result.problem, receiver == "fixed").capitalize()
 
 
 def _nonrobust_level(result: Result) -> float | None:

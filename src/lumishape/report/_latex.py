@@ -4,32 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from lumishape.report._names import AXES, METRICS, phrase, value_text
-from lumishape.report._runs import Run, is_number, varied_keys
-from lumishape.report._tables import LEAST_ERROR, Measured, Table, any_has, measured
+from lumishape.report._latex_text import as_text
+from lumishape.report._names import AXES, phrase, value_text
+from lumishape.report._runs import Run, is_number, measures, named_keys
+from lumishape.report._seeds import SEEDS, by_settings, seed_count
+from lumishape.report._tables import LEAST_ERROR, Column, Measured, Table, any_has, measure_words
+from lumishape.rivals import RIVALS
 
-_ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # or the line break before it would take it for an option
-    "*": "{*}",
-    ",": r",\allowbreak{}",  # a list of positions has no spaces
-    "α": r"$\alpha$",
-    "σ": r"$\sigma$",
-    "…": r"\ldots{}",
-    "\n": " ",
-    "\r": " ",
-}
-_GAINS = {
-    "linear_gain": "Gain over linear",
-    "dimming_gain": "Gain over usual dimming",
-    "objective_gain": "Gain over non-robust",
-}
-_MOST_GAINS = 2
+_MOST_NUMBERS = 3  # columns, beside the names
 _EXACT_DECIMALS, _MOST_DECIMALS = 3, 4
 _NUMBER_WIDTH = 0.28  # of the column, which holds +10.0000 ± 0.0000 in this type size
 _EXACT_WIDTH = 0.2  # likewise, for numbers without errors; it holds "(bit/symbol)"
@@ -56,7 +38,7 @@ def _cell(cell: Any) -> str:
         return number(cell)
     if is_number(cell):
         return f"${value_text(cell)}$"
-    return "".join(_ESCAPES.get(c, c) for c in str(cell))
+    return as_text(str(cell))
 
 
 def _column(width: float) -> str:
@@ -91,22 +73,40 @@ def latex(table: Table, names: int = 1) -> str:
 
 
 def for_a_paper(runs: Sequence[Run]) -> str:
-    """Return the comparison's lead: what was varied, the objective and its gains."""
-    keys = varied_keys(runs)
-    measures = [run.objective_words.replace(" under channel error, for the", ",") for run in runs]
-    heading = measures[0].capitalize()
-    if len(set(measures)) > 1:
-        heading = METRICS["objective_rate"]
-        keys.append("measure")
-        runs = [run.marked(measure=measure) for run, measure in zip(runs, measures, strict=True)]
-    gains = [name for name in _GAINS if any_has(runs, name)][:_MOST_GAINS]
+    """Return the comparison's lead: what was varied, and the objective with its gains, or else every objective.
+
+    Columns that do not fit go into a further tabular.
+    """
+    groups = by_settings(runs)
+    keys = [key for key in named_keys(runs) if len(groups) == len(runs) or key not in SEEDS]
     one_number = len(keys) == 1 and keys[0] in AXES
-    table: Table = [[AXES[keys[0]] if one_number else "Design", f"{heading} (bit/symbol)"]]
-    table[0] += [_GAINS[name] for name in gains]
-    for run in runs:
-        values = [run.settings.get(key) for key in keys]
-        name = values[0] if one_number else phrase(keys, values) or run.name
+    heading = AXES[keys[0]] if one_number else "Design"
+    counts = {seed_count(group) for group in groups}
+    if len(counts) == 1 and counts != {1}:
+        heading += f" (mean of {min(counts)} seeds)"
+    names = []
+    for group in groups:
+        values = [group[0].settings.get(key) for key in keys]
+        name = values[0] if one_number else phrase(keys, values) or group[0].name
         if name is None:
             name = "none"
-        table.append([name, *(measured(run.metrics, metric) for metric in ("objective_rate", *gains))])
-    return latex(table)
+        names.append(name if len(counts) == 1 else f"{value_text(name)} (seeds: {seed_count(group)})")
+
+    columns = _leading_columns(runs)
+    tabulars = []
+    for first in range(0, len(columns), _MOST_NUMBERS):
+        part = columns[first : first + _MOST_NUMBERS]
+        rows = [[name, *(column.cell(group) for column in part)] for name, group in zip(names, groups, strict=True)]
+        tabulars.append(latex([[heading, *(column.heading for column in part)], *rows]))
+    return "\n".join(tabulars)
+
+
+def _leading_columns(runs: Sequence[Run]) -> list[Column]:
+    columns = []
+    for metric in measures(runs):
+        words = measure_words(runs, metric).replace(" under channel error, for the", ",")
+        columns.append(Column(f"{words.capitalize()} (bit/symbol)", metric))
+    if len(columns) > 1:
+        return columns
+    gains = [Column(rival.heading, rival.gain) for rival in RIVALS if any_has(runs, rival.gain)]
+    return [columns[0]._replace(metric="objective_rate"), *gains]

@@ -1,9 +1,11 @@
 """How keys, values and metrics read in figures."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
+from lumishape.channel import ErrorModel
 from lumishape.problem import Design, Problem
 
 AXES = {
@@ -53,6 +55,7 @@ _PHRASES = {
     "design": "{}",
     "method.name": "{}",
     "method.precoding": "{}",
+    "receiver": "{} receiver",
     "method.receiver": "{} receiver",
     "method.generations": "{} generations",
     "transmitter": "{}",
@@ -72,6 +75,8 @@ _PHRASES = {
     "alpha": "α = {}",
     "eval_alpha": "scored at α = {}",
     "made_for.snr_db": "designed at {} dB",
+    "made_for.error": "designed for {}",
+    "scored_under": "scored under {}",
 }
 _LONGEST = 120  # characters of a value; figures wrap shorter ones
 
@@ -96,6 +101,34 @@ def objective_words(problem: Problem, fixed: bool) -> str:
     return f"{words} under channel error, for the {'fixed' if fixed else 'informed'} receiver"
 
 
+def law_words(error: ErrorModel) -> str:
+    """Name a law of error by the keys that it sets.
+
+    >>> law_words(ErrorModel(pose="sitting", body=True)), law_words(ErrorModel())
+    ('pose=sitting body=true', '')
+    """
+    words = []
+    for part in fields(error):
+        value = getattr(error, part.name)
+        if isinstance(value, Mapping):
+            value = value.get("_target_")
+        if value != part.default:
+            words.append(f"{part.name}={str(value).lower() if isinstance(value, bool) else value_text(value)}")
+    return " ".join(words)
+
+
+def error_words(problem: Problem) -> str:
+    """Name a problem's whole error.
+
+    >>> error_words(Problem([[1.0]], alpha=0.3)), error_words(Problem([[1.0]]))
+    ('alpha=0.3', 'no channel error')
+    """
+    if not problem.uncertain:
+        return "no channel error"
+    ball = f"alpha={problem.alpha:g}" if problem.alpha else ""
+    return f"{ball} {law_words(problem.error)}".strip()
+
+
 def value_text(value: Any) -> str:
     if value is None:
         return ""
@@ -108,13 +141,14 @@ def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
     >>> phrase(["method.name", "M", "seed"], ["fa", 8, 3])
     'fa, 8-PAM, seed = 3'
     """
+    forms = _PHRASES | ({"alpha": "designed for α = {}"} if "eval_alpha" in keys else {})
     parts = []
     for key, value in zip(keys, values, strict=True):
         if value is not None:
             text = "".join(c if c.isprintable() else " " for c in value_text(value))
             if len(text) > _LONGEST:  # the checksum keeps such values apart
                 text = f"{text[:40]}…{text[-40:]} #{zlib.crc32(text.encode(errors='replace')) % 2**16:04x}"
-            parts.append(_PHRASES[key].format(text) if key in _PHRASES else f"{key.removeprefix('channel.')} = {text}")
+            parts.append(forms[key].format(text) if key in forms else f"{key.removeprefix('channel.')} = {text}")
     return ", ".join(parts)
 
 

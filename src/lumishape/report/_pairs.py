@@ -1,14 +1,15 @@
 """Differences between runs that were scored on the same draws, in which the draws' luck cancels."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from lumishape.evaluation import standard_error
 from lumishape.report._latex import latex
 from lumishape.report._names import METRICS, phrase
-from lumishape.report._runs import Run, is_number, objective_metrics, told_apart, varied_keys
+from lumishape.report._runs import Run, is_number, measures, named_keys, objective_metrics, told_apart
+from lumishape.report._seeds import SEEDS, by_settings, names_of, pooled
 from lumishape.report._tables import Measured, Table
 from lumishape.runtime import InputError
 
@@ -19,27 +20,40 @@ def _metrics(runs: Sequence[Run]) -> list[str]:
     sampled = (
         ["mean_sum_rate", "fixed_sum_rate", "outage_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
     )
-    # The runs' own objectives compare only if they are one quantity.
-    shared = [runs[0].objective] if len({run.objective for run in runs}) == 1 else []
-    return list(dict.fromkeys([*shared, *sampled, *objective_metrics(runs)]))
+    return list(dict.fromkeys([*measures(runs), *sampled, *objective_metrics(runs)]))
 
 
-def _difference(run: Run, other: Run, name: str) -> Measured | str:
-    if not is_number(run.metric(name)) or not is_number(other.metric(name)):
-        return ""
-    mine, theirs = (each.result.replicates.get(name, [0.0]) for each in (run, other))
-    return Measured(run.metric(name) - other.metric(name), standard_error(np.subtract(mine, theirs)), True)
+def _difference(others: Mapping[Run, Run], name: str) -> Measured | str:
+    def less_its_other(run: Run) -> tuple[float | None, float]:
+        other = others[run]
+        if not is_number(run.metric(name)) or not is_number(other.metric(name)):
+            return None, 0.0
+        mine, theirs = (each.result.replicates.get(name, [0.0]) for each in (run, other))
+        return run.metric(name) - other.metric(name), standard_error(np.subtract(mine, theirs))
+
+    value, error = pooled(list(others), less_its_other)
+    return "" if np.isnan(value) else Measured(value, error, True)
 
 
 def _table(pairs: Sequence[tuple[Run, Run]], runs: Sequence[Run]) -> Table:
-    keys = varied_keys(runs)
+    """Pairs that differ only by seed make one row."""
+    groups = by_settings(runs)
+    group_of = {run: index for index, group in enumerate(groups) for run in group}
+    rows: dict[tuple[int, int], dict[Run, Run]] = {}
+    for run, other in pairs:
+        rows.setdefault((group_of[run], group_of[other]), {})[run] = other
+    averaged = len(groups) < len(runs)
+    keys = [key for key in named_keys(runs) if not (averaged and key in SEEDS)]
     metrics = _metrics(runs)
 
-    def name(run: Run) -> str:
-        return f"{run.name}: {phrase(keys, [run.settings.get(key) for key in keys])}".rstrip(": ")
+    def name(same: Sequence[Run]) -> str:
+        return f"{names_of(same)}: {phrase(keys, [same[0].settings.get(key) for key in keys])}".rstrip(": ")
 
-    rows = [[name(run), name(other), *(_difference(run, other, metric) for metric in metrics)] for run, other in pairs]
-    return [["run", "less run", *metrics], *rows]
+    table: Table = [["run", "less run", *metrics, *["seeds"] * averaged]]
+    for others in rows.values():
+        differences = (_difference(others, metric) for metric in metrics)
+        table.append([name(list(others)), name(list(others.values())), *differences, *[len(others)] * averaged])
+    return table
 
 
 def shared_draws(runs: Sequence[Run]) -> Table | None:

@@ -1,6 +1,7 @@
 """Finding results, and the config keys in which they differ."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any
 
 from lumishape.evaluation import objective_metric
 from lumishape.problem import Design, transmitter_of
-from lumishape.report._names import objective_words
+from lumishape.report._names import law_words, objective_words
 from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, dotted, read_result
 from lumishape.rivals import led_by_objective
 from lumishape.runtime import InputError, whole_number
@@ -34,6 +35,13 @@ _INCIDENTAL = (
 )
 _PROBLEM = ("M", "snr_db", "num_leds", "num_users", "channel.path", "measure")  # always named where they differ
 _PRESETS = ("experiment", "channel", "error", "eval_error")  # each sets many keys, and its name says more than they do
+_CONDITIONS = (
+    ("alpha", "eval_alpha"),
+    ("made_for.error", "scored_under"),
+    ("made_for.snr_db", "snr_db"),
+    ("made_for.outage_level", "outage_level"),
+)
+_LAWS = {"made_for.error": "error", "scored_under": "eval_error"}  # each sums up that group's keys
 _FIRST = (
     "label",
     "experiment",
@@ -45,6 +53,7 @@ _FIRST = (
     "access",
     "decoder",
     "order",
+    "receiver",
     "method.receiver",
     "M",
     "num_leds",
@@ -102,6 +111,15 @@ class Run:
     @property
     def objective_words(self) -> str:
         return objective_words(self.result.scored, self.fixed)
+
+    def is_led_by(self, metric: str) -> bool:
+        """Whether the metric is this run's objective. Without error, all receivers and all draws are alike."""
+        return self.objective == (metric if self.uncertain else re.sub("^(mean|fixed|outage)_", "", metric))
+
+    def made_for(self, key: str) -> Any:
+        """Return the value that the design was made for. A range model designs anew for each A/σ."""
+        made = None if self.settings.get("method.snr_range") else self.result.config.get(f"design_{key}")
+        return self.settings.get(key) if made is None else _rounded(made)
 
     def marked(self, **marks: Any) -> "Run":
         return replace(self, marks=self.marks | marks)
@@ -166,12 +184,10 @@ def told_apart(runs: list[Run]) -> list[Run]:
     """Mark runs whose settings hide a difference, so that a figure never averages them."""
     runs = _named(runs)
     for key in ("snr_db", "outage_level"):
-        # A range model designs anew for each A/σ.
-        made = [
-            None if run.settings.get("method.snr_range") else run.result.config.get(f"design_{key}") for run in runs
-        ]
-        if any(value not in (None, run.settings.get(key)) for run, value in zip(runs, made, strict=True)):
-            runs = _marked(runs, f"made_for.{key}", made)
+        if any(run.made_for(key) != run.settings.get(key) for run in runs):
+            runs = [run.marked(**{f"made_for.{key}": run.made_for(key)}) for run in runs]
+    if any(run.result.problem.error != run.result.scored.error for run in runs):
+        runs = [_with_laws(run) for run in runs]
     files = [
         (run.result.config.get("channel"), None if run.result.problem.room else run.result.problem.H.tolist())
         for run in runs
@@ -185,6 +201,11 @@ def told_apart(runs: list[Run]) -> list[Run]:
         study = run.study.get("name")
         designs.append(((study, [run.settings.get(key) for key in shown[study]]), _sent(run.result.design)))
     return _marked(runs, "variant", _versions(designs))
+
+
+def _with_laws(run: Run) -> Run:
+    laws = {"made_for.error": run.result.problem.error, "scored_under": run.result.scored.error}
+    return run.marked(**{key: law_words(law) or None for key, law in laws.items()})
 
 
 def _named(runs: list[Run]) -> list[Run]:
@@ -214,6 +235,15 @@ def _versions(pairs: list[tuple[Any, Any]]) -> list[int]:
         versions = seen.setdefault(json.dumps(name, sort_keys=True), {})
         numbers.append(versions.setdefault(json.dumps(content), len(versions) + 1))
     return numbers
+
+
+def measures(runs: Sequence[Run]) -> list[str]:
+    """Return the fewest metrics among which every run finds its objective."""
+    found: list[str] = []
+    for run in sorted(runs, key=lambda run: not run.uncertain):
+        if not any(map(run.is_led_by, found)):
+            found.append(run.objective)
+    return found
 
 
 def objective_metrics(runs: Sequence[Run]) -> list[str]:
@@ -283,3 +313,13 @@ def varied_keys(runs: Sequence[Run]) -> list[str]:
         if tells_apart and key not in _PROBLEM and not all(map(is_number, values_of(runs, key))):
             names.append(key)
     return varied
+
+
+def named_keys(runs: Sequence[Run]) -> list[str]:
+    """Return what was varied; and what the designs were made for and scored under, wherever those two differ."""
+    keys = varied_keys(runs)
+    presets = {key.partition(".")[0] for key in keys}
+    for made, scored in _CONDITIONS:
+        if any(made in run.settings and run.settings[made] != run.settings.get(scored) for run in runs):
+            keys += [key for key in (made, scored) if key not in keys and _LAWS.get(key) not in presets]
+    return [key for key in keys if any(run.settings.get(key) is not None for run in runs)]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lumishape.report import _curves, _details, _signals
 from lumishape.report._names import METRICS, phrase
-from lumishape.report._runs import Run, values_of, varied_keys
+from lumishape.report._runs import Run, named_keys, values_of
 from lumishape.runtime import near_miss
 
 Drawing = tuple[str, str, Callable[[], Figure]]  # a file name, a caption, and how to draw it
@@ -35,7 +35,7 @@ class _SideBySide:
     """Makes figures of single runs. A run has the same name and the same line in each."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
-        keys = varied_keys(runs)
+        keys = named_keys(runs)
         titles = [phrase(keys, [run.settings.get(key) for key in keys]) for run in runs]
         self.titles = {
             run: title if titles.count(title) == 1 else f"{title} (run {run.name})".strip()

@@ -3,22 +3,17 @@
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from lumishape.report._names import value_text
-from lumishape.report._runs import Run, is_number, objective_metrics, varied_keys, varying_keys
+from lumishape.report._names import METRICS, error_words, value_text
+from lumishape.report._runs import Run, is_number, measures, named_keys, objective_metrics, varied_keys, varying_keys
+from lumishape.report._seeds import SEEDS, by_settings, names_of, pooled, seed_count
 from lumishape.results import Result
-from lumishape.rivals import gain_name, led_by_objective
+from lumishape.rivals import NONROBUST, RIVALS, gain_name, led_by_objective
 
 Table = list[list[Any]]  # the first row is the header
 
-RIVALS = {
-    "objective_gain": "the non-robust design",
-    "linear_gain": "the best linear design",
-    "dimming_gain": "today's dimming",
-}
-LEADING = ("objective_rate", *RIVALS)
 LEAST_ERROR = 5e-5  # that four decimals can show
 _UNDER_ERROR = ["mean_sum_rate", "mean_gain", "fixed_sum_rate", "fixed_gain", "p05_sum_rate"]
 _LINK = (
@@ -57,27 +52,53 @@ def measured(values: Mapping[str, Any], name: str) -> Measured | str:
     )
 
 
-def comparison(runs: Sequence[Run]) -> Table:
-    """One row per run: what was varied, the objective and its gains, and then the other metrics."""
-    keys = varied_keys(runs)
-    metrics = list(LEADING)
-    if {run.objective for run in runs} != {"sum_rate"}:
-        metrics.append("sum_rate")
+class Column(NamedTuple):
+    """One metric. A gain is in each run's own objective, so its column takes only the runs that one `measure` leads."""
+
+    heading: str
+    metric: str
+    measure: str | None = None
+
+    def cell(self, runs: Sequence[Run]) -> Measured | str:
+        own = [run for run in runs if self.measure is None or run.is_led_by(self.measure)]
+        value, error = pooled(own, lambda run: (run.metric(self.metric), run.metric(f"{self.metric}_se") or 0.0))
+        return "" if math.isnan(value) else Measured(value, error, self.metric.endswith("_gain"))
+
+
+def _columns(runs: Sequence[Run]) -> list[Column]:
+    leading = measures(runs)
+    if len(leading) == 1:
+        columns = [Column(name, name) for name in ("objective_rate", *(rival.gain for rival in RIVALS))]
+    else:
+        columns = [Column(name, name) for name in (*leading, *map(gain_name, leading))]
+        gains = [rival.gain for rival in RIVALS if rival != NONROBUST]
+        columns += [Column(f"{gain}({name})", gain, name) for gain in gains for name in leading]
+    others = ["sum_rate"] if leading != ["sum_rate"] else []
     if any(run.uncertain for run in runs):
-        metrics += _UNDER_ERROR
-    metrics += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
-    metrics += ["one_pass_sum_rate", "capacity_upper_bound", "zf_upper_bound", "solve_seconds"]
-    metrics = [name for name in metrics if any_has(runs, name)]
+        others += _UNDER_ERROR
+    others += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
+    others += ["one_pass_sum_rate", "capacity_upper_bound", "zf_upper_bound", "solve_seconds"]
+    columns += [Column(name, name) for name in others]
+    return [column for column in dict.fromkeys(columns) if column.cell(runs)]
+
+
+def comparison(runs: Sequence[Run]) -> Table:
+    """One row per setting: what was varied, the objective and its gains, and then the other metrics."""
+    groups = by_settings(runs)
+    averaged = len(groups) < len(runs)
+    keys = [key for key in named_keys(runs) if not (averaged and key in SEEDS)]
+    columns = _columns(runs)
     rows = [
         [
-            run.name,
-            *(value_text(run.settings.get(key)) for key in keys),
-            *(measured(run.metrics, name) for name in metrics),
-            run.result.status,
+            names_of(group),
+            *(value_text(group[0].settings.get(key)) for key in keys),
+            *[seed_count(group)] * averaged,
+            *(column.cell(group) for column in columns),
+            "; ".join(dict.fromkeys(run.result.status for run in group)),
         ]
-        for run in runs
+        for group in groups
     ]
-    return [["run", *keys, *metrics, "status"], *rows]
+    return [["run", *keys, *["seeds"] * averaged, *(column.heading for column in columns), "status"], *rows]
 
 
 def explanation(runs: Sequence[Run]) -> list[str]:
@@ -85,20 +106,45 @@ def explanation(runs: Sequence[Run]) -> list[str]:
     sentences = []
     if keys := varied_keys(runs):
         sentences.append(f"These {len(runs)} runs vary {', '.join(keys)}.")
-    meanings: dict[str, list[str]] = {}
-    for run in runs:
-        meanings.setdefault(f"the {run.objective_words} ({run.objective})", []).append(run.name)
-    if len(meanings) == 1:
-        sentences.append(f"objective_rate is what each was designed for, in bit/symbol: {next(iter(meanings))}.")
+    scored = {f"A/σ = {run.result.scored.snr_db:g} dB with {error_words(run.result.scored)}" for run in runs}
+    if len(scored) == 1:
+        sentences.append(f"All are scored at {scored.pop()}.")
+    if {"alpha", "eval_alpha"} <= set(named_keys(runs)):
+        sentences.append("alpha is the error that a design was made for, and eval_alpha what it is scored under.")
+    leading = measures(runs)
+    meanings = {name: measure_words(runs, name) for name in leading}
+    if len(leading) == 1:
+        sentences.append(f"objective_rate is the {meanings[leading[0]]} ({leading[0]}), in bit/symbol.")
     else:
-        each = "; ".join(f"{words} in {_some(names)}" for words, names in meanings.items())
-        sentences.append(f"objective_rate is what each was designed for, in bit/symbol, and that differs: {each}.")
-    gains = [f"{name} is its gain over {rival}" for name, rival in RIVALS.items() if any_has(runs, name)]
+        sentences += _mixed(runs, meanings)
+    rivals = [rival for rival in RIVALS if any_has(runs, rival.gain)]
+    gains = {rival.gain: rival.words for rival in rivals}
+    if len(leading) > 1 and gains.pop(NONROBUST.gain, None):
+        gains = {" or ".join(map(gain_name, leading)): NONROBUST.words} | gains
     if gains:
-        sentences.append(f"{'; '.join(gains)}.")
-    if any(run.metric("objective_rate_se") for run in runs):
+        sentences.append(f"{'; '.join(f'{name} is the gain over {words}' for name, words in gains.items())}.")
+    if any(run.made_for("snr_db") != run.settings.get("snr_db") for run in runs) and gains:
+        sentences.append("Each rival was made for the same A/σ as the run's design, not for the one it is scored at.")
+    if len(by_settings(runs)) < len(runs):
+        sentences.append("A row of several seeds has their mean, ± its standard error over them.")
+    elif any(run.metric("objective_rate_se") for run in runs):
         sentences.append("± is one standard error.")
     return sentences
+
+
+def measure_words(runs: Sequence[Run], metric: str) -> str:
+    words = {run.objective_words for run in runs if run.objective == metric}
+    return words.pop() if len(words) == 1 else METRICS.get(metric, metric).lower()
+
+
+def _mixed(runs: Sequence[Run], meanings: Mapping[str, str]) -> Iterator[str]:
+    receivers = len({run.fixed for run in runs if run.uncertain}) > 1
+    yield f"They were designed for different {'receivers' if receivers else 'objectives'}, so compare within a column:"
+    for name, words in meanings.items():
+        led = _some([run.name for run in runs if run.is_led_by(name)])
+        yield f"{name} is the {words}, in bit/symbol, and the aim of {led}."
+    if receivers:
+        yield "To make them alike, give all receiver=fixed or receiver=informed."
 
 
 def any_has(runs: Sequence[Run], metric: str) -> bool:

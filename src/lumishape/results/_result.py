@@ -53,8 +53,8 @@ class Result:
 
     @property
     def fixed(self) -> bool:
-        """Whether the design is for the fixed receiver."""
-        return bool(self.config.get("method", {}).get("receiver") == "fixed")
+        """Whether the objective is the fixed receiver's."""
+        return receiver_of(self.config) == "fixed"
 
     @cached_property
     def method(self) -> Any:
@@ -76,6 +76,12 @@ def dotted(config: Config, prefix: str = "") -> dict[str, Any]:
         else:
             flat[prefix + key] = value
     return flat
+
+
+def receiver_of(config: Config) -> str:
+    """Return the receiver that a run is scored for: the one that was asked for, or else its method's."""
+    receiver = config.get("receiver") or config.get("method", {}).get("receiver")
+    return "fixed" if receiver == "fixed" else "informed"
 
 
 def error_model(settings: Config) -> ErrorModel:
