@@ -9,6 +9,7 @@ ckpt: ???  # a checkpoint, a result.json or a run folder
 
 alpha: null  # the channel error to evaluate under
 snr_db: null
+receiver: null  # informed, fixed: whose rate leads
 seed: null
 eval_draws: null
 eval_sampler: null

@@ -16,6 +16,7 @@ shaping: pcs  # pcs, uniform, geometric, joint
 objective: mean  # mean, outage, max_min
 weights: null  # one per user, for objective=mean
 outage_level: 0.05
+receiver: null  # informed, fixed; null: the method's own
 access: linear  # linear, noma, rsma
 decoder: symbol  # symbol, bit
 order: fixed  # fixed: M levels for all; best: a power of two up to M for each

@@ -75,12 +75,12 @@ def _quoted(argument: str, multirun: bool) -> str:
 
 
 def as_typed(override: str) -> str:
-    """Return a job's override without what `_as_whole_law` added.
+    """Return a job's override without what was added for Hydra's sake.
 
     >>> as_typed("+error@eval_error=[none,sitting]")
     'eval_error=sitting'
     """
-    return re.sub(r"^(?:\+error@)?((?:eval_)?error)=\[none,([\w-]+)\]$", r"\1=\2", override)
+    return re.sub(r"^(?:\+error@)?((?:eval_)?error)=\[none,([\w-]+)\]$", r"\1=\2", override.removeprefix("++"))
 
 
 def for_hydra(arguments: list[str], command: str) -> list[str]:

@@ -20,6 +20,7 @@ from lumishape.experiment import _ledger, _signals
 from lumishape.experiment._arguments import for_hydra
 from lumishape.experiment._home import HOME
 from lumishape.experiment._messages import one_line
+from lumishape.experiment._shared_settings import shared_among_methods
 from lumishape.runtime import InputError, forgive_readers
 
 _launched: dict[str, Any] = {}  # what the launching process learns from Hydra; workers never read it
@@ -64,6 +65,8 @@ def _main(command: str) -> None:
     main: Callable[[], None] = hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)
     failure = None
     try:
+        if command == "train":
+            sys.argv[1:] = shared_among_methods(sys.argv[1:])
         main()
     except KeyboardInterrupt:
         _interrupted()

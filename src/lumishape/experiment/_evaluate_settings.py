@@ -20,6 +20,7 @@ from lumishape.runtime import InputError
 
 _KEPT_UNLESS_GIVEN = (
     "snr_db",
+    "receiver",
     "seed",
     "eval_draws",
     "eval_sampler",

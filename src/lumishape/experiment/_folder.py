@@ -27,7 +27,7 @@ _LATER_KEYS = (
     ("method", "effort"),
     ("channel", "lumens"),
 )
-_LATER_DEFAULTS = {"transmitter": "linear", "dimming": None}  # likewise, while they have these values
+_LATER_DEFAULTS = {"transmitter": "linear", "dimming": None, "receiver": None}  # likewise, while they have these values
 
 
 def _fingerprint(settings: Settings) -> str:

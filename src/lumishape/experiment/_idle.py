@@ -136,7 +136,9 @@ def _method(settings: Settings) -> Iterator[Idle]:
     if not settings.problems[0].uncertain and not method.get("alpha_range"):
         if target in ("lumishape.Gradient", "lumishape.Autoencoder", "lumishape.Network"):
             yield Idle(("method.draws", "method.validation_draws"), "without channel error in the design")
-        if target in ("lumishape.Gradient", "lumishape.Network"):
+        if target != "lumishape.Autoencoder" and not settings.scored.uncertain:
+            yield Idle(("receiver",), "without channel error")
+        if target in ("lumishape.Gradient", "lumishape.Network") and not settings.record.get("receiver"):
             yield Idle(("method.receiver",), "on the design without channel error in it")
     if target == "lumishape.Firefly" and method.get("constraints") != "penalty":
         yield Idle(("method.penalty",), "without method.constraints=penalty")

@@ -27,6 +27,7 @@ from lumishape.experiment._overrides import method_name, outdates_label, refuse_
 from lumishape.experiment._rehearsal import rehearse_elsewhere
 from lumishape.experiment._scoring import designed_and_scored
 from lumishape.experiment._settings import Settings
+from lumishape.experiment._shared_settings import leave_out_lacking
 from lumishape.experiment._tracking import Tracker
 from lumishape.experiment._train_settings import training_settings
 from lumishape.report import describe
@@ -80,6 +81,7 @@ def _settings(composed: DictConfig, hydra: Any, command: str) -> Settings:
     if _launcher(hydra).endswith("LocalLauncher"):  # it starts every job at once
         os.environ.setdefault("NUMBA_NUM_THREADS", str(hydra.launcher.cpus_per_task or 1))
     given = {override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task}
+    given -= leave_out_lacking(config, hydra.runtime.choices.get("method"))
     folders = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
     if folders or any(override.startswith("+") for override in hydra.overrides.task):
         refuse_strays(config, command)

@@ -7,12 +7,22 @@ from typing import Any, TypeVar
 from lumishape.evaluation import CoverageSettings, WalkSettings, check_coverage, check_walk
 from lumishape.experiment._tracking import LoggerSettings
 from lumishape.link import LinkSettings, check_link
-from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, combination_count, signal_reach, stream_count
+from lumishape.problem import (
+    DEFAULT_DRAWS,
+    Draws,
+    FullMethod,
+    Problem,
+    combination_count,
+    require_receiver,
+    signal_reach,
+    stream_count,
+)
 from lumishape.rates import require_bounded
-from lumishape.results import scored_problem
+from lumishape.results import receiver_of, scored_problem
 from lumishape.runtime import (
     MAX_TABLE,
     InputError,
+    check_choice,
     check_flag,
     check_integer,
     check_number,
@@ -44,7 +54,7 @@ class Settings:
     record: Mapping[str, Any]  # the config, for result.json, checkpoints and W&B
     identity: Any  # what, beside the config, decides the result
     method: FullMethod
-    fixed: bool  # whether the design is for the fixed receiver
+    fixed: bool  # whether the objective is the fixed receiver's
     problems: Sequence[Problem]  # one per placement, with the error that it is designed for
     scored: Problem  # the first, with the error that it is scored under
     redrawn: int | None = None
@@ -69,11 +79,18 @@ def placement_count(config: Mapping[str, Any]) -> int:
     return int(count)
 
 
+def check_receiver(receiver: Any, problem: Problem) -> None:
+    if receiver is not None:
+        check_choice("receiver", receiver, ("informed", "fixed"))
+        require_receiver(problem, receiver, key="receiver")
+
+
 def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: FullMethod, **rest: Any) -> Settings:
     """Check all that does not depend on the command now, not after the design is made."""
     scoring = group(Scoring, "", {part.name: config[part.name] for part in fields(Scoring) if part.name in config})
     link, coverage, walk = (group(kind, name, config.get(name)) for kind, name in _EXTRAS)
     scored = scored_problem(config, problems[0])
+    check_receiver(config.get("receiver"), scored)
     next(iter(Draws(scored, 2, scoring.eval_sampler)))  # so that a file or a law that cannot be used fails here
     Draws(scored, scoring.eval_draws)
     if scored.uncertain:
@@ -99,7 +116,7 @@ def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: 
     return Settings(
         record=config,
         method=method,
-        fixed=config.get("method", {}).get("receiver") == "fixed",
+        fixed=receiver_of(config) == "fixed",
         problems=problems,
         scored=scored,
         scoring=scoring,

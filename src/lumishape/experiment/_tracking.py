@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lumishape.evaluation import objective_metric
 from lumishape.report import draw_pmfs, flat_numbers
-from lumishape.results import Result
+from lumishape.results import Result, receiver_of
 from lumishape.runtime import check_choice, check_flag, check_number
 
 _log = logging.getLogger("lumishape")
@@ -145,7 +146,7 @@ class Tracker:
                 mode=mode,
                 resume=resume,
                 dir=self.folder,
-                config=dict(self.config),
+                config={**self.config, "receiver": receiver_of(self.config)},
                 settings=settings,
                 reinit="create_new",
                 **names,
@@ -184,6 +185,7 @@ class Tracker:
             axes |= {"num_leds": scored.N, "num_users": scored.K}
             self.run.log({**flat_numbers(result, "/"), **axes, "pmfs": wandb.Image(str(picture))})
             self.run.summary["status"] = result.status
+            self.run.summary["objective_metric"] = objective_metric(scored, result.fixed)
             # An offline artifact is read when it is synced, and by then a continued job may have rewritten the file.
             copy = shutil.copy(path, Path(self.run.dir).parent)
             artifact = wandb.Artifact(f"result-{self.run.id}", type="result")

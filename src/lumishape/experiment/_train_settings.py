@@ -13,7 +13,7 @@ from hydra.utils import get_object, instantiate
 from lumishape.channel import Room, recording_of
 from lumishape.channel_files import read_channel
 from lumishape.experiment._placements import placed_problems
-from lumishape.experiment._settings import Settings, placement_count, settings_of
+from lumishape.experiment._settings import Settings, check_receiver, placement_count, settings_of
 from lumishape.problem import FullMethod, Problem, completed, require_support
 from lumishape.results import design_problem
 from lumishape.runtime import Array, InputError, check_integer, whole_number, whole_numbers
@@ -23,10 +23,10 @@ _log = logging.getLogger("lumishape")
 
 def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand. What follows from the channel is written into the config."""
-    if config.get("objective") == "outage" and "receiver" in config["method"] and "method.receiver" not in given:
-        config["method"]["receiver"] = "informed"  # the only receiver that has a rate per draw
     pin_recordings(config)
     problems, redrawn = posed_problems(config, *build_channel(config, given))
+    check_receiver(config.get("receiver"), problems[0])
+    _hand_on_receiver(config, given)
     method = _build_method(config["method"])
     require_support(method, problems[0], config["method"]["name"])
     recordings = [checked_recording(problems[0]), *filter(None, map(_digest, config["method"].values()))]
@@ -36,6 +36,20 @@ def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     method.check_problem(problems[0])
     warn_of_extremes(problems[0])
     return settings
+
+
+def _hand_on_receiver(config: dict[str, Any], given: set[str]) -> None:
+    """Let a method that can design for either receiver design for the one that the run is scored for."""
+    method, receiver = config["method"], config.get("receiver")
+    if "receiver" not in method:
+        return
+    if "method.receiver" in given:
+        if receiver not in (None, method["receiver"]):
+            raise InputError(f"receiver={receiver} contradicts method.receiver={method['receiver']}; give only one")
+    elif receiver is not None:
+        method["receiver"] = receiver
+    elif config.get("objective") == "outage":
+        method["receiver"] = "informed"  # the only receiver that has a rate per draw
 
 
 def _digest(setting: Any) -> str | None:

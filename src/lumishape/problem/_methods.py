@@ -104,11 +104,10 @@ def require_support(method: FullMethod, problem: Problem, name: str) -> None:
             raise InputError(f"method={name} does not support {wanted}; use method=gradient")
 
 
-def require_receiver(problem: Problem, receiver: str) -> None:
+def require_receiver(problem: Problem, receiver: str, key: str = "method.receiver") -> None:
     if problem.objective == "outage" and receiver == "fixed":
         raise InputError(
-            "objective=outage ranks the draws by their rates, which only the informed receiver has; "
-            "use method.receiver=informed"
+            f"objective=outage ranks the draws by their rates, which only the informed receiver has; use {key}=informed"
         )
 
 
