@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_dir
@@ -78,8 +79,8 @@ def _has(config: Any, key: str) -> bool:
 def _swept_methods(arguments: list[str]) -> dict[str, Any]:
     """Return a config for each method of the sweep."""
     options = dict(itertools.pairwise(arguments))
-    own = [options[name] for name in ("--config-dir", "-cd") if name in options]
-    folders = ",".join(f"'file://{os.path.abspath(folder)}'" for folder in (HOME, *own))  # noqa: PTH100
+    own = [Path(options[name]).absolute() for name in ("--config-dir", "-cd") if name in options]
+    folders = ",".join(f"'file://{folder}'" for folder in (HOME, *own))
     base = [f"hydra.searchpath=[{folders}]", *(each for each in arguments if each.startswith("sweeps="))]
     with initialize_config_dir(str(HOME / "conf"), version_base="1.3"):
         in_file = compose("train", base, return_hydra_config=True).hydra.sweeper.get("params") or {}

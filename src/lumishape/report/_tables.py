@@ -119,7 +119,8 @@ def explanation(runs: Sequence[Run]) -> list[str]:
         sentences += _mixed(runs, meanings)
     rivals = [rival for rival in RIVALS if any_has(runs, rival.gain)]
     gains = {rival.gain: rival.words for rival in rivals}
-    if len(leading) > 1 and gains.pop(NONROBUST.gain, None):
+    if len(leading) > 1 and NONROBUST in rivals:
+        del gains[NONROBUST.gain]
         gains = {" or ".join(map(gain_name, leading)): NONROBUST.words} | gains
     if gains:
         sentences.append(f"{'; '.join(f'{name} is the gain over {words}' for name, words in gains.items())}.")
