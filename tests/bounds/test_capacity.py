@@ -8,6 +8,7 @@ from lumishape import Gradient, Problem, Room, evaluate
 from lumishape.bounds._capacity import capacity_upper_bound
 from lumishape.bounds._gaussian import gaussian_bound
 from lumishape.bounds._plane import Mixture, Plane
+from lumishape.bounds._volumes import volume_bound
 
 # One user with H = [[1]], by A/σ in dB; from Gregor Dumphart (GrDu/BackscatterAtCapacity).
 CAPACITIES = {1.50515: 0.721445, 6.50515: 1.644799, 9.00515: 2.266654}
@@ -36,6 +37,30 @@ def test_the_gaussian_bound_is_that_of_a_beam_or_of_parallel_channels():
     )
     parallel = gaussian_bound(np.diag([1.0, 2.0, 3.0]), np.array([1, 1, 0.5]), math.inf)
     assert parallel == pytest.approx(math.log2(2 * 5 * 5.5) / 2, abs=1e-3)
+
+
+def mckellips(gain):
+    return math.log2(1 + gain * math.sqrt(2 / (math.pi * math.e)))
+
+
+@pytest.mark.parametrize(("snr_db", "capacity"), CAPACITIES.items())
+def test_the_volume_bound_for_one_user_is_that_of_mckellips(snr_db, capacity):
+    gain = 10 ** (snr_db / 10)
+    proven = volume_bound(np.array([[0.25, -0.75]]) * gain, math.inf)
+    assert capacity < proven == pytest.approx(mckellips(gain), abs=1e-4)
+
+
+def test_the_volume_bound_adds_up_over_parallel_channels():
+    assert volume_bound(np.diag([1.0, 5.0, 30.0]), math.inf) == pytest.approx(
+        sum(map(mckellips, (1, 5, 30))), abs=1e-3
+    )
+
+
+def test_too_many_sets_of_leds_give_a_bound_that_is_higher_but_not_much(monkeypatch):
+    G = Room(num_users=4, num_leds=9).gains() * 10**6.5
+    exact = volume_bound(G, math.inf)
+    monkeypatch.setattr("lumishape.bounds._volumes._MOST_SETS", 0)
+    assert exact < volume_bound(G, math.inf) < exact + 1
 
 
 @pytest.mark.parametrize("dimmed", [False, True])

@@ -1,8 +1,8 @@
 """A proven upper bound on the sum rate of every transmitter, code and receiver, on the reported channel.
 
 One user has the capacity of its channel. Two have Sato's bound: they decode together, with the least helpful
-correlation between their noises (_plane.py). More have the lower of two bounds: the sum over disjoint pairs, and
-Sato's for Gaussian signals (_gaussian.py).
+correlation between their noises (_plane.py). More have the sum over disjoint pairs. Sato's bounds for Gaussian
+signals (_gaussian.py) and from intrinsic volumes (_volumes.py) hold for any number, and the least of all counts.
 """
 
 import itertools
@@ -13,6 +13,7 @@ import numpy as np
 
 from lumishape.bounds._gaussian import gaussian_bound
 from lumishape.bounds._plane import Plane
+from lumishape.bounds._volumes import volume_bound
 from lumishape.problem import Problem, blocked_drives, steady_of
 from lumishape.runtime import Array
 from lumishape.transmitter import reach_of_drives
@@ -36,6 +37,7 @@ def capacity_upper_bound(problem: Problem, seconds: float) -> float:
     steady = steady_of(problem)
     variances = 1 - blocked_drives(problem) ** 2
     gaussian = gaussian_bound(G, variances, _share_of(deadline, 0.25))
+    volumes = volume_bound(G, _share_of(deadline, 0.5))
     groups = _groups(G, variances)
     total = 0.0
     for done, group in enumerate(groups):
@@ -44,7 +46,7 @@ def capacity_upper_bound(problem: Problem, seconds: float) -> float:
         if len(group) == 2 and len(G) > 2:
             bound = min(bound, gaussian_bound(G[group], variances, until))
         total += min(bound, _by_duality(G[group], steady, until))
-    return min(gaussian, total)
+    return min(gaussian, volumes, total)
 
 
 def _without_copies(G: Array) -> Array:
