@@ -19,7 +19,7 @@ outage_level: 0.05
 receiver: null  # informed, fixed; null: the method's own
 access: linear  # linear, noma, rsma
 decoder: symbol  # symbol, bit
-order: fixed  # fixed: M levels for all; best: a power of two up to M for each
+order: fixed  # fixed: M levels for all; for each user the best power of two (best) or whole number (any)
 
 M: 16
 snr_db: 65  # 10·log10(A/σ)
@@ -32,7 +32,7 @@ alpha: 0.0  # the channel error that the design is made for
 eval_alpha: ${alpha}
 eval_draws: 4096
 eval_sampler: sobol  # sobol, random
-compare: true  # score the non-robust design too, and beside a nonlinear design the linear one
+compare: true  # with simpler designs, such as the textbook's; all: with the best unshaped one too
 certify: false  # prove upper bounds: on every scheme, and on zero forcing
 certify_seconds: 60
 # error.*: conf/error/none.yaml lists the keys, and docs/channel-error.md explains them.

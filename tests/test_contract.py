@@ -18,6 +18,7 @@ METHODS = {
     "gradient": lambda: lumishape.Gradient(),
     "gradient, zf": lambda: lumishape.Gradient(precoding="zf"),
 }
+UNSHAPED = {"textbook"}  # which baselines/test_textbook.py covers
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -36,4 +37,4 @@ def test_contract(name):
 
 
 def test_the_contract_covers_every_method():
-    assert {path.stem for path in (ROOT / "conf/method").glob("*.yaml")} <= set(METHODS)
+    assert {path.stem for path in (ROOT / "conf/method").glob("*.yaml")} <= set(METHODS) | UNSHAPED

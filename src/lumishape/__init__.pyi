@@ -1,4 +1,4 @@
-from .baselines import Firefly
+from .baselines import Firefly, Textbook
 from .baselines.zf_ao import ZeroForcingAO
 from .channel import ErrorModel, Room
 from .channel_files import read_channel
@@ -34,6 +34,7 @@ __all__ = [
     "Problem",
     "Room",
     "Solution",
+    "Textbook",
     "ZeroForcingAO",
     "evaluate",
     "load",

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import pytest
 
-from lumishape import Gradient, Problem, Room, evaluate
+from lumishape import Gradient, Problem, Room, Textbook, evaluate
 from lumishape.evaluation import score
 from lumishape.problem import Draws, without_error
-from lumishape.rivals import Comparison, beside_rivals
+from lumishape.rivals import Comparison, Wait, beside_rivals
 
 
-def gains(problem):
+def gains(problem, unshaped=False):
     draws = Draws(problem, 256)
-    return beside_rivals(score(Gradient().solve(problem).design, draws), Comparison(problem, draws), Gradient())[0][0]
+    own = score(Gradient().solve(problem).design, draws)
+    return beside_rivals(own, Comparison(problem, draws), Gradient(), Wait(), unshaped).score.metrics
 
 
 def rate(problem):
@@ -63,3 +64,24 @@ def test_of_tables_that_tie_the_rival_is_the_best_under_error():
     assert all(each["sum_rate"] == pytest.approx(others[0]["sum_rate"], abs=1e-4) for each in rivals + others)
     assert rivals[0]["mean_sum_rate"] == pytest.approx(rivals[1]["mean_sum_rate"], abs=3e-4)
     assert rivals[0]["mean_sum_rate"] > max(each["mean_sum_rate"] for each in others)
+
+
+def test_the_textbook_rival_is_that_method_on_the_same_draws():
+    problem = Problem(Room(), 4, 62, alpha=0.4)
+    found = gains(problem)
+    rival = evaluate(problem, Textbook().solve(problem).design, 256)["mean_sum_rate"]
+    assert found["textbook_rate"] == pytest.approx(rival, abs=1e-9)
+    assert found["textbook_gain"] == pytest.approx(found["mean_sum_rate"] - rival, abs=1e-9)
+    assert 0 < found["textbook_gain_se"] < found["mean_sum_rate_se"] + found["textbook_rate_se"]
+
+
+def test_a_textbook_scheme_that_wins_gives_a_negative_gain():
+    assert gains(Problem(Room(), 16, 55, shaping="uniform"))["textbook_gain"] < -0.3  # two levels would do better
+
+
+def test_the_unshaped_rival_takes_the_best_pair_of_orders():
+    problem = Problem([[1.0, 0.0], [0.0, 2.0]], 8, 5)
+    best = [max(rate(Problem([[gain]], M, 5, shaping="uniform")) for M in range(2, 9)) for gain in (1.0, 2.0)]
+    assert gains(problem, unshaped=True)["unshaped_rate"] == pytest.approx(sum(best), abs=1e-6)
+    design = Gradient().solve(replace(problem, shaping="uniform", order="any")).design
+    assert design.orders.tolist() == [3, 5]

@@ -1,3 +1,4 @@
 from ._firefly import Firefly
+from .textbook._method import Textbook, best_scheme
 
-__all__ = ["Firefly"]
+__all__ = ["Firefly", "Textbook", "best_scheme"]

@@ -33,6 +33,7 @@ class Budget(NamedTuple):
 
 FOR_THE_RECORD = Budget(exact=2**20, work=2**28, smallest=2**12, largest=2**15, stream=0)  # a few seconds
 FOR_VALIDATION = Budget(exact=2**14, work=2**23, smallest=2**9, largest=2**14, stream=1)
+FOR_TUNING = Budget(exact=2**12, work=2**16, smallest=2**9, largest=2**12, stream=2)
 
 
 class Sent(NamedTuple):

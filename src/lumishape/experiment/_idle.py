@@ -60,7 +60,7 @@ def _chosen_keys(config: Mapping[str, Any], given: set[str], command: str) -> se
     defaults |= {key: values.get(key.removeprefix("eval_")) for key in defaults if key.startswith("eval_error.")}
     moved = {key for key, default in defaults.items() if values.get(key, default) != default}
     # To switch off what is idle anyway misleads nobody.
-    switched_off = {key for key, value in values.items() if value is None or (value is False and key == "compare")}
+    switched_off = {key for key, value in values.items() if value is None}
     return (given | moved) - switched_off
 
 
@@ -72,8 +72,6 @@ def _scoring(settings: Settings) -> Iterator[Idle]:
     config, designed, scored = settings.record, settings.problems[0], settings.scored
     if not scored.uncertain:
         yield Idle(("eval_draws", "eval_sampler"), "without channel error to score under")
-        if designed.transmitter == "linear" and designed.dimming is None:
-            yield Idle(("compare",), "without channel error to score under")
         if not designed.uncertain:
             yield Idle(("outage_level",), "without channel error")
     elif scored.error.samples is not None or (scored.error.law is not None and not scored.alpha):
@@ -133,12 +131,14 @@ def _room(config: Mapping[str, Any]) -> Iterator[Idle]:
 def _method(settings: Settings) -> Iterator[Idle]:
     method = settings.record["method"]
     target = method.get("_target_")
+    yield Idle(settings.method.decides, f"on method={method.get('name')}, which settles it itself")
     if not settings.problems[0].uncertain and not method.get("alpha_range"):
         if target in ("lumishape.Gradient", "lumishape.Autoencoder", "lumishape.Network"):
             yield Idle(("method.draws", "method.validation_draws"), "without channel error in the design")
         if target != "lumishape.Autoencoder" and not settings.scored.uncertain:
             yield Idle(("receiver",), "without channel error")
-        if target in ("lumishape.Gradient", "lumishape.Network") and not settings.record.get("receiver"):
+        tuned_for_a_receiver = target in ("lumishape.Gradient", "lumishape.Network", "lumishape.Textbook")
+        if tuned_for_a_receiver and not settings.record.get("receiver"):
             yield Idle(("method.receiver",), "on the design without channel error in it")
     if target == "lumishape.Firefly" and method.get("constraints") != "penalty":
         yield Idle(("method.penalty",), "without method.constraints=penalty")

@@ -18,7 +18,6 @@ from lumishape.evaluation import Score, score
 from lumishape.experiment._placements import averaged
 from lumishape.experiment._settings import Settings
 from lumishape.problem import (
-    Design,
     Draws,
     FullMethod,
     Job,
@@ -29,7 +28,7 @@ from lumishape.problem import (
     timed_solution,
 )
 from lumishape.results import Placement, Result, run_record
-from lumishape.rivals import Comparison, beside_rivals, led_by_objective
+from lumishape.rivals import Compared, Comparison, Wait, beside_rivals, led_by_objective
 from lumishape.runtime import InputError, ProgressBar, compile_seconds
 
 _LEAST_BOUND = 1e-4  # bit; a share of less would show only the evaluator's rounding
@@ -41,6 +40,7 @@ def designed_and_scored(
 ) -> Result:
     method, problems, scores, times = settings.method, settings.problems, [], []
     solutions: list[Solution] = []
+    wait = Wait()
     with ProgressBar("placements", len(problems), show and len(problems) > 1, delay=1) as bar:
         for problem in problems:
             job = Job(show_progress=False)
@@ -52,8 +52,9 @@ def designed_and_scored(
                     show_progress=show,
                 )
             solution, seconds = timed_solution(method, problem, job, compile_seconds)
-            scored, linear = _scored(settings, method, problem, solution)
-            scores.append(scored)
+            wait.design_seconds += seconds
+            compared = _scored(settings, method, problem, solution, wait)
+            scores.append(compared.score)
             if method.any_channel and solution.model is not None:  # trained once, for every placement
                 method = completed(solution.model)
             solutions.append(replace(solution, model=None) if solutions else solution)
@@ -96,7 +97,8 @@ def designed_and_scored(
             if several and problem.room
         ],
         placements_redrawn=settings.redrawn,
-        linear_design=None if several else linear,
+        linear_design=None if several else compared.linear_design,
+        textbook_scheme=None if several else compared.textbook_scheme,
         illuminance=illuminance(room, np.array(total.metrics["mean_light"])) if room and room.lumens else None,
         model=first.model,
     )
@@ -114,14 +116,14 @@ def _comparison(settings: Settings, problem: Problem, draws: Draws) -> Compariso
     return Comparison(designed, draws, settings.fixed and problem.objective != "outage", effort)
 
 
-def _scored(
-    settings: Settings, method: FullMethod, problem: Problem, solution: Solution
-) -> tuple[Score, Design | None]:
+def _scored(settings: Settings, method: FullMethod, problem: Problem, solution: Solution, wait: Wait) -> Compared:
     options, under_error = settings.scoring, replace(problem, alpha=settings.scored.alpha, error=settings.scored.error)
     draws = Draws(under_error, options.eval_draws, options.eval_sampler)
-    scored, linear = score(solution.design, draws), None
+    compared = Compared(score(solution.design, draws))
     if options.compare:
-        scored, linear = beside_rivals(scored, _comparison(settings, problem, draws), settings.method)
+        comparison = _comparison(settings, problem, draws)
+        compared = beside_rivals(compared.score, comparison, settings.method, wait, unshaped=options.compare == "all")
+    scored = compared.score
     offers: FullMethod = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
     extra = dict(offers.extra_metrics(under_error, solution, draws))
     if options.certify:
@@ -132,7 +134,7 @@ def _scored(
     if clashes:
         name = min(clashes)
         raise InputError(f"the method reports {name}, which is the evaluator's to compute; give it another name")
-    return Score(scored.metrics | extra, scored.replicates), linear
+    return compared._replace(score=Score(scored.metrics | extra, scored.replicates))
 
 
 def _name_of_draws(settings: Settings) -> str:

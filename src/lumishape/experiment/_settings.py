@@ -38,13 +38,15 @@ Group = TypeVar("Group")
 class Scoring:
     eval_draws: int = DEFAULT_DRAWS
     eval_sampler: str = "sobol"
-    compare: bool = True
+    compare: bool | str = True
     certify: bool = False
     certify_seconds: float = 60.0
     export: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("compare", "certify", "export"):
+        if not isinstance(self.compare, bool) and self.compare != "all":
+            raise InputError(f"compare must be true, false or all (got {self.compare!r})")
+        for name in ("certify", "export"):
             check_flag(name, getattr(self, name))
         check_number("certify_seconds", self.certify_seconds, 0, ends="()")
 

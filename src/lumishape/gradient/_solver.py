@@ -38,9 +38,13 @@ class Answer(NamedTuple, Generic[AnyPoint]):
 
 
 def smaller_orders(problem: Problem) -> Iterator[Problem]:
-    """Yield what order=best contains: its largest order for all users, and the best orders below that."""
+    """Yield what a choice of orders contains: its largest order for all users, and the best powers of two."""
     largest = allowed_orders(problem)[-1]
     if problem.order == "fixed":
+        return
+    if problem.order == "any":
+        yield replace(problem, order="fixed")
+        yield replace(problem, order="best")
         return
     if largest < problem.M:
         yield replace(problem, M=largest)

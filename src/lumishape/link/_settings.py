@@ -60,5 +60,7 @@ def check_link(problem: Problem, settings: LinkSettings) -> None:
         raise InputError("link.code=ldpc needs Sionna; install it with pip install 'sionna-no-rt>=2.2,<3'")
     if problem.access != "linear":
         raise InputError(f"link.code=ldpc sends one stream per user, not access={problem.access}; use link.code=none")
+    if problem.order == "any":
+        raise InputError("link.code=ldpc needs a whole number of bits per symbol, which order=any lacks; use best")
     if (M := allowed_orders(problem)[-1]) & (M - 1):
         raise InputError(f"link.code=ldpc needs a whole number of bits per symbol, which M={M} lacks; set order=best")

@@ -203,7 +203,7 @@ class Starts:
             own_gains = gains.diagonal()
             weaker = (gains * (gains < own_gains[:, None])).sum(axis=1)  # streams that ride on a user's own levels
             bits = np.log2(1 + own_gains / (_LEVEL_GAP / 2 + weaker)) + self.rng.normal(0, 0.5, self.S)
-            orders = allowed[np.clip(bits.round().astype(int) - 1, 0, len(allowed) - 1)]
+            orders = allowed[np.abs(np.log2(allowed) - bits[:, None]).argmin(axis=1)]
         P, amplitudes = self._constellations(orders, shaped)
         return joined(W, P, amplitudes, decoding or self.weakest_first, orders)
 

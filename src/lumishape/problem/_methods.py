@@ -54,6 +54,7 @@ class FullMethod:
     # The values that it takes of a Problem's shaping, objective, access, decoder, order and transmitter, and whether
     # it takes "weights" and "dimming". A choice that is left out is not limited.
     supports: ClassVar[Supports] = {}
+    decides: ClassVar[tuple[str, ...]] = ()  # of "order" and "access", those that it settles itself
     any_channel: ClassVar[bool] = False  # true for a trained model that designs for other channels too
     any_snr: ClassVar[bool] = False  # likewise for other A/σ
 
@@ -124,11 +125,11 @@ def timed_solution(method: FullMethod, problem: Problem, job: Job, idle: Callabl
     seconds = time.perf_counter() - idle() - started
     if not isinstance(solution, Solution) or not isinstance(solution.design, Design):
         raise InputError(f"solve must return lumishape.Solution(Design(...)) (got {type(solution).__name__})")
-    _require_within_problem(solution.design, problem)
+    _require_within_problem(solution.design, problem, method.decides)
     return solution, seconds if solution.seconds is None else solution.seconds
 
 
-def _require_within_problem(design: Design, problem: Problem) -> None:
+def _require_within_problem(design: Design, problem: Problem, decided: tuple[str, ...]) -> None:
     """Refuse a design that takes more freedom than the problem gives."""
     if design.nonlinear and problem.transmitter == "linear":
         raise InputError("the method's design is nonlinear, which transmitter=linear forbids")
@@ -139,9 +140,9 @@ def _require_within_problem(design: Design, problem: Problem) -> None:
     shifts = np.abs(design.amplitudes - even_levels(design.orders, M))[within(design.orders, M)]
     if shifts.max() > TOLERANCE and not moves_levels(problem):
         raise InputError(f"the method moved the amplitudes, which shaping={problem.shaping} forbids")
-    if problem.M == M and not set(design.orders) <= set(allowed_orders(problem)):
+    if "order" not in decided and problem.M == M and not set(design.orders) <= set(allowed_orders(problem)):
         raise InputError(f"the method chose orders {design.orders.tolist()}, which order={problem.order} forbids")
     access = access_of(design.decoding)
     alone_under_noma = problem.K == 1 and (problem.access, access) == ("noma", "linear")
-    if access != problem.access and not alone_under_noma:
+    if "access" not in decided and access != problem.access and not alone_under_noma:
         raise InputError(f"the method's design is for access={access}, not access={problem.access}; give it `decoding`")

@@ -31,7 +31,7 @@ CHOICES = {
     "objective": ("mean", "outage", "max_min"),
     "access": ("linear", "noma", "rsma"),
     "decoder": ("symbol", "bit"),
-    "order": ("fixed", "best"),
+    "order": ("fixed", "best", "any"),
     "transmitter": ("linear", "nonlinear"),
 }
 
@@ -54,7 +54,7 @@ class Problem:
         seed: decides every random number.
         access: "linear" precoding, "noma", or rate splitting ("rsma").
         decoder: "symbol" for the mutual information, or "bit" for the rate of a bit-wise decoder.
-        order: "fixed" at M for all, or the "best" power of two up to M for each user.
+        order: "fixed" at M for all; or for each user the "best" power of two up to M, or "any" whole number up to M.
         transmitter: a "linear" precoder, or a "nonlinear" one, which sends any drives for each combination of symbols.
         dimming: the LEDs' mean light as a share of their peak, one for all or one each [N]; by default not limited.
 
@@ -167,6 +167,7 @@ class Problem:
             ("objective", "outage"),
             ("decoder", "bit"),
             ("order", "best"),
+            ("order", "any"),
             ("transmitter", "nonlinear"),
         ):
             if getattr(self, name) == value and self.access != "linear":
@@ -176,6 +177,8 @@ class Problem:
                 f"transmitter=nonlinear places every drive freely, so shaping={self.shaping} has no levels to move; "
                 "use shaping=pcs or uniform"
             )
+        if self.decoder == "bit" and self.order == "any":
+            raise InputError("decoder=bit needs a whole number of bits per symbol, which order=any lacks; use best")
         if self.decoder == "bit" and self.order == "fixed" and self.M & (self.M - 1):
             raise InputError(f"decoder=bit needs M to be a power of two (got {self.M}); change M, or set order=best")
 
@@ -248,6 +251,8 @@ def user_weights(problem: Problem) -> Array:
 def allowed_orders(problem: Problem) -> list[int]:
     if problem.order == "fixed":
         return [problem.M]
+    if problem.order == "any":
+        return list(range(2, problem.M + 1))
     return [2**bits for bits in range(1, int(problem.M).bit_length())]
 
 

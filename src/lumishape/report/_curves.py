@@ -32,6 +32,7 @@ _FITS = 34  # letters along a panel's height
 _LABEL_WIDTH, _TITLE_WIDTH = 26, 44
 _LEVELS: dict[str, tuple[str, dict[str, Any]]] = {
     "capacity_upper_bound": ("Bound on every scheme", {"color": "black", "linestyle": "-"}),
+    "textbook_rate": ("Best textbook scheme", {"color": "0.2", "linestyle": "-."}),
     "swing_cut_rate": ("Swing cut to fit", {"color": "0.45", "linestyle": "--"}),
     "part_time_rate": ("Full swing, part of the time", {"color": "0.45", "linestyle": ":"}),
 }
@@ -215,7 +216,7 @@ def rates(runs: Sequence[Run], metric: str) -> Figure:
     if metric in _ON_THE_REPORTED_CHANNEL or (certain and metric.endswith("sum_rate") and "weighted" not in metric):
         levels.append("capacity_upper_bound")
     if all(_is_objective(run, metric) for run in runs):
-        levels += ["swing_cut_rate", "part_time_rate"]
+        levels += ["textbook_rate", "swing_cut_rate", "part_time_rate"]
     return _compare(_beside_nonrobust(runs, metric), measure, name, levels=levels)
 
 

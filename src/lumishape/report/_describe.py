@@ -13,6 +13,7 @@ from lumishape.report._names import error_words
 from lumishape.report._runs import Run
 from lumishape.report._tables import measured
 from lumishape.results import Result
+from lumishape.rivals import TEXTBOOK, UNSHAPED
 
 
 def describe(result: Result) -> str:
@@ -52,6 +53,12 @@ def _answer(result: Result) -> Iterator[str]:
             f"gain over today's dimming{made}: {show('dimming_gain')}; a cut swing gets {show('swing_cut_rate')}, "
             f"and a full one for part of the time {show('part_time_rate')}"
         )
+    if "shaping_gain" in run.metrics:
+        yield f"shaping_gain {show('shaping_gain')} over {UNSHAPED.words}{made}, which gets {show('unshaped_rate')}"
+    if "textbook_gain" in run.metrics:
+        scheme = f" ({result.textbook_scheme})" if result.textbook_scheme else ""
+        rival = f"{TEXTBOOK.words}{made}{scheme}, which gets {show('textbook_rate')}"
+        yield f"textbook_gain {show('textbook_gain')} over {rival}"
     if run.objective != "sum_rate":
         yield _sum_rate(result)
 
@@ -106,7 +113,7 @@ def _coverage(result: Result) -> Iterator[str]:
 def _rates(result: Result) -> Iterator[str]:
     metrics, design, problem, show = result.metrics, result.design, result.problem, partial(measured, result.metrics)
     over = f", mean of {len(result.placements)} placements" if result.placements else ""
-    if problem.access != "linear":
+    if max(map(len, design.decoding)) > 1:
         how = f"decoded in the order {_listed((s + 1 for s in max(design.decoding, key=len)), 'd')}"
         how = how if design.shares is None else f"the last is common, in shares of {_listed(design.shares, '.2f')}"
         yield f"streams: {_listed(metrics['stream_rates'])}" + f"; {how}" * (not over)
@@ -114,6 +121,8 @@ def _rates(result: Result) -> Iterator[str]:
         yield f"bit-wise sum rate {show('bitwise_sum_rate')}" + f", with orders {_listed(design.orders, 'd')}" * (
             not over
         )
+    elif design.orders.min() < problem.M and not over:
+        yield f"orders {_listed(design.orders, 'd')}"
     if result.scored.uncertain:
         yield (
             f"under error: informed receiver {show('mean_sum_rate')}, fixed receiver {show('fixed_sum_rate')}; "

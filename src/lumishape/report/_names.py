@@ -7,6 +7,7 @@ from typing import Any
 
 from lumishape.channel import ErrorModel
 from lumishape.problem import Design, Problem
+from lumishape.rivals import RIVALS
 
 AXES = {
     "snr_db": "A/σ (dB)",
@@ -26,8 +27,8 @@ AXES = {
     "link.block_length": "Block length (symbols)",
 }
 METRICS = {
+    **{rival.gain: f"Gain over {rival.words}" for rival in RIVALS},
     "objective_rate": "Rate that was designed for",
-    "objective_gain": "Gain from robustness",
     "sum_rate": "Sum rate",
     "mean_sum_rate": "Mean sum rate, informed",
     "fixed_sum_rate": "Sum rate, fixed receiver",
@@ -42,8 +43,6 @@ METRICS = {
     "bitwise_sum_rate": "Bit-wise sum rate",
     "mean_bitwise_sum_rate": "Mean bit-wise sum rate, informed",
     "fixed_bitwise_sum_rate": "Bit-wise sum rate, fixed receiver",
-    "linear_gain": "Gain over the best linear design",
-    "dimming_gain": "Gain over today's dimming",
     "mean_gain": "Gain from robustness, informed",
     "fixed_gain": "Gain from robustness, fixed receiver",
     "link.delivered_sum_rate": "Delivered sum rate",

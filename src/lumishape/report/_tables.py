@@ -180,7 +180,7 @@ def flat_numbers(result: Result, mark: str) -> dict[str, float]:
     numbers = led_by_objective(result.metrics, result.scored, result.fixed)
     link = result.link or {}
     listed = ["user_rate"]
-    if result.problem.access != "linear":
+    if max(map(len, result.design.decoding)) > 1:
         listed.append("stream_rate")
     for name in listed:
         numbers |= {f"{name}{mark}{k}": rate for k, rate in enumerate(numbers.get(f"{name}s") or [], start=1)}

@@ -30,6 +30,7 @@ _PLAIN: dict[str, type] = {
     "coverage": dict,
     "walk": dict,
     "illuminance": dict,
+    "textbook_scheme": str,
     "overrides": dict,
 }
 

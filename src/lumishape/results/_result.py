@@ -44,6 +44,7 @@ class Result:
     walk: Mapping[str, Any] | None = None
     illuminance: Mapping[str, Any] | None = None
     linear_design: Design | None = None  # the one behind a nonlinear run's `linear_gain`
+    textbook_scheme: str | None = None  # the one behind `textbook_gain`
     overrides: Mapping[str, str] = field(default_factory=dict)  # what the user typed, by key
     model: object = None  # from the run's checkpoint
 

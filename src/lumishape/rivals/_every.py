@@ -1,22 +1,43 @@
 """Which rivals a run has."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 from lumishape.evaluation import Score
 from lumishape.gradient import Gradient
 from lumishape.problem import Design, FullMethod
 from lumishape.rivals._linear import beside_linear, linear_rival
+from lumishape.rivals._names import NONROBUST, TEXTBOOK, UNSHAPED, Rival
 from lumishape.rivals._nonrobust import beside_nonrobust
 from lumishape.rivals._paired import Comparison
+from lumishape.rivals._textbook import Wait, beside_textbook
 from lumishape.rivals._undimmed import beside_undimmed
+from lumishape.rivals._unshaped import beside_unshaped
 from lumishape.runtime import InputError
 
 
-def beside_rivals(own: Score, comparison: Comparison, method: FullMethod) -> tuple[Score, Design | None]:
-    """Return the score with its gain over each rival that applies, and the linear one of a nonlinear run."""
+class Compared(NamedTuple):
+    score: Score
+    linear_design: Design | None = None  # the rival of a nonlinear run
+    textbook_scheme: str | None = None
+
+
+@contextmanager
+def _if_there_is(rival: Rival) -> Iterator[None]:
+    """A rival that cannot be made must not cost the run its result."""
+    try:
+        yield
+    except InputError as error:
+        logging.getLogger("lumishape").warning(f"warning: there is no comparison with {rival.words}: {error}")
+
+
+def beside_rivals(own: Score, comparison: Comparison, method: FullMethod, wait: Wait, unshaped: bool) -> Compared:
+    """Return the score with its gain over each rival that applies. The `unshaped` one takes a second search."""
     designed, scored = comparison.designed, comparison.draws.problem
-    linear = None
+    linear = scheme = None
     if designed.transmitter == "nonlinear":
         linear = linear_rival(comparison)
         own = beside_linear(own, linear, comparison)
@@ -24,10 +45,12 @@ def beside_rivals(own: Score, comparison: Comparison, method: FullMethod) -> tup
         own = beside_undimmed(own, comparison)
     if scored.uncertain:
         problem = replace(scored, snr_db=designed.snr_db)
-        try:
+        with _if_there_is(NONROBUST):
             designs = method.nonrobust_designs(problem) or Gradient().nonrobust_designs(problem)
-        except InputError as error:
-            logging.getLogger("lumishape").warning(f"warning: there is no non-robust design to compare with: {error}")
-        else:
             own = beside_nonrobust(own, designs, comparison.draws)
-    return own, linear
+    if unshaped:
+        with _if_there_is(UNSHAPED):
+            own = beside_unshaped(own, comparison)
+    with _if_there_is(TEXTBOOK):
+        own, scheme = beside_textbook(own, comparison, wait)
+    return Compared(own, linear, scheme)

@@ -1,5 +1,6 @@
 """The one comparison: a design less its rival on the same draws, so that the draws' luck cancels."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -27,6 +28,10 @@ class Estimate(NamedTuple):
     def less(self, other: "Estimate") -> "Estimate":
         differences = self.replicates - other.replicates
         return Estimate(self.value - other.value, standard_error(differences), differences)
+
+
+def best_of(estimates: Iterable[Estimate]) -> Estimate:
+    return max(estimates, key=lambda estimate: estimate.value)
 
 
 def with_estimates(own: Score, estimates: dict[str, Estimate]) -> Score:

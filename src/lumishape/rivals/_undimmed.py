@@ -1,7 +1,7 @@
 """What a design for dimming bought: the gain over how dimmed lamps send today."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from lumishape.evaluation import Score
 from lumishape.problem import Design, Problem, allowed_orders, combination_count, linear_transmitter, steady_of
 from lumishape.rivals._names import UNDIMMED
-from lumishape.rivals._paired import Comparison, Estimate, with_estimates
+from lumishape.rivals._paired import Comparison, best_of, with_estimates
 from lumishape.runtime import MAX_TABLE, MIN_SNR_DB, Array
 from lumishape.transmitter import TableTransmitter
 
@@ -25,15 +25,11 @@ def beside_undimmed(own: Score, comparison: Comparison) -> Score:
     assert steady is not None
     swings = 1 - np.abs(steady)  # the symmetric ones that fit, as shares of the full one
     undimmed = comparison.at_level(_HALF)
-    cut = _best(map(comparison.objective_of, _cut_designs(comparison, steady, swings)))
-    full = _best(undimmed.objective_of(undimmed.best_design(each)) for each in _variants(undimmed.designed))
+    cut = best_of(map(comparison.objective_of, _cut_designs(comparison, steady, swings)))
+    full = best_of(undimmed.objective_of(undimmed.best_design(each)) for each in _variants(undimmed.designed))
     part_time = full.times(swings.min())
-    gain = comparison.gain(own, _best([cut, part_time]))
+    gain = comparison.gain(own, best_of([cut, part_time]))
     return with_estimates(own, {UNDIMMED.gain: gain, "swing_cut_rate": cut, "part_time_rate": part_time})
-
-
-def _best(estimates: Iterable[Estimate]) -> Estimate:
-    return max(estimates, key=lambda estimate: estimate.value)
 
 
 def _variants(problem: Problem) -> Iterator[Problem]:

@@ -12,7 +12,14 @@ from ._limits import (
     shrunk_to_fit,
 )
 from ._linear import LinearTransmitter, gains_of
-from ._nonlinear import NetworkTransmitter, NonlinearTransmitter, TableTransmitter, combinations, nonlinear_of
+from ._nonlinear import (
+    NetworkTransmitter,
+    NonlinearTransmitter,
+    ProjectionTransmitter,
+    TableTransmitter,
+    combinations,
+    nonlinear_of,
+)
 from ._projection import onto_l1_ball, onto_simplex
 
 __all__ = [
@@ -23,6 +30,7 @@ __all__ = [
     "LinearTransmitter",
     "NetworkTransmitter",
     "NonlinearTransmitter",
+    "ProjectionTransmitter",
     "TableTransmitter",
     "at_full_power",
     "atom_count",

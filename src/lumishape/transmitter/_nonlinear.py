@@ -1,4 +1,4 @@
-"""Maps from the users' symbols to any drives: a lookup table, and a small network."""
+"""Maps from the users' symbols to any drives: a lookup table, a small network, and a rule."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lumishape.runtime import Array, InputError, frozen_array
+from lumishape.runtime import Array, InputError, Matrix, Vector, compiled, frozen_array
 from lumishape.transmitter._limits import check_drives, clipped
 
 _ROWS_AT_ONCE = 2**13  # through the network, which bounds its memory
+_SWEEPS = 10  # part of what a saved projection means, so it never changes
 
 
 def combinations(orders: Any) -> np.ndarray:
@@ -101,9 +102,70 @@ class NetworkTransmitter:
         return dict(vars(self))
 
 
-NonlinearTransmitter = TableTransmitter | NetworkTransmitter
+@dataclass(frozen=True, eq=False)
+class ProjectionTransmitter:
+    """x = steady + u, where u makes ‖gains·u - t‖² small within |u| ≤ 1 - |steady|, for t_k = targets[k, s_k].
+
+    u is where ten sweeps of coordinate descent over the LEDs end, from the clipped inverse·t.
+
+    >>> ProjectionTransmitter([[2.0]], [[0.5]], [[-3.0, 1.0]], [0.0]).drive(np.array([[0], [1]])).tolist()
+    [[-1.0], [0.5]]
+    """
+
+    gains: Array  # [K, N]
+    inverse: Array  # [N, K]
+    targets: Array  # [K, M]
+    steady: Array  # [N]
+
+    def __post_init__(self) -> None:
+        for name, axes in (("gains", 2), ("inverse", 2), ("targets", 2), ("steady", 1)):
+            object.__setattr__(self, name, frozen_array(name, getattr(self, name), axes))
+
+    @property
+    def num_leds(self) -> int:
+        return len(self.steady)
+
+    def check(self, K: int, M: int) -> None:
+        shapes = [self.gains.shape, self.inverse.shape, self.targets.shape]
+        if shapes != [(K, self.num_leds), (self.num_leds, K), (K, M)]:
+            raise InputError(f"the projection's arrays {shapes} do not fit {K} users with {M} symbols each")
+        check_drives(self.steady)
+
+    def drive(self, symbols: np.ndarray) -> Array:
+        """Return drives [..., N] for symbols [..., K]."""
+        K = symbols.shape[-1]
+        targets = self.targets[np.arange(K), symbols.reshape(-1, K)]
+        limits = 1 - np.abs(self.steady)
+        u = np.clip(targets @ self.inverse.T, -limits, limits)
+        _descend(u, (targets - u @ self.gains.T) @ self.gains, self.gains.T @ self.gains, limits)
+        return np.asarray(self.steady + u).reshape(*symbols.shape[:-1], self.num_leds)
+
+    def arrays(self) -> dict[str, Array]:
+        return dict(vars(self))
+
+
+@compiled
+def _descend(u: Matrix, residuals: Matrix, gram: Matrix, limits: Vector) -> None:
+    """Sweep u_n ← clip(u_n + r_n / (GᵀG)_nn) over each row of u, in place, and keep r = Gᵀ(t - G·u) up to date."""
+    C, N = u.shape
+    for c in range(C):
+        for _ in range(_SWEEPS):
+            for n in range(N):
+                if gram[n, n] > 0:
+                    moved = min(max(u[c, n] + residuals[c, n] / gram[n, n], -limits[n]), limits[n])
+                    step = moved - u[c, n]
+                    u[c, n] = moved
+                    for other in range(N):
+                        residuals[c, other] -= step * gram[n, other]
+
+
+NonlinearTransmitter = TableTransmitter | NetworkTransmitter | ProjectionTransmitter
 
 
 def nonlinear_of(arrays: dict[str, Any]) -> NonlinearTransmitter:
     """Return the transmitter whose `arrays()` these are."""
-    return TableTransmitter(**arrays) if "X" in arrays else NetworkTransmitter(**arrays)
+    if "X" in arrays:
+        return TableTransmitter(**arrays)
+    if "targets" in arrays:
+        return ProjectionTransmitter(**arrays)
+    return NetworkTransmitter(**arrays)

@@ -2,11 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from lumishape.learning._settings import STEPS_PER_EPOCH, Recipe, checked_range, module_settings
 from lumishape.learning._trainable import Trainable
-from lumishape.problem import Problem, combination_count, require_receiver, shapes_probabilities
+from lumishape.problem import (
+    Problem,
+    Supports,
+    combination_count,
+    require_receiver,
+    require_support,
+    shapes_probabilities,
+)
 from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, InputError, check_choice, check_flag, check_integer, check_number
 
 RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
@@ -59,6 +66,8 @@ class Autoencoder(Trainable):
     draws: int | None = None
     validation_draws: int = 2048
 
+    supports: ClassVar[Supports] = {"order": ("fixed", "best")}
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("method.receiver", self.receiver, ("fixed", "informed"))
@@ -91,6 +100,7 @@ class Autoencoder(Trainable):
         return Recipe("lumishape.AutoencoderModule", module_settings(self) | {"steps": steps}, steps)
 
     def check_problem(self, problem: Problem) -> None:
+        require_support(self, problem, "ae")
         require_receiver(problem, self.receiver)
         check_snr(self, problem.snr_db)
         if problem.transmitter == "nonlinear":

@@ -102,10 +102,11 @@ def _without_a_symbol(starts: TableStarts, table: Table) -> Table:
 
 
 def _with_other_order(starts: TableStarts, table: Table) -> Table:
-    """Double or halve one user's symbols."""
+    """Give one user the next order above or below."""
     user = int(starts.rng.integers(starts.K))
     size = table.sizes[user]
-    order = int(starts.rng.choice([each for each in starts.allowed_orders if each in (size // 2, 2 * size)]))
+    allowed = starts.allowed_orders
+    order = int(starts.rng.choice([*allowed[allowed < size][-1:], *allowed[allowed > size][:1]]))
     symbols = np.linspace(-0.49, size - 0.51, order).round().astype(int)
     return _noisy(starts, table.with_symbols(user, symbols, np.ones(order)), 1.0)
 

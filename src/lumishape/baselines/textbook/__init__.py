@@ -1,0 +1,1 @@
+"""What an engineer would try before reading the paper, with its few numbers tuned as carefully as our own designs."""

@@ -1,0 +1,67 @@
+"""Schemes that are a precoder and PAM, which the kernel scores many at a time."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from lumishape.baselines.textbook._scheme import Scheme, Scores
+from lumishape.problem import Design, blocked_drives, user_weights
+from lumishape.rates import batch_rates, extra_noise
+from lumishape.runtime import Array, Integers
+from lumishape.transmitter import even_levels, gray_labels, range_used, uniform_pmfs
+
+_GAINS_AT_ONCE = 2**21
+
+
+class LinearScheme(Scheme):
+    @abstractmethod
+    def beams(self, settings: Integers) -> Array:
+        """Return precoders [B, N, K], whose rows are then scaled to the LEDs' range."""
+
+    def pmfs(self, settings: Integers, orders: Integers) -> Array:
+        return uniform_pmfs(orders, self.problem.M)
+
+    def _signals(self, settings: Integers) -> tuple[Array, Array, Integers, Array]:
+        """Return W, P, the orders and each stream's mean level, with every LED that sends at the end of its range."""
+        _, orders = self.users_of(settings)
+        P = self.pmfs(settings, orders)
+        means = (P * even_levels(orders, self.problem.M)).sum(axis=2)
+        W = self.beams(settings)
+        used = range_used(W, means, blocked_drives(self.problem))
+        return W / np.where(used > 0, used, 1.0)[:, :, None], P, orders, means
+
+    def design(self, setting: Integers) -> Design:
+        W, P, orders, means = (part[0] for part in self._signals(setting[None]))
+        bias = None if self.problem.dimming is None else blocked_drives(self.problem) - W @ means
+        return Design(W, P, orders=orders, bias=bias)
+
+    def scores(self, settings: Integers, channels: Array) -> Scores:
+        problem = self.problem
+        parts = 1 + len(settings) * len(channels) * problem.K**2 // _GAINS_AT_ONCE
+        chunks = np.array_split(settings, min(parts, len(settings)))
+        rates = np.concatenate([self._rates(chunk, channels * problem.snr) for chunk in chunks])
+        user_rates = rates.mean(axis=2)
+        if problem.objective == "outage":
+            worst = max(1, round(problem.outage_level * rates.shape[2]))
+            return Scores(np.sort(rates.sum(axis=1))[:, :worst].mean(axis=1), user_rates)
+        if problem.objective == "max_min":
+            return Scores(user_rates.min(axis=1), user_rates)
+        return Scores(user_rates @ user_weights(problem), user_rates)
+
+    def _rates(self, settings: Integers, channels: Array) -> Array:
+        """Return the informed receiver's rates [B, K, D], or the fixed one's [B, K, 1]."""
+        K, M, D = self.problem.K, self.problem.M, len(channels)
+        W, P, orders, means = self._signals(settings)
+        levels = even_levels(orders, M) - means[:, :, None]  # a receiver blocks the steady light
+        labels = gray_labels(orders, M) if self.problem.decoder == "bit" else None
+        gains = channels.swapaxes(0, 1) @ W[:, None]  # [B, K, D, K]
+        own = np.arange(K)
+        if self.fixed:
+            errors = gains - (self.G @ W)[:, :, None]
+            variances = np.einsum("bkds,bs->bk", errors**2, (P * levels**2).sum(axis=2)) / D
+            gains /= extra_noise(np.abs(gains).sum(axis=3).max(axis=2), np.sqrt(variances), D)[:, :, None, None]
+        else:
+            gains = gains.reshape(-1, K * D, 1, K)
+            own = own.repeat(D)
+        rates, _ = batch_rates(gains, own, P, levels, labels=labels, fixed=self.fixed, rough=True)
+        return np.maximum(rates, 0).reshape(len(settings), K, -1)
