@@ -51,9 +51,7 @@ def test_the_volume_bound_for_one_user_is_that_of_mckellips(snr_db, capacity):
 
 
 def test_the_volume_bound_adds_up_over_parallel_channels():
-    assert volume_bound(np.diag([1.0, 5.0, 30.0]), math.inf) == pytest.approx(
-        sum(map(mckellips, (1, 5, 30))), abs=1e-3
-    )
+    assert volume_bound(np.diag([1.0, 5.0, 30.0]), math.inf) == pytest.approx(sum(map(mckellips, (1, 5, 30))), abs=1e-3)
 
 
 def test_too_many_sets_of_leds_give_a_bound_that_is_higher_but_not_much(monkeypatch):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from lumishape import Gradient, Problem, Room, Textbook, evaluate
@@ -81,7 +82,7 @@ def test_a_textbook_scheme_that_wins_gives_a_negative_gain():
 
 def test_the_unshaped_rival_takes_the_best_pair_of_orders():
     problem = Problem([[1.0, 0.0], [0.0, 2.0]], 8, 5)
-    best = [max(rate(Problem([[gain]], M, 5, shaping="uniform")) for M in range(2, 9)) for gain in (1.0, 2.0)]
-    assert gains(problem, unshaped=True)["unshaped_rate"] == pytest.approx(sum(best), abs=1e-6)
+    alone = np.array([[rate(Problem([[gain]], M, 5, shaping="uniform")) for M in range(2, 9)] for gain in (1.0, 2.0)])
+    assert gains(problem, unshaped=True)["unshaped_rate"] == pytest.approx(alone.max(axis=1).sum(), abs=1e-6)
     design = Gradient().solve(replace(problem, shaping="uniform", order="any")).design
-    assert design.orders.tolist() == [3, 5]
+    assert design.orders.tolist() == (2 + alone.argmax(axis=1)).tolist()

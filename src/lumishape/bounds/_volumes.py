@@ -27,7 +27,8 @@ def _over_sets(sets: Integers, A: Array) -> Term:
     minors = A.ravel()[entries]
     logs = np.linalg.slogdet(minors)[1] / 2
     slopes = softmax(logs)[:, None, None] * np.linalg.inv(minors) / 2
-    return float(logsumexp(logs)), np.bincount(entries.ravel(), slopes.ravel(), A.size).reshape(A.shape)
+    gradient = np.bincount(entries.ravel(), slopes.ravel(), A.size).astype(float)
+    return float(logsumexp(logs)), gradient.reshape(A.shape)
 
 
 def _log_elementary(log_values: Array, degree: int) -> Array:

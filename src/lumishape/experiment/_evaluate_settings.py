@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from lumishape.channel import ErrorModel, room_record, with_users, without_idle
+from lumishape.channel import ErrorModel, recording_of, room_record, with_users, without_idle
 from lumishape.experiment._settings import Settings, settings_of
 from lumishape.experiment._train_settings import (
     build_channel,
@@ -15,7 +15,7 @@ from lumishape.experiment._train_settings import (
     warn_of_extremes,
 )
 from lumishape.problem import Design, FullMethod, Job, Problem, Solution, completed, design_record
-from lumishape.results import Result, design_problem, saved_run
+from lumishape.results import Result, design_problem, error_model, saved_run
 from lumishape.runtime import InputError
 
 _KEPT_UNLESS_GIVEN = (
@@ -66,6 +66,7 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand."""
     saved = saved_run(str(request["ckpt"]))
     config = _merged(saved, request)
+    _follow_moved_recording(config, saved)
     any_channel = bool(getattr(saved.model, "any_channel", False))
     if "label" in given:  # null too
         config["label"] = request["label"]
@@ -180,6 +181,15 @@ def _move(config: dict[str, Any], saved: Result, channel: dict[str, Any], counts
     if "user_height" in channel and "users" not in channel and base.get("users"):
         base["users"] = [[x, y, channel["user_height"]] for x, y, _ in base["users"]]
     config["channel"] = base | channel | {"name": "room"}
+
+
+def _follow_moved_recording(config: dict[str, Any], saved: Result) -> None:
+    """Rivals are designed on the run's own recording, so they need its new place too."""
+    old, new = saved.problem.error.samples, config["eval_error"].get("samples")
+    if old is None or old != saved.scored.error.samples or new in (None, old) or Path(str(old)).exists():
+        return
+    if recording_of(error_model(config["eval_error"]), saved.problem.H.shape).digest == saved.recording:
+        config["error"] = dict(config["eval_error"])
 
 
 def _require_recording(config: dict[str, Any], saved: Result, request: dict[str, Any]) -> None:

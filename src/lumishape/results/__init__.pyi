@@ -1,7 +1,16 @@
 from ._export import export_design
 from ._files import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, read_result, run_record, write_result
 from ._load import load, saved_run
-from ._result import Placement, Result, design_problem, dotted, receiver_of, scored_problem, seed_places_users
+from ._result import (
+    Placement,
+    Result,
+    design_problem,
+    dotted,
+    error_model,
+    receiver_of,
+    scored_problem,
+    seed_places_users,
+)
 
 __all__ = [
     "FAILURE_NAME",
@@ -11,6 +20,7 @@ __all__ = [
     "Result",
     "design_problem",
     "dotted",
+    "error_model",
     "export_design",
     "load",
     "read_result",

@@ -10,7 +10,7 @@ from lumishape.evaluation import Score
 from lumishape.gradient import Gradient
 from lumishape.problem import Design, FullMethod
 from lumishape.rivals._linear import beside_linear, linear_rival
-from lumishape.rivals._names import NONROBUST, TEXTBOOK, UNSHAPED, Rival
+from lumishape.rivals._names import LINEAR, NONROBUST, TEXTBOOK, UNDIMMED, UNSHAPED, Rival
 from lumishape.rivals._nonrobust import beside_nonrobust
 from lumishape.rivals._paired import Comparison
 from lumishape.rivals._textbook import Wait, beside_textbook
@@ -39,10 +39,12 @@ def beside_rivals(own: Score, comparison: Comparison, method: FullMethod, wait: 
     designed, scored = comparison.designed, comparison.draws.problem
     linear = scheme = None
     if designed.transmitter == "nonlinear":
-        linear = linear_rival(comparison)
-        own = beside_linear(own, linear, comparison)
+        with _if_there_is(LINEAR):
+            linear = linear_rival(comparison)
+            own = beside_linear(own, linear, comparison)
     if designed.dimming is not None:
-        own = beside_undimmed(own, comparison)
+        with _if_there_is(UNDIMMED):
+            own = beside_undimmed(own, comparison)
     if scored.uncertain:
         problem = replace(scored, snr_db=designed.snr_db)
         with _if_there_is(NONROBUST):
