@@ -17,6 +17,6 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      experiment: dimmed_table,dimmed_levels,dimmed_swing
+      experiment: dimmed_table,dimmed_levels,dimmed_swing,pulses
       snr_db: 60,65
       dimming: 0.1,0.3

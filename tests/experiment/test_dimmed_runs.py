@@ -41,9 +41,9 @@ def test_on_off_keying_with_seven_dark_symbols_gets_through_by_repeating_the_cod
 
 
 def test_a_skewed_pmf_is_told_what_to_set():
-    problem = ls.Problem([[1.0]], 2, 0, dimming=0.2)
+    problem = ls.Problem([[1.0]], 4, 0, dimming=0.2)
     with pytest.raises(ls.InputError, match="shaping=geometric"):
-        simulate_link(problem, ls.Design([[1.0]], [[0.8, 0.2]]), SHORT_FRAMES)
+        simulate_link(problem, ls.Design([[1.0]], [[0.6, 0.25, 0.1, 0.05]]), SHORT_FRAMES)
 
 
 def test_illuminance_under_one_lamp_is_lamberts_law_and_walls_add_to_it():

@@ -122,3 +122,25 @@ def test_the_callers_torch_generator_is_left_alone(tmp_path):
         "from lumishape.link._code import Code\nCode(100, 200)\nassert torch.equal(before, torch.get_rng_state())"
     )
     run([sys.executable, tmp_path / "mine.py"], tmp_path)
+
+
+@pytest.mark.parametrize("dimming", [0.02, 0.98])
+def test_a_strong_on_off_signal_sends_all_that_the_code_can_at_the_same_mean_light(dimming):
+    problem = Problem([[1]], 2, 30, dimming=dimming)
+    link = simulate_link(problem, alone(1 - dimming, dimming), CODED)
+    assert link["users"][0]["slots"] == 1 and link["delivered_sum_rate"] == pytest.approx(HIGHEST_RATE, abs=0.002)
+    assert link["frame_mean_light"] == pytest.approx([dimming], abs=0.001)
+
+
+def test_pulse_positions_beat_a_cut_swing_in_dim_light_and_never_flicker():
+    problem = Problem([[1]], 2, 6, dimming=0.1)
+    link = simulate_link(problem, alone(0.9, 0.1), CODED)
+    slots, rate = link["users"][0]["slots"], link["delivered_sum_rate"]
+    cut = Design([[0.2]], [[0.5, 0.5]], bias=[-0.8])
+    assert evaluate(problem, cut)["sum_rate"] * 0.9 < rate <= np.log2(slots) / slots
+    assert link["worst_frame_light"] == pytest.approx([0.1], abs=1e-12)
+
+
+def test_three_levels_are_told_what_to_set():
+    with pytest.raises(InputError, match=r"3 levels.*decoder=bit"):
+        simulate_link(Problem([[1]], 4, 8), Design([[1]], [[1 / 3] * 3 + [0]], orders=[3]), CODED)

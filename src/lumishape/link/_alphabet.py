@@ -11,7 +11,7 @@ from lumishape.problem import Design
 from lumishape.runtime import Array
 from lumishape.transmitter import COINCIDENT, gray_labels, label_bits
 
-_UNUSED = 1e-6  # a level with less probability is never sent
+UNUSED = 1e-6  # a level with less probability is never sent
 _LOPSIDED = 0.01  # of the probability, which may move to make a PMF symmetric
 _MOST_REPEATS, _FEWEST_BITS = 16, 40  # of a code word in a frame; and information bits that the code needs
 _UNIFORM = 1e-3  # relative; a PMF this close to uniform needs no matcher
@@ -58,7 +58,7 @@ class Alphabet:
     """
 
     def __init__(self, design: Design, user: int, frame_bits: int, posteriors: Array | None = None) -> None:
-        used = design.P[user] > _UNUSED
+        used = design.P[user] > UNUSED
         labels = _varying_bits(design.labels[user, used])
         if posteriors is not None:
             seen = posteriors[:, used]

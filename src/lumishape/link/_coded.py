@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from lumishape.evaluation import drawn_rates, term_rates
 from lumishape.link._alphabet import Alphabet, with_own_labels
 from lumishape.link._detector import detectors_for
 from lumishape.link._frames import Framing, framing_for
+from lumishape.link._pulses import as_pulses, is_on_off, position_posteriors, random_pulses, slots_of
 from lumishape.link._settings import LinkSettings
-from lumishape.problem import Design, Draws, Problem, transmitter_of, unseen_channels
-from lumishape.runtime import Array, InputError, ProgressBar, Stream, generator
+from lumishape.problem import Design, Draws, Problem, linear_transmitter, transmitter_of, unseen_channels
+from lumishape.runtime import Array, InputError, Integers, ProgressBar, Stream, generator
 from lumishape.transmitter import LinearTransmitter
 
 LOST = 0.01  # the share of frames that may be lost
@@ -27,6 +29,8 @@ _LUCK = 0.1  # bit/symbol above the worst channels' GMI, which a few hundred fra
 
 class CodedUser:
     """One user's frames, among the other users' independent symbols."""
+
+    slots = 1  # that one of the code's symbols takes
 
     def __init__(self, problem: Problem, design: Design, user: int, settings: LinkSettings, bar: ProgressBar) -> None:
         self.problem = problem
@@ -56,9 +60,12 @@ class CodedUser:
         self.P[user] = np.bincount(self.symbol_of, self.alphabet.P, self.P.shape[1])
         self.detector_for = detectors_for(self.transmitter, self.P)
 
+    def _random_symbols(self, count: int) -> np.ndarray:
+        return np.column_stack([self.rng.choice(len(p), count, p=p / p.sum()) for p in self.P])
+
     def _posteriors(self, own: np.ndarray, h: np.ndarray) -> np.ndarray:
         """Send this user's symbols over the channel h [N], which includes A/σ; return their posteriors."""
-        symbols = np.column_stack([self.rng.choice(len(p), len(own), p=p / p.sum()) for p in self.P])
+        symbols = self._random_symbols(len(own))
         symbols[:, self.user] = own
         drives = self.transmitter.drive(symbols)
         self.mean_drives.append(drives.mean(axis=0))
@@ -71,7 +78,7 @@ class CodedUser:
 
     def lost(self, framing: Framing, frames: int, allowed: int) -> int:
         """Send new frames, and return how many were lost; stop once that is more than `allowed`."""
-        self.bar.note(f"user {self.user + 1} at {framing.rate:.3f} bit")
+        self.bar.note(f"user {self.user + 1} at {framing.rate / self.slots:.3f} bit")
         self.mean_drives = []
         lost = 0
         for done in range(0, frames, _BATCH):
@@ -134,24 +141,44 @@ class CodedUser:
         return passing
 
 
+class PulsedUser(CodedUser):
+    """Its code's symbols are pulse positions, and so are the other users'. Its own rates are per word."""
+
+    def __init__(
+        self, problem: Problem, design: Design, user: int, settings: LinkSettings, bar: ProgressBar, slots: Integers
+    ) -> None:
+        super().__init__(problem, design, user, settings, bar)
+        self.all_slots = slots
+        self.slots = int(slots[user])
+        self.transmitter = linear_transmitter(design)
+        self.P = design.P
+        self.detector_for = detectors_for(self.transmitter, design.P)
+        positions = max(self.slots, 2)
+        self.alphabet = Alphabet(Design([[1.0]], [[1 / positions] * positions]), 0, settings.frame_bits)
+        self.options = self.alphabet.information_bits()
+
+    def _random_symbols(self, count: int) -> np.ndarray:
+        return random_pulses(count, self.all_slots, self.rng)
+
+    def _received(self, labels: np.ndarray, h: np.ndarray) -> np.ndarray:
+        return position_posteriors(self._posteriors(slots_of(labels, self.slots), h), self.slots)
+
+
 def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> tuple[list[dict[str, Any]], list[Array]]:
     """Return each user's delivered rate, with what is lost of its GMI; and the mean drives of the confirming frames."""
-    design = with_own_labels(design)
+    design, slots = _as_sent(problem, with_own_labels(design))
+    new_user = CodedUser if slots is None else partial(PulsedUser, slots=slots)
     mean_drives = []
-    gmi = term_rates(design, problem.H[None] * problem.snr, True)[0].tolist()
+    gmi = _reported_gmi(problem, design)
     # A frame meets one channel, so no code beats the GMI that all but 1% of them have.
     drawn = np.concatenate([rates for _, _, rates in drawn_rates(design, Draws(problem), True)])
     usable = np.quantile(drawn, LOST, axis=0).tolist()
     entries = []
     with ProgressBar("coded frames", None, delay=2) as bar:
-        served = [k for k in range(problem.K) if gmi[k] > _SERVED]
-        for k in served:  # refuse before any frame is sent
-            if not Alphabet(design, k, settings.frame_bits).sendable:
-                raise InputError(_why_unsendable(problem, k))
         for k in range(problem.K):
             entry = {"information_rate": 0.0, "code_rate": 0.0, "frames": 0, "frame_errors": 0, "matcher_loss": 0.0}
-            if k in served:
-                user = CodedUser(problem, design, k, settings, bar)
+            if gmi[k] > _SERVED:
+                user = new_user(problem, design, k, settings, bar)
                 entry |= _delivery(user, gmi[k], usable[k], settings.frames)
                 mean_drives += user.mean_drives
             entry["exact_gmi"] = gmi[k]
@@ -161,10 +188,28 @@ def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> tup
     return entries, mean_drives
 
 
-def _why_unsendable(problem: Problem, user: int) -> str:
+def _reported_gmi(problem: Problem, design: Design) -> list[float]:
+    return list(term_rates(design, problem.H[None] * problem.snr, True)[0].tolist())
+
+
+def _as_sent(problem: Problem, design: Design) -> tuple[Design, Integers | None]:
+    """Return the design that the frames use, and the slots of its pulse positions, if any; or refuse."""
+    gmi = _reported_gmi(problem, design)
+    unsendable = [k for k in range(problem.K) if gmi[k] > _SERVED and not Alphabet(design, k, 1).sendable]
+    if not unsendable:
+        return design, None
+    if is_on_off(problem, design):
+        return as_pulses(problem, design)
+    raise InputError(_why_unsendable(problem, design, unsendable[0]))
+
+
+def _why_unsendable(problem: Problem, design: Design, user: int) -> str:
+    if (order := design.orders[user]) & (order - 1):
+        return f"user {user + 1} has {order} levels, and the code needs a power of two; design it with decoder=bit"
     remedy = "decoder=bit"
     if problem.dimming is not None:
         remedy = "decoder=bit and shaping=" + ("geometric" if problem.transmitter == "linear" else "uniform")
+        remedy += ", or with M=2 transmitter=linear for pulse positions"
     return (
         f"user {user + 1}'s constellation is not symmetric, so parity cannot ride on its signs; "
         f"design it with {remedy}, or use link.code=none"
@@ -172,19 +217,20 @@ def _why_unsendable(problem: Problem, user: int) -> str:
 
 
 def _delivery(user: CodedUser, gmi: float, usable: float, frames: int) -> dict[str, Any]:
-    best = user.best_rate(min(gmi, usable + _LUCK), frames)
+    best = user.best_rate(min(gmi, usable + _LUCK) * user.slots, frames)
     if best is None:
         reason = _why_undelivered(user, gmi, usable)
         logging.getLogger("lumishape").warning(f"warning: user {user.user + 1} gets no coded frames: {reason}")
         return {"undelivered": reason}
     framing, lost = best
     return {
-        "information_rate": framing.rate,
+        "information_rate": framing.rate / user.slots,
         "code_rate": framing.code_rate,
         "frames": frames,
         "frame_errors": lost,
         "frame_error_bound": float(betaincinv(lost + 1, frames - lost, 0.95)),
-        "frame_length": framing.length,
+        "frame_length": framing.length * user.slots,
+        "slots": user.slots,
         "matcher_loss": framing.matcher_loss,
     }
 
@@ -193,19 +239,20 @@ def _why_undelivered(user: CodedUser, gmi: float, usable: float) -> str:
     """Name the cause, and only remedies that are not set already."""
     problem, alphabet = user.problem, user.alphabet
     lowest = framing_for(alphabet, user.options[0])
-    if usable < gmi and lowest.rate < gmi:
+    rate = lowest.rate / user.slots
+    if usable < gmi and rate < gmi:
         return (
             f"a frame meets one channel, and in the worst {LOST:.0%} of the draws its GMI is at most {usable:.2f} "
-            f"({gmi:.2f} on the reported channel), while the lowest code rate sends {lowest.rate:.2f} bit/symbol; "
+            f"({gmi:.2f} on the reported channel), while the lowest code rate sends {rate:.2f} bit/symbol; "
             "only less channel error, or more light in those draws, helps"
         )
     unset = []
-    if alphabet.bits > 1:
+    if alphabet.bits > 1 and user.slots == 1:
         wanted = {"decoder": "bit", "order": "best"} | ({"shaping": "uniform"} if alphabet.shaped else {})
         unset = [f"{name}={value}" for name, value in wanted.items() if getattr(problem, name) != value]
     remedy = f"design with {' '.join(unset)}" if unset else "raise snr_db"
     limit = "amplitude shaping allows" if alphabet.shaped else "the 5G code reaches by repeating its bits"
     return (
-        f"the lowest code rate that {limit}, {lowest.code_rate:.2g}, still sends {lowest.rate:.2g} "
+        f"the lowest code rate that {limit}, {lowest.code_rate:.2g}, still sends {rate:.2g} "
         f"bit/symbol where its GMI is {gmi:.2g}; {remedy}"
     )

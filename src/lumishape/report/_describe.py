@@ -203,10 +203,11 @@ def _link(link: Mapping[str, Any], metrics: Mapping[str, Any]) -> Iterator[str]:
             f"{user['mi_se']:.3f} (exact {user['exact_mi']:.3f}{verdict}), matcher loss {user['rate_loss']:.4f}"
         )
         if user.get("frames"):
+            pulses = f" as one pulse in {user['slots']} slots," if user.get("slots", 1) > 1 else ""
             yield (
-                f"coded, {who}: {user['information_rate']:.3f} bit/symbol at code rate {user['code_rate']:.3f}, "
-                f"{user['frame_errors']} of {user['frames']} frames lost; of its GMI the matcher loses "
-                f"{user['matcher_loss']:.3f} and the code {user['code_loss']:.3f}"
+                f"coded, {who}: {user['information_rate']:.3f} bit/symbol{pulses} at code rate "
+                f"{user['code_rate']:.3f}, {user['frame_errors']} of {user['frames']} frames lost; of its GMI the "
+                f"matcher loses {user['matcher_loss']:.3f} and the code {user['code_loss']:.3f}"
                 + f", after {user['channel_loss']:.3f} to the worst 1% of channels"
                 * bool(user["channel_loss"])
             )
