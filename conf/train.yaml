@@ -10,6 +10,7 @@ defaults:
   - experiment: null
   - sweeps: null
 
+problem: null  # a name from docs/suite.md, in place of the keys that describe a problem
 transmitter: linear  # linear: a precoder; nonlinear: any drives for each combination of symbols
 dimming: null  # the mean light as a share of the peak: one level, or one per LED
 shaping: pcs  # pcs, uniform, geometric, joint

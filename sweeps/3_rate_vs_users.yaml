@@ -3,6 +3,7 @@
 M: 4
 snr_db: 60
 num_leds: 9
+compare: false
 study:
   name: 3_rate_vs_users
   title: Sum rate against the number of users

@@ -3,6 +3,7 @@
 M: 4
 snr_db: 60
 num_leds: 9
+compare: false
 study:
   name: 3_zf_check
   title: The fast ZF solver against ZF-AO

@@ -3,6 +3,7 @@
 M: 16
 channel:
   users: [[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]]
+compare: false
 certify: true
 study:
   name: nonlinear_close_users
@@ -13,5 +14,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      experiment: nonlinear,thp,clipped,rsma,linear
+      experiment: nonlinear,thp,clipped,rsma,linear,textbook_nonlinear,textbook
       snr_db: 55,60,65

@@ -15,4 +15,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      experiment: nonlinear,thp,clipped,rsma,linear
+      experiment: nonlinear,thp,clipped,rsma,linear,textbook_nonlinear,textbook

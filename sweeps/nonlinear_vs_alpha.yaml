@@ -12,5 +12,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      experiment: nonlinear,thp,clipped,rsma,linear
+      experiment: nonlinear,thp,clipped,rsma,linear,textbook_nonlinear,textbook
       alpha: 0.0,0.2,0.5

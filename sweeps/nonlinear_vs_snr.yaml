@@ -1,6 +1,7 @@
 # @package _global_
 # docs/nonlinear.md
 M: 16
+compare: false
 certify: true
 study:
   name: nonlinear_vs_snr
@@ -11,5 +12,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      experiment: nonlinear,thp,clipped,rsma,linear
+      experiment: nonlinear,thp,clipped,rsma,linear,textbook_nonlinear,textbook
       snr_db: 50,55,60,65,70

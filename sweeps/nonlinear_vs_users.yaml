@@ -14,5 +14,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      experiment: nonlinear,thp,clipped,rsma,linear
+      experiment: nonlinear,thp,clipped,rsma,linear,textbook_nonlinear,textbook
       num_users: 2,3,4

@@ -2,6 +2,7 @@
 # docs/shaping.md
 defaults:
   - override /method: gradient
+compare: all
 study:
   name: shaping
   title: Geometric and probabilistic shaping

@@ -12,6 +12,7 @@ from .rates import user_rates
 from .report import plot
 from .results import load
 from .runtime import InputError
+from .suites import suite
 
 __version__: str
 
@@ -40,6 +41,7 @@ __all__ = [
     "load",
     "plot",
     "read_channel",
+    "suite",
     "torch_rates",
     "torch_table_rates",
     "user_rates",

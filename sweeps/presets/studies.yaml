@@ -33,3 +33,5 @@ beyond:
   - error_shadows
   - error_stale
   - walk
+suite:
+  - suite

@@ -27,7 +27,8 @@ _LATER_KEYS = (
     ("method", "effort"),
     ("channel", "lumens"),
 )
-_LATER_DEFAULTS = {"transmitter": "linear", "dimming": None, "receiver": None}  # likewise, while they have these values
+# Likewise, while they have these values.
+_LATER_DEFAULTS = {"transmitter": "linear", "dimming": None, "receiver": None, "problem": None}
 
 
 def _fingerprint(settings: Settings) -> str:

@@ -23,7 +23,9 @@ class Idle(NamedTuple):
 def warn_of_idle_settings(settings: Settings, given: set[str], command: str) -> None:
     """`given` holds the keys set by hand. In evaluate.py, only those and this job's extras count."""
     config = settings.record
-    chosen = _chosen_keys(config, given, command)
+    chosen = chosen_keys(config, given, command)
+    if config.get("problem"):  # the suite moved its keys, and not the user
+        chosen = {key for key in chosen if key in given or key.startswith("method.")}
     warnings = []
     for idle in (*_scoring(settings), *_extras(settings), *_room(config), *_method(settings)):
         for key in sorted(chosen):
@@ -48,7 +50,7 @@ def _file_defaults(name: str) -> dict[str, Any]:
     return dotted(values, f"{group}." if group else "")
 
 
-def _chosen_keys(config: Mapping[str, Any], given: set[str], command: str) -> set[str]:
+def chosen_keys(config: Mapping[str, Any], given: set[str], command: str) -> set[str]:
     """Return the keys that were set by hand, or that some file moved from their defaults."""
     values = dotted(config)
     files = ["common", "logger/wandb"]
@@ -57,7 +59,8 @@ def _chosen_keys(config: Mapping[str, Any], given: set[str], command: str) -> se
     else:
         given = {f"eval_{key}" if key.startswith("error.") else key for key in given}
     defaults = {key: value for name in files for key, value in _file_defaults(name).items()}
-    defaults |= {key: values.get(key.removeprefix("eval_")) for key in defaults if key.startswith("eval_error.")}
+    mirrors = "eval_alpha", "eval_error."
+    defaults |= {key: values.get(key.removeprefix("eval_")) for key in defaults if key.startswith(mirrors)}
     moved = {key for key, default in defaults.items() if values.get(key, default) != default}
     # To switch off what is idle anyway misleads nobody.
     switched_off = {key for key, value in values.items() if value is None}

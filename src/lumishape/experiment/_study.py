@@ -1,12 +1,13 @@
 """lumishape-study: run several sweeps, then build their report."""
 
 import argparse
+import contextlib
 import math
 import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
@@ -16,6 +17,8 @@ from lumishape.experiment._arguments import for_hydra
 from lumishape.experiment._home import HOME
 from lumishape.results import FAILURE_NAME, RESULT_NAME
 from lumishape.runtime import InputError, ProgressBar, check_choice, forgive_readers, thread_count
+
+_SUITE = "suite"
 
 
 def _yaml(name: str) -> Any:
@@ -31,41 +34,72 @@ def _job_count(sweep: str, overrides: list[str]) -> int:
     return math.prod(len(list(o.sweep_string_iterator())) for o in last.values() if o.is_sweep_override())
 
 
-def _run_sweep(sweep: str, folder: Path, overrides: list[str]) -> bool:
+def _ended_jobs(folder: Path, since: float) -> list[Path]:
+    """Hydra writes a job's overrides each time that it starts the job."""
+    started = [path.parents[1] for path in folder.rglob(".hydra/overrides.yaml") if path.stat().st_mtime >= since]
+    return [job for job in started if (job / RESULT_NAME).exists() or (job / FAILURE_NAME).exists()]
+
+
+class Launched(NamedTuple):
+    jobs: list[Path]
+    whole: bool  # whether every job came to an end
+    failure: str | None
+
+
+def _run_sweep(sweep: str, folder: Path, overrides: list[str], options: list[str]) -> Launched:
     folder.mkdir(parents=True, exist_ok=True)
-    command = [
-        sys.executable,
-        "-m",
-        "lumishape.experiment",
-        f"sweeps={sweep}",
-        f"hydra.sweep.dir={folder.absolute()}",
-        *overrides,
-    ]
+    arguments = [f"sweeps={sweep}", f"hydra.sweep.dir={folder.absolute()}", *overrides, *options]
+    command = [sys.executable, "-m", "lumishape.experiment", *arguments]
     total = _job_count(sweep, overrides)
     log = folder / "sweep.log"
+    log.touch()
+    since = log.stat().st_mtime  # by the disk's own clock
     started = time.perf_counter()
     with log.open("a") as output, ProgressBar(f"{sweep:<22}", total) as bar:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT)
         try:
             status = None
             while status is None:
-                try:
+                with contextlib.suppress(subprocess.TimeoutExpired):
                     status = process.wait(1)
-                except subprocess.TimeoutExpired:
-                    status = None
-                done = sum(
-                    any((folder / str(job) / name).exists() for name in (RESULT_NAME, FAILURE_NAME))
-                    for job in range(total)
-                )
-                bar.advance(done - bar.done)
+                jobs = _ended_jobs(folder, since)
+                bar.advance(len(jobs) - bar.done)
         finally:
             process.terminate()
             process.wait()
     if not sys.stderr.isatty():
         print(f"{sweep}: {bar.done}/{total} in {time.perf_counter() - started:.0f} s", file=sys.stderr)
-    if status:
-        print(f"{log}: {log.read_text(errors='replace').splitlines()[-1]}", file=sys.stderr)
-    return status == 0
+    last_line = log.read_text(errors="replace").rstrip().rpartition("\n")[2].removeprefix("error: ")
+    return Launched(jobs, len(jobs) == total, f"{last_line} (see {log})" if status else None)
+
+
+def _run_study(sweeps: list[str], out: Path, overrides: list[str], options: list[str], quick: bool) -> None:
+    from lumishape.report import write_report
+
+    shorter = _yaml("presets/quick") if quick else {}
+    failed = []
+    for sweep in sweeps:
+        launched = _run_sweep(sweep, out / sweep, [*shorter.get(sweep, []), *overrides], options)
+        if launched.failure:
+            print(f"{sweep}: {launched.failure}", file=sys.stderr)
+            failed.append(sweep)
+    print(f"report: {write_report([out], out / 'report')}")
+    if failed:
+        raise InputError(f"jobs failed in {', '.join(failed)}; the report lists each cause")
+
+
+def _run_suite(out: Path, overrides: list[str], options: list[str], quick: bool) -> None:
+    """A method may refuse some problems. That is no failure, unless it leaves nothing."""
+    from lumishape.report import is_refused, write_leaderboard
+
+    shorter = _yaml("presets/quick")[_SUITE] if quick else []
+    launched = _run_sweep(_SUITE, out / _SUITE, [*shorter, *overrides], options)
+    if launched.jobs:
+        print(write_leaderboard(out / _SUITE, out / "report", launched.jobs))
+    unsolved = [job for job in launched.jobs if (job / FAILURE_NAME).exists()]
+    only_refusals = launched.whole and len(unsolved) < len(launched.jobs) and all(map(is_refused, unsolved))
+    if launched.failure and not only_refusals:
+        raise InputError(launched.failure)
 
 
 def main() -> None:
@@ -77,6 +111,7 @@ def main() -> None:
     parser.add_argument("--only", action="append", metavar="SWEEP", help="run just this sweep; may be repeated")
     parser.add_argument("--quick", action="store_true", help="fewer points and shorter runs")
     parser.add_argument("--out", type=Path, help="default: outputs/STUDY, or outputs/STUDY-quick")
+    parser.add_argument("--config-dir", "-cd", metavar="FOLDER", help="holds your own method, as for train.py")
     arguments = parser.parse_intermixed_args()
     out = arguments.out or Path("outputs") / (arguments.study + "-quick" * arguments.quick)
     overrides, sweeps = arguments.overrides, arguments.only or studies[arguments.study]
@@ -87,18 +122,16 @@ def main() -> None:
             "hydra.launcher.batch_size=1",
             *overrides,
         ]
-    quick = _yaml("presets/quick") if arguments.quick else {}
+    options = ["--config-dir", arguments.config_dir] if arguments.config_dir else []
     try:
         for sweep in sweeps:
             check_choice("--only", sweep, tuple(name for names in studies.values() for name in names))
-        failed = [sweep for sweep in sweeps if not _run_sweep(sweep, out / sweep, [*quick.get(sweep, []), *overrides])]
-        from lumishape.report import write_report
-
-        print(f"report: {write_report([out], out / 'report')}")
+        if sweeps == [_SUITE]:
+            _run_suite(out, overrides, options, arguments.quick)
+        else:
+            _run_study(sweeps, out, overrides, options, arguments.quick)
     except (InputError, HydraException, OSError) as error:
         sys.exit(f"error: {' '.join(str(error).split())}")
     except KeyboardInterrupt:
         print("interrupted; run the same command to continue", file=sys.stderr)
         sys.exit(130)
-    if failed:
-        sys.exit(f"error: jobs failed in {', '.join(failed)}; the report lists each cause")

@@ -12,6 +12,7 @@ from hydra.utils import get_object, instantiate
 
 from lumishape.channel import Room, recording_of
 from lumishape.channel_files import read_channel
+from lumishape.experiment._named_problem import pose_named_problem
 from lumishape.experiment._placements import placed_problems
 from lumishape.experiment._settings import Settings, check_receiver, placement_count, settings_of
 from lumishape.problem import FullMethod, Problem, completed, require_support
@@ -23,6 +24,7 @@ _log = logging.getLogger("lumishape")
 
 def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand. What follows from the channel is written into the config."""
+    pose_named_problem(config, given)
     pin_recordings(config)
     problems, redrawn = posed_problems(config, *build_channel(config, given))
     check_receiver(config.get("receiver"), problems[0])

@@ -8,6 +8,7 @@ from ._methods import (
     completed,
     require_receiver,
     require_support,
+    require_within_problem,
     score_name,
     timed_solution,
 )
@@ -66,6 +67,7 @@ __all__ = [
     "problem_record",
     "require_receiver",
     "require_support",
+    "require_within_problem",
     "score_name",
     "shapes_probabilities",
     "signal_reach",

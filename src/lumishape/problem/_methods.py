@@ -125,11 +125,11 @@ def timed_solution(method: FullMethod, problem: Problem, job: Job, idle: Callabl
     seconds = time.perf_counter() - idle() - started
     if not isinstance(solution, Solution) or not isinstance(solution.design, Design):
         raise InputError(f"solve must return lumishape.Solution(Design(...)) (got {type(solution).__name__})")
-    _require_within_problem(solution.design, problem, method.decides)
+    require_within_problem(solution.design, problem, method.decides)
     return solution, seconds if solution.seconds is None else solution.seconds
 
 
-def _require_within_problem(design: Design, problem: Problem, decided: tuple[str, ...]) -> None:
+def require_within_problem(design: Design, problem: Problem, decided: tuple[str, ...] = ()) -> None:
     """Refuse a design that takes more freedom than the problem gives."""
     if design.nonlinear and problem.transmitter == "linear":
         raise InputError("the method's design is nonlinear, which transmitter=linear forbids")

@@ -1,4 +1,5 @@
 from ._describe import describe
+from ._leaderboard import is_refused, write_leaderboard
 from ._page import write_report
 from ._plot import plot
 from ._runs import Run, told_apart
@@ -12,8 +13,10 @@ __all__ = [
     "draw_pmfs",
     "explanation",
     "flat_numbers",
+    "is_refused",
     "plain_text",
     "plot",
     "told_apart",
+    "write_leaderboard",
     "write_report",
 ]

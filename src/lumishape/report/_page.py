@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
+from lumishape.report._html import html_page, html_table, write_file
 from lumishape.report._latex import for_a_paper
 from lumishape.report._names import value_text
 from lumishape.report._pairs import paired, pairs_for_a_paper, shared_draws
@@ -17,17 +18,8 @@ from lumishape.report._runs import Run, load_runs
 from lumishape.report._selection import drawings, idle_hints
 from lumishape.report._style import styled
 from lumishape.report._tables import Table, comparison, csv_bytes, explanation, plain_text, tidy
-from lumishape.runtime import InputError, atomic_write
+from lumishape.runtime import InputError
 
-_CSS = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff }
-body { max-width: 1080px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
-h2 { border-top: 1px solid #ccc; padding-top: 1em; margin-top: 1.5em }
-figure { display: inline-block; vertical-align: top; margin: 0 1em 1.5em 0; max-width: 100% }
-img { width: 100% } figcaption, .note { color: #555; font-size: 13px } summary { cursor: pointer }
-.table { overflow-x: auto } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: 2px 14px 2px 0; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
-"""
 _OPEN_ROWS = 41  # a longer table waits for a click
 _ALWAYS_NAMED = (
     "method.name",
@@ -43,19 +35,6 @@ _ALWAYS_NAMED = (
 )
 
 
-def _write(path: Path, data: bytes) -> None:
-    with atomic_write(path) as file:
-        file.write(data)
-
-
-def _table(table: Table) -> str:
-    rows = (
-        "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>"
-        for tag, row in zip(["th"] + ["td"] * (len(table) - 1), table, strict=True)
-    )
-    return f'<div class="table"><table>{"".join(rows)}</table></div>'
-
-
 def _slug(text: str) -> str:
     """Return a name for files and links that no other text has, even where capitals do not count."""
     plain = re.sub(r"[^A-Za-z0-9_-]+", "_", text)[:60]
@@ -67,10 +46,10 @@ def _slug(text: str) -> str:
 
 
 def _tabled(stem: str, title: str, table: Table, latex: str, out: Path) -> str:
-    _write(out / f"{stem}.tex", latex.encode(errors="replace"))
+    write_file(out / f"{stem}.tex", latex.encode(errors="replace"))
     summary = f'<summary>{escape(title)} <a href="{stem}.tex">LaTeX</a></summary>'
     tag = "details open" if len(table) <= _OPEN_ROWS else "details"
-    return f"<{tag}>{summary}{_table(table)}</details>"
+    return f"<{tag}>{summary}{html_table(table)}</details>"
 
 
 def compare_two(folders: Sequence[Path], out: Path) -> str:
@@ -80,7 +59,7 @@ def compare_two(folders: Sequence[Path], out: Path) -> str:
             f"--compare takes two folders of one run each (got {', '.join(str(len(each)) for each in runs)} runs)"
         )
     table = paired(runs[0][0], runs[1][0])
-    _write(out / "compared.tex", pairs_for_a_paper(table).encode(errors="replace"))
+    write_file(out / "compared.tex", pairs_for_a_paper(table).encode(errors="replace"))
     return plain_text(table)
 
 
@@ -105,8 +84,8 @@ def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
             figure = draw()
             figure.savefig(png, format="png", dpi=200)
             figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
-        _write(out / f"{stem}.png", png.getvalue())
-        _write(out / f"{stem}.pdf", pdf.getvalue())
+        write_file(out / f"{stem}.png", png.getvalue())
+        write_file(out / f"{stem}.pdf", pdf.getvalue())
         parts.append(
             f'<figure style="width:{figure.get_figwidth() * 140:.0f}px"><img alt="{escape(caption)}" '
             f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
@@ -162,15 +141,16 @@ def write_report(folders: Sequence[Path], out: Path) -> Path:
             + "</ul>"
         )
     if failures:
-        body.append(f"<h2>Failed or unreadable, and left out</h2>{_table([['folder', 'cause'], *map(list, failures)])}")
+        body.append(
+            f"<h2>Failed or unreadable, and left out</h2>{html_table([['folder', 'cause'], *map(list, failures)])}"
+        )
     for name, members in studies.items():
         body.append(_section(name, titles[name], members, out))
         if len(studies) > 1:
-            _write(out / f"{name}.csv", csv_bytes(tidy(members)))
+            write_file(out / f"{name}.csv", csv_bytes(tidy(members)))
             body.append(f'<p class="note"><a href="{name}.csv">These runs as CSV</a></p>')
-    _write(out / "results.csv", csv_bytes(tidy(runs)))
-    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>lumishape report</title>'
-    page = f'<!doctype html>\n<html lang="en"><head>{head}<style>{_CSS}</style></head>\n<body>\n' + "\n".join(body)
+    write_file(out / "results.csv", csv_bytes(tidy(runs)))
+    page = html_page("lumishape report", body)
     _set_aside(out, page)
-    _write(out / "index.html", f"{page}\n</body></html>\n".encode(errors="replace"))
+    write_file(out / "index.html", page.encode(errors="replace"))
     return out / "index.html"

@@ -34,7 +34,8 @@ _INCIDENTAL = (
     "design_outage_level",
 )
 _PROBLEM = ("M", "snr_db", "num_leds", "num_users", "channel.path", "measure")  # always named where they differ
-_PRESETS = ("experiment", "channel", "error", "eval_error")  # each sets many keys, and its name says more than they do
+# Each of these sets many keys, and its name says more than they do.
+_PRESETS = ("problem", "experiment", "channel", "error", "eval_error")
 _CONDITIONS = (
     ("alpha", "eval_alpha"),
     ("made_for.error", "scored_under"),
@@ -44,6 +45,7 @@ _CONDITIONS = (
 _LAWS = {"made_for.error": "error", "scored_under": "eval_error"}  # each sums up that group's keys
 _FIRST = (
     "label",
+    "problem",
     "experiment",
     "method.name",
     "method.precoding",
@@ -303,7 +305,9 @@ def varied_keys(runs: Sequence[Run]) -> list[str]:
     typed = {"method.name" if key == "method" else key for run in runs for key in run.result.overrides}
     varying = varying_keys(runs)
     names = [
-        key for key in varying if key in typed and key in ("label", "method.name", "channel", "error", "eval_error")
+        key
+        for key in varying
+        if key in typed and key in ("label", "method.name", "problem", "channel", "error", "eval_error")
     ]
     varied = []
     for key in varying:

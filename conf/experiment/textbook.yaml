@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - override /method: textbook
+label: Textbook, linear

@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /method: textbook
+label: Textbook, nonlinear
+transmitter: nonlinear
