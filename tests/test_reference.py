@@ -8,9 +8,22 @@ import brute_force
 import numpy as np
 import pytest
 
-from lumishape import Autoencoder, Firefly, Gradient, Problem, Room, ZeroForcingAO, evaluate, read_channel
+from lumishape import (
+    Autoencoder,
+    ErrorModel,
+    Firefly,
+    Gradient,
+    Problem,
+    Room,
+    Textbook,
+    ZeroForcingAO,
+    evaluate,
+    read_channel,
+    suite,
+)
 from lumishape.bounds._capacity import capacity_upper_bound
 from lumishape.bounds._certificate import zf_upper_bound
+from lumishape.suites import PROBLEMS, judged
 
 pytestmark = pytest.mark.reference
 QUIET = {"trainer": {"enable_progress_bar": False}}
@@ -41,39 +54,45 @@ def rate(method, problem, metric="sum_rate", draws=4096):
     return evaluate(problem, method.solve(problem).design, draws)[metric]
 
 
-def at_least(floor, values):
-    print(f"least {min(values):.5f} of {len(values)}, needs {floor}: {np.round(values, 4).tolist()}")
-    assert min(values) >= floor
+def at_least(floor, values, known=None):
+    """`known` maps each row that is known to fall short to its present value, to which it is held. A NaN fails."""
+    values, floors = np.array(values, float), np.full(len(values), float(floor))
+    for row, value in (known or {}).items():
+        floors[row] = value
+        print(f"known shortfall: row {row} has {values[row]:.5f}, and is held to {value}")
+    print(f"least {values.min():.6f} of {len(values)}, needs {floor}: {values.round(5).tolist()}")
+    short = np.flatnonzero(~(values >= floors))
+    assert not short.size, dict(zip(short.tolist(), values[short].tolist(), strict=True))
 
 
 @pytest.mark.parametrize("column", ["general_pcs", "general_uniform", "zf_pcs", "zf_uniform"])
 def test_gradient(shared, column):
     at_least(
-        -0.001,
+        -5.5e-5,
         [rate(Gradient(precoding=column.split("_")[0]), p) - best for p, best in optima(shared, column)],
     )
 
 
 @pytest.mark.parametrize("column", ["zf_pcs", "zf_uniform"])
 def test_zf_ao(shared, column):
-    at_least(-0.01, [rate(ZeroForcingAO(), p) - best for p, best in optima(shared, column)])
+    at_least(-3.5e-4, [rate(ZeroForcingAO(), p) - best for p, best in optima(shared, column)])
 
 
 @pytest.mark.parametrize(
-    ("method", "column", "floor"),
+    ("method", "column"),
     [
-        (Gradient(), "general_pcs", 0.995),
-        (Gradient(precoding="zf"), "zf_pcs", 0.995),
-        (ZeroForcingAO(), "zf_pcs", 0.99),
-        (Autoencoder(**QUIET), "general_pcs", 0.995),
+        (Gradient(), "general_pcs"),
+        (Gradient(precoding="zf"), "zf_pcs"),
+        (ZeroForcingAO(), "zf_pcs"),
+        (Autoencoder(**QUIET), "general_pcs"),
     ],
 )
-def test_802_11bb(shared, method, column, floor):
+def test_802_11bb(shared, method, column):
     table = rows(shared, "optima_80211bb")
     problems = [
         Problem(read_channel(shared / "channels" / row["file"]), int(row["M"]), float(row["snr_db"])) for row in table
     ]
-    at_least(floor, [rate(method, p) / float(row[column]) for p, row in zip(problems, table, strict=True)])
+    at_least(1 - 1.5e-5, [rate(method, p) / float(row[column]) for p, row in zip(problems, table, strict=True)])
 
 
 def test_single_user(shared):
@@ -89,7 +108,7 @@ def test_single_user(shared):
 def test_capacity(shared, method):
     table = [(float(row["snr_db"]), float(row["capacity"])) for row in rows(shared, "single_user_capacity")]
     at_least(
-        -2e-4,
+        -1.5e-4,
         [-abs(rate(method, Problem([[1]], 8 if db < 10 else 16, db, shaping="joint")) - c) for db, c in table],
     )
 
@@ -112,45 +131,45 @@ def firefly_median(problem):
 
 @pytest.mark.parametrize("snr_db", [55, 60, 65, 70, 75, 80])
 def test_firefly(shared, snr_db):
-    at_least(0.97, [firefly_median(p) / best for p, best in optima(shared, "general_pcs") if p.snr_db == snr_db])
+    at_least(0.9945, [firefly_median(p) / best for p, best in optima(shared, "general_pcs") if p.snr_db == snr_db])
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_firefly_in_random_rooms(seed):
     problem = Problem(Room(users=np.c_[np.random.default_rng(seed).uniform(-2.4, 2.4, (2, 2)), [0.5, 0.5]]), 16, 55)
-    at_least(0.97, [firefly_median(problem) / rate(Gradient(), problem)])
+    at_least(0.9965, [firefly_median(problem) / rate(Gradient(), problem)])
 
 
 def test_firefly_in_other_rooms():
-    at_least(0.97, [firefly_median(p) / rate(Gradient(), p) for p in OTHER_ROOMS.values() if p.K == 2])
+    at_least(0.9745, [firefly_median(p) / rate(Gradient(), p) for p in OTHER_ROOMS.values() if p.K == 2])
 
 
 @pytest.mark.parametrize("part", range(4))
 def test_autoencoder(shared, part):
     at_least(
-        -0.003,
+        -5.5e-4,
         [rate(Autoencoder(**QUIET), p) - best for p, best in list(optima(shared, "general_pcs"))[part::4]],
     )
 
 
 def test_autoencoder_in_other_rooms():
-    at_least(-0.02, [rate(Autoencoder(**QUIET), p) - rate(Gradient(starts=128), p) for p in OTHER_ROOMS.values()])
+    at_least(-0.0065, [rate(Autoencoder(**QUIET), p) - rate(Gradient(starts=128), p) for p in OTHER_ROOMS.values()])
 
 
 def test_range_model(shared):
     model = Autoencoder(snr_range=[45, 80], **QUIET).solve(Problem(Room())).model
     table = [(p, best) for p, best in optima(shared, "general_pcs") if (p.N, p.M) == (4, 16)]
-    at_least(-0.05, [evaluate(p, model.design(p.snr_db))["sum_rate"] - best for p, best in table])
+    at_least(-1.5e-4, [evaluate(p, model.design(p.snr_db))["sum_rate"] - best for p, best in table])
 
 
 @pytest.mark.parametrize(
     ("settings", "problem", "metric", "floor"),
     [
-        ({"estimator": "sampled"}, Problem(Room(), 16, 60), "sum_rate", 2.55),
-        ({"estimator": "sampled", "init": "zf"}, Problem(Room(), 16, 60), "sum_rate", 2.55),
-        ({"receiver": "fixed"}, Problem(Room(), alpha=0.5), "fixed_sum_rate", 3.155),
-        ({"receiver": "informed"}, Problem(Room(), alpha=0.5), "mean_sum_rate", 3.86),
-        ({"receiver": "informed"}, Problem(Room(), 16, 80, alpha=0.5), "mean_sum_rate", 7.7),
+        ({"estimator": "sampled"}, Problem(Room(), 16, 60), "sum_rate", 2.5875),
+        ({"estimator": "sampled", "init": "zf"}, Problem(Room(), 16, 60), "sum_rate", 2.5825),
+        ({"receiver": "fixed"}, Problem(Room(), alpha=0.5), "fixed_sum_rate", 3.1615),
+        ({"receiver": "informed"}, Problem(Room(), alpha=0.5), "mean_sum_rate", 3.8685),
+        ({"receiver": "informed"}, Problem(Room(), 16, 80, alpha=0.5), "mean_sum_rate", 7.8035),
     ],
 )
 def test_autoencoder_targets(settings, problem, metric, floor):
@@ -199,7 +218,7 @@ def test_the_zero_forcing_bound(shared):
 
 
 @pytest.mark.parametrize("access", ["linear", "noma", "rsma"])
-@pytest.mark.parametrize(("method", "floor"), [(Gradient(), 0.998), (Autoencoder(**QUIET), 0.99)])
+@pytest.mark.parametrize(("method", "floor"), [(Gradient(), 0.999), (Autoencoder(**QUIET), 0.99)])
 def test_access(shared, method, floor, access):
     shares = []
     for row in rows(shared, "access"):
@@ -323,3 +342,47 @@ def test_the_bound_on_every_scheme(shared):
     for row in rows(shared, "capacity_bound"):
         problem = Problem(placed(row["users_xy"], row["num_leds"]), 2, float(row["snr_db"]))
         assert -0.003 <= capacity_upper_bound(problem, 10) - float(row["sato"]) <= 0.01
+
+
+LAWS = {
+    "sitting": ErrorModel(pose="sitting", body=True, body_height=1.25),
+    "walking": ErrorModel(pose="walking", body=True, speed=1.0, interval=0.1),
+}
+
+
+def channel_of(shared, room, num_leds):
+    if room.endswith(".csv"):
+        return read_channel(shared / "channels" / room)
+    return Room() if room == "paper" else placed(room, num_leds)
+
+
+def test_textbook(shared):
+    shares = []
+    for row in rows(shared, "textbook"):
+        choices = dict(choice.split("=") for choice in row["choices"].split())
+        receiver = choices.pop("receiver", "informed")
+        choices |= {key: float(choices[key]) for key in ("alpha", "dimming") if key in choices}
+        choices["error"] = LAWS.get(choices.get("error"), ErrorModel())
+        problem = Problem(channel_of(shared, row["room"], 9), int(row["M"]), float(row["snr_db"]), **choices)
+        metric = "fixed_sum_rate" if receiver == "fixed" else "mean_sum_rate"
+        shares.append(rate(Textbook(scheme=row["scheme"], receiver=receiver), problem, metric) / float(row["rate"]))
+    at_least(0.995, shares)
+
+
+def test_the_bound_from_volumes(shared):
+    gaps = []
+    for row in rows(shared, "volume_bound"):
+        problem = Problem(channel_of(shared, row["room"], row["num_leds"]), 2, float(row["snr_db"]))
+        gaps.append(-abs(capacity_upper_bound(problem, 30) - float(row["bound"])))
+    at_least(-0.05, gaps)
+
+
+@pytest.mark.parametrize("name", [name for name in PROBLEMS if name != "nine_nonlinear"])
+def test_gradient_on_the_suite(name):
+    entry = suite()[name]
+    at_least(0.998, [judged(entry, Gradient().solve(entry.problem).design).rate / entry.rate])
+
+
+def test_the_suites_bounds_are_those_that_are_proved_today():
+    bounded = [entry for entry in suite().values() if entry.bound]
+    at_least(-0.002, [-abs(capacity_upper_bound(entry.problem, 60) - entry.bound) for entry in bounded])
