@@ -18,6 +18,7 @@ from benchmarks.pages import fill, markdown
 from lumishape import Autoencoder, Design, Gradient, InputError, Problem, Textbook, suite
 from lumishape.bounds import certified
 from lumishape.evaluation import objective_metric, score
+from lumishape.objectives import INFORMED
 from lumishape.problem import DEFAULT_DRAWS, Draws, design_of, design_record, require_within_problem
 from lumishape.results import read_result
 from lumishape.suites import PROBLEMS, RECORDS, suite_problem
@@ -29,7 +30,7 @@ _LARGE, _DIGITS = 1000, 4  # a nonlinear design's arrays of this size are rounde
 
 
 def _objective(problem: Problem, design: Design, draws: int = DEFAULT_DRAWS) -> float:
-    return float(score(design, Draws(problem, draws), ("informed",)).metrics[objective_metric(problem, False)])
+    return float(score(design, Draws(problem, draws), [INFORMED]).metrics[objective_metric(problem, False)])
 
 
 def _judged(problem: Problem, design: Design) -> float:

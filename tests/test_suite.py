@@ -7,13 +7,14 @@ from omegaconf import OmegaConf
 
 import lumishape
 from lumishape.evaluation import objective_metric, score
+from lumishape.objectives import INFORMED
 from lumishape.problem import Draws, require_within_problem
 from lumishape.report import write_leaderboard
 from lumishape.suites import PROBLEMS, RECORDS, judged
 
 
 def objective(problem, design):
-    return score(design, Draws(problem), ("informed",)).metrics[objective_metric(problem, False)]
+    return score(design, Draws(problem), [INFORMED]).metrics[objective_metric(problem, False)]
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

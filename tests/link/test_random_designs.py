@@ -7,7 +7,7 @@ import pytest
 
 from lumishape import Design, InputError, Problem, evaluate
 from lumishape.link import LinkSettings, simulate_link
-from lumishape.rates import decoding_for
+from lumishape.rates import ACCESSES
 from lumishape.transmitter import NetworkTransmitter
 
 K, N, M = 2, 3, 4
@@ -38,7 +38,7 @@ def random_design(kind, rng):
         rng.uniform(-1, 1, P.shape) if kind == "levels" else None,
         orders=orders,
         bias=rng.uniform(-0.2, 0.2, N) if kind == "bias" else None,
-        decoding=decoding_for(kind, range(K)) if kind in ("noma", "rsma") else None,
+        decoding=ACCESSES[kind].decoding(range(K)) if kind in ("noma", "rsma") else None,
     )
 
 

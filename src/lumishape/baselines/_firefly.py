@@ -63,7 +63,7 @@ class Firefly(PaperMethod):
         self.accept(problem, "fa")
         require_bounded(signal_reach(problem), problem.K, problem.M)
         K, N, M, shaped = problem.K, problem.N, problem.M, problem.shaping == "pcs"
-        rng, G = generator(problem.seed, Stream.SEARCH), problem.H * problem.snr
+        rng, G = generator(problem.seed, Stream.SEARCH), problem.G
         W = rng.dirichlet(np.full(K, 0.2), (self.population, N))
         W[::2] *= rng.choice([-1.0, 1.0], W[::2].shape)  # in the other half the LEDs add up, as weak signals need
         P = np.full((len(W), K, M), 1 / M)

@@ -33,7 +33,7 @@ _ROUNDING = 1e-14
 def capacity_upper_bound(problem: Problem, seconds: float) -> float:
     """Return the bound in bit/symbol. After about so many `seconds`, return the looser one that is at hand."""
     deadline = time.monotonic() + seconds
-    G = _without_copies(problem.H * problem.snr)
+    G = _without_copies(problem.G)
     steady = steady_of(problem)
     variances = 1 - blocked_drives(problem) ** 2
     gaussian = gaussian_bound(G, variances, _share_of(deadline, 0.25))

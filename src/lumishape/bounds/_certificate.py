@@ -21,7 +21,7 @@ _GAP = 2e-4  # between the bound and a design that is known, relative
 def bounds_zero_forcing(problem: Problem) -> bool:
     """Whether the problem has zero-forcing designs, and only such as the proof knows."""
     plain_pam = not moves_levels(problem) and problem.order == "fixed" and problem.dimming is None
-    return plain_pam and problem.transmitter == "linear" and obstacle(problem.H) is None
+    return plain_pam and not problem.chosen.transmitter.free and obstacle(problem.H) is None
 
 
 def zf_upper_bound(problem: Problem, seconds: float, known: Design | None = None) -> dict[str, float]:
@@ -31,7 +31,7 @@ def zf_upper_bound(problem: Problem, seconds: float, known: Design | None = None
     """
     assert bounds_zero_forcing(problem)
     deadline = time.monotonic() + seconds
-    G = problem.H * problem.snr
+    G = problem.G
     M = problem.M
     shaped = problem.shaping == "pcs"
     tops = np.minimum(largest_gains(G), saturated(M))

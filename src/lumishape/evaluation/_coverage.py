@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lumishape.evaluation._informed_receiver import sum_rates
+from lumishape.evaluation._design_rates import sum_rates
 from lumishape.problem import Design, Problem, without_error
 from lumishape.runtime import InputError, ProgressBar, check_flag, check_integer
 
@@ -50,12 +50,13 @@ def coverage_map(
         H = problem.H.copy()
         H[k] = room.gains(np.array([[x, y, room.users[k, 2]]]), room.user_normals[k])[0]
         if isinstance(design, Design):
-            return float(sum_rates(design, H[None] * problem.snr)[0])
-        H = H[H.any(axis=1)]  # a user who sees no LED leaves the room to the others
-        if not H.size:
+            return float(sum_rates(design, problem.gains(H)[None])[0])
+        lit = H.any(axis=1)  # a user who sees no LED leaves the room to the others
+        if not lit.any():
             return 0.0
-        made = design(replace(without_error(problem), H=H, room=None, objective="mean", weights=None))
-        return float(sum_rates(made, H[None] * problem.snr)[0])
+        noise = None if problem.noise is None else problem.noise[lit]
+        moved = replace(without_error(problem), H=H[lit], room=None, objective="mean", weights=None, noise=noise)
+        return float(sum_rates(design(moved), moved.G[None])[0])
 
     with ProgressBar("coverage", rates.size, delay=2) as bar:
         for row, column in np.ndindex(rates.shape):

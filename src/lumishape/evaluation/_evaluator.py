@@ -1,14 +1,15 @@
 """Design -> metrics, the same way for every method."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lumishape.evaluation._design_rates import rates_of
 from lumishape.evaluation._errors import jackknife, standard_error, without_each
-from lumishape.evaluation._fixed_receiver import fixed_rates
-from lumishape.evaluation._informed_receiver import informed_sample, reported_rates
-from lumishape.evaluation._nonlinear import mean_nonlinear_drives
+from lumishape.evaluation._sample import informed_sample
 from lumishape.evaluation._worst_case import worst_channel
+from lumishape.objectives import FIXED, INFORMED, Receiver
 from lumishape.problem import DEFAULT_DRAWS, Design, Draws, Problem, transmitter_of, user_weights
 from lumishape.rates import shared_out, stream_rates, tail_mean, terms_of
 from lumishape.runtime import Array, InputError, check_instance
@@ -29,34 +30,35 @@ def evaluate(problem: Problem, design: Design, draws: int = DEFAULT_DRAWS, sampl
     """Score a design under the problem's channel error; docs/results.md defines each metric.
 
     It takes `draws` true channels, by the `sampler` "sobol" or "random". They depend only on the problem's seed,
-    and no method trains on them.
+    and no method trains on them. `objective_rate` is the problem's objective, for the informed receiver.
 
     >>> problem = Problem([[1.0]], M=2, snr_db=0)
     >>> round(evaluate(problem, Design([[1.0]], [[0.5, 0.5]]))["sum_rate"], 4)
     0.4859
     """
-    return score(design, Draws(problem, draws, sampler)).metrics
+    metrics = score(design, Draws(problem, draws, sampler)).metrics
+    name = objective_metric(problem, fixed=False)
+    return metrics | {f"objective_rate{ending}": metrics[name + ending] for ending in ("", "_se") if name in metrics}
 
 
-def score(design: Design, draws: Draws, receivers: tuple[str, ...] = ("informed", "fixed", "worst")) -> Score:
-    """Return the metrics on the reported channel, and under error those of the `receivers` and of the worst case."""
+def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None) -> Score:
+    """Return the metrics on the reported channel and under error. `only` some receivers leaves out the worst case."""
     problem = draws.problem
+    decoder = problem.chosen.decoder
     check_fit(problem, design)
-    reported = reported_rates(design, problem.H * problem.snr, bitwise=False)
-    reported_bitwise = reported_rates(design, problem.H * problem.snr, bitwise=True)
-    metrics = _reported_channel_metrics(design, reported, reported_bitwise)
-    metrics |= _light_metrics(problem, design)
-    if problem.uncertain:
-        sampled, unsampled = _metrics_under_error(design, draws, receivers, bitwise=False)
-    else:
-        sampled, unsampled = _metrics_without_error(problem, design, reported)
-    metrics |= unsampled
-    if problem.decoder == "bit":
+    rates = rates_of(design)
+    reported = {bitwise: rates.reported(problem.G, bitwise) for bitwise in (False, True)}
+
+    def measured(bitwise: bool) -> tuple[dict[str, Array], Metrics]:
         if problem.uncertain:
-            of_bits, _ = _metrics_under_error(design, draws, receivers, bitwise=True)
-        else:
-            of_bits, _ = _metrics_without_error(problem, design, reported_bitwise)
-        sampled |= {_bitwise_name(name): values for name, values in of_bits.items()}
+            return _metrics_under_error(design, draws, only, bitwise)
+        return _metrics_without_error(problem, design, reported[bitwise])
+
+    sampled, unsampled = measured(bitwise=False)
+    if decoder.bitwise:
+        sampled |= {decoder.metric(name): values for name, values in measured(bitwise=True)[0].items()}
+    metrics = _reported_channel_metrics(design, reported[False], reported[True])
+    metrics |= _light_metrics(problem, rates.mean_drives()) | unsampled
     replicates = {name: jackknife(values) for name, values in sampled.items()}
     for name, values in sampled.items():
         metrics[name] = values[0].tolist()
@@ -84,12 +86,8 @@ def _reported_channel_metrics(design: Design, rates: Array, bitwise_rates: Array
     return metrics
 
 
-def _light_metrics(problem: Problem, design: Design) -> Metrics:
-    """Return each LED's mean light, and refuse a design that misses the dimming."""
-    if design.W is None:
-        drives = mean_nonlinear_drives(design)
-    else:
-        drives = (design.bias + design.W @ (design.P * design.amplitudes).sum(axis=1))[None]
+def _light_metrics(problem: Problem, drives: Array) -> Metrics:
+    """Return each LED's mean light from its mean drives [R, N], and refuse a design that misses the dimming."""
     light = light_of(drives)
     if problem.dimming is not None:
         if len(light) > 1:
@@ -103,54 +101,54 @@ def _metrics_without_error(problem: Problem, design: Design, rates: Array) -> tu
     """Like `_metrics_under_error`, where every draw is the reported channel with these `rates` [R, T]."""
     means = without_each(rates, np.ones(len(rates)))
     sums = stream_rates(means, terms_of(design.decoding)).sum(axis=1)
-    sampled = _mean_metrics(problem, design, means, "mean_", "") | {
+    sampled = _mean_metrics(problem, design, means, INFORMED) | {
         "p05_sum_rate": sums,
         "outage_sum_rate": sums,
         "sum_rate_quantiles": np.repeat(sums[:, None], _PERCENTILES, axis=1),
     }
-    sampled |= _mean_metrics(problem, design, means, "fixed_", "fixed_")
+    sampled |= _mean_metrics(problem, design, means, FIXED)
     others = {"worst_found_sum_rate": float(sums[0]), "worst_found_H": problem.H.tolist(), "alpha_95": 0.0}
     return sampled, others | {"fixed_noise_factor": 1.0}
 
 
 def _metrics_under_error(
-    design: Design, draws: Draws, receivers: tuple[str, ...], bitwise: bool
+    design: Design, draws: Draws, only: Collection[Receiver] | None, bitwise: bool
 ) -> tuple[dict[str, Array], Metrics]:
     """Return the sampled metrics, each over all the draws and then without each group in turn; and the others."""
     problem = draws.problem
     sampled: dict[str, Array] = {}
     others: Metrics = {}
-    if "informed" in receivers:
+    if only is None or INFORMED in only:
         sample = informed_sample(design, draws, bitwise)
         sampled |= _informed_metrics(problem, design, sample.means, sample.sums, draws.sizes)
-        if "worst" in receivers and not bitwise:
+        if only is None and not bitwise:
             worst_H, worst = worst_channel(problem, design, sample)
             others |= {"worst_found_sum_rate": worst, "worst_found_H": worst_H.tolist(), "alpha_95": sample.alpha_95}
-        if draws.sampler == "random" and problem.access == "linear" and not design.nonlinear:
+        if draws.sampler == "random" and not problem.chosen.access.cancels and rates_of(design).exact:
             others["mean_sum_rate_se"] = standard_error(sample.sums)  # independent draws need no groups
-    if "fixed" in receivers:
-        fixed, noise = fixed_rates(problem, design, draws, draws.sizes, bitwise)
-        sampled |= _mean_metrics(problem, design, fixed, "fixed_", "fixed_")
+    if only is None or FIXED in only:
+        fixed, noise = rates_of(design).fixed(problem, draws, draws.sizes, bitwise)
+        sampled |= _mean_metrics(problem, design, fixed, FIXED)
         others["fixed_noise_factor"] = float(noise.max())
     return sampled, others
 
 
-def _bitwise_name(name: str) -> str:
-    first, _, rest = name.partition("_")
-    return f"bitwise_{name}" if first == "sum" else f"{first}_bitwise_{rest}"
-
-
-def _mean_metrics(problem: Problem, design: Design, means: Array, prefix: str, other: str) -> dict[str, Array]:
-    """Return what follows from the terms' mean rates. The last two names take the `other` prefix."""
+def _mean_metrics(problem: Problem, design: Design, means: Array, receiver: Receiver) -> dict[str, Array]:
+    """Return what follows from the terms' mean rates."""
     streams = stream_rates(means, terms_of(design.decoding))
     users = shared_out(streams, design.shares)
-    return {
-        f"{prefix}sum_rate": users.sum(axis=1),
-        f"{prefix}user_rates": users,
-        f"{prefix}stream_rates": streams,
-        f"{other}min_user_rate": users.min(axis=1),
-        f"{other}weighted_sum_rate": users @ user_weights(problem),
+    kind = receiver.sum_rate.removesuffix("sum_rate")
+    metrics = {
+        receiver.sum_rate: users.sum(axis=1),
+        f"{kind}user_rates": users,
+        f"{kind}stream_rates": streams,
+        f"{receiver.prefix}min_user_rate": users.min(axis=1),
+        f"{receiver.prefix}weighted_sum_rate": users @ user_weights(problem),
     }
+    objective = problem.chosen.objective
+    if objective.available and not objective.needs_error:
+        metrics.setdefault(objective.metric_for(receiver.prefix), objective.value(users))
+    return metrics
 
 
 def _informed_metrics(
@@ -166,7 +164,7 @@ def _informed_metrics(
         kept = np.sort(np.delete(sums, group))
         quantiles.append(np.interp(np.linspace(0, len(kept) - 1, _PERCENTILES), np.arange(len(kept)), kept))
         tails.append(tail_mean(kept, problem.outage_level))
-    return _mean_metrics(problem, design, means, "mean_", "") | {
+    return _mean_metrics(problem, design, means, INFORMED) | {
         "p05_sum_rate": np.array(quantiles)[:, 5],
         "outage_sum_rate": np.array(tails),
         "sum_rate_quantiles": np.array(quantiles),
@@ -175,16 +173,8 @@ def _informed_metrics(
 
 def objective_metric(problem: Problem, fixed: bool) -> str:
     """Return the name of the metric that a design for this problem and receiver maximises."""
-    prefix = "fixed_" if fixed else ""
-    if problem.objective == "outage":
-        name = "outage_sum_rate"
-    elif problem.objective == "max_min":
-        name = f"{prefix}min_user_rate"
-    elif problem.weights is not None:
-        name = f"{prefix}weighted_sum_rate"
-    else:
-        name = "fixed_sum_rate" if fixed else "mean_sum_rate"
-    return _bitwise_name(name) if problem.decoder == "bit" else name
+    receiver = FIXED if fixed else INFORMED
+    return problem.chosen.decoder.metric(problem.chosen.objective.metric_for(receiver.prefix))
 
 
 def check_fit(problem: Problem, design: Design) -> None:

@@ -4,13 +4,15 @@ The rate of a sample of n leans upwards by about b/n. Twice that rate, less the 
 has no such term (Quenouille, 1949).
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.problem import Design, Problem, blocked_drives, transmitter_of
-from lumishape.rates import add_table_draws, cells_of, extra_noise, new_densities, rate_of_cells, table_rates
+from lumishape.objectives import added_noise
+from lumishape.problem import DEFAULT_DRAWS, Design, Groups, Problem, blocked_drives, transmitter_of
+from lumishape.rates import add_table_draws, cells_of, new_densities, rate_of_cells, table_rates
 from lumishape.runtime import WIDTH, Array, Stream, generator
 from lumishape.transmitter import TableTransmitter, atom_count, every_atom, reach_of_drives, sampled_atoms
 
@@ -19,8 +21,6 @@ _REPLICATES = 16  # independent samples on the reported channel
 _MOST_GRID = 2**19  # σ of a fixed receiver's reach, times M
 _AT_ONCE = 2**22  # noiseless signals
 _SPREAD_PER_ATOM = 1 / 32  # σ; a sample of n stands for signals with a standard deviation of up to n times this
-
-Groups = Iterable[tuple[int, Array]]  # chunks of draws, each with the number of its group
 
 
 class Budget(NamedTuple):
@@ -97,83 +97,88 @@ def nonlinear_rates(design: Design, sent: Sent, channels: Array, bitwise: bool) 
     return np.maximum(np.concatenate(found), 0)
 
 
-def _on_one_channel(design: Design) -> Iterator[Sent]:
-    """Yield every combination once, or several independent samples."""
-    count = 1 if sample_size(design, 1) is None else _REPLICATES
-    for replicate in range(count):
-        yield sent_by(design, 1, replicate)
+def _noise_and_reach(problem: Problem, sent: Sent, groups: Groups) -> tuple[Array, Array]:
+    """Return the factor on each fixed receiver's noise, and its largest |y| without it."""
+    swings = 1 + np.abs(blocked_drives(problem))
+    reach = np.max([reach_of_drives(channels * swings).max(axis=0) for _, channels in groups], axis=0)
+    errors = ((channels - problem.G).swapaxes(0, 1) for _, channels in groups)
+    noise = added_noise(errors, sent.drives * sent.masses @ sent.drives.T, reach)
+    return np.maximum(noise, reach / (_MOST_GRID / problem.M)), reach
 
 
-def reported_nonlinear_rates(design: Design, channel: Array, bitwise: bool) -> Array:
-    """Return the rates on one channel [K, N]: exact ones [1, K], or independent estimates [R, K]."""
-    return np.concatenate([nonlinear_rates(design, sent, channel[None], bitwise) for sent in _on_one_channel(design)])
+class NonlinearRates:
+    """Keeps the protocol of _design_rates.py. Where combinations are sampled, each group of draws has its own."""
 
+    exact = False
 
-def mean_nonlinear_drives(design: Design) -> Array:
-    """Return the exact mean drives [1, N], or independent estimates [R, N]."""
-    if isinstance(design.nonlinear, TableTransmitter):
-        drives = design.nonlinear.X
-        for p in design.P:
-            drives = np.tensordot(p, drives, 1)
-        return drives[None]
-    return np.array([sent.drives @ sent.masses for sent in _on_one_channel(design)])
+    def __init__(self, design: Design, budget: Budget) -> None:
+        self.design = design
+        self.budget = budget
 
+    def _on_one_channel(self) -> Iterator[Sent]:
+        """Yield every combination once, or several independent samples."""
+        count = 1 if sample_size(self.design, 1, self.budget) is None else _REPLICATES
+        for replicate in range(count):
+            yield sent_by(self.design, 1, replicate, self.budget)
 
-def fixed_nonlinear_rates(
-    problem: Problem, design: Design, groups: Groups, sizes: np.ndarray, bitwise: bool, budget: Budget = FOR_THE_RECORD
-) -> tuple[Array, Array]:
-    """Return each fixed receiver's rate over all groups and then without each, [1 + R, K], and its noise factor.
+    def mean_drives(self) -> Array:
+        if isinstance(self.design.nonlinear, TableTransmitter):
+            drives = self.design.nonlinear.X
+            for p in self.design.P:
+                drives = np.tensordot(p, drives, 1)
+            return drives[None]
+        return np.array([sent.drives @ sent.masses for sent in self._on_one_channel()])
 
-    If the combinations are sampled, each group has a sample of its own, so the jackknife also shows their bias.
-    """
-    K, M = design.P.shape
-    R = len(sizes)
-    count = int(sizes.sum())
-    steady = blocked_drives(problem)
+    def reported(self, G: Array, bitwise: bool) -> Array:
+        return np.concatenate([nonlinear_rates(self.design, sent, G[None], bitwise) for sent in self._on_one_channel()])
 
-    def sample(group: int) -> Sent:
-        sent = sent_by(design, count, group, budget)
-        return sent._replace(drives=sent.drives - steady[:, None])
+    def informed(self, channels: Array, bitwise: bool, draws: int, group: int = 0) -> Array:
+        return nonlinear_rates(self.design, sent_by(self.design, draws, group, self.budget), channels, bitwise)
 
-    sent = sample(0)
-    noise, reach = _noise_and_reach(problem, sent, groups, count)
-    rates = np.empty((1 + R if R > 1 else 1, K))
-    samples = [sample(group) for group in range(R)] if sent.sampled else [sent] * R
-    for k in range(K):
-        densities = new_densities(R * M, reach[k] / noise[k], count * len(sent.masses), False)
-        for group, channels in groups:
-            part = samples[group]
-            for means in _means(part, channels[:, k : k + 1] / noise[k]):
-                add_table_draws(densities, means[:, 0], part.symbols[k], part.masses, group * M)
-        cells = cells_of(densities).reshape(-1, R, M, WIDTH)
-        whole = cells.sum(axis=1)
-        labels = design.labels[k] if bitwise else None
-        kept = [whole, *(whole - cells[:, group] for group in range(len(rates) - 1))]
-        rates[:, k] = [rate_of_cells(densities, each, labels) for each in kept]
-    if sent.sampled and R > 1:
-        rates -= (R - 1) * (rates[1:].mean(axis=0) - rates[0])
-    return np.maximum(rates, 0), noise
+    def fixed(self, problem: Problem, groups: Groups, sizes: np.ndarray, bitwise: bool) -> tuple[Array, Array]:
+        """The jackknife over the groups also takes out the bias of their samples."""
+        design = self.design
+        K, M = design.P.shape
+        R = len(sizes)
+        count = int(sizes.sum())
+        steady = blocked_drives(problem)
 
+        def sample(group: int) -> Sent:
+            sent = sent_by(design, count, group, self.budget)
+            return sent._replace(drives=sent.drives - steady[:, None])
 
-def _noise_and_reach(problem: Problem, sent: Sent, groups: Groups, count: int) -> tuple[Array, Array]:
-    """Return the factor on each receiver's noise that keeps the draws dense, and its largest |y| without it."""
-    second_moments = sent.drives * sent.masses @ sent.drives.T
-    reach = np.zeros(problem.K)
-    variance = np.zeros(problem.K)
-    for _, channels in groups:
-        errors = channels - problem.H * problem.snr
-        variance += (errors @ second_moments * errors).sum(axis=(0, 2)) / count
-        reach = np.maximum(reach, reach_of_drives(channels * (1 + np.abs(blocked_drives(problem)))).max(axis=0))
-    widest = _MOST_GRID / problem.M
-    return np.maximum(extra_noise(reach, np.sqrt(variance), count), reach / widest), reach
+        sent = sample(0)
+        noise, reach = _noise_and_reach(problem, sent, groups)
+        rates = np.empty((1 + R if R > 1 else 1, K))
+        samples = [sample(group) for group in range(R)] if sent.sampled else [sent] * R
+        for k in range(K):
+            densities = new_densities(R * M, reach[k] / noise[k], count * len(sent.masses), False)
+            for group, channels in groups:
+                part = samples[group]
+                for means in _means(part, channels[:, k : k + 1] / noise[k]):
+                    add_table_draws(densities, means[:, 0], part.symbols[k], part.masses, group * M)
+            cells = cells_of(densities).reshape(-1, R, M, WIDTH)
+            whole = cells.sum(axis=1)
+            labels = design.labels[k] if bitwise else None
+            kept = [whole, *(whole - cells[:, group] for group in range(len(rates) - 1))]
+            rates[:, k] = [rate_of_cells(densities, each, labels) for each in kept]
+        if sent.sampled and R > 1:
+            rates -= (R - 1) * (rates[1:].mean(axis=0) - rates[0])
+        return np.maximum(rates, 0), noise
 
+    @cached_property
+    def _sent_for_slopes(self) -> Sent:
+        return sent_by(self.design, DEFAULT_DRAWS)
 
-def rates_and_slopes(sent: Sent, channels: Array) -> tuple[Array, Array]:
-    """Return the rates [D, K] of these combinations as they stand, and their gradients [D, K, N] in the channels."""
-    rates = []
-    slopes = []
-    for means in _means(sent, channels):
-        values, jacobian = table_rates(means[:, :, None], sent.symbols, sent.masses, differentiated=True)
-        rates.append(values)
-        slopes.append(jacobian.means[:, :, 0] @ sent.drives.T)
-    return np.concatenate(rates), np.concatenate(slopes)
+    def with_slopes(self, channels: Array) -> tuple[Array, Array]:
+        sent = self._sent_for_slopes
+        rates = []
+        slopes = []
+        for means in _means(sent, channels):
+            values, jacobian = table_rates(means[:, :, None], sent.symbols, sent.masses, differentiated=True)
+            rates.append(values)
+            slopes.append(jacobian.means[:, :, 0] @ sent.drives.T)
+        return np.concatenate(rates), np.concatenate(slopes)
+
+    def harmful_errors(self, H: Array, count: int, rng: np.random.Generator) -> list[Array]:
+        return [-H, *rng.standard_normal((count, *H.shape))]

@@ -2,34 +2,34 @@
 
 import numpy as np
 
-from lumishape.evaluation._fixed_receiver import fixed_rates
-from lumishape.evaluation._informed_receiver import term_rates
-from lumishape.evaluation._nonlinear import FOR_VALIDATION, Budget, fixed_nonlinear_rates, nonlinear_rates, sent_by
+from lumishape.evaluation._design_rates import rates_of
+from lumishape.evaluation._nonlinear import FOR_VALIDATION, Budget
 from lumishape.problem import Design, Problem
-from lumishape.rates import Outcome, combine, new_outcome, new_weighting, tail_mean, terms_of
+from lumishape.rates import Outcome, combine, new_outcome, terms_of
 from lumishape.runtime import Array
 
 
 def own_score(
-    problem: Problem, design: Design, channels: Array, fixed: bool, weights: Array, budget: Budget = FOR_VALIDATION
+    problem: Problem,
+    design: Design,
+    channels: Array,
+    fixed: bool,
+    weights: Array | None = None,
+    budget: Budget = FOR_VALIDATION,
 ) -> tuple[float, Outcome]:
-    """Return the objective under `weights`, and the rates behind it, on channels [D, K, N] without A/σ."""
-    terms = terms_of(design.decoding)
-    bitwise = problem.decoder == "bit"
-    if not problem.uncertain:
-        channels = problem.H[None]
-    channels = channels * problem.snr
-    if design.nonlinear and fixed and problem.uncertain:
-        sizes = np.array([len(channels)])
-        rates = fixed_nonlinear_rates(problem, design, [(0, channels)], sizes, bitwise, budget)[0]
-    elif design.nonlinear:
-        rates = nonlinear_rates(design, sent_by(design, len(channels), 0, budget), channels, bitwise)
-    elif fixed:
-        rates = fixed_rates(problem, design, [(0, channels)], np.array([len(channels)]), bitwise)[0]
+    """Return the objective as searches maximise it, and the mean rates, on channels [D, K, N] without A/σ.
+
+    `weights` stand in place of a weighted sum's own.
+    """
+    objective, _, decoder, _ = problem.chosen
+    scorer = rates_of(design, budget)
+    gains = problem.gains(channels) if problem.uncertain else problem.G[None]
+    if fixed and problem.uncertain:
+        rates, _ = scorer.fixed(problem, [(0, gains)], np.array([len(gains)]), decoder.bitwise)
     else:
-        rates = term_rates(design, channels, bitwise)
+        rates = scorer.informed(gains, decoder.bitwise, len(gains))
+    terms = terms_of(design.decoding)
+    weighting = objective.weighting(terms, weights)
     outcome = new_outcome(terms)
-    value = combine(rates.mean(axis=0), terms, new_weighting(terms, weights, problem.objective == "max_min"), outcome)
-    if problem.objective == "outage":
-        value = tail_mean(rates.sum(axis=1), problem.outage_level)
-    return value, outcome
+    combine(rates.mean(axis=0), terms, weighting, outcome)
+    return combine(objective.mean_rates(rates), terms, weighting, new_outcome(terms)), outcome

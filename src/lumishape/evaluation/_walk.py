@@ -16,8 +16,8 @@ from lumishape.channel import (
     variate_count,
     with_users,
 )
+from lumishape.evaluation._design_rates import sum_rates
 from lumishape.evaluation._errors import jackknife, standard_error
-from lumishape.evaluation._informed_receiver import sum_rates
 from lumishape.problem import FullMethod, Problem
 from lumishape.rates import tail_mean
 from lumishape.runtime import Array, InputError, ProgressBar, Stream, check_flag, check_integer, generator
@@ -95,7 +95,7 @@ def follow_walk(
             ages = seconds + max(error.interval, seconds) * (np.arange(_MOMENTS) + 0.5) / _MOMENTS
             channels, standing = _true_channels(scored, H, paths.at(report * _APART + ages * error.speed), rng)
             times.append(seconds)
-            sums.append(sum_rates(design, channels * scored.snr))
+            sums.append(sum_rates(design, scored.gains(channels)))
             people = people or standing.tolist()
             bar.advance()
     shown = paths.at(np.linspace(0, min(settings.reports * _APART, math.hypot(*room.size[:2])), 60))

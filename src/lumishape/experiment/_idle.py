@@ -79,7 +79,7 @@ def _scoring(settings: Settings) -> Iterator[Idle]:
             yield Idle(("outage_level",), "without channel error")
     elif scored.error.samples is not None or (scored.error.law is not None and not scored.alpha):
         yield Idle(("eval_sampler",), "on recorded channels, or on those of your own law")
-    if designed.objective == "outage" and not designed.uncertain:
+    if designed.chosen.objective.needs_error and not designed.uncertain:
         yield Idle(("objective",), "without channel error in the design: all draws are alike")
     for key in ("shape", "clip"):
         used = {
@@ -160,7 +160,7 @@ def _left_out_of_coverage(settings: Settings) -> Iterator[str]:
     problem, method = settings.scored, settings.record["method"]
     if problem.uncertain or settings.problems[0].uncertain:
         yield "coverage maps the sum rate on the reported channel, and leaves out the channel error"
-    if problem.decoder == "bit":
+    if problem.chosen.decoder.bitwise:
         yield "coverage maps the mutual information, and not the GMI of decoder=bit"
     if not settings.coverage.redesign:
         return
@@ -170,8 +170,8 @@ def _left_out_of_coverage(settings: Settings) -> Iterator[str]:
         ignored = [f"method.{key}={method[key]}" for key in keys if method.get(key) != defaults[f"method.{key}"]]
     else:
         ignored = [f"method={method.get('name')}"]
-    if problem.objective != "mean":
-        ignored.append(f"objective={problem.objective}")
+    if not problem.chosen.objective.takes_weights:
+        ignored.append(f"objective={problem.chosen.objective.name}")
     if problem.weights is not None:
         ignored.append("weights")
     if ignored:

@@ -113,7 +113,7 @@ def _comparison(settings: Settings, problem: Problem, draws: Draws) -> Compariso
     designed = problem if settings.made_at_db is None else replace(problem, snr_db=settings.made_at_db)
     method = settings.record.get("method", {})
     effort = method.get("effort") if method.get("_target_") == "lumishape.Gradient" else None
-    return Comparison(designed, draws, settings.fixed and problem.objective != "outage", effort)
+    return Comparison(designed, draws, settings.fixed and not problem.chosen.objective.needs_error, effort)
 
 
 def _scored(settings: Settings, method: FullMethod, problem: Problem, solution: Solution, wait: Wait) -> Compared:

@@ -22,7 +22,6 @@ from lumishape.results import receiver_of, scored_problem
 from lumishape.runtime import (
     MAX_TABLE,
     InputError,
-    check_choice,
     check_flag,
     check_integer,
     check_number,
@@ -83,7 +82,6 @@ def placement_count(config: Mapping[str, Any]) -> int:
 
 def check_receiver(receiver: Any, problem: Problem) -> None:
     if receiver is not None:
-        check_choice("receiver", receiver, ("informed", "fixed"))
         require_receiver(problem, receiver, key="receiver")
 
 
@@ -108,7 +106,7 @@ def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: 
         raise InputError(f"{asked[0]} needs one design, not placements={len(problems)}")
     check_link(scored, link)
     check_coverage(scored, coverage)
-    redesigns_tables = coverage.enabled and coverage.redesign and scored.transmitter == "nonlinear"
+    redesigns_tables = coverage.enabled and coverage.redesign and scored.chosen.transmitter.free
     if redesigns_tables and combination_count(scored) > MAX_TABLE:
         raise InputError(
             f"coverage designs a table at each point, of at most {MAX_TABLE} combinations of symbols; "
@@ -118,7 +116,7 @@ def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: 
     return Settings(
         record=config,
         method=method,
-        fixed=receiver_of(config) == "fixed",
+        fixed=receiver_of(config).fixed,
         problems=problems,
         scored=scored,
         scoring=scoring,

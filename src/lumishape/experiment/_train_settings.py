@@ -28,7 +28,7 @@ def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     pin_recordings(config)
     problems, redrawn = posed_problems(config, *build_channel(config, given))
     check_receiver(config.get("receiver"), problems[0])
-    _hand_on_receiver(config, given)
+    _hand_on_receiver(config, given, problems[0])
     method = _build_method(config["method"])
     require_support(method, problems[0], config["method"]["name"])
     recordings = [checked_recording(problems[0]), *filter(None, map(_digest, config["method"].values()))]
@@ -40,7 +40,7 @@ def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     return settings
 
 
-def _hand_on_receiver(config: dict[str, Any], given: set[str]) -> None:
+def _hand_on_receiver(config: dict[str, Any], given: set[str], problem: Problem) -> None:
     """Let a method that can design for either receiver design for the one that the run is scored for."""
     method, receiver = config["method"], config.get("receiver")
     if "receiver" not in method:
@@ -50,7 +50,7 @@ def _hand_on_receiver(config: dict[str, Any], given: set[str]) -> None:
             raise InputError(f"receiver={receiver} contradicts method.receiver={method['receiver']}; give only one")
     elif receiver is not None:
         method["receiver"] = receiver
-    elif config.get("objective") == "outage":
+    elif problem.chosen.objective.needs_error:
         method["receiver"] = "informed"  # the only receiver that has a rate per draw
 
 
@@ -143,14 +143,14 @@ def _build_method(config: dict[str, Any]) -> FullMethod:
 
 
 def warn_of_extremes(problem: Problem) -> None:
-    reach = np.abs(problem.H).sum(axis=1) * problem.snr
+    reach = np.abs(problem.G).sum(axis=1)
     advice = "check snr_db, which is 10·log10(A/σ), and the scale of the gains"
     if reach.max() < 0.05:
         _log.warning(f"warning: every user's rate is near zero (the strongest signal is {reach.max():.2g} σ); {advice}")
         return
-    inverse = np.linalg.pinv(problem.H)
-    forced = (np.diag(problem.H @ inverse) > 1 - 1e-6).all()
-    nulled = forced and problem.snr / np.abs(inverse).sum(axis=1).max() > 6 * (problem.M - 1)
-    layered = np.abs(problem.H.sum(axis=1)).min() * problem.snr > 6 * float(problem.M) ** problem.K  # on one beam
+    inverse = np.linalg.pinv(problem.G)
+    forced = (np.diag(problem.G @ inverse) > 1 - 1e-6).all()
+    nulled = forced and 1 / np.abs(inverse).sum(axis=1).max() > 6 * (problem.M - 1)
+    layered = np.abs(problem.G.sum(axis=1)).min() > 6 * float(problem.M) ** problem.K  # on one beam
     if nulled or layered:
         _log.warning(f"warning: every user is saturated at log2(M) bit on the reported channel; {advice}")

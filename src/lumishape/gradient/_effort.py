@@ -67,7 +67,7 @@ def _as_set(usual: Rules, plan: Plan, uncertain: bool) -> Rules:
 
 def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     """Local optima multiply with the users."""
-    if problem.transmitter == "nonlinear":
+    if problem.chosen.transmitter.free:
         return _for_tables(problem)
     K = problem.K
     if K <= 2:
@@ -77,8 +77,9 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     else:
         rules = Rules(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
     # Kinks, stacked levels and layered signals make narrow optima, beside a wide one where most starts meet.
-    smooth = problem.objective != "max_min" and problem.access == "linear" and problem.dimming is None
-    smooth = smooth and not (problem.decoder == "bit" and shapes_probabilities(problem))
+    objective, access, decoder, _ = problem.chosen
+    smooth = not objective.has_kinks and not access.cancels and problem.dimming is None
+    smooth = smooth and not (decoder.bitwise and shapes_probabilities(problem))
     rules = rules._replace(trusts_starts=smooth and not moves_levels(problem) and not invites_layers(problem))
     attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
     if K > _MANY_USERS:
@@ -97,7 +98,7 @@ def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
         return 6
     if moves_levels(problem):  # levels can stack in many ways, however weak the signal
         return 32
-    simple = (problem.access, problem.order) == ("linear", "fixed") and problem.dimming is None
+    simple = not problem.chosen.access.cancels and problem.order == "fixed" and problem.dimming is None
     if simple and signal_reach(problem) < _MILD_REACH and not invites_layers(problem):
         return 8
     return 16

@@ -18,6 +18,7 @@ from lumishape.gradient._solver import Solver
 from lumishape.gradient._standard_form import in_standard_form
 from lumishape.gradient.tables._classic import ClassicSolver
 from lumishape.gradient.tables._solver import TableSolver, check_table_size
+from lumishape.objectives import receiver_named
 from lumishape.precoding import require_zero_forcing
 from lumishape.problem import (
     Design,
@@ -75,7 +76,7 @@ class Gradient(FullMethod):
 
     def __post_init__(self) -> None:
         check_choice("method.precoding", self.precoding, ("general", "zf", "single", *_CLASSIC))
-        check_choice("method.receiver", self.receiver, ("informed", "fixed"))
+        receiver_named(self.receiver)
         for name, least in (("starts", 1), ("rounds", 0)):
             if getattr(self, name) is not None:
                 check_integer(f"method.{name}", getattr(self, name), least, 100_000)
@@ -86,20 +87,23 @@ class Gradient(FullMethod):
 
     def check_problem(self, problem: Problem) -> None:
         check_instance("problem", problem, Problem)
+        objective, access, _, transmitter = problem.chosen
         if self.precoding == "zf":
-            if problem.access != "linear":
+            if access.cancels:
                 raise InputError(f"access={problem.access} decodes the interference that method.precoding=zf removes")
             require_zero_forcing(problem.H)
-        if self.precoding == "single" and (problem.access, problem.objective) != ("linear", "mean"):
+        if self.precoding == "single" and (access.cancels or not objective.takes_weights):
             raise InputError("method.precoding=single serves one user, so it needs access=linear and objective=mean")
         if problem.dimming is not None and self.precoding in ("zf", *_CLASSIC):
             raise InputError(f"method.precoding={self.precoding} does not support dimming; use general")
         require_receiver(problem, self.receiver)
-        if problem.transmitter == "nonlinear":
+        if transmitter.free:
             if self.precoding in ("zf", "single"):
                 raise InputError(f"method.precoding={self.precoding} is a linear precoder; use transmitter=linear")
-            if self.precoding in _CLASSIC and problem.objective == "max_min":
-                raise InputError(f"method.precoding={self.precoding} cannot take objective=max_min; use general")
+            if self.precoding in _CLASSIC and objective.has_kinks:
+                raise InputError(
+                    f"method.precoding={self.precoding} cannot take objective={objective.name}; use general"
+                )
             if self.precoding in _CLASSIC and self.rounds is not None:
                 raise InputError(f"method.precoding={self.precoding} has one round; set method.starts instead")
             check_table_size(problem, _plan(self, problem).draws)
@@ -122,14 +126,15 @@ class Gradient(FullMethod):
         plan = _plan(self, problem)
         if self.precoding in _CLASSIC:
             return ClassicSolver(problem, plan, folded=self.precoding == "thp")
-        if problem.transmitter == "nonlinear":
+        if problem.chosen.transmitter.free:
             return TableSolver(problem, plan)
         return LinearSolver(problem, plan)
 
     def _best(self, problem: Problem) -> Solution:
         solver = self._solver(problem)
         answer = solver.solve(problem)
-        history = [{"step": step, score_name(problem): value} for step, value in enumerate(answer.progress)]
+        values = map(problem.chosen.objective.value_of_rate, answer.progress)
+        history = [{"step": step, score_name(problem): value} for step, value in enumerate(values)]
         return Solution(solver.design(problem, answer.leaders[0]), answer.status, history, details=dict(answer.details))
 
     def _best_single(self, problem: Problem) -> Solution:
@@ -157,12 +162,11 @@ class Gradient(FullMethod):
 
 
 def _plan(method: Gradient, problem: Problem) -> Plan:
-    draws: float = method.draws
-    if problem.objective == "outage":  # only the tail shapes such a design, so it takes more
-        draws *= min(max(_TAIL_DRAWS / problem.outage_level, 1), _MOST_OUTAGE_FACTOR)
+    # Where only a tail of the draws shapes the design, it takes more.
+    draws = method.draws * min(max(_TAIL_DRAWS / problem.chosen.objective.tail, 1), _MOST_OUTAGE_FACTOR)
     return Plan(
         zero_forcing=method.precoding == "zf",
-        fixed=method.receiver == "fixed",
+        fixed=receiver_named(method.receiver).fixed,
         draws=int(2 ** math.ceil(math.log2(draws))),  # as Sobol points need
         shaping=problem.shaping,
         effort=method.effort or 1.0,

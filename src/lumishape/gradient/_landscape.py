@@ -10,6 +10,7 @@ from lumishape.gradient._bfgs import first_curvature
 from lumishape.gradient._light import mean_drives_of, unpriced, with_bias, without_bias
 from lumishape.gradient._objective import Nulls, Objective
 from lumishape.gradient._peak import Peak, Sampling, point_at
+from lumishape.objectives import added_noise
 from lumishape.precoding import AMPLITUDES, PMF, NullSpaces, Point, free_blocks, positions
 from lumishape.problem import (
     Problem,
@@ -20,23 +21,19 @@ from lumishape.problem import (
     shapes_probabilities,
     steady_of,
     stream_count,
-    user_weights,
 )
 from lumishape.rates import (
     TAIL,
     Decoding,
     Weighting,
-    extra_noise,
     is_nonsmooth,
     moved_multipliers,
     new_outcome,
-    new_weighting,
-    squared_spread,
     terms_of,
     with_cancelled_stream,
 )
 from lumishape.runtime import STOP, Array
-from lumishape.transmitter import gray_labels, reach_of_drives
+from lumishape.transmitter import gray_labels, reach_of_drives, second_moments
 
 _EMPTY = np.zeros((0, 0))
 _NO_NULLS = Nulls(0.0, _EMPTY, _EMPTY, _EMPTY)
@@ -121,12 +118,11 @@ class Landscape:
         self.fixed = noise is not None
         noise_factor = 1.0 if noise is None else noise[:, None]
         self.channels = np.ascontiguousarray(channels / noise_factor)
-        self.estimate = problem.H[None] * problem.snr / noise_factor
-        self.max_min = problem.objective == "max_min"
-        self.weights = user_weights(problem)
+        self.estimate = problem.G[None] / noise_factor
+        self.goal = problem.chosen.objective
         self.steady = steady_of(problem)
         self.dimmed = self.steady is not None
-        self.nonsmooth = self.max_min or problem.access != "linear" or self.dimmed
+        self.nonsmooth = self.goal.has_kinks or problem.chosen.access.cancels or self.dimmed
         self.small = is_small(channels)
         self.ceiling = ceiling_of(problem)
         self.first_curvature = self._first_curvature()
@@ -151,7 +147,7 @@ class Landscape:
         most = _MOST_FOR_BFGS if len(self.channels) == 1 else _MOST_FOR_BFGS_UNDER_ERROR
         if self.nulls is not None or size > most:
             return _EMPTY
-        weight = 1 / problem.K if self.max_min else self.weights.mean()
+        weight = self.goal.weights.mean() if self.goal.is_sum else 1 / problem.K
         return first_curvature(self.channels, S, problem.M, size, weight, smoothed=not self.estimate_share)
 
     def objective(self, point: Point) -> tuple[Objective, Weighting]:
@@ -167,7 +163,7 @@ class Landscape:
             free_kinds = [PMF] if shapes_probabilities(problem) else []
             if moves_levels(problem):
                 free_kinds.append(AMPLITUDES)
-            weighting = new_weighting(terms, self.weights, self.max_min)
+            weighting = self.goal.weighting(terms)
             free_orders = point.orders
             if self.dimmed:
                 terms = with_cancelled_stream(terms)
@@ -176,12 +172,12 @@ class Landscape:
                 channels=self.channels,
                 estimate=self.estimate,
                 estimate_share=self.estimate_share,
-                outage_level=float(problem.outage_level) if problem.objective == "outage" else 0.0,
+                tail=self.goal.tail,
                 fixed=self.fixed,
                 terms=terms,
                 orders=orders,
                 labels=gray_labels(orders, point.M),
-                bitwise=problem.decoder == "bit",
+                bitwise=problem.chosen.decoder.bitwise,
                 symmetric=keeps_symmetry(problem),
                 light=unpriced(self.steady),
                 blocks=free_blocks(problem.N, point.M, free_orders, free_kinds, by_row=self.uses_bfgs),
@@ -193,7 +189,7 @@ class Landscape:
 
     def alike(self, peak: Peak[Point], other: Peak[Point]) -> bool:
         """Beyond two users, peaks with like rates are countless. But under max_min, all of one height have them."""
-        if self.problem.K > 2 and not self.max_min:
+        if self.problem.K > 2 and not self.goal.has_kinks:
             return _like_rates(peak, other)
         return self.same_hill(peak, other)
 
@@ -312,12 +308,12 @@ def drawn_landscape(
     With `noise_draws`, the receivers are fixed. Their added noise keeps that many draws from being told apart, under
     designs like the `typical` one.
     """
-    channels = design_channels(problem, *sampling) * problem.snr
+    channels = problem.gains(design_channels(problem, *sampling))
     noise = None
     if noise_draws:
         W, P, amplitudes = typical.parts
         if problem.dimming is not None:  # receivers block the mean
             amplitudes = amplitudes - (P * amplitudes).sum(axis=1, keepdims=True)
-        power = squared_spread((channels - problem.H * problem.snr) @ W, P, amplitudes).mean(axis=0)
-        noise = extra_noise(reach_of_drives(channels).max(axis=0), np.sqrt(power), noise_draws)
+        errors = ((channels - problem.G) @ W).swapaxes(0, 1)
+        noise = added_noise([errors], second_moments(P, amplitudes), reach_of_drives(channels).max(axis=0), noise_draws)
     return Landscape(problem, channels, nulls, noise=noise, estimate_share=estimate_share, rough=not estimate_share)

@@ -23,7 +23,7 @@ from lumishape.precoding import (
     obstacle,
 )
 from lumishape.problem import Design, Problem, signal_reach, stream_count
-from lumishape.rates import decoding_for, require_bounded
+from lumishape.rates import require_bounded
 from lumishape.runtime import Stream, generator
 
 _CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joint": ("pcs", "geometric")}
@@ -42,10 +42,8 @@ class LinearSolver(Solver[Point]):
         for shaping in _CONTAINS[problem.shaping]:
             if shaping == "pcs" or not problem.uncertain:  # under error, the optimum without it is the cheaper start
                 yield replace(problem, shaping=shaping)
-        if problem.access == "rsma":
-            yield replace(problem, access="linear")
-            if problem.K == 2:
-                yield replace(problem, access="noma")
+        for access in problem.chosen.access.contained(problem.K):
+            yield replace(problem, access=access.name)
 
     def embedded(self, point: Point, problem: Problem) -> Point:
         """Under rate splitting, linear precoding gets a silent common stream, and NOMA's first layer becomes it."""
@@ -58,7 +56,7 @@ class LinearSolver(Solver[Point]):
         rows = [*range(problem.K), 0]
         W = np.column_stack([W, 0 * W[:, 0]])
         orders = np.array(point.orders)[rows]
-        wider = joined(W, P[rows], amplitudes[rows], decoding_for("rsma", range(problem.K)), orders)
+        wider = joined(W, P[rows], amplitudes[rows], problem.chosen.access.decoding(range(problem.K)), orders)
         longest = max(point.decoding, key=len)
         if len(longest) == 1:
             return wider
@@ -66,8 +64,8 @@ class LinearSolver(Solver[Point]):
 
     def first_point(self, problem: Problem) -> Point:
         point = Starts(problem, self.plan.zero_forcing, generator(problem.seed, Stream.SEARCH)).plain()
-        channels = problem.H[None] * problem.snr
-        plain = self.nulls is None and problem.access == "linear" and problem.dimming is None
+        channels = problem.G[None]
+        plain = self.nulls is None and not problem.chosen.access.cancels and problem.dimming is None
         if plain and not is_small(channels) and obstacle(problem.H) is None:
             # With strong, similar channels the general ascent is ill-conditioned, and that under zero forcing is not.
             return Landscape(problem, channels, NullSpaces(problem.H)).climb(point, 100, 1e-5).point
@@ -92,7 +90,7 @@ class LinearSolver(Solver[Point]):
         )
 
     def reported(self, problem: Problem, rough: bool) -> Landscape:
-        return Landscape(problem, problem.H[None] * problem.snr, self.nulls, rough=rough)
+        return Landscape(problem, problem.G[None], self.nulls, rough=rough)
 
     def drawn(self, problem: Problem, sampling: Sampling, typical: Point, estimate_share: float = 0.0) -> Landscape:
         noise_draws = max(self.plan.draws, sampling.draws) if self.plan.fixed else None

@@ -19,6 +19,7 @@ from lumishape.rates import (
     Work,
     bitwise_rate,
     combine,
+    has_constant_slopes,
     mean_rate,
     set_gains,
     worst_draws,
@@ -44,7 +45,7 @@ class Objective(NamedTuple):
     channels: Cube  # [D, K, N], times A/σ
     estimate: Cube  # [1, K, N], the reported channel, likewise
     estimate_share: float  # of each rate, which is taken on the estimate instead
-    outage_level: float  # if positive, only this share of the draws counts: the worst
+    tail: float  # the share of the draws that count: the worst
     fixed: bool  # the receiver
     terms: Terms
     orders: Indices  # [S]
@@ -115,7 +116,7 @@ def _worst_channels(objective: Objective, at: Variables, work: Work) -> Cube:
         for term in range(len(objective.terms.users)):
             total += _term_rate(objective, channels[draw : draw + 1], term, 0.0, at, work)
         sums[draw] = total if math.isfinite(total) else -math.inf
-    draws = worst_draws(sums, objective.outage_level)
+    draws = worst_draws(sums, objective.tail)
     worst = np.empty((len(draws), K, N))
     for i in range(len(draws)):
         for k in range(K):
@@ -187,11 +188,11 @@ def value_at(evaluation: Evaluation, x: Vector, gradient: Vector, differentiated
         W = nulled
     at = Variables(W, dW, Symbols(P, amplitudes, objective.even, objective.rough, dP, d_amplitudes))
 
-    # A weighted sum's slopes in the rates are known beforehand. A minimum's are not, so each term's gradient is kept.
+    # A weighted sum's slopes in the rates are known beforehand. Others' are not, so each term's gradient is kept.
     T = len(out.slopes)
-    kept = differentiated and (weighting.max_min or len(weighting.weights) < T)
+    kept = differentiated and (not has_constant_slopes(weighting) or len(weighting.weights) < T)
     term_gradients = np.empty((T if kept else 0, len(x)))
-    channels = _worst_channels(objective, at, work) if objective.outage_level else objective.channels
+    channels = _worst_channels(objective, at, work) if objective.tail < 1 else objective.channels
     share = objective.estimate_share
     rates = np.empty(T)
     _clear(gradient)

@@ -16,6 +16,6 @@ def polished(problem: Problem, design: Design, iterations: int, fixed: bool) -> 
             problem, Sampling(_DRAWS, Stream.TRAINING), point, noise_draws=_DRAWS if fixed else None
         )
     else:
-        landscape = Landscape(problem, problem.H[None] * problem.snr, rough=True)
+        landscape = Landscape(problem, problem.G[None], rough=True)
     peak = landscape.climb(point, iterations, 1e-5)
     return finished_design(problem, peak.point, peak.outcome.shares)

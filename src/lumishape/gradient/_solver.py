@@ -12,7 +12,7 @@ from lumishape.gradient._effort import Plan, effort_for
 from lumishape.gradient._peak import AnyPoint, Peak, Sampling, Terrain
 from lumishape.gradient._race import Attempt, Rules, Sources, climb_all, distinct, score_all
 from lumishape.gradient._search import Effort, Search, Stage
-from lumishape.problem import Design, Problem, allowed_orders, ceiling_of, signal_reach, without_error
+from lumishape.problem import Design, Problem, allowed_orders, ceiling_of, on_average, signal_reach, without_error
 from lumishape.runtime import Stream, generator, threaded_map
 
 _FINAL_TOLERANCE = 1e-9
@@ -106,19 +106,19 @@ class Solver(ABC, Generic[AnyPoint]):
         leaders = self.solve(plain).leaders
         least = leaders[0].value - TIED
         tied = [peak.point for peak in leaders if peak.value >= least]
-        on_average = replace(problem, objective=plain.objective)
+        averaged = on_average(problem)
         exact = self.reported(plain, rough=False)
-        candidates = [peak for peak in map(exact.score, self.slid(on_average, tied) + tied) if peak.value >= least]
+        candidates = [peak for peak in map(exact.score, self.slid(averaged, tied) + tied) if peak.value >= least]
 
-        if problem.objective == "outage" and not self.plan.fixed:  # a tail needs more draws
+        if problem.chosen.objective.needs_error and not self.plan.fixed:  # a tail needs more draws
             judge = self.drawn(problem, Sampling(2048, Stream.VALIDATION, 1), tied[0])
         else:
-            judge = self.drawn(on_average, Sampling(256, Stream.VALIDATION, 1), tied[0])
+            judge = self.drawn(averaged, Sampling(256, Stream.VALIDATION, 1), tied[0])
         return max(candidates or leaders[:1], key=lambda peak: judge.score(peak.point).value)
 
     def solve(self, problem: Problem) -> Answer[AnyPoint]:
-        if problem.objective == "outage" and not problem.uncertain:
-            problem = without_error(problem)
+        if not problem.uncertain:
+            problem = on_average(problem)
         key = problem.M, problem.shaping, problem.access, problem.order, problem.uncertain
         if key not in self.answers:
             search = self._under_error if problem.uncertain else self._without_error
@@ -194,8 +194,8 @@ class Solver(ABC, Generic[AnyPoint]):
         draws = UNSEEN_FACTOR * self.plan.draws
         best = max(finalists, key=lambda peak: peak.value)
         status = status_of(best)
-        if problem.objective == "max_min" or self.plan.fixed:
-            # Both gain from more draws: a minimum balances its users on these only, and a fixed receiver needs added
+        if not problem.chosen.objective.is_sum or self.plan.fixed:
+            # Both gain from more draws: fairness balances its users on these only, and a fixed receiver needs added
             # noise where they are sparse.
             finest = self.drawn(problem, Sampling(draws, Stream.TRAINING, 2), best.point)
             finalists = [peak for peak in finalists if peak is not best]

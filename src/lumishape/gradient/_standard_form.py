@@ -41,11 +41,14 @@ def _in_standard_order(problem: Problem) -> tuple[Problem, Restore]:
     """
     if problem.error.samples is not None or problem.error.law is not None:
         return problem, lambda design: design
+    H = problem.gains(problem.H, snr_db=0)
     # Users may have the same gains, from other LEDs. What those LEDs give to all then decides.
-    totals = np.sort(problem.H, axis=0).sum(axis=0)
-    tie_breaks = np.sort(problem.H * totals, axis=1)
-    users = np.lexsort([user_weights(problem), *tie_breaks.T, *np.sort(problem.H, axis=1).T])
-    leds = np.lexsort([np.abs(blocked_drives(problem)).round(9), *problem.H[users]])
+    totals = np.sort(H, axis=0).sum(axis=0)
+    tie_breaks = np.sort(H * totals, axis=1)
+    users = np.lexsort([user_weights(problem), *tie_breaks.T, *np.sort(H, axis=1).T])
+    if problem.chosen.objective.knows_users:
+        users = np.arange(problem.K)
+    leds = np.lexsort([np.abs(blocked_drives(problem)).round(9), *H[users]])
     room = None
     if problem.room is not None and problem.error.moves:
         room = replace(
@@ -60,9 +63,10 @@ def _in_standard_order(problem: Problem) -> tuple[Problem, Restore]:
         H=problem.H[users][:, leds],
         room=room,
         weights=None if problem.weights is None else problem.weights[users],
+        noise=None if problem.noise is None else problem.noise[users],
         dimming=None if problem.dimming is None else np.full(problem.N, problem.dimming)[leds],
     )
-    return ordered, partial(_renumbered, np.argsort(users), np.argsort(leds), problem.decoder == "bit")
+    return ordered, partial(_renumbered, np.argsort(users), np.argsort(leds), problem.chosen.decoder.bitwise)
 
 
 def _renumbered(users: np.ndarray, leds: np.ndarray, bitwise: bool, design: Design) -> Design:

@@ -7,12 +7,14 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.learning._rates import to_numpy
-from lumishape.rates import Terms, Weighting, combine, is_nonsmooth, moved_multipliers, new_outcome
+from lumishape.objectives import Objective
+from lumishape.rates import Terms, combine, moved_multipliers, new_outcome
 from lumishape.runtime import Array
 
 _SHARPNESS = 5.0  # per bit, or per mean rate below 1 bit
 _MULTIPLIER_STEP = 0.02  # small, since each step's rates are noisy
 _LEAST_MULTIPLIER = 2e-3  # so that every rate keeps some gradient
+_LEAST_SLOPE = 1e-9
 
 
 class Balance(nn.Module):
@@ -25,9 +27,9 @@ class Balance(nn.Module):
     users: Tensor  # [designs, K], the multipliers of the minimum over users
     decoders: Tensor  # [designs, T], those of each stream's minimum over its decoders
 
-    def __init__(self, designs: int, K: int, T: int, max_min: bool) -> None:
+    def __init__(self, designs: int, K: int, T: int, objective: Objective) -> None:
         super().__init__()
-        self.max_min = max_min
+        self.objective = objective
         self.register_buffer("users", torch.full((designs, K), 1 / K))
         self.register_buffer("decoders", torch.ones(designs, T))
 
@@ -39,20 +41,24 @@ class Balance(nn.Module):
         With `learn`, the multipliers move too.
         """
         values = np.ascontiguousarray(to_numpy(rates))
-        if not is_nonsmooth(terms[0], Weighting(weights, self.max_min, weights, 0.0)):
+        if self.objective.is_sum and values.shape[1] == len(weights):
             return rates.new_tensor(weights).expand_as(rates), values @ weights
         users = to_numpy(self.users).copy()
         decoders = to_numpy(self.decoders).copy()
         slopes = np.empty_like(values)
         objectives = np.empty(len(values))
         for i, row in enumerate(rows):
-            exact = Weighting(users[row] if self.max_min else weights, self.max_min, decoders[row], 0.0)
+            exact = self.objective.weighting(terms[i], weights)._replace(decoder_multipliers=decoders[row])
+            if exact.max_min:
+                exact = exact._replace(weights=users[row])
             outcome = new_outcome(terms[i])
             objectives[i] = combine(values[i], terms[i], exact, outcome)
             typical_rate = min(max(outcome.users.mean(), 1e-3), 1.0)
             soft = exact._replace(sharpness=_SHARPNESS / typical_rate)
             combine(values[i], terms[i], soft, outcome)
             slopes[i] = outcome.slopes
+            if exact.function:  # near a rate of 0 they may be huge, which an optimiser would remember for long
+                slopes[i] = (slopes[i] + _LEAST_SLOPE) / (outcome.user_slopes + _LEAST_SLOPE).sum()
             if learn:
                 moved = moved_multipliers(terms[i], soft, outcome, _MULTIPLIER_STEP)
                 users[row] = np.maximum(moved.weights, _LEAST_MULTIPLIER)

@@ -52,7 +52,7 @@ class CodedUser:
         else:
             self.detector_for = detectors_for(self.transmitter, design.P)
             trial = self.rng.choice(problem.M, settings.frame_bits, p=design.P[user] / design.P[user].sum())
-            posteriors = self._posteriors(trial, problem.H[user] * problem.snr)
+            posteriors = self._posteriors(trial, problem.G[user])
             self.alphabet = Alphabet(design, user, settings.frame_bits, posteriors)
             self.symbol_of = self.alphabet.symbols
         self.options = self.alphabet.information_bits()
@@ -84,7 +84,7 @@ class CodedUser:
         for done in range(0, frames, _BATCH):
             count = min(_BATCH, frames - done)
             bits, labels = framing.send(count, self.rng)
-            channels = unseen_channels(self.problem, count, self.rng)[:, self.user] * self.problem.snr
+            channels = self.problem.gains(unseen_channels(self.problem, count, self.rng))[:, self.user]
             received = np.array([self._received(frame, h) for frame, h in zip(labels, channels, strict=True)])
             lost += int((framing.receive(received) != bits).any(axis=1).sum())
             self.bar.advance(count)
@@ -189,7 +189,7 @@ def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> tup
 
 
 def _reported_gmi(problem: Problem, design: Design) -> list[float]:
-    return list(term_rates(design, problem.H[None] * problem.snr, True)[0].tolist())
+    return list(term_rates(design, problem.G[None], True)[0].tolist())
 
 
 def _as_sent(problem: Problem, design: Design) -> tuple[Design, Integers | None]:
@@ -208,7 +208,7 @@ def _why_unsendable(problem: Problem, design: Design, user: int) -> str:
         return f"user {user + 1} has {order} levels, and the code needs a power of two; design it with decoder=bit"
     remedy = "decoder=bit"
     if problem.dimming is not None:
-        remedy = "decoder=bit and shaping=" + ("geometric" if problem.transmitter == "linear" else "uniform")
+        remedy = "decoder=bit and shaping=" + ("uniform" if problem.chosen.transmitter.free else "geometric")
         remedy += ", or with M=2 transmitter=linear for pulse positions"
     return (
         f"user {user + 1}'s constellation is not symmetric, so parity cannot ride on its signs; "

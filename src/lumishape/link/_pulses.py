@@ -72,7 +72,7 @@ def _expected_rate(problem: Problem, design: Design, slots: Integers) -> float:
     symbols = random_pulses(_TRIAL_SLOTS, slots, rng)
     drives = transmitter.drive(symbols)
     total = 0.0
-    for user, (h, L) in enumerate(zip(problem.H * problem.snr, slots, strict=True)):
+    for user, (h, L) in enumerate(zip(problem.G, slots, strict=True)):
         y = drives @ h + rng.standard_normal(len(drives))
         seen = position_posteriors(LinearDetector(transmitter, pulsed.P, h).posteriors(y, user), L)
         sent = position_posteriors(np.eye(2)[symbols[:, user]], L).argmax(axis=1)

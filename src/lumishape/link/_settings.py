@@ -58,7 +58,7 @@ def check_link(problem: Problem, settings: LinkSettings) -> None:
         return
     if importlib.util.find_spec("sionna") is None:
         raise InputError("link.code=ldpc needs Sionna; install it with pip install 'sionna-no-rt>=2.2,<3'")
-    if problem.access != "linear":
+    if problem.chosen.access.cancels:
         raise InputError(f"link.code=ldpc sends one stream per user, not access={problem.access}; use link.code=none")
     if problem.order == "any":
         raise InputError("link.code=ldpc needs a whole number of bits per symbol, which order=any lacks; use best")

@@ -59,7 +59,7 @@ class _UncodedLink:
         ]
         self.decoders = [(user, stream) for user, streams in enumerate(design.decoding) for stream in streams]
         varies = [np.count_nonzero(self.sent.P[stream]) > 1 for _, stream in self.decoders]
-        self.reported_rates = term_rates(self.sent, problem.H[None] * problem.snr, False)[0]
+        self.reported_rates = term_rates(self.sent, problem.G[None], False)[0]
         self.served = (self.reported_rates > 0) & varies
         self.detector_for = detectors_for(self.sender.transmitter, self.sent.P)
         self.mean_drives: list[Array] = []  # of each block
@@ -72,7 +72,7 @@ class _UncodedLink:
         self.lowest_current = min(self.lowest_current, block.currents.min())
         self.highest_current = max(self.highest_current, block.currents.max())
         self.mean_drives.append((block.currents.mean(axis=1) - self.settings.bias) / self.settings.peak)
-        H = unseen_channels(problem, 1, self.rng)[0] * problem.snr
+        H = problem.gains(unseen_channels(problem, 1, self.rng)[0])
         noise = self.rng.standard_normal((problem.K, self.settings.block_length))
         y = H @ (block.currents - self.settings.bias) / self.settings.peak + noise
         detectors = [self.detector_for(h) for h in H]

@@ -7,7 +7,7 @@ import numpy as np
 from lumishape.precoding._closed_form import beams_for
 from lumishape.precoding._point import Point
 from lumishape.precoding._starts import Starts
-from lumishape.rates import decoding_for
+from lumishape.rates import NOMA
 from lumishape.runtime import Array
 from lumishape.transmitter import at_full_power, rows_shrunk_to_fit
 
@@ -31,8 +31,8 @@ def neighbour(starts: Starts, point: Point, rates: Array) -> Point:
     parent = Parent(point, rates, rates[:K] >= _SERVED * rates[:K].max())
     if len(starts.allowed_orders) > 1 and rng.random() < 0.5:
         return _other_order(starts, point)
-    if starts.access != "linear" and K > 1 and rng.random() < 0.35:
-        return _reordered(starts, point) if starts.access == "noma" else _made_common(starts, point)
+    if starts.access.cancels and K > 1 and rng.random() < 0.35:
+        return _reordered(starts, point) if starts.access.ordered else _made_common(starts, point)
     if starts.free_amplitudes and not starts.symmetric and rng.random() < 1 / max(K, 2):
         return _restacked(starts, point)
     if starts.zero_forcing or K == 1:
@@ -90,7 +90,7 @@ def _reordered(starts: Starts, point: Point) -> Point:
     order = list(longest)
     at = starts.rng.integers(starts.K - 1)
     order[at], order[at + 1] = order[at + 1], order[at]
-    return exchanged(point, order[at], order[at + 1])._replace(decoding=decoding_for("noma", order))
+    return exchanged(point, order[at], order[at + 1])._replace(decoding=NOMA.decoding(order))
 
 
 def _made_common(starts: Starts, point: Point) -> Point:

@@ -50,8 +50,8 @@ def finished_design(problem: Problem, point: Point, shares: Array | None = None,
             rising = np.argsort(amplitudes[s, :order], kind="stable")
             for part in (P, amplitudes, labels):
                 part[s, :order] = part[s, rising]
-            if merge and problem.decoder == "symbol":
-                gain = np.abs(problem.H @ W[:, s]).max() * problem.snr
+            if merge and not problem.chosen.decoder.bitwise:
+                gain = np.abs(problem.G @ W[:, s]).max()
                 _merge(P[s, :order], amplitudes[s, :order], _BLURRED / max(gain, 1), shapes_probabilities(problem))
     bias = None
     if (steady := steady_of(problem)) is not None:
@@ -61,10 +61,10 @@ def finished_design(problem: Problem, point: Point, shares: Array | None = None,
         P,
         amplitudes,
         decoding=point.decoding,
-        shares=shares if problem.access == "rsma" else None,
+        shares=shares if problem.chosen.access.common_streams else None,
         orders=point.orders,
         bias=bias,
-        labels=labels if problem.decoder == "bit" else None,
+        labels=labels if problem.chosen.decoder.bitwise else None,
     )
 
 

@@ -20,7 +20,7 @@ from lumishape.problem import (
     shapes_probabilities,
     stream_count,
 )
-from lumishape.rates import Decoding, decoding_for
+from lumishape.rates import NOMA, Decoding
 from lumishape.runtime import Array
 from lumishape.transmitter import at_full_power, even_levels, reach_of_drives, rows_shrunk_to_fit, uniform_pmfs, within
 
@@ -34,28 +34,28 @@ class Starts:
     """Makes points for one problem, all from one random stream."""
 
     def __init__(self, problem: Problem, zero_forcing: bool, rng: np.random.Generator) -> None:
-        self.G = problem.H * problem.snr
+        self.G = problem.G
         self.K = problem.K
         self.S = stream_count(problem)
         self.M = int(problem.M)
         self.rng = rng
-        self.access = problem.access
+        self.access = problem.chosen.access
         self.zero_forcing = zero_forcing
         self.symmetric = keeps_symmetry(problem)
         self.steady = float(blocked_drives(problem).mean())
-        self.serves_everyone = problem.objective == "max_min"
+        self.serves_everyone = problem.chosen.objective.serves_everyone
         self.free_P = shapes_probabilities(problem)
         self.free_amplitudes = moves_levels(problem)
         self.allowed_orders = np.array(allowed_orders(problem))
         self.all_users = np.ones(self.K, bool)
-        if problem.access == "noma":
+        if self.access.ordered:
             self.superposing_chance = 0.6
         else:  # under error a null leaks, while a signal that rides on another stays where it is
             self.superposing_chance = (0.8 if problem.uncertain else 0.3) / self.K
         self.strength = reach_of_drives(self.G)
         self.cosines = cosines_between_users(self.G)
         self.noma_orders = itertools.cycle(itertools.permutations(range(self.K)))
-        self.weakest_first = decoding_for(self.access, np.argsort(self.strength, kind="stable").tolist())
+        self.weakest_first = self.access.decoding(np.argsort(self.strength, kind="stable").tolist())
 
     def plain(self) -> Point:
         """Return zero forcing, or its least-squares likeness, with uniform PAM."""
@@ -96,17 +96,17 @@ class Starts:
         return point
 
     def _decoding(self) -> Decoding:
-        if self.access != "noma":
+        if not self.access.ordered:
             return self.weakest_first
         if self.K <= _EVERY_ORDER:
-            return decoding_for("noma", next(self.noma_orders))
-        return decoding_for("noma", np.argsort(self.strength * self.rng.lognormal(0, 0.3, self.K)).tolist())
+            return NOMA.decoding(next(self.noma_orders))
+        return NOMA.decoding(np.argsort(self.strength * self.rng.lognormal(0, 0.3, self.K)).tolist())
 
     def _superposed(self) -> Point:
         """Return streams of falling power on nearly one beam, so that a user can peel them off in turn."""
         rng = self.rng
         decoding = self._decoding()
-        if self.access == "noma":  # a stream need only reach those who decode it
+        if self.access.ordered:  # a stream need only reach those who decode it
             layers = np.array([len(streams) for streams in decoding]) - 1
             audiences = [layers >= layer for layer in layers]
         else:

@@ -1,5 +1,5 @@
 from ._design import Design, Method, Solution, checked_design, linear_transmitter, transmitter_of
-from ._draws import DEFAULT_DRAWS, Draws, design_channels, unseen_channels
+from ._draws import DEFAULT_DRAWS, Draws, Groups, design_channels, unseen_channels
 from ._methods import (
     PAPER_SCOPE,
     FullMethod,
@@ -18,12 +18,14 @@ from ._problem import (
     allowed_orders,
     blocked_drives,
     ceiling_of,
+    channels_of,
     combination_count,
     cosines_between_users,
     invites_layers,
     keeps_symmetry,
     linear_counterpart,
     moves_levels,
+    on_average,
     shapes_probabilities,
     signal_reach,
     steady_of,
@@ -41,6 +43,7 @@ __all__ = [
     "Design",
     "Draws",
     "FullMethod",
+    "Groups",
     "Job",
     "Method",
     "Problem",
@@ -49,6 +52,7 @@ __all__ = [
     "allowed_orders",
     "blocked_drives",
     "ceiling_of",
+    "channels_of",
     "check_format",
     "checked_design",
     "combination_count",
@@ -62,6 +66,7 @@ __all__ = [
     "linear_counterpart",
     "linear_transmitter",
     "moves_levels",
+    "on_average",
     "plain",
     "problem_of",
     "problem_record",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumishape.problem._problem import Problem
-from lumishape.rates import Decoding, checked_decoding, decoding_for
+from lumishape.rates import LINEAR_ACCESS, Decoding, checked_decoding
 from lumishape.runtime import MAX_M, Array, InputError, Integers, check_integer, frozen_array, frozen_integers
 from lumishape.transmitter import (
     COINCIDENT,
@@ -166,7 +166,7 @@ class Design:
             raise InputError("a design has W or a table, not both; make a nonlinear one with Design.from_table")
         if self.amplitudes is not None and not _equal(self.amplitudes, even_levels(self.orders, M)):
             raise InputError("a nonlinear design's symbols are only names, so it takes no amplitudes")
-        if checked_decoding(self.decoding, self.shares, S)[0] != decoding_for("linear", range(S)):
+        if checked_decoding(self.decoding, self.shares, S)[0] != LINEAR_ACCESS.decoding(range(S)):
             raise InputError("a nonlinear design's users decode only their own symbols, so it takes no decoding")
         check_integer("M", M, 1, MAX_M)
         self.nonlinear.check(S, M)

@@ -1,7 +1,7 @@
 """Which true channels a method designs on, and which the evaluator scores on. The two never overlap."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +16,8 @@ GROUPS = 16  # independent ones, whose spread gives the standard errors
 _BITS = 30  # of a Sobol point's coordinates
 _CHUNK = 2**19  # numbers that are scored at once
 _LONGEST_CHUNK = 2048  # draws
+
+Groups = Iterable[tuple[int, Array]]  # chunks of draws as gains in σ, each with the number of its group
 
 
 def _sobol_channels(problem: Problem, sizes: list[int], rng: np.random.Generator) -> Iterator[Array]:
@@ -50,7 +52,7 @@ def design_channels(problem: Problem, count: int, stream: Stream, index: int = 0
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """The evaluator's channels, times A/σ, in independent groups and in chunks of bounded size."""
+    """The evaluator's channels as gains in σ, in independent groups and in chunks of bounded size."""
 
     problem: Problem
     count: int = DEFAULT_DRAWS
@@ -103,7 +105,7 @@ class Draws:
                 parts = (problem.draw_channels(size, rng) for size in sizes)
             else:
                 parts = _sobol_channels(problem, sizes, generator(problem.seed, Stream.EVALUATION, 1 + group))
-            yield from ((group, part * problem.snr) for part in parts)
+            yield from ((group, problem.gains(part)) for part in parts)
 
 
 def unseen_channels(problem: Problem, count: int, rng: np.random.Generator) -> Array:

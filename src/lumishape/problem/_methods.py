@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lumishape.objectives import receiver_named
 from lumishape.problem._design import Design, Solution
 from lumishape.problem._problem import Problem, allowed_orders, moves_levels, shapes_probabilities
 from lumishape.rates import access_of
@@ -99,22 +100,23 @@ def require_support(method: FullMethod, problem: Problem, name: str) -> None:
             value: object = getattr(problem, choice) is not None
             wanted = choice
         else:
-            value = getattr(problem, choice, values[0])
+            value = problem.chosen.objective.name if choice == "objective" else getattr(problem, choice, values[0])
             wanted = f"{choice}={value} (only {', '.join(map(str, values))})"
         if value not in values:
             raise InputError(f"method={name} does not support {wanted}; use method=gradient")
 
 
 def require_receiver(problem: Problem, receiver: str, key: str = "method.receiver") -> None:
-    if problem.objective == "outage" and receiver == "fixed":
+    if receiver_named(receiver, key).fixed and problem.chosen.objective.needs_error:
         raise InputError(
-            f"objective=outage ranks the draws by their rates, which only the informed receiver has; use {key}=informed"
+            f"objective={problem.objective} ranks the draws by their rates, which only the informed receiver has; "
+            f"use {key}=informed"
         )
 
 
 def score_name(problem: Problem) -> str:
     """Return what a history calls the objective: "sum_rate" only where it is the evaluator's sum rate."""
-    plain = problem.objective != "max_min" and problem.weights is None and problem.decoder == "symbol"
+    plain = problem.chosen.objective.is_sum and problem.weights is None and not problem.chosen.decoder.bitwise
     return "sum_rate" if plain and not problem.uncertain else "objective"
 
 
@@ -131,7 +133,7 @@ def timed_solution(method: FullMethod, problem: Problem, job: Job, idle: Callabl
 
 def require_within_problem(design: Design, problem: Problem, decided: tuple[str, ...] = ()) -> None:
     """Refuse a design that takes more freedom than the problem gives."""
-    if design.nonlinear and problem.transmitter == "linear":
+    if design.nonlinear and not problem.chosen.transmitter.free:
         raise InputError("the method's design is nonlinear, which transmitter=linear forbids")
     M = design.P.shape[1]
     shaped = np.abs(design.P - uniform_pmfs(design.orders, M)).max() > TOLERANCE
@@ -142,7 +144,8 @@ def require_within_problem(design: Design, problem: Problem, decided: tuple[str,
         raise InputError(f"the method moved the amplitudes, which shaping={problem.shaping} forbids")
     if "order" not in decided and problem.M == M and not set(design.orders) <= set(allowed_orders(problem)):
         raise InputError(f"the method chose orders {design.orders.tolist()}, which order={problem.order} forbids")
-    access = access_of(design.decoding)
-    alone_under_noma = problem.K == 1 and (problem.access, access) == ("noma", "linear")
-    if "access" not in decided and access != problem.access and not alone_under_noma:
-        raise InputError(f"the method's design is for access={access}, not access={problem.access}; give it `decoding`")
+    access, wanted = access_of(design.decoding), access_of(problem.chosen.access.decoding(range(problem.K)))
+    if "access" not in decided and access and access is not wanted:
+        raise InputError(
+            f"the method's design is for access={access.name}, not access={problem.access}; give it `decoding`"
+        )

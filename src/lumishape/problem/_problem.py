@@ -1,12 +1,16 @@
 """What every method receives."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lumishape.channel import ErrorModel, Room, leaves_the_ball, perturb, recording_of, variate_count
+from lumishape.objectives import OBJECTIVES, Objective, objective_for
+from lumishape.rates import ACCESSES, DECODERS, Access, Decoder
 from lumishape.runtime import (
     MAX_LEDS,
     MAX_M,
@@ -21,19 +25,28 @@ from lumishape.runtime import (
     check_number,
     frozen_array,
 )
-from lumishape.transmitter import reach_of_drives, steady_drives
+from lumishape.transmitter import TRANSMITTERS, TransmitterKind, reach_of_drives, steady_drives
 
 _LEAST_DIMMING = 1e-9
 _WEAK_REACH = 3  # σ; no more than two levels can be told apart
 _ALIKE_COSINE = 0.5**0.5  # a null then costs more than half of a user's power
 CHOICES = {
     "shaping": ("pcs", "uniform", "geometric", "joint"),
-    "objective": ("mean", "outage", "max_min"),
-    "access": ("linear", "noma", "rsma"),
-    "decoder": ("symbol", "bit"),
+    "objective": tuple(OBJECTIVES),
+    "access": tuple(ACCESSES),
+    "decoder": tuple(DECODERS),
     "order": ("fixed", "best", "any"),
-    "transmitter": ("linear", "nonlinear"),
+    "transmitter": tuple(TRANSMITTERS),
 }
+
+
+class Chosen(NamedTuple):
+    """A problem's choices as objects. Code asks these, and never tests a name."""
+
+    objective: Objective
+    access: Access
+    decoder: Decoder
+    transmitter: TransmitterKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +59,9 @@ class Problem:
         snr_db: 10·log10(A/σ), the LEDs' peak amplitude over the receivers' noise.
         alpha: the radius of each user's channel error, relative to the norm of its channel.
         shaping: "pcs" shapes the probabilities, "geometric" the levels, "joint" both and "uniform" neither.
-        objective: the "mean" sum rate, the mean of its worst draws ("outage"), or the least user's rate ("max_min").
+        objective: the "mean" sum rate, the mean of its worst draws ("outage"), the least user's rate ("max_min"), or
+            the geometric mean of their rates ("proportional"). Or a smooth, increasing function of your own, from the
+            users' mean rates [K] to a number.
         weights: one for each user's rate in that mean; by default 1.
         outage_level: the share of the draws that count as the worst.
         error: the law of the channel error, beyond `alpha`.
@@ -57,6 +72,7 @@ class Problem:
         order: "fixed" at M for all; or for each user the "best" power of two up to M, or "any" whole number up to M.
         transmitter: a "linear" precoder, or a "nonlinear" one, which sends any drives for each combination of symbols.
         dimming: the LEDs' mean light as a share of their peak, one for all or one each [N]; by default not limited.
+        noise: each user's σ, relative to the one in `snr_db`, [K]; by default 1.
 
     >>> problem = Problem(Room(), M=8, snr_db=60)
     >>> problem.K, problem.N
@@ -68,7 +84,7 @@ class Problem:
     snr_db: float = 65.0
     alpha: float = field(default=0.0, kw_only=True)
     shaping: str = field(default="pcs", kw_only=True)
-    objective: str = field(default="mean", kw_only=True)
+    objective: str | Callable[[Array], float] | Mapping[str, Any] = field(default="mean", kw_only=True)
     weights: Array | None = field(default=None, kw_only=True)
     outage_level: float = field(default=0.05, kw_only=True)
     error: ErrorModel = field(default_factory=ErrorModel, kw_only=True)
@@ -79,6 +95,7 @@ class Problem:
     order: str = field(default="fixed", kw_only=True)
     transmitter: str = field(default="linear", kw_only=True)
     dimming: float | Array | None = field(default=None, kw_only=True)
+    noise: Array | None = field(default=None, kw_only=True)
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -90,7 +107,7 @@ class Problem:
             *,
             alpha: float = ...,
             shaping: str = ...,
-            objective: str = ...,
+            objective: str | Callable[[Array], float] | Mapping[str, Any] = ...,
             weights: ArrayLike | None = ...,
             outage_level: float = ...,
             error: ErrorModel = ...,
@@ -101,6 +118,7 @@ class Problem:
             order: str = ...,
             transmitter: str = ...,
             dimming: ArrayLike | None = ...,
+            noise: ArrayLike | None = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -116,8 +134,10 @@ class Problem:
         check_integer("M", self.M, 2, MAX_M)
         check_number("snr_db", self.snr_db, MIN_SNR_DB, MAX_SNR_DB)
         check_number("alpha", self.alpha, 0, 1, "[)")
-        self._check_choices()
         check_number("outage_level", self.outage_level, 0.001, 1)
+        if self.weights is not None:
+            self._check_weights()
+        self._check_choices()
         check_integer("seed", self.seed, 0, 2**63 - 1)
         if self.room is not None and self.error.moves and self.H.shape != (self.room.num_users, self.room.num_leds):
             raise InputError(f"H is {self.K}×{self.N}, which are not the room's numbers of users and LEDs")
@@ -133,10 +153,19 @@ class Problem:
             raise InputError(
                 f"alpha={self.alpha:g} adds a ball, and error.samples stands in place of a law; set it to 0"
             )
-        if self.weights is not None:
-            self._check_weights()
         if self.dimming is not None:
             self._check_dimming()
+        if self.noise is not None:
+            self._check_noise()
+
+    def _check_noise(self) -> None:
+        noise = frozen_array("noise", self.noise)
+        if noise.shape != (self.K,) or noise.min() <= 0:
+            raise InputError(f"noise must be {self.K} positive numbers, one for each user (got {noise.tolist()})")
+        for each in noise:
+            if not MIN_SNR_DB <= self.snr_db - 10 * np.log10(each) <= MAX_SNR_DB:
+                raise InputError(f"noise={each:g} takes a user's A/σ beyond {MIN_SNR_DB:g} to {MAX_SNR_DB:g} dB")
+        object.__setattr__(self, "noise", noise)
 
     def _check_dimming(self) -> None:
         if np.isscalar(self.dimming):
@@ -156,31 +185,37 @@ class Problem:
         weights = frozen_array("weights", self.weights)
         if weights.shape != (self.K,) or weights.min() < 0 or not weights.any():
             raise InputError(f"weights must be {self.K} numbers ≥ 0, not all zero (got {weights.tolist()})")
-        if self.objective != "mean":
-            raise InputError(f"weights apply to objective=mean only (got objective={self.objective})")
         object.__setattr__(self, "weights", weights)
 
     def _check_choices(self) -> None:
-        for name, options in CHOICES.items():
-            check_choice(name, getattr(self, name), options)
-        for name, value in (
-            ("objective", "outage"),
-            ("decoder", "bit"),
-            ("order", "best"),
-            ("order", "any"),
-            ("transmitter", "nonlinear"),
-        ):
-            if getattr(self, name) == value and self.access != "linear":
-                raise InputError(f"{name}={value} is defined for access=linear only (got access={self.access})")
-        if self.transmitter == "nonlinear" and moves_levels(self):
+        for name in ("shaping", "access", "decoder", "order", "transmitter"):
+            check_choice(name, getattr(self, name), CHOICES[name])
+        objective, access, decoder, transmitter = self.chosen
+        without_cancelling = {
+            "objective": objective.needs_error,
+            "decoder": decoder.bitwise,
+            "order": self.order != "fixed",
+            "transmitter": transmitter.free,
+        }
+        for name, is_so in without_cancelling.items():
+            if is_so and access.cancels:
+                raise InputError(
+                    f"{name}={getattr(self, name)} is defined for access=linear only (got access={self.access})"
+                )
+        if transmitter.free and moves_levels(self):
             raise InputError(
                 f"transmitter=nonlinear places every drive freely, so shaping={self.shaping} has no levels to move; "
                 "use shaping=pcs or uniform"
             )
-        if self.decoder == "bit" and self.order == "any":
+        if decoder.bitwise and self.order == "any":
             raise InputError("decoder=bit needs a whole number of bits per symbol, which order=any lacks; use best")
-        if self.decoder == "bit" and self.order == "fixed" and self.M & (self.M - 1):
+        if self.order == "fixed" and not decoder.takes(self.M):
             raise InputError(f"decoder=bit needs M to be a power of two (got {self.M}); change M, or set order=best")
+
+    @cached_property
+    def chosen(self) -> Chosen:
+        objective = objective_for(self.objective, self.K, self.weights, self.outage_level)
+        return Chosen(objective, ACCESSES[self.access], DECODERS[self.decoder], TRANSMITTERS[self.transmitter])
 
     @property
     def K(self) -> int:
@@ -196,6 +231,19 @@ class Problem:
     def snr(self) -> float:
         """A/σ as a ratio."""
         return float(10 ** (self.snr_db / 10))
+
+    @cached_property
+    def G(self) -> Array:
+        """The reported channel's gains in σ, [K, N]."""
+        return self.gains(self.H)
+
+    def gains(self, channels: Array, snr_db: ArrayLike | None = None) -> Array:
+        """Return what each user sees of channels [..., K, N] over its own noise: H·A/σ_k.
+
+        `snr_db` [...] stands in place of the problem's own.
+        """
+        snr = self.snr if snr_db is None else 10 ** (np.asarray(snr_db)[..., None, None] / 10)
+        return np.asarray(channels * (snr if self.noise is None else snr / self.noise[:, None]))
 
     @property
     def uncertain(self) -> bool:
@@ -215,9 +263,14 @@ class Problem:
         return perturb(self.H, self.alpha, self.error, self.room, variates, rng)
 
 
+def channels_of(problem: Problem, gains: Array) -> Array:
+    """The inverse of `Problem.gains`."""
+    return np.asarray(gains / problem.gains(np.ones((problem.K, 1))))
+
+
 def stream_count(problem: Problem) -> int:
     """Return S: a stream for each user, and under rate splitting a common one."""
-    return problem.K + 1 if problem.access == "rsma" else problem.K
+    return problem.K + problem.chosen.access.common_streams
 
 
 def shapes_probabilities(problem: Problem) -> bool:
@@ -241,7 +294,7 @@ def blocked_drives(problem: Problem) -> Array:
 
 def keeps_symmetry(problem: Problem) -> bool:
     """Whether constellations must be symmetric, as amplitude shaping needs. Dimming is worth more than that."""
-    return problem.decoder == "bit" and problem.dimming is None
+    return problem.chosen.decoder.bitwise and problem.dimming is None
 
 
 def user_weights(problem: Problem) -> Array:
@@ -258,8 +311,8 @@ def allowed_orders(problem: Problem) -> list[int]:
 
 def signal_reach(problem: Problem) -> float:
     """Return the largest noiseless |y|, in σ, over all precoders and the error ball."""
-    slack = problem.alpha * np.sqrt(problem.N) * np.linalg.norm(problem.H, axis=1)
-    return float((reach_of_drives(problem.H) + slack).max() * problem.snr)
+    slack = problem.alpha * np.sqrt(problem.N) * np.linalg.norm(problem.G, axis=1)
+    return float((reach_of_drives(problem.G) + slack).max())
 
 
 def cosines_between_users(H: Array) -> Array:
@@ -276,8 +329,12 @@ def invites_layers(problem: Problem) -> bool:
 
 def without_error(problem: Problem) -> Problem:
     """Return the problem on the reported channel, where the worst draws are like any other."""
-    objective = "mean" if problem.objective == "outage" else problem.objective
-    return replace(problem, alpha=0.0, error=ErrorModel(), objective=objective)
+    return replace(on_average(problem), alpha=0.0, error=ErrorModel())
+
+
+def on_average(problem: Problem) -> Problem:
+    """Return the problem in which every draw counts."""
+    return replace(problem, objective="mean") if problem.chosen.objective.needs_error else problem
 
 
 def linear_counterpart(problem: Problem) -> Problem:
@@ -293,9 +350,5 @@ def combination_count(problem: Problem) -> int:
 
 def ceiling_of(problem: Problem) -> float:
     """Return the objective if every stream carried all its bits."""
-    common = stream_count(problem) - problem.K
     bits = float(np.log2(allowed_orders(problem)[-1]))
-    if problem.objective == "max_min":
-        return bits * (1 + common / problem.K)
-    weights = user_weights(problem)
-    return float(bits * (weights.sum() + common * weights.max()))
+    return problem.chosen.objective.ceiling(bits, problem.chosen.access.common_streams)

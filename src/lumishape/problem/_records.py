@@ -38,7 +38,10 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         error["samples"] = "<an array that was given in Python>"
     if not isinstance(error["law"], Mapping | None):
         error["law"] = {"_target_": "<a law that was given in Python>"}
-    return dict(plain(_fields(problem) | {"error": error, "room": problem.room and room_record(problem.room)}))
+    record = _fields(problem) | {"error": error, "room": problem.room and room_record(problem.room)}
+    if callable(problem.objective):
+        record["objective"] = {"_target_": getattr(problem.objective, "__name__", "<given in Python>")}
+    return dict(plain(record))
 
 
 def problem_of(record: Problem | Mapping[str, Any]) -> Problem:

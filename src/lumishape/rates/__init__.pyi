@@ -1,11 +1,22 @@
 from ._api import check_symbols, informed_rates, user_rates
 from ._batch import batch_rates, require_bounded
 from ._bitwise import bitwise_rate
-from ._combine import Outcome, Weighting, combine, is_nonsmooth, moved_multipliers, new_outcome, new_weighting
+from ._called import handle_of
+from ._combine import (
+    Outcome,
+    Weighting,
+    combine,
+    has_constant_slopes,
+    is_nonsmooth,
+    moved_multipliers,
+    new_outcome,
+    new_weighting,
+)
 from ._conditional import Signals, conditional_spectra, pull_spectra
-from ._decoding import Decoding, access_of, checked_decoding, decoding_for
+from ._decoders import DECODERS, Decoder
+from ._decoding import ACCESSES, LINEAR_ACCESS, NOMA, RSMA, Access, Decoding, access_of, checked_decoding
 from ._densities import Densities, new_densities
-from ._fixed import add_draws, extra_noise, mixture_rate, new_spectra, squared_spread
+from ._fixed import add_draws, mixture_rate, new_spectra
 from ._fourier import BAND, TAIL
 from ._kernel import Work, mean_rate, new_work, set_gains
 from ._outage import tail_mean, worst_draws
@@ -14,8 +25,15 @@ from ._tables import Receiver, add_table_draws, cells_of, rate_of_cells, table_r
 from ._terms import Terms, shared_out, stream_rates, term_gains, terms_of, with_cancelled_stream
 
 __all__ = [
+    "ACCESSES",
     "BAND",
+    "DECODERS",
+    "LINEAR_ACCESS",
+    "NOMA",
+    "RSMA",
     "TAIL",
+    "Access",
+    "Decoder",
     "Decoding",
     "Densities",
     "Outcome",
@@ -35,8 +53,8 @@ __all__ = [
     "checked_decoding",
     "combine",
     "conditional_spectra",
-    "decoding_for",
-    "extra_noise",
+    "handle_of",
+    "has_constant_slopes",
     "informed_rates",
     "is_nonsmooth",
     "mean_rate",
@@ -52,7 +70,6 @@ __all__ = [
     "require_bounded",
     "set_gains",
     "shared_out",
-    "squared_spread",
     "stream_rates",
     "symbols_of",
     "table_rate",

@@ -1,7 +1,7 @@
 """The step from the terms' rates to the objective, for the solver, the learned methods and the evaluator.
 
 A stream's rate is the least of its decoders' rates. A user's is its own stream's, plus its share of a common one. The
-objective is the users' weighted sum, or their minimum.
+objective is the users' weighted sum, their minimum, or a function that Python gives (_called.py).
 
 A minimum is not smooth, and the optimum usually sits on its kink. So a climb takes the soft minimum
 -log(Σ μ_i·exp(-c·r_i)) / c, with multipliers μ and a sharpness c, and moves the multipliers until soft and exact
@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lumishape.rates._called import called_rate
 from lumishape.rates._terms import Terms
-from lumishape.runtime import Array, Indices, Vector, compiled, helper
+from lumishape.runtime import Array, Indices, Vector, compiled, helper, shared
 
 _EVERY_GROUP = -1
 _TINY_SHARE = 1e-15  # for the users who are first in line, so that shares are defined without a common rate
@@ -29,6 +30,7 @@ class Weighting(NamedTuple):
     max_min: bool
     decoder_multipliers: Vector  # [T], of each stream's minimum over its decoders
     sharpness: float  # per bit; 0 for exact minima
+    function: int  # the handle of such a function, or 0
 
 
 class Outcome(NamedTuple):
@@ -42,11 +44,11 @@ class Outcome(NamedTuple):
     decoder_slopes: Vector  # [T], of a stream's rate in each of its decoders'
 
 
-def new_weighting(terms: Terms, weights: Array, max_min: bool) -> Weighting:
+def new_weighting(terms: Terms, weights: Array, max_min: bool, function: int = 0) -> Weighting:
     """Return exact minima, with equal multipliers for a later soft one."""
     decoders_per_stream = np.bincount(terms.streams)
     total = weights.sum() if max_min else 1.0
-    return Weighting(weights / total, max_min, 1 / decoders_per_stream[terms.streams], 0.0)
+    return Weighting(weights / total, max_min, 1 / decoders_per_stream[terms.streams], 0.0, function)
 
 
 def new_outcome(terms: Terms) -> Outcome:
@@ -118,6 +120,38 @@ def _share(weighting: Weighting, private: Vector, common: float, shares: Vector)
         shares[k] /= mass
 
 
+@helper
+def _sum_or_minimum(terms: Terms, weighting: Weighting, out: Outcome) -> float:
+    K = len(out.users)
+    has_common = len(out.streams) > K
+    if has_common:
+        _share(weighting, out.streams, out.streams[K], out.shares)
+    value = 0.0
+    for k in range(K):
+        common_part = out.shares[k] * out.streams[K] if has_common else 0.0
+        out.users[k] = out.streams[k] + common_part
+        out.user_slopes[k] = weighting.weights[k]
+        value += weighting.weights[k] * out.users[k]
+    if weighting.max_min:
+        everyone = np.int64(_EVERY_GROUP)
+        value = _least(out.users, terms.streams, everyone, weighting.weights, weighting.sharpness, out.user_slopes)
+    return value
+
+
+@helper
+def _are_finite(rates: Vector) -> bool:
+    total = 0.0
+    for rate in rates:
+        total += rate
+    return math.isfinite(total)
+
+
+@shared
+def has_constant_slopes(weighting: Weighting) -> bool:
+    """Whether the objective's slopes in the users' rates are known beforehand, as its weights."""
+    return not weighting.max_min and not weighting.function
+
+
 @compiled
 def combine(rates: Vector, terms: Terms, weighting: Weighting, out: Outcome) -> float:
     """Return the objective of the terms' mean rates [T], and fill `out`."""
@@ -132,18 +166,12 @@ def combine(rates: Vector, terms: Terms, weighting: Weighting, out: Outcome) -> 
             multipliers = weighting.decoder_multipliers
             out.streams[s] = _least(rates, terms.streams, s, multipliers, sharpness, out.decoder_slopes)
 
-    has_common = S > K
-    if has_common:
-        _share(weighting, out.streams, out.streams[K], out.shares)
-    value = 0.0
-    for k in range(K):
-        common_part = out.shares[k] * out.streams[K] if has_common else 0.0
-        out.users[k] = out.streams[k] + common_part
-        out.user_slopes[k] = weighting.weights[k]
-        value += weighting.weights[k] * out.users[k]
-    if weighting.max_min:
-        everyone = np.int64(_EVERY_GROUP)
-        value = _least(out.users, terms.streams, everyone, weighting.weights, sharpness, out.user_slopes)
+    if not weighting.function:
+        value = _sum_or_minimum(terms, weighting, out)
+    elif _are_finite(rates):
+        value = called_rate(weighting.function, out.streams, out.shares, out.users, out.user_slopes)
+    else:  # beyond the kernel's memory
+        value = -math.inf
 
     common_slope = 0.0  # more common rate goes to whoever values it most
     for k in range(K):

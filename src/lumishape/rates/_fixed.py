@@ -27,27 +27,6 @@ from lumishape.runtime import (
     total,
 )
 
-_WIDEST = 16384.0  # σ; the reach beyond which noise is added, to bound the grid
-_SPREAD_PER_NOISE = 32  # at 2,000 draws; it grows with their cube root
-
-
-def extra_noise(reach: Array, spread: Array, draws: int) -> Array:
-    """Return a factor ≥ 1 on each user's noise that keeps the draws dense and the grid bounded.
-
-    `spread` is the standard deviation, in σ, that the channel error adds to y. Once it dwarfs the noise,
-    a receiver could tell the draws apart, and their rate would rise far above that of the law they come
-    from. Noise this much smaller than the spread removes that bias at almost no cost to the true rate.
-    """
-    resolved = _SPREAD_PER_NOISE * (draws / 2000) ** (1 / 3)
-    return np.maximum(1.0, np.maximum(spread / resolved, reach / _WIDEST))
-
-
-def squared_spread(errors: Array, P: Array, amplitudes: Array) -> Array:
-    """Return [D, K], the power that gain errors [D, K, K] add to each user's y: Σ e²·Var[s] + (Σ e·E[s])²."""
-    mean = (P * amplitudes).sum(axis=1)
-    power = (P * amplitudes**2).sum(axis=1)
-    return np.asarray(errors**2 @ np.maximum(power - mean**2, 0) + (errors @ mean) ** 2)
-
 
 @compiled
 def new_spectra(symbols: Symbols, reach: float) -> Cube:

@@ -117,7 +117,7 @@ def _rates(result: Result) -> Iterator[str]:
         how = f"decoded in the order {_listed((s + 1 for s in max(design.decoding, key=len)), 'd')}"
         how = how if design.shares is None else f"the last is common, in shares of {_listed(design.shares, '.2f')}"
         yield f"streams: {_listed(metrics['stream_rates'])}" + f"; {how}" * (not over)
-    if problem.decoder == "bit" or problem.order == "best":
+    if problem.chosen.decoder.bitwise or problem.order == "best":
         yield f"bit-wise sum rate {show('bitwise_sum_rate')}" + f", with orders {_listed(design.orders, 'd')}" * (
             not over
         )

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lumishape.channel import Room
 from lumishape.evaluation import objective_metric
+from lumishape.objectives import FIXED
 from lumishape.problem import Design, score_name
 from lumishape.report._names import level_axis, objective_words, stream_name
 from lumishape.report._style import COLOURS, RATE, canvas, legend, look, wrapped
@@ -125,7 +126,7 @@ def _curve_measure(result: Result) -> str:
     receiver = result.config.get("method", {}).get("receiver")
     if curve_name(result) != "objective" or receiver is None:
         return ""
-    return objective_words(result.problem, receiver == "fixed").capitalize()
+    return objective_words(result.problem, receiver == FIXED.name).capitalize()
 
 
 def _nonrobust_level(result: Result) -> float | None:
@@ -139,7 +140,7 @@ def _nonrobust_level(result: Result) -> float | None:
         or (problem.weights is not None and curve_name(result) == "sum_rate")
     ):
         return None
-    return result.metrics.get(f"nonrobust_{objective_metric(problem, method['receiver'] == 'fixed')}")
+    return result.metrics.get(f"nonrobust_{objective_metric(problem, method['receiver'] == FIXED.name)}")
 
 
 def distribution(results: Named, styles: Mapping[str, int]) -> Figure:

@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from lumishape.channel import ErrorModel
+from lumishape.objectives import FIXED, INFORMED
 from lumishape.problem import Design, Problem
 from lumishape.rivals import RIVALS
 
@@ -86,18 +87,9 @@ def objective_words(problem: Problem, fixed: bool) -> str:
     >>> objective_words(Problem([[1.0]], alpha=0.1, objective="max_min"), fixed=True)
     'least user rate under channel error, for the fixed receiver'
     """
-    words = "sum rate"
-    if problem.objective == "max_min":
-        words = "least user rate"
-    elif problem.weights is not None:
-        words = "weighted sum rate"
-    if problem.decoder == "bit":
-        words = f"bit-wise {words}"
-    if not problem.uncertain:
-        return words
-    if problem.objective == "outage":
-        return f"mean {words} of the worst {100 * problem.outage_level:g}% of channels"
-    return f"{words} under channel error, for the {'fixed' if fixed else 'informed'} receiver"
+    objective = problem.chosen.objective
+    measure = problem.chosen.decoder.described(objective.words)
+    return objective.described(measure, (FIXED if fixed else INFORMED).name) if problem.uncertain else measure
 
 
 def law_words(error: ErrorModel) -> str:

@@ -19,7 +19,7 @@ def plot(problem: Problem, design: Design, path: str | os.PathLike[str] | None =
     For a nonlinear design, draw what each user receives of each symbol in place of the PMF.
     """
     check_fit(problem, design)
-    rates = stream_rates(term_rates(design, problem.H[None] * problem.snr, False)[0], terms_of(design.decoding))
+    rates = stream_rates(term_rates(design, problem.G[None], False)[0], terms_of(design.decoding))
     with styled():
         panels = len(rates) if problem.room is None else len(rates) + 1
         figure, all_axes = canvas(panels, columns=3, height=2.2)

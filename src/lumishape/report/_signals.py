@@ -25,7 +25,7 @@ def _received(problem: Problem, design: Design) -> tuple[Array, Atoms]:
         atoms = every_atom(design.P)
     else:
         atoms = sampled_atoms(design.P, _MOST_ATOMS, generator(0, Stream.SYMBOLS))
-    return design.drive(atoms.symbols) @ problem.H.T * problem.snr, atoms
+    return design.drive(atoms.symbols) @ problem.G.T, atoms
 
 
 def _colours(design: Design, user: int) -> Array:
@@ -53,7 +53,7 @@ def draw_densities(axes: Axes, problem: Problem, design: Design, user: int) -> N
 
 def _draw_points(axes: Axes, problem: Problem, design: Design) -> None:
     signals, atoms = _received(problem, design)
-    axes.fill(*reachable_polygon(problem.H * problem.snr).T, facecolor="0.95", edgecolor="0.4", linewidth=0.8)
+    axes.fill(*reachable_polygon(problem.G).T, facecolor="0.95", edgecolor="0.4", linewidth=0.8)
     areas = 22 * atoms.masses / atoms.masses.max() * min(1, 64 / len(signals)) ** 0.5
     axes.scatter(signals[:, 0], signals[:, 1], areas, _colours(design, 0)[atoms.symbols[:, 0]], linewidths=0, zorder=3)
     axes.set(xlabel="Noiseless y / σ at user 1", ylabel="Noiseless y / σ at user 2", aspect="equal")

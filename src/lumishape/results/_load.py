@@ -9,6 +9,7 @@ from lumishape.evaluation import evaluate
 from lumishape.problem import DEFAULT_DRAWS, Design, design_record, transmitter_of
 from lumishape.results._files import RESULT_NAME, read_result, result_of
 from lumishape.results._result import Result
+from lumishape.rivals import led_by_objective
 from lumishape.runtime import InputError
 
 
@@ -25,7 +26,8 @@ def load(path: str | os.PathLike[str]) -> Result:
         return result
     draws = result.config.get("eval_draws", DEFAULT_DRAWS)
     sampler = result.config.get("eval_sampler", "sobol")
-    return replace(result, metrics={**evaluate(result.scored, result.design, int(draws), sampler), **result.metrics})
+    metrics = evaluate(result.scored, result.design, int(draws), sampler) | dict(result.metrics)
+    return replace(result, metrics=led_by_objective(metrics, result.scored, result.fixed))
 
 
 def saved_run(path: str | os.PathLike[str]) -> Result:

@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Any
 
 from lumishape.channel import ErrorModel, Room
+from lumishape.objectives import INFORMED, RECEIVERS, Receiver
 from lumishape.problem import CHOICES, Design, Problem
 from lumishape.runtime import Array, InputError, build_target, whole_numbers
 
 Config = Mapping[str, Any]
-_PROBLEM_KEYS = ("M", "snr_db", "alpha", "weights", "outage_level", "seed", "dimming", *CHOICES)
+_PROBLEM_KEYS = ("M", "snr_db", "alpha", "weights", "outage_level", "seed", "dimming", "noise", *CHOICES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Result:
     @property
     def fixed(self) -> bool:
         """Whether the objective is the fixed receiver's."""
-        return receiver_of(self.config) == "fixed"
+        return receiver_of(self.config).fixed
 
     @cached_property
     def method(self) -> Any:
@@ -79,10 +80,10 @@ def dotted(config: Config, prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def receiver_of(config: Config) -> str:
+def receiver_of(config: Config) -> Receiver:
     """Return the receiver that a run is scored for: the one that was asked for, or else its method's."""
     receiver = config.get("receiver") or config.get("method", {}).get("receiver")
-    return "fixed" if receiver == "fixed" else "informed"
+    return RECEIVERS.get(str(receiver), INFORMED)  # a user's method may mean something else by that name
 
 
 def error_model(settings: Config) -> ErrorModel:

@@ -38,7 +38,7 @@ def beside_rivals(own: Score, comparison: Comparison, method: FullMethod, wait: 
     """Return the score with its gain over each rival that applies. The `unshaped` one takes a second search."""
     designed, scored = comparison.designed, comparison.draws.problem
     linear = scheme = None
-    if designed.transmitter == "nonlinear":
+    if designed.chosen.transmitter.free:
         with _if_there_is(LINEAR):
             linear = linear_rival(comparison)
             own = beside_linear(own, linear, comparison)

@@ -1,6 +1,7 @@
 """What robustness bought: the gain over the optimum without error."""
 
 from lumishape.evaluation import Score, objective_metric, score
+from lumishape.objectives import FIXED, INFORMED
 from lumishape.problem import Design, Draws
 from lumishape.rivals._names import gain_name
 from lumishape.rivals._paired import Estimate, with_estimates
@@ -9,9 +10,9 @@ from lumishape.rivals._paired import Estimate, with_estimates
 def beside_nonrobust(own: Score, designs: tuple[Design, Design], draws: Draws) -> Score:
     """Return the score with the non-robust designs' rates, one per receiver, and the gains over them."""
     estimates = {}
-    for design, receiver, kind in zip(designs, ("informed", "fixed"), ("mean", "fixed"), strict=True):
-        other = score(design, draws, (receiver,))
-        for name in (f"{kind}_sum_rate", objective_metric(draws.problem, kind == "fixed")):
+    for design, receiver in zip(designs, (INFORMED, FIXED), strict=True):
+        other = score(design, draws, [receiver])
+        for name in (receiver.sum_rate, objective_metric(draws.problem, receiver.fixed)):
             if name in other.replicates:
                 rival = estimates[f"nonrobust_{name}"] = Estimate.of(other, name)
                 estimates[gain_name(name)] = Estimate.of(own, name).less(rival)

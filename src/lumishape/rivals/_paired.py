@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lumishape.evaluation import Score, objective_metric, score, standard_error
 from lumishape.gradient import Gradient
+from lumishape.objectives import FIXED, INFORMED, Receiver
 from lumishape.problem import Design, Draws, Problem
 from lumishape.runtime import Array
 
@@ -60,23 +61,23 @@ class Comparison:
     effort: float | None = None
 
     @property
-    def receiver(self) -> str:
-        return "fixed" if self.fixed else "informed"
+    def receiver(self) -> Receiver:
+        return FIXED if self.fixed else INFORMED
 
     @property
     def metric(self) -> str:
         return objective_metric(self.draws.problem, self.fixed)
 
     def best_design(self, problem: Problem) -> Design:
-        return Gradient(receiver=self.receiver, effort=self.effort).solve(problem).design
+        return Gradient(receiver=self.receiver.name, effort=self.effort).solve(problem).design
 
     def objective_of(self, design: Design) -> Estimate:
-        return Estimate.of(score(design, self.draws, (self.receiver,)), self.metric)
+        return Estimate.of(score(design, self.draws, [self.receiver]), self.metric)
 
     def gain(self, own: Score, rival: Estimate) -> Estimate:
         return Estimate.of(own, self.metric).less(rival)
 
-    def at_level(self, dimming: float) -> "Comparison":
-        """Return the same comparison for lamps with another mean light."""
-        draws = replace(self.draws, problem=replace(self.draws.problem, dimming=dimming))
-        return replace(self, designed=replace(self.designed, dimming=dimming), draws=draws)
+    def changed(self, **settings: Any) -> "Comparison":
+        """Return the same comparison with other settings of the problem."""
+        draws = replace(self.draws, problem=replace(self.draws.problem, **settings))
+        return replace(self, designed=replace(self.designed, **settings), draws=draws)

@@ -9,7 +9,7 @@ import numpy as np
 from lumishape.evaluation import Score
 from lumishape.problem import Design, Problem, allowed_orders, combination_count, linear_transmitter, steady_of
 from lumishape.rivals._names import UNDIMMED
-from lumishape.rivals._paired import Comparison, best_of, with_estimates
+from lumishape.rivals._paired import Comparison, Estimate, best_of, with_estimates
 from lumishape.runtime import MAX_TABLE, MIN_SNR_DB, Array
 from lumishape.transmitter import TableTransmitter
 
@@ -24,21 +24,29 @@ def beside_undimmed(own: Score, comparison: Comparison) -> Score:
     steady = steady_of(comparison.designed)
     assert steady is not None
     swings = 1 - np.abs(steady)  # the symmetric ones that fit, as shares of the full one
-    undimmed = comparison.at_level(_HALF)
     cut = best_of(map(comparison.objective_of, _cut_designs(comparison, steady, swings)))
-    full = best_of(undimmed.objective_of(undimmed.best_design(each)) for each in _variants(undimmed.designed))
-    part_time = full.times(swings.min())
+    part_time = _part_time(comparison, swings.min())
     gain = comparison.gain(own, best_of([cut, part_time]))
     return with_estimates(own, {UNDIMMED.gain: gain, "swing_cut_rate": cut, "part_time_rate": part_time})
+
+
+def _part_time(comparison: Comparison, share: float) -> Estimate:
+    """Every user gets this share of its undimmed rate."""
+    objective = comparison.designed.chosen.objective
+    undimmed = comparison.changed(dimming=_HALF)
+    if not objective.scales:
+        undimmed = undimmed.changed(objective=lambda rates: objective.value(share * rates))
+    best = best_of(undimmed.objective_of(undimmed.best_design(each)) for each in _variants(undimmed.designed))
+    return best.times(share) if objective.scales else best
 
 
 def _variants(problem: Problem) -> Iterator[Problem]:
     """Yield a plain precoder with the best orders, and the run's own choices where that does not contain them."""
     plain = replace(problem, transmitter="linear", access="linear", order="best")
     yield plain
-    if problem.transmitter == "nonlinear" and combination_count(problem) <= MAX_TABLE:
+    if problem.chosen.transmitter.free and combination_count(problem) <= MAX_TABLE:
         yield problem
-    elif problem.access != "linear" or not set(allowed_orders(problem)) <= set(allowed_orders(plain)):
+    elif problem.chosen.access.cancels or not set(allowed_orders(problem)) <= set(allowed_orders(plain)):
         yield replace(problem, transmitter="linear")
 
 

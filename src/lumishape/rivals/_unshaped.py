@@ -11,9 +11,8 @@ from lumishape.rivals._paired import Comparison, best_of, with_estimates
 
 def _unshaped(problem: Problem) -> Iterator[Problem]:
     """Only linear access has a choice of orders, so the run's own access is a second rival."""
-    order = "best" if problem.decoder == "bit" else "any"
-    yield replace(problem, shaping="uniform", access="linear", order=order)
-    if problem.access != "linear":
+    yield replace(problem, shaping="uniform", access="linear", order=problem.chosen.decoder.free_order)
+    if problem.chosen.access.cancels:
         yield replace(problem, shaping="uniform")
 
 

@@ -1,6 +1,16 @@
 from ._atoms import LEAST_MASS, Atoms, atom_count, every_atom, sampled_atoms
-from ._constellations import COINCIDENT, even_levels, gray_labels, label_bits, labels_in_use, uniform_pmfs, within
+from ._constellations import (
+    COINCIDENT,
+    even_levels,
+    gray_labels,
+    label_bits,
+    labels_in_use,
+    second_moments,
+    uniform_pmfs,
+    within,
+)
 from ._dimming import check_light, dimmed, light_of, range_used, shift_to_steady, steady_drives, with_constant_stream
+from ._kinds import TRANSMITTERS, TransmitterKind
 from ._limits import (
     TOLERANCE,
     at_full_power,
@@ -26,12 +36,14 @@ __all__ = [
     "COINCIDENT",
     "LEAST_MASS",
     "TOLERANCE",
+    "TRANSMITTERS",
     "Atoms",
     "LinearTransmitter",
     "NetworkTransmitter",
     "NonlinearTransmitter",
     "ProjectionTransmitter",
     "TableTransmitter",
+    "TransmitterKind",
     "at_full_power",
     "atom_count",
     "beyond_peak",
@@ -54,6 +66,7 @@ __all__ = [
     "reachable_polygon",
     "rows_shrunk_to_fit",
     "sampled_atoms",
+    "second_moments",
     "shift_to_steady",
     "shrunk_to_fit",
     "steady_drives",

@@ -68,3 +68,14 @@ def labels_in_use(p: Array, amplitudes: Array) -> np.ndarray:
     codes = ranks ^ (ranks >> 1)
     codes[~used] = np.setdiff1d(np.arange(2 * len(p)), codes[used])[: (~used).sum()]
     return np.asarray(codes[level])
+
+
+def second_moments(P: Array, amplitudes: Array) -> Array:
+    """Return E[a·aᵀ], [..., S, S], of independent streams with PMFs and levels [..., S, M].
+
+    >>> second_moments(np.array([[0.5, 0.5], [0.0, 1.0]]), np.array([[-1.0, 1.0], [0.0, 0.5]])).tolist()
+    [[1.0, 0.0], [0.0, 0.25]]
+    """
+    means = (P * amplitudes).sum(axis=-1)
+    variances = np.maximum((P * amplitudes**2).sum(axis=-1) - means**2, 0)
+    return np.asarray(means[..., None] * means[..., None, :] + variances[..., None] * np.eye(means.shape[-1]))

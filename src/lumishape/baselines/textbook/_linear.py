@@ -5,10 +5,11 @@ from abc import abstractmethod
 import numpy as np
 
 from lumishape.baselines.textbook._scheme import Scheme, Scores
-from lumishape.problem import Design, blocked_drives, user_weights
-from lumishape.rates import batch_rates, extra_noise
+from lumishape.objectives import added_noise
+from lumishape.problem import Design, blocked_drives
+from lumishape.rates import batch_rates
 from lumishape.runtime import Array, Integers
-from lumishape.transmitter import even_levels, gray_labels, range_used, uniform_pmfs
+from lumishape.transmitter import even_levels, range_used, second_moments, uniform_pmfs
 
 _GAINS_AT_ONCE = 2**21
 
@@ -39,27 +40,22 @@ class LinearScheme(Scheme):
         problem = self.problem
         parts = 1 + len(settings) * len(channels) * problem.K**2 // _GAINS_AT_ONCE
         chunks = np.array_split(settings, min(parts, len(settings)))
-        rates = np.concatenate([self._rates(chunk, channels * problem.snr) for chunk in chunks])
-        user_rates = rates.mean(axis=2)
-        if problem.objective == "outage":
-            worst = max(1, round(problem.outage_level * rates.shape[2]))
-            return Scores(np.sort(rates.sum(axis=1))[:, :worst].mean(axis=1), user_rates)
-        if problem.objective == "max_min":
-            return Scores(user_rates.min(axis=1), user_rates)
-        return Scores(user_rates @ user_weights(problem), user_rates)
+        rates = np.concatenate([self._rates(chunk, problem.gains(channels)) for chunk in chunks])
+        objective = problem.chosen.objective
+        return Scores(objective.rate(objective.mean_rates(rates.swapaxes(1, 2))), rates.mean(axis=2))
 
     def _rates(self, settings: Integers, channels: Array) -> Array:
         """Return the informed receiver's rates [B, K, D], or the fixed one's [B, K, 1]."""
         K, M, D = self.problem.K, self.problem.M, len(channels)
         W, P, orders, means = self._signals(settings)
         levels = even_levels(orders, M) - means[:, :, None]  # a receiver blocks the steady light
-        labels = gray_labels(orders, M) if self.problem.decoder == "bit" else None
+        labels = self.problem.chosen.decoder.labels(orders, M)
         gains = channels.swapaxes(0, 1) @ W[:, None]  # [B, K, D, K]
         own = np.arange(K)
         if self.fixed:
             errors = gains - (self.G @ W)[:, :, None]
-            variances = np.einsum("bkds,bs->bk", errors**2, (P * levels**2).sum(axis=2)) / D
-            gains /= extra_noise(np.abs(gains).sum(axis=3).max(axis=2), np.sqrt(variances), D)[:, :, None, None]
+            reach = np.abs(gains).sum(axis=3).max(axis=2)
+            gains /= added_noise([errors], second_moments(P, levels), reach)[:, :, None, None]
         else:
             gains = gains.reshape(-1, K * D, 1, K)
             own = own.repeat(D)

@@ -10,7 +10,8 @@ from lumishape.baselines.textbook._projection import Projection
 from lumishape.baselines.textbook._scheme import Scheme
 from lumishape.baselines.textbook._tuning import Tuning, channels_for
 from lumishape.evaluation import own_score
-from lumishape.problem import Design, FullMethod, Job, Problem, Solution, require_receiver, score_name, user_weights
+from lumishape.objectives import receiver_named
+from lumishape.problem import Design, FullMethod, Job, Problem, Solution, require_receiver, score_name
 from lumishape.runtime import InputError, ProgressBar, Stream, check_choice, check_instance
 
 _SCHEMES: dict[str, type[Scheme]] = {kind.name: kind for kind in (Cells, Inverse, OnOff, Exponential, Projection)}
@@ -43,7 +44,7 @@ class Textbook(FullMethod):
     def __post_init__(self) -> None:
         if self.scheme is not None:
             check_choice("method.scheme", self.scheme, tuple(_SCHEMES))
-        check_choice("method.receiver", self.receiver, ("informed", "fixed"))
+        receiver_named(self.receiver)
 
     def check_problem(self, problem: Problem) -> None:
         check_instance("problem", problem, Problem)
@@ -57,7 +58,7 @@ class Textbook(FullMethod):
     def solve_job(self, problem: Problem, job: Job) -> Solution:
         with ProgressBar("textbook settings tried", None, job.show_progress, delay=2) as bar:
             name, design, value = best_scheme(self, problem, bar.advance)
-        entry = {"step": 0, score_name(problem): value}
+        entry = {"step": 0, score_name(problem): problem.chosen.objective.value_of_rate(value)}
         job.report(entry)
         return Solution(design, f"tuned {name}", [entry])
 
@@ -65,7 +66,7 @@ class Textbook(FullMethod):
 def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]) -> tuple[str, Design, float]:
     """Return its name, its design, and its objective on unseen draws. `tried` hears of each batch of settings."""
     method.check_problem(problem)
-    fixed = method.receiver == "fixed"
+    fixed = receiver_named(method.receiver).fixed
     kinds = [_SCHEMES[method.scheme]] if method.scheme else _SCHEMES.values()
     tunings = [Tuning(kind(problem, fixed), tried) for kind in kinds if not kind.obstacle(problem)]
 
@@ -79,6 +80,6 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
     finalists = []
     for tuning in tunings:
         design = tuning.scheme.design(tuning.leaders[0])
-        value, _ = own_score(problem, design, unseen, fixed, user_weights(problem))
+        value, _ = own_score(problem, design, unseen, fixed)
         finalists.append((tuning.scheme.name, design, value))
     return max(finalists, key=lambda finalist: round(finalist[2], _DIGITS))

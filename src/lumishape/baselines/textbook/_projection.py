@@ -5,7 +5,7 @@ import numpy as np
 from lumishape.baselines.textbook._inverse import inverses
 from lumishape.baselines.textbook._scheme import LEFT_OUT, Scheme, Scores
 from lumishape.evaluation import FOR_TUNING, own_score
-from lumishape.problem import Design, Problem, blocked_drives, user_weights
+from lumishape.problem import Design, Problem, blocked_drives
 from lumishape.runtime import MAX_TABLE, Array, Integers
 from lumishape.transmitter import ProjectionTransmitter, even_levels, reach_of_drives, uniform_pmfs
 
@@ -26,7 +26,7 @@ class Projection(Scheme):
 
     @classmethod
     def obstacle(cls, problem: Problem) -> str | None:
-        if problem.transmitter != "nonlinear":
+        if not problem.chosen.transmitter.free:
             return "transmitter=nonlinear"
         if problem.dimming is not None and int(problem.M) ** problem.K > MAX_TABLE:
             return f"at most {MAX_TABLE} combinations of symbols under dimming, to check their mean light"
@@ -68,9 +68,8 @@ class Projection(Scheme):
         return Design(None, uniform_pmfs(orders, self.problem.M), orders=orders, nonlinear=rule)
 
     def scores(self, settings: Integers, channels: Array) -> Scores:
-        weights = user_weights(self.problem)
         scored = [
-            own_score(self.problem, self.design(setting), channels, self.fixed, weights, FOR_TUNING)
+            own_score(self.problem, self.design(setting), channels, self.fixed, budget=FOR_TUNING)
             for setting in settings
         ]
         return Scores(np.array([value for value, _ in scored]), np.array([outcome.users for _, outcome in scored]))

@@ -26,10 +26,8 @@ class Scheme(ABC):
     def __init__(self, problem: Problem, fixed: bool) -> None:
         self.problem = problem
         self.fixed = fixed and problem.uncertain
-        self.G = problem.H * problem.snr
-        orders = np.arange(2, problem.M + 1)
-        if problem.decoder == "bit":
-            orders = orders[orders & (orders - 1) == 0]
+        self.G = problem.G
+        orders = list(filter(problem.chosen.decoder.takes, range(2, problem.M + 1)))
         self.order_grid = np.append(2, orders)  # a user who is left out has two levels of size 0
 
     @classmethod

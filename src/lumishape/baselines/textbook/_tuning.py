@@ -27,7 +27,7 @@ _REFINEMENTS = Refinement(3, 64, 2, least_effort=0.02), Refinement(1, 512, 1, le
 def channels_for(problem: Problem, count: int, stream: Stream) -> Array:
     if not problem.uncertain:
         return problem.H[None]
-    return design_channels(problem, count * (_TAIL_FACTOR if problem.objective == "outage" else 1), stream)
+    return design_channels(problem, count * (_TAIL_FACTOR if problem.chosen.objective.tail < 1 else 1), stream)
 
 
 class Tuning:

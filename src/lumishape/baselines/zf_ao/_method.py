@@ -65,7 +65,7 @@ class _Iterate:
     """The current design. It changes only for a feasible one whose exact sum rate is higher."""
 
     def __init__(self, problem: Problem, start: str) -> None:
-        self.G, M = problem.H * problem.snr, problem.M
+        self.G, M = problem.G, problem.M
         self.failures: list[str] = []
         self.pmfs = PmfProgram(M, largest_gain(self.G)) if problem.shaping == "pcs" else None
         self.precoders = PrecoderProgram(self.G, M)

@@ -104,7 +104,7 @@ def _climb(landscape: TableLandscape, start: _Climber, iterations: int) -> tuple
 
     problem = landscape.problem
     precoder = start.precoder
-    symmetric = problem.decoder == "bit"
+    symmetric = problem.chosen.decoder.bitwise
     ends = np.cumsum([precoder.W.size, *precoder.sizes])[:-1]
 
     def climber_at(x: Array) -> _Climber:

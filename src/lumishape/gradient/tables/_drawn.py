@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from lumishape.gradient._effort import Plan
 from lumishape.gradient._peak import Sampling
 from lumishape.gradient.tables._landscape import TableLandscape
+from lumishape.objectives import added_noise
 from lumishape.precoding.tables import Table, masses_in
 from lumishape.problem import Problem, blocked_drives, design_channels
-from lumishape.rates import extra_noise
 from lumishape.runtime import Array, Stream
 from lumishape.transmitter import reach_of_drives
 
@@ -30,17 +28,16 @@ def fading_error(problem: Problem, typical: Table, plan: Plan) -> Iterator[Table
     errors = design_channels(problem, 128, Stream.TRAINING, 2) - problem.H
     for scale in _ERROR_SCALES:
         yield _landscape(problem, problem.H + scale * errors, typical, plan)
-    yield TableLandscape(problem, problem.H[None] * problem.snr)
+    yield TableLandscape(problem, problem.G[None])
 
 
 def _landscape(problem: Problem, draws: Array, typical: Table, plan: Plan) -> TableLandscape:
     """A fixed receiver's added noise keeps the draws from being told apart."""
-    channels = draws * problem.snr
+    channels = problem.gains(draws)
     if plan.fixed:
         drives = typical.X.reshape(-1, problem.N) - blocked_drives(problem)
-        masses = masses_in(typical)
-        errors = channels - problem.H * problem.snr
-        spread = np.sqrt((errors @ (drives.T * masses @ drives) * errors).sum(axis=2).mean(axis=0))
-        count = max(plan.draws, len(draws))
-        channels = channels / extra_noise(reach_of_drives(channels).max(axis=0), spread, count)[:, None]
+        moments = drives.T * masses_in(typical) @ drives
+        errors = (channels - problem.G).swapaxes(0, 1)
+        noise = added_noise([errors], moments, reach_of_drives(channels).max(axis=0), max(plan.draws, len(draws)))
+        channels = channels / noise[:, None]
     return TableLandscape(problem, channels, fixed=plan.fixed, rough=True)

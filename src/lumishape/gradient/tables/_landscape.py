@@ -16,14 +16,12 @@ from lumishape.problem import (
     keeps_symmetry,
     shapes_probabilities,
     steady_of,
-    user_weights,
 )
 from lumishape.rates import (
-    decoding_for,
+    LINEAR_ACCESS,
     moved_multipliers,
     new_densities,
     new_outcome,
-    new_weighting,
     terms_of,
 )
 from lumishape.runtime import STOP, Array
@@ -49,8 +47,8 @@ class TableLandscape:
         self.rough = rough
         self.light = unpriced(steady_of(problem))
         self.reach = float(reach_of_drives(channels * (1 + np.abs(blocked_drives(problem)))).max())
-        self.terms = terms_of(decoding_for("linear", range(problem.K)))
-        self.weighting = new_weighting(self.terms, user_weights(problem), problem.objective == "max_min")
+        self.terms = terms_of(LINEAR_ACCESS.decoding(range(problem.K)))
+        self.weighting = problem.chosen.objective.weighting(self.terms)
         weights = self.weighting.weights
         self.ceiling = ceiling_of(problem)
         self.small = False
@@ -155,12 +153,12 @@ class TableLandscape:
         atoms = symbols.shape[1] * (self.channels.shape[1] if self.fixed else 1)
         objective = TableObjective(
             channels=self.channels,
-            outage_level=float(problem.outage_level) if problem.objective == "outage" else 0.0,
+            tail=problem.chosen.objective.tail,
             fixed=self.fixed,
             terms=self.terms,
             sizes=sizes,
             symbols=symbols,
-            labels=gray_labels(sizes, M) if problem.decoder == "bit" else np.empty((problem.K, 0), np.int64),
+            labels=gray_labels(sizes, M) if problem.chosen.decoder.bitwise else np.empty((problem.K, 0), np.int64),
             densities=new_densities(M, self.reach, atoms, self.rough),
             light=self.light,
         )

@@ -9,14 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.gradient._light import Light
-from lumishape.rates import Densities, Outcome, Receiver, Terms, Weighting, combine, table_rate, worst_draws
+from lumishape.rates import (
+    Densities,
+    Outcome,
+    Receiver,
+    Terms,
+    Weighting,
+    combine,
+    has_constant_slopes,
+    table_rate,
+    worst_draws,
+)
 from lumishape.runtime import WIDTH, ByteMatrix, Cube, IndexMatrix, Indices, Matrix, Vector, compiled, helper
 from lumishape.transmitter import LEAST_MASS
 
 
 class TableObjective(NamedTuple):
     channels: Cube  # [K, D, N], times A/σ
-    outage_level: float  # if positive, only this share of the draws counts: the worst
+    tail: float  # the share of the draws that count: the worst
     fixed: bool  # the receiver
     terms: Terms
     sizes: Indices  # [K], the symbols in play
@@ -109,14 +119,14 @@ def _counted_draws(objective: TableObjective, at: tuple[Matrix, Vector]) -> Indi
     draws = np.empty(D, np.int64)
     for draw in range(D):
         draws[draw] = draw
-    if not objective.outage_level:
+    if objective.tail == 1:
         return draws
     sums = np.empty(D)
     for draw in range(D):
         sums[draw] = 0.0
         for k in range(K):
             sums[draw] += _user_rate(objective, k, draws[draw : draw + 1], at, 0.0, at)
-    worst: Indices = worst_draws(sums, objective.outage_level)
+    worst: Indices = worst_draws(sums, objective.tail)
     return worst
 
 
@@ -159,13 +169,14 @@ def table_value(
         for c in range(C):
             slopes.drives[n, c] = 0.0
 
-    # A weighted sum's slopes in the rates are known, so one pass gives the gradient too. A minimum needs two.
+    # A weighted sum's slopes in the rates are known, so one pass gives the gradient too. Others need two.
+    one_pass = has_constant_slopes(weighting)
     rates = np.empty(K)
     for k in range(K):
-        weight = 0.0 if weighting.max_min else weighting.weights[k]
+        weight = weighting.weights[k] if one_pass else 0.0
         rates[k] = _user_rate(objective, k, draws, at, weight, (slopes.drives, d_masses))
     value = combine(rates, objective.terms, weighting, out)
-    if weighting.max_min:
+    if not one_pass:
         for k in range(K):
             _user_rate(objective, k, draws, at, out.slopes[k], (slopes.drives, d_masses))
 

@@ -24,7 +24,7 @@ def check_table_size(problem: Problem, draws: int) -> None:
             f"users with M={problem.M} have {count:.6g}; use method=ae, or lower M"
         )
     size = 2 * 8 * UNSEEN_FACTOR * draws * count  # each draw's means, and their gradient
-    if problem.uncertain and problem.objective != "outage" and size > MAX_BYTES:
+    if problem.uncertain and problem.chosen.objective.tail == 1 and size > MAX_BYTES:
         raise InputError(f"the table's signals would take about {size / 2**30:.0f} GB; lower method.draws")
 
 
@@ -58,7 +58,7 @@ class TableSolver(Solver[Table]):
         )
 
     def reported(self, problem: Problem, rough: bool) -> TableLandscape:
-        return TableLandscape(problem, problem.H[None] * problem.snr, rough=rough)
+        return TableLandscape(problem, problem.G[None], rough=rough)
 
     def drawn(self, problem: Problem, sampling: Sampling, typical: Table) -> TableLandscape:
         return drawn_tables(problem, sampling, typical, self.plan)

@@ -15,7 +15,7 @@ from lumishape.learning._training import contained
 from lumishape.learning.autoencoder._estimators import exact_bound
 from lumishape.learning.autoencoder._reception import Reception
 from lumishape.learning.autoencoder.nonlinear._reception import TableReception
-from lumishape.problem import Draws
+from lumishape.problem import Draws, channels_of
 from lumishape.runtime import Array
 
 Received = Reception | TableReception
@@ -66,15 +66,15 @@ def achieved_rate(
     at_once = max(1, min(_MOST_AT_ONCE, int(_BYTES_AT_ONCE / bytes_each)))
 
     def receive(channels: Array) -> Received:
-        return reception(channels / problem.snr, np.full(len(channels), float(problem.snr_db)))
+        return reception(channels_of(problem, channels), np.full(len(channels), float(problem.snr_db)))
 
     groups: Iterable[tuple[int, Array]] = draws
     sizes = draws.sizes
     if sampled and not problem.uncertain:
-        groups = enumerate([problem.H[None] * problem.snr] * _SAMPLES)
+        groups = enumerate([problem.G[None]] * _SAMPLES)
         sizes = np.ones(_SAMPLES)
     with contained(1):
-        own = receive(problem.H[None, None] * problem.snr).own.cpu().numpy()
+        own = receive(problem.G[None, None]).own.cpu().numpy()
         totals = np.zeros((len(sizes), len(own)))
         for group, chunk in groups:
             if informed:  # results of format 1, on random draws, must keep their numbers

@@ -9,7 +9,6 @@ from lumishape.evaluation import term_rates
 from lumishape.learning._rates import to_numpy
 from lumishape.learning.autoencoder._method import RANGE_CONDITIONS, Autoencoder
 from lumishape.problem import Design, Problem
-from lumishape.rates import worst_draws
 from lumishape.runtime import Array
 
 
@@ -25,12 +24,13 @@ def conditions(
     if not problem.uncertain:
         return channels[:1].expand(count, 1, -1, -1), _snrs_db(settings, problem, count, rng)
 
-    count = len(channels) if settings.receiver == "informed" else min(count, len(channels))
+    count = min(count, len(channels)) if settings.fixed else len(channels)
     snr_db = _snrs_db(settings, problem, count, rng)
-    if problem.objective == "outage":  # only the worst draws count, so all must be at one A/σ
+    objective, _, decoder, _ = problem.chosen
+    if objective.needs_error:  # only the worst draws count, so all must be at one A/σ
         level = float(rng.choice(snr_db))
-        rates = term_rates(design_at(level), to_numpy(channels) * 10 ** (level / 10), problem.decoder == "bit")
-        worst = worst_draws(rates.sum(axis=1), problem.outage_level)
+        rates = term_rates(design_at(level), problem.gains(to_numpy(channels), level), decoder.bitwise)
+        worst = objective.counted(rates.sum(axis=1))
         return channels[worst][:, None], np.full(len(worst), level)
     return channels[: len(channels) // count * count].unflatten(0, (count, -1)), snr_db
 

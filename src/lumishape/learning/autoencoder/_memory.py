@@ -11,13 +11,13 @@ from lumishape.learning.autoencoder._networks import RESOLVED_M
 from lumishape.learning.autoencoder._reception import widest_reach
 from lumishape.learning.autoencoder.nonlinear._transmitter import SAMPLE
 from lumishape.problem import Problem, combination_count, signal_reach, stream_count
-from lumishape.rates import BAND, decoding_for, require_bounded
+from lumishape.rates import BAND, require_bounded
 
 _RACE_DRAWS = 256  # on which the race's runners are ranked
 
 
 def _demodulators(problem: Problem) -> int:
-    return sum(map(len, decoding_for(problem.access, range(problem.K))))
+    return sum(map(len, problem.chosen.access.decoding(range(problem.K))))
 
 
 def step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws: int, exact: bool) -> float:
@@ -27,7 +27,7 @@ def step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws: 
     widest = widest_reach(M, math.prod(batch_shape(settings, problem)))
     period = 2 * (min(signal_reach(problem), 1.5 * widest) + MARGIN)
     values_per_y = T * (settings.hidden + (M * M if M <= RESOLVED_M else M))
-    if problem.transmitter == "nonlinear":
+    if problem.chosen.transmitter.free:
         signals = conditions * draws * T * min(combination_count(problem), SAMPLE)
         return 64 * signals + 32 * conditions * period / GRID_STEP * T * (settings.hidden + 16 * M)
     if not exact:
@@ -43,10 +43,8 @@ def require_room_for_weights(settings: Autoencoder, problem: Problem) -> None:
     M = problem.M
     knots = settings.snr_range[1] - settings.snr_range[0] + 1 if settings.snr_range else 1
     runner_bytes = BYTES_PER_WEIGHT * S * (problem.N + M) * 2 + 64 * T * S * (M + _RACE_DRAWS)
-    if problem.transmitter == "nonlinear":
-        draws = math.prod(batch_shape(settings, problem)) / (
-            problem.outage_level if problem.objective == "outage" else 1
-        )
+    if problem.chosen.transmitter.free:
+        draws = math.prod(batch_shape(settings, problem)) / problem.chosen.objective.tail
         runner_bytes = min(combination_count(problem), SAMPLE) * int(BYTES_PER_WEIGHT * problem.N + 32 * T * draws)
     require_bytes(
         {
@@ -63,7 +61,7 @@ def require_memory(settings: Autoencoder, problem: Problem) -> None:
     exact = settings.estimator == "exact"
     conditions, draws = batch_shape(settings, problem)
     bytes_per_draw = 32 * problem.K * variate_count(problem.error, problem.N) if problem.uncertain else 0
-    surplus = 1 / problem.outage_level if problem.objective == "outage" else 1  # it trains on the worst of many
+    surplus = 1 / problem.chosen.objective.tail  # it trains on the worst of many
     require_bytes(
         {
             "lower method.draws": conditions * draws * surplus * bytes_per_draw,

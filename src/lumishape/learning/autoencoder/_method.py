@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from lumishape.learning._settings import STEPS_PER_EPOCH, Recipe, checked_range, module_settings
 from lumishape.learning._trainable import Trainable
+from lumishape.objectives import receiver_named
 from lumishape.problem import (
     Problem,
     Supports,
@@ -70,7 +71,7 @@ class Autoencoder(Trainable):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("method.receiver", self.receiver, ("fixed", "informed"))
+        receiver_named(self.receiver)
         check_choice("method.loss", self.loss, ("equal", "weighted", "sequential"))
         check_choice("method.estimator", self.estimator, ("exact", "sampled"))
         check_choice("method.init", self.init, ("race", "search", "zf", "random"))
@@ -95,6 +96,11 @@ class Autoencoder(Trainable):
             raise InputError(f"method.starts are raced, which method.init={self.init} does not do")
         object.__setattr__(self, "snr_range", checked_range("method.snr_range", self.snr_range, MIN_SNR_DB, MAX_SNR_DB))
 
+    @property
+    def fixed(self) -> bool:
+        """Whether the demodulators are fixed receivers."""
+        return receiver_named(self.receiver).fixed
+
     def recipe(self, problem: Problem) -> Recipe:
         steps = self.steps or usual_steps(self, problem)
         return Recipe("lumishape.AutoencoderModule", module_settings(self) | {"steps": steps}, steps)
@@ -103,14 +109,14 @@ class Autoencoder(Trainable):
         require_support(self, problem, "ae")
         require_receiver(problem, self.receiver)
         check_snr(self, problem.snr_db)
-        if problem.transmitter == "nonlinear":
+        if problem.chosen.transmitter.free:
             self._check_nonlinear(problem)
         elif self.encoder is not None:
             raise InputError("method.encoder is a nonlinear transmitter; set transmitter=nonlinear")
-        if self.loss != "equal" and (problem.objective != "mean" or problem.weights is not None):
+        if self.loss != "equal" and (not problem.chosen.objective.takes_weights or problem.weights is not None):
             raise InputError(f"method.loss={self.loss} sets its own weights on the mean rates; use method.loss=equal")
         if self.loss == "sequential":
-            if problem.access != "linear" or callable(self.demodulator) or self.sampler is not None:
+            if problem.chosen.access.cancels or callable(self.demodulator) or self.sampler is not None:
                 raise InputError("method.loss=sequential needs access=linear, and our own demodulator and sampler")
             if self.steps and self.steps < problem.K * STEPS_PER_EPOCH:
                 raise InputError(f"method.loss=sequential needs {STEPS_PER_EPOCH} steps per user; raise method.steps")
@@ -159,7 +165,7 @@ def check_snr(settings: Autoencoder, snr_db: float) -> None:
 
 def usual_steps(settings: Autoencoder, problem: Problem) -> int:
     racing = settings.init == "race"
-    if problem.transmitter == "nonlinear":
+    if problem.chosen.transmitter.free:
         steps = 2500 if races_tables(settings, problem) else 3500
     elif settings.snr_range or problem.K > 2:
         steps = 2000
@@ -178,6 +184,6 @@ def batch_shape(settings: Autoencoder, problem: Problem) -> tuple[int, int]:
     conditions = RANGE_CONDITIONS if settings.snr_range else 1
     if not problem.uncertain:
         return conditions, 1
-    if settings.receiver == "fixed":
+    if settings.fixed:
         return conditions, max(1, (settings.draws or _FIXED_DRAWS) // conditions)
     return settings.draws or _INFORMED_DRAWS, 1

@@ -103,11 +103,11 @@ class AutoencoderModule(DesignModule):
         problem = self.problem
         chosen.check_problem(problem)
         require_room_for_weights(chosen, problem)
-        self.informed = chosen.receiver == "informed"
+        self.informed = not chosen.fixed
         low, high = chosen.snr_range or [problem.snr_db] * 2
         self.transmitter: Transmitter | FreeTransmitter
         with seeded(problem.seed):
-            if problem.transmitter == "linear":
+            if not problem.chosen.transmitter.free:
                 self.transmitter = Transmitter(problem, chosen.hidden, low, high, chosen.sampler)
             else:
                 self.transmitter = FreeTransmitter(problem, chosen.hidden, chosen.sampler, chosen.encoder)
@@ -117,7 +117,7 @@ class AutoencoderModule(DesignModule):
             else:
                 self.demodulator = Demodulator(problem, T, chosen.hidden, chosen.demodulator == "guided", self.informed)
         self.race = self._new_race()
-        self.balance = Balance(1, problem.K, T, problem.objective == "max_min")
+        self.balance = Balance(1, problem.K, T, problem.chosen.objective)
 
         draws = math.prod(batch_shape(chosen, problem))
         self.register_buffer("error_size", torch.zeros(problem.K))
@@ -125,8 +125,8 @@ class AutoencoderModule(DesignModule):
         self.register_buffer("started", torch.tensor(False))
         self.register_buffer("merges", torch.tensor(True))
         self.draw_counts = draws, chosen.validation_draws  # for the datamodule
-        if problem.objective == "outage":  # only the worst of the draws are trained on
-            self.draw_counts = round(draws / problem.outage_level), chosen.validation_draws * _OUTAGE_FACTOR
+        if (tail := problem.chosen.objective.tail) < 1:  # only the worst of the draws are trained on
+            self.draw_counts = round(draws / tail), chosen.validation_draws * _OUTAGE_FACTOR
 
     def _new_race(self) -> Race | TableRace | NetworkRace | None:
         if isinstance(self.transmitter, Transmitter):
@@ -164,7 +164,7 @@ class AutoencoderModule(DesignModule):
             raise diverged(self.global_step, "a weight")
         point = point_from(W, log_P, amplitudes, transmitter.decoding, transmitter.orders.cpu().numpy(), problem)
         design = finished_design(problem, point, merge=bool(self.merges))
-        if problem.access != "rsma":
+        if not problem.chosen.access.common_streams:
             return design
         _, outcome = own_score(problem, design, self._judging_channels, not self.informed, self._weights(None))
         return replace(design, shares=outcome.shares)
@@ -187,7 +187,7 @@ class AutoencoderModule(DesignModule):
         if bytes_each > MAX_BYTES:
             return {"learned_sum_rate": None}
         receive = partial(self._reception, rng=generator(problem.seed, Stream.SYMBOLS))
-        sampled = problem.transmitter == "nonlinear" and combination_count(problem) > SAMPLE
+        sampled = problem.chosen.transmitter.free and combination_count(problem) > SAMPLE
         return achieved_rate(receive, draws, self.informed, bytes_each, sampled)
 
     # Training.
@@ -235,7 +235,7 @@ class AutoencoderModule(DesignModule):
             rates = self._rate_bounds(batch).mean(0, keepdim=True)
             # The slopes are ∂objective/∂rate, held constant. The call also moves the multipliers of any minimum.
             slopes, _ = self.balance(rates, [0], [terms_of(self.transmitter.decoding)], weights)
-            if self.problem.access != "linear":
+            if self.problem.chosen.access.cancels:
                 slopes = slopes + _IDLE_SLOPE
             loss = -(slopes * rates).sum() / self._total(weights)
         most_bits = 2 * math.log2(self.problem.M)  # a user's own stream, and a common one
@@ -305,8 +305,9 @@ class AutoencoderModule(DesignModule):
         saturated = sum_rate >= len(transmitter.orders) * math.log2(allowed_orders(self.problem)[-1]) - 1e-5
         if saturated and self.global_step >= self.schedule.race_end + STEPS_PER_EPOCH:
             self.converged = self.trainer.should_stop = True
-        name = "sum_rate" if self.problem.decoder == "symbol" else "bitwise_sum_rate"
-        return {"objective": objective, name: sum_rate, "score": objective / self._total(weights)}
+        value = self.problem.chosen.objective.value_of_rate(objective)
+        name = self.problem.chosen.decoder.metric("sum_rate")
+        return {"objective": value, name: sum_rate, "score": objective / self._total(weights)}
 
     def _follow_race(self) -> None:
         """Make the transmitter the race's leader, if there is a race, and fit the demodulators' grid to it."""
@@ -326,8 +327,9 @@ class AutoencoderModule(DesignModule):
         self, channels: Tensor | Array, snr_db: Array, rng: np.random.Generator
     ) -> Reception | TableReception:
         transmitter = self.transmitter
-        error_size = None if self.informed else self.error_size
-        channels = self._tensor(channels)
+        per_noise = self._tensor(self.problem.gains(np.ones((self.problem.K, 1)), snr_db=0))
+        error_size = None if self.informed else self.error_size * per_noise[:, 0].to(self.error_size)
+        channels = self._tensor(channels) * per_noise
         with self._finite("the transmitter"):
             if isinstance(transmitter, FreeTransmitter):
                 return table_reception(transmitter, self.demodulator, channels, error_size, self.widest, rng)
@@ -349,16 +351,16 @@ class AutoencoderModule(DesignModule):
         problem = self.problem
         if not problem.uncertain:
             return problem.H[None]
-        count = _JUDGING_DRAWS * _OUTAGE_FACTOR if problem.objective == "outage" else _JUDGING_DRAWS
+        count = _JUDGING_DRAWS * _OUTAGE_FACTOR if problem.chosen.objective.tail < 1 else _JUDGING_DRAWS
         return design_channels(problem, count, Stream.VALIDATION, 1)
 
     def _weights(self, turn: int | None) -> Array:
         """Return the users' weights in the loss; `turn` is the one user that sequential training is training."""
         if self.settings.loss == "weighted":
-            norms = np.linalg.norm(self.problem.H, axis=1)
+            norms = np.linalg.norm(self.problem.gains(self.problem.H, snr_db=0), axis=1)
             return np.asarray(norms / norms.mean())
         return user_weights(self.problem) if turn is None else np.eye(self.problem.K)[turn]
 
     def _total(self, weights: Array) -> float:
         """Return what makes the objective a rate per user."""
-        return 1 if self.problem.objective == "max_min" else weights.sum()
+        return self.problem.chosen.objective.total_weight(weights)

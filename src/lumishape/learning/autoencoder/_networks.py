@@ -77,7 +77,7 @@ class Demodulator(nn.Module):
     def __init__(self, problem: Problem, T: int, hidden: int, guided: bool, informed: bool) -> None:
         super().__init__()
         self.guided = guided
-        self.linear = problem.transmitter == "linear"
+        self.linear = not problem.chosen.transmitter.free
         self.informed = informed
         inputs = 2  # y, and where A/σ lies in its range
         if informed:
@@ -85,7 +85,7 @@ class Demodulator(nn.Module):
             inputs += gains + 1  # and their scale
         if guided:
             inputs += 2 * HARMONICS
-        outputs = problem.M if problem.decoder == "symbol" else (problem.M - 1).bit_length()
+        outputs = problem.chosen.decoder.outputs(problem.M)
         self.network = PerUserNetwork(T, [inputs, hidden, hidden, outputs], guided)
 
     def forward(self, y: Tensor, known: Knowledge) -> Tensor:

@@ -4,7 +4,6 @@ Training is local, and which users a design serves is settled by its start. Afte
 go on, and some of the places that fall free go to their mutations. Nothing comes from the gradient solver.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,9 +15,10 @@ from lumishape.learning._balance import Balance
 from lumishape.learning._rates import kernel_rates, to_numpy
 from lumishape.learning.autoencoder._dimming import as_received, dimmed_precoder
 from lumishape.learning.autoencoder._transmitter import Alphabets, logits_of, point_from, precoder_of
+from lumishape.objectives import added_noise
 from lumishape.precoding import Point, Starts, neighbour
 from lumishape.problem import Problem, moves_levels, shapes_probabilities, stream_count
-from lumishape.rates import Terms, decoding_for, extra_noise, stream_rates, terms_of, worst_draws
+from lumishape.rates import Terms, stream_rates, terms_of
 from lumishape.runtime import Array, Stream, generator
 
 _FEWEST_RUNNERS = 4
@@ -52,14 +52,14 @@ class Race(nn.Module):
         self.fixed = fixed and problem.uncertain
         size = len(knots) * count
         S = stream_count(problem)
-        T = len(terms_of(decoding_for(problem.access, range(problem.K))).users)
+        T = len(terms_of(problem.chosen.access.decoding(range(problem.K))).users)
         self.precoder = nn.Parameter(torch.zeros(size, problem.N, S, 2))
         self.pmfs = nn.Parameter(torch.zeros(size, S, problem.M))
         self.angles = nn.Parameter(torch.zeros(size, S, problem.M))
         self.register_buffer("orders", torch.zeros(size, S, dtype=torch.long))
         self.register_buffer("sequence", torch.arange(problem.K).repeat(size, 1))
         self.register_buffer("running", torch.tensor(count))
-        self.balance = Balance(size, problem.K, T, problem.objective == "max_min")
+        self.balance = Balance(size, problem.K, T, problem.chosen.objective)
         self._cached: tuple[object, Field] | None = None
         for knot in range(len(knots)):
             for place, point in enumerate(self._starts(knot, 0).spread(count)):
@@ -76,7 +76,7 @@ class Race(nn.Module):
     def _enter(self, row: int, point: Point) -> None:
         self.precoder[row], self.pmfs[row], self.angles[row] = logits_of(self.problem, point, _FLOOR, _BLUR)
         self.orders[row] = torch.tensor(point.orders)
-        if self.problem.access == "noma":
+        if self.problem.chosen.access.ordered:
             self.sequence[row] = torch.tensor(max(point.decoding, key=len))
         self.balance.users[row] = 1 / self.problem.K
         self.balance.decoders[row] = 1.0
@@ -88,7 +88,7 @@ class Race(nn.Module):
         key = running, orders, sequences, torch.is_inference_mode_enabled()
         if self._cached is None or self._cached[0] != key:
             rows = (np.arange(len(self.knots))[:, None] * self.count + np.arange(running)).ravel()
-            terms = [terms_of(decoding_for(self.problem.access, sequences[row])) for row in rows]
+            terms = [terms_of(self.problem.chosen.access.decoding(sequences[row])) for row in rows]
             stacked = Terms(*(np.stack(part) for part in zip(*terms, strict=True)))
             snr = np.repeat(10 ** (np.array(self.knots) / 10), running)
             alphabets = Alphabets(self.problem, np.array(orders)[rows], torch.zeros(0, dtype=torch.float64))
@@ -109,17 +109,19 @@ class Race(nn.Module):
     def _gains(self, field: Field, W: Tensor, channels: Array) -> Tensor:
         """Return what is left of the gains after cancellation, [C, T, D, S] in σ."""
         users, _, cancelled = field.stacked
+        channels = self.problem.gains(channels, snr_db=0)
         gains = torch.from_numpy(channels.transpose(1, 0, 2)[users]) @ W[:, None]
         believed = gains
         if self.fixed:
-            believed = torch.from_numpy(self.problem.H[users])[:, :, None] @ W[:, None]
+            believed = torch.from_numpy(self.problem.gains(self.problem.H, snr_db=0)[users])[:, :, None] @ W[:, None]
             # So few draws could be told apart. The symbols' variance is taken as a half.
-            spread = ((gains - believed).detach() ** 2).sum(-1).mean(-1).sqrt().numpy() / math.sqrt(2)
             reach = to_numpy(gains.abs().sum(-1).amax(-1))
-            noise = torch.from_numpy(extra_noise(reach, spread, len(channels)))[..., None, None]
+            noise = torch.from_numpy(added_noise([to_numpy(gains - believed)], np.eye(W.shape[-1]) / 2, reach))[
+                ..., None, None
+            ]
             gains = gains / noise
             believed = believed / noise
-        if self.problem.access != "linear":
+        if self.problem.chosen.access.cancels:
             gains = gains - believed * torch.from_numpy(cancelled)[:, :, None]
         return gains
 
@@ -133,17 +135,17 @@ class Race(nn.Module):
         W = W * torch.from_numpy(field.snr)[:, None, None]
         P = log_P.exp()
         gains = self._gains(field, W, channels)
-        labels = field.alphabets.labels if problem.decoder == "bit" else None
+        labels = field.alphabets.labels if problem.chosen.decoder.bitwise else None
 
         def mean_rates(gains: Tensor) -> Tensor:
             return kernel_rates(
                 gains, field.stacked.streams, P, amplitudes, labels=labels, fixed=self.fixed, rough=True
             )
 
-        if problem.objective == "outage":
+        if problem.chosen.objective.tail < 1:
             with torch.no_grad():
                 sums = torch.stack([mean_rates(draw) for draw in gains.split(1, dim=2)], -1).sum(1)
-            worst = np.array([worst_draws(row, problem.outage_level) for row in to_numpy(sums)])
+            worst = problem.chosen.objective.counted(to_numpy(sums))
             gains = gains.take_along_dim(torch.from_numpy(worst)[:, None, :, None], 2)
         return mean_rates(gains)
 
@@ -170,7 +172,7 @@ class Race(nn.Module):
         points = []
         for i in runners:
             row = field.rows[i]
-            decoding = decoding_for(self.problem.access, self.sequence[row].tolist())
+            decoding = self.problem.chosen.access.decoding(self.sequence[row].tolist())
             orders = self.orders[row].cpu().numpy()
             points.append(point_from(W[i], log_P[i], amplitudes[i], decoding, orders, self.problem))
         return points

@@ -51,12 +51,12 @@ def reception(
     W, amplitudes = as_received(problem, W, log_P, amplitudes)
     W = W * 10 ** (snr_db / 10)[:, None, None]
     gains = channels @ W[:, None]
-    believed = gains[:, 0] if error_size is None else W.new_tensor(problem.H) @ W
+    believed = gains[:, 0] if error_size is None else W.new_tensor(problem.gains(problem.H, snr_db=0)) @ W
     gain_variance = torch.zeros_like(believed)
     if problem.uncertain and error_size is not None:
         gain_variance = error_size[:, None] ** 2 * (W**2).sum(1, keepdim=True)
 
-    if problem.access != "linear":  # from users to terms; decoded streams are subtracted at the believed gains
+    if problem.chosen.access.cancels:  # from users to terms; decoded streams are subtracted at the believed gains
         cancelled = W.new_tensor(terms.cancelled)
         believed = believed[:, terms.users]
         gain_variance = gain_variance[:, terms.users]
@@ -76,7 +76,7 @@ def reception(
     dtype = transmitter.precoder.dtype  # the networks'; the gains stay in float64
     own = torch.from_numpy(terms.streams).to(W.device)
     bits = None
-    if problem.decoder == "bit":
+    if problem.chosen.decoder.bitwise:
         labels = transmitter.alphabets(snr_db).labels[terms.streams]
         bits = W.new_tensor(label_bits(labels.clip(0), (problem.M - 1).bit_length()), dtype=dtype)
     known = Knowledge(

@@ -26,7 +26,7 @@ class Schedule:
         self.steps = steps
         self.turns = problem.K if settings.loss == "sequential" else 1
         share = _CROWDED_RACE_SHARE if problem.K > 2 and self.turns == 1 else _RACE_SHARE
-        if problem.transmitter == "nonlinear":
+        if problem.chosen.transmitter.free:
             share = _TABLE_RACE_SHARE if races_tables(settings, problem) else _NETWORK_RACE_SHARE
         racing = int(steps * share) if settings.init == "race" else 0
         self.heat = max(1, min(STEPS_PER_EPOCH, racing // _FEWEST_HEATS))

@@ -22,7 +22,7 @@ _HARMLESS_LOSS = 1e-4  # bit
 def new_race(settings: Autoencoder, problem: Problem, transmitter: Transmitter, weights: Array) -> Race | None:
     if settings.init != "race":
         return None
-    few_optima = problem.K <= 2 and problem.access == "linear" and not invites_layers(problem)
+    few_optima = problem.K <= 2 and not problem.chosen.access.cancels and not invites_layers(problem)
     dear = problem.uncertain or problem.K > 16
     if transmitter.knots > 1:
         count = _RUNNERS_PER_KNOT
@@ -30,7 +30,7 @@ def new_race(settings: Autoencoder, problem: Problem, transmitter: Transmitter, 
         count = _RUNNERS
     else:
         count = _RUNNERS_FOR_MANY_OPTIMA
-    return Race(problem, transmitter.knots_db(), settings.starts or count, settings.receiver == "fixed", weights)
+    return Race(problem, transmitter.knots_db(), settings.starts or count, settings.fixed, weights)
 
 
 def _settled_pace(problem: Problem, snr_db: float) -> float:
@@ -70,7 +70,7 @@ def needed_reach(problem: Problem, transmitter: Transmitter, design: Callable[[f
     """Return how wide, in σ, a receiver's signal must stay for the designs to lose no rate."""
     needed = widest_reach(problem.M)
     for snr_db in transmitter.knots_db():
-        G = problem.H * 10 ** (snr_db / 10)
+        G = problem.gains(problem.H, snr_db)
         made = design(snr_db)
         reach = np.abs(linear_transmitter(made).gains(G)).sum(axis=1, keepdims=True)
         while needed < most:

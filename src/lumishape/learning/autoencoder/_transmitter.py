@@ -19,7 +19,7 @@ from lumishape.problem import (
     steady_of,
     stream_count,
 )
-from lumishape.rates import Decoding, decoding_for
+from lumishape.rates import Decoding
 from lumishape.transmitter import even_levels, gray_labels, range_used, rows_shrunk_to_fit, within
 
 _FLOOR = 3e-4  # keeps an unused entry of W trainable
@@ -126,7 +126,7 @@ class Transmitter(nn.Module):
 
     @property
     def decoding(self) -> Decoding:
-        return decoding_for(self.problem.access, self.sequence.tolist())
+        return self.problem.chosen.access.decoding(self.sequence.tolist())
 
     def groups(self) -> dict[str, list[nn.Parameter]]:
         """Return the parameters by the name of their learning rate."""
@@ -181,5 +181,5 @@ class Transmitter(nn.Module):
         if self.angles is not None:
             self.angles[:, knot] = angles
         self.orders.copy_(torch.tensor(point.orders))
-        if self.problem.access == "noma":
+        if self.problem.chosen.access.ordered:
             self.sequence.copy_(torch.tensor(max(point.decoding, key=len)))

@@ -12,6 +12,7 @@ from lumishape.learning._data import FreshData
 from lumishape.learning._settings import settings_for_module
 from lumishape.learning.network._file import file_parts
 from lumishape.learning.network._method import Network
+from lumishape.objectives import receiver_named
 from lumishape.problem import Problem
 from lumishape.runtime import Array, InputError, Stream, check_instance, generator
 
@@ -23,6 +24,7 @@ _VALIDATION_DRAWS = 32  # errors per channel
 class PlacementData(FreshData):
     """Batches of estimates "H" [B, K, N], their "snr_db" [B] and "alpha" [B], and true "channels" [B, D, K, N].
 
+    Each user's channels are divided by its relative `noise`.
     The settings are those of `Network`; with none, they are the module's. Training, validation and the placements
     that a run is scored on come from separate random streams, and each process has its own for training.
     """
@@ -48,7 +50,7 @@ class PlacementData(FreshData):
 
     def batch(self, step: int, rank: int = 0) -> dict[str, Any]:
         settings, counts = self.settings, self._counts()
-        draws = settings.draws or (4 if settings.receiver == "informed" else 16)
+        draws = settings.draws or (16 if receiver_named(settings.receiver).fixed else 4)
         rng = generator(self.problem.seed, Stream.TRAINING, step, rank)
         return self._batch(_TRAINING, settings.batch_size, counts[step % len(counts)], draws, rng)
 
@@ -74,6 +76,7 @@ class PlacementData(FreshData):
                 ball[1::2] = -ball[: draws - 1 : 2]  # opposite errors cancel their luck
                 room = None if users is None else problem.room
                 channels = perturb(H, alpha[:, None, None], problem.error, room, variates, rng, users).swapaxes(0, 1)
+        H, channels = problem.gains(H, snr_db=0), problem.gains(channels, snr_db=0)
         arrays = {"H": H, "snr_db": snr_db, "alpha": alpha, "channels": channels}
         return {name: torch.from_numpy(np.ascontiguousarray(array)) for name, array in arrays.items()}
 

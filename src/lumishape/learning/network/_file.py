@@ -8,6 +8,7 @@ import numpy as np
 
 from lumishape.channel_files import read_samples
 from lumishape.evaluation import evaluate, standard_error
+from lumishape.objectives import receiver_named
 from lumishape.problem import Problem
 from lumishape.runtime import InputError
 
@@ -39,7 +40,7 @@ def file_parts(settings: Any, problem: Problem) -> list[np.ndarray]:
 def held_out_rates(settings: Any, problem: Problem, model: Any) -> dict[str, float]:
     """Return the evaluator's mean rate over the file's test part, with its standard error."""
     test = file_parts(settings, problem)[2]
-    metric = "fixed_sum_rate" if settings.receiver == "fixed" else "mean_sum_rate"
+    metric = receiver_named(settings.receiver).sum_rate
     cases = [replace(problem, H=H, room=None) for H in test[:: math.ceil(len(test) / _MOST_TESTED)]]
     rates = [evaluate(case, model.solve(case).design, _TEST_DRAWS)[metric] for case in cases]
     stretches = [part.mean() for part in np.array_split(rates, min(_STRETCHES, len(rates)))]

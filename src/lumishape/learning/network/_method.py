@@ -10,13 +10,13 @@ from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
 from lumishape.learning._settings import Recipe, checked_range, module_settings
 from lumishape.learning._trainable import Trainable
 from lumishape.learning.network._file import held_out_rates
+from lumishape.objectives import receiver_named
 from lumishape.problem import PAPER_SCOPE, Job, Problem, Solution, Supports, require_support
 from lumishape.runtime import (
     MAX_SNR_DB,
     MAX_STEPS,
     MIN_SNR_DB,
     InputError,
-    check_choice,
     check_integer,
     check_number,
     checked_columns,
@@ -66,7 +66,7 @@ class Network(Trainable):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("method.receiver", self.receiver, ("informed", "fixed"))
+        receiver_named(self.receiver)
         check_integer("method.polish", self.polish, 0, MAX_STEPS)
         for name in ("hidden", "layers", "batch_size", "validation_size"):
             check_integer(f"method.{name}", getattr(self, name), 1)
@@ -101,6 +101,8 @@ class Network(Trainable):
             raise InputError(
                 "method=network learns from many channels; give it a room, or a file of them in method.channels"
             )
+        if self.users_range and problem.noise is not None:
+            raise InputError("noise has a number for each user, so method.users_range cannot vary their number")
         if self.channels and problem.error.moves:
             raise InputError("method.channels holds no positions for users to move from; use alpha")
         if self.channels and self.users_range and self.users_range[1] > problem.K:

@@ -20,6 +20,7 @@ from lumishape.learning.network._layers import Designer, for_one_channel
 from lumishape.learning.network._method import MOST_USERS, Network, usual_steps
 from lumishape.learning.network._proposals import best_proposals, proposal_rates
 from lumishape.learning.network._scope import beyond_ranges, beyond_room, require_fit
+from lumishape.objectives import RECEIVERS, receiver_named
 from lumishape.problem import Design, Draws, Problem, Solution
 from lumishape.runtime import Array, InputError, check_instance, check_integer, compile_seconds, frozen_array
 from lumishape.transmitter import rows_shrunk_to_fit
@@ -47,7 +48,7 @@ class NetworkModule(DesignModule):
         chosen: Network = settings_for_module(Network, settings)
         super().__init__(problem, chosen)
         self.settings.check_problem(self.problem)
-        self.fixed = self.settings.receiver == "fixed"
+        self.fixed = receiver_named(self.settings.receiver).fixed
         self.warned: set[str] = set()
         with seeded(self.problem.seed):
             self.designer = Designer(
@@ -140,7 +141,9 @@ class NetworkModule(DesignModule):
             if values.shape not in ((), tuple(lead)) or values.min() < low or values.max() > high:
                 raise InputError(f"{name} must be one number from {low} to {high}, or one for each channel")
             conditions.append(np.broadcast_to(values, lead).ravel())
-        W, P = self._batched(H.reshape(-1, K, N), *conditions)
+        if self.problem.noise is not None and K != self.problem.K:
+            raise InputError(f"this network was made with the noise of {self.problem.K} users (got {K})")
+        W, P = self._batched(self.problem.gains(H, snr_db=0).reshape(-1, K, N), *conditions)
         return W.reshape(*lead, N, K), P.reshape(*lead, K, -1)
 
     def _batched(self, H: Array, snr_db: Array, alpha: Array) -> tuple[Array, Array]:
@@ -162,7 +165,7 @@ class NetworkModule(DesignModule):
 
     def design(self) -> Design:
         """Return the design for the problem that it was made with."""
-        W, P = self._designs(self.problem.H[None] * self.problem.snr, np.array([self.problem.alpha], float))
+        W, P = self._designs(self.problem.G[None], np.array([self.problem.alpha], float))
         return Design(W[0], P[0])
 
     def check_problem(self, problem: Problem) -> None:
@@ -177,7 +180,8 @@ class NetworkModule(DesignModule):
             for_one_channel(self.designer, problem.K, problem.N, self.norms)  # like compiling, this is not counted
         started = time.perf_counter() - compile_seconds()
         self._warn(beyond_room(self.settings, self.problem, problem))
-        W, P = self._batched(problem.H[None], np.array([problem.snr_db], float), np.array([problem.alpha], float))
+        H = problem.gains(problem.H[None], snr_db=0)
+        W, P = self._batched(H, np.array([problem.snr_db], float), np.array([problem.alpha], float))
         design = first = Design(W[0], P[0])
         if self.settings.polish:
             from lumishape.gradient import polished
@@ -190,6 +194,6 @@ class NetworkModule(DesignModule):
     def extra_metrics(self, problem: Problem, solution: Solution, draws: Draws) -> dict[str, Any]:
         if not self.settings.polish or not isinstance(solution, _Polished):
             return {}
-        metrics = score(solution.one_pass, draws, ("informed", "fixed")).metrics
+        metrics = score(solution.one_pass, draws, RECEIVERS.values()).metrics
         names = "sum_rate", "mean_sum_rate", "mean_sum_rate_se", "fixed_sum_rate", "fixed_sum_rate_se"
         return {f"one_pass_{name}": metrics[name] for name in names}

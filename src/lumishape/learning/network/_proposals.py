@@ -7,14 +7,16 @@ import torch
 from torch import Tensor
 
 from lumishape.learning._rates import kernel_rates, to_numpy
-from lumishape.rates import batch_rates, extra_noise
+from lumishape.objectives import added_noise
+from lumishape.rates import batch_rates
 from lumishape.runtime import Array
 
 
 def _noise(gains: Array) -> Array:
     """Return the factor on a fixed receiver's noise that keeps so few draws [..., D, K] from being told apart."""
-    spread = np.sqrt(gains.var(axis=-2).sum(axis=-1) / 2)
-    return extra_noise(np.abs(gains).sum(axis=-1).max(axis=-1), spread, gains.shape[-2])[..., None, None]
+    errors = gains - gains.mean(axis=-2, keepdims=True)
+    moments = np.eye(gains.shape[-1]) / 2  # of typical symbols
+    return added_noise([errors], moments, np.abs(gains).sum(axis=-1).max(axis=-1))[..., None, None]
 
 
 def proposal_rates(G: Tensor, W: Tensor, P: Tensor, fixed: bool) -> Tensor:

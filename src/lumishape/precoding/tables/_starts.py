@@ -50,20 +50,20 @@ def tomlinson_harashima(
 
 def drive_sigma(problem: Problem) -> float:
     """Return a change of all drives that moves no user's signal by more than σ, and is small beside their range."""
-    return float(min(1 / (reach_of_drives(problem.H).max() * problem.snr), 0.3))
+    return float(min(1 / reach_of_drives(problem.G).max(), 0.3))
 
 
 class TableStarts:
     """Makes tables for one problem, all from one random stream. Ranges only need to be wide: the best start wins."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self.G = problem.H * problem.snr
+        self.G = problem.G
         self.K = problem.K
         self.rng = rng
         self.steady = blocked_drives(problem)
         self.shapes = shapes_probabilities(problem)
         self.free_sizes = has_free_sizes(problem)
-        self.bitwise = problem.decoder == "bit"
+        self.bitwise = problem.chosen.decoder.bitwise
         self.allowed_orders = np.array(allowed_orders(problem))
         self.reach = reach_of_drives(self.G)
         self.sigma = drive_sigma(problem)

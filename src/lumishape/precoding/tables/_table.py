@@ -31,7 +31,7 @@ class Table(NamedTuple):
 
 def has_free_sizes(problem: Problem) -> bool:
     """Whether a user can have any number of symbols in play, since the others may have the probability 0."""
-    return shapes_probabilities(problem) and problem.decoder == "symbol"
+    return shapes_probabilities(problem) and not problem.chosen.decoder.bitwise
 
 
 def without_unused(table: Table, least: float = _UNUSED) -> Table:

@@ -17,9 +17,10 @@ from lumishape.learning._table_rates import kernel_table_rates
 from lumishape.learning.autoencoder._transmitter import Alphabets
 from lumishape.learning.autoencoder.nonlinear._encoders import within_limits
 from lumishape.learning.autoencoder.nonlinear._transmitter import FreeTransmitter, padded, signal_of
+from lumishape.objectives import added_noise
 from lumishape.precoding.tables import Table, TableStarts, drive_sigma, neighbouring_table
 from lumishape.problem import Problem, allowed_orders, blocked_drives, shapes_probabilities
-from lumishape.rates import decoding_for, extra_noise, terms_of, worst_draws
+from lumishape.rates import LINEAR_ACCESS, terms_of
 from lumishape.runtime import Array, Stream, generator
 from lumishape.transmitter import combinations, gray_labels
 
@@ -37,29 +38,30 @@ class _Runners(nn.Module):
         self.problem = problem
         self.fixed = fixed and problem.uncertain
         self.weights = weights
-        self.terms = terms_of(decoding_for("linear", range(problem.K)))
-        self.balance = Balance(count, problem.K, problem.K, problem.objective == "max_min")
+        self.terms = terms_of(LINEAR_ACCESS.decoding(range(problem.K)))
+        self.balance = Balance(count, problem.K, problem.K, problem.chosen.objective)
 
     def _rates(self, drives: Tensor, symbols: np.ndarray, masses: Tensor, channels: Array) -> Tensor:
         """Return [R, K] for drives [R, C, N] and masses [R, C], on channels [D, K, N]."""
         problem = self.problem
-        means = torch.einsum("dkn,rcn->rkdc", torch.from_numpy(channels * problem.snr), drives)
+        gains = problem.gains(channels)
+        means = torch.einsum("dkn,rcn->rkdc", torch.from_numpy(gains), drives)
         if self.fixed:  # so few draws could be told apart
-            signals = to_numpy(means)
-            spread = np.sqrt(np.einsum("rkc,rc->rk", signals.var(axis=2), to_numpy(masses)))
-            noise = extra_noise(np.abs(signals).max(axis=(2, 3)), spread, len(channels))
+            errors = (gains - gains.mean(axis=0)).swapaxes(0, 1)
+            moments = to_numpy(drives.mT * masses[:, None] @ drives)
+            noise = added_noise([errors], moments, to_numpy(means.abs().amax((2, 3))))
             means = means / torch.from_numpy(noise)[..., None, None]
         labels = None
-        if problem.decoder == "bit":  # a lower order has the same first labels
+        if problem.chosen.decoder.bitwise:  # a lower order has the same first labels
             labels = gray_labels(np.full(problem.K, problem.M), problem.M)
 
         def mean_rates(means: Tensor) -> Tensor:
             return kernel_table_rates(means, symbols, masses, labels=labels, fixed=self.fixed, rough=True)
 
-        if problem.objective == "outage":
+        if problem.chosen.objective.tail < 1:
             with torch.no_grad():
                 sums = torch.stack([mean_rates(draw) for draw in means.split(1, dim=2)], -1).sum(1)
-            worst = np.array([worst_draws(row, problem.outage_level) for row in to_numpy(sums)])
+            worst = problem.chosen.objective.counted(to_numpy(sums))
             means = means.take_along_dim(torch.from_numpy(worst)[:, None, :, None], 2)
         return mean_rates(means)
 

@@ -92,7 +92,7 @@ def table_reception(
     drives, symbols, masses, log_P = transmitter(channels, rng)
     channels = channels * problem.snr
     B = len(channels)
-    believed = channels[:, 0] if error_size is None else channels.new_tensor(problem.H * problem.snr).expand(B, -1, -1)
+    believed = channels[:, 0] if error_size is None else channels.new_tensor(problem.G).expand(B, -1, -1)
     gains = believed * transmitter.swing[:, None]
     gain_variance = torch.zeros_like(gains)
     if error_size is not None:
@@ -107,7 +107,7 @@ def table_reception(
     alphabets = transmitter.alphabets(channels)
     own = torch.arange(problem.K, device=channels.device)
     bits = None
-    if problem.decoder == "bit":
+    if problem.chosen.decoder.bitwise:
         bits = channels.new_tensor(label_bits(alphabets.labels.clip(0), (problem.M - 1).bit_length()), dtype=dtype)
     known = Knowledge(
         position=channels.new_zeros(B, dtype=dtype),

@@ -21,7 +21,6 @@ from lumishape.transmitter import (
     clipped,
     combinations,
     even_levels,
-    gray_labels,
     sampled_atoms,
     shift_to_steady,
     uniform_pmfs,
@@ -42,8 +41,8 @@ def _rates(problem: Problem, W: Array, orders: np.ndarray) -> Array:
     if (steady := steady_of(problem)) is not None:
         drives += shift_to_steady(drives, masses, steady)
     drives = clipped(drives)
-    means = problem.H * problem.snr @ drives.T
-    labels = gray_labels(np.full(problem.K, problem.M), problem.M) if problem.decoder == "bit" else None
+    means = problem.G @ drives.T
+    labels = problem.chosen.decoder.labels(np.full(problem.K, problem.M), problem.M)
     return np.asarray(table_rates(means[None, :, None], symbols.T, masses, labels=labels, rough=True)[0][0])
 
 
@@ -60,7 +59,7 @@ def _clipped_inverse(
     allowed = np.array(allowed_orders(problem))
     tried = []
     for loading, overdrive in settings:
-        W = overdrive * regularised_inverse(problem.H * problem.snr, served, loading)
+        W = overdrive * regularised_inverse(problem.G, served, loading)
         rates = _rates(problem, W, np.full(problem.K, allowed[-1]))
         choices = np.searchsorted(np.log2(allowed), rates + _HOPED_FOR)
         orders = allowed[np.minimum(choices, len(allowed) - 1)]
@@ -79,7 +78,7 @@ def _starts(problem: Problem, count: int) -> list[Start]:
     for_all = [_clipped_inverse(problem, served, [(loading, _OVERDRIVES[0])])[0] for loading in _LOADINGS]
     start, setting = _clipped_inverse(problem, served, grid)
     found = [start]
-    may_drop = problem.objective != "max_min"
+    may_drop = not problem.chosen.objective.serves_everyone
     while may_drop and served.sum() > 1 and start.worth >= _PROMISING * max(each.worth for each in found):
         groups = [served & (np.arange(problem.K) != k) for k in np.flatnonzero(served)]
         served = max(groups, key=lambda group: _clipped_inverse(problem, group, [setting])[0].worth)
@@ -107,7 +106,7 @@ def start_nonlinear(
 ) -> TableRace | NetworkRace | None:
     """Return the race; or without one, set the transmitter as `init` says. It is random already."""
     problem = transmitter.problem
-    fixed = settings.receiver == "fixed"
+    fixed = settings.fixed
     if settings.init == "zf":
         _set_to(_starts(problem, 1)[0], transmitter)
     if settings.init != "race":

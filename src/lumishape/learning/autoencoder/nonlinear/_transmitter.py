@@ -23,7 +23,7 @@ from lumishape.problem import (
     shapes_probabilities,
     steady_of,
 )
-from lumishape.rates import Decoding, decoding_for
+from lumishape.rates import LINEAR_ACCESS, Decoding
 from lumishape.runtime import Array, InputError
 from lumishape.transmitter import (
     NetworkTransmitter,
@@ -104,7 +104,7 @@ class FreeTransmitter(nn.Module):
 
     @property
     def decoding(self) -> Decoding:
-        return decoding_for("linear", range(self.problem.K))
+        return LINEAR_ACCESS.decoding(range(self.problem.K))
 
     def groups(self) -> dict[str, list[nn.Parameter]]:
         """Return the parameters by the name of their learning rate."""
