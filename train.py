@@ -1,4 +1,7 @@
-"""Design a precoder and symbol probabilities: python train.py KEY=VALUE ..."""
+"""Design a precoder and symbol probabilities: python train.py KEY=VALUE ...
+
+What each job does is in src/lumishape/experiment/_main.py.
+"""
 
 from lumishape.experiment import train_command
 

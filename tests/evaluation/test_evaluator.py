@@ -113,9 +113,7 @@ def test_stated_errors_agree_with_the_spread_between_seeds():
     scores = []
     for seed in range(30):
         draws = Draws(Problem(Room(), 4, 63, alpha=0.5, seed=seed), 1024)
-        scores.append(
-            beside_nonrobust(score(designs[0], draws), (designs[1], designs[1]), draws).metrics
-        )
+        scores.append(beside_nonrobust(score(designs[0], draws), (designs[1], designs[1]), draws).metrics)
     names = [name[:-3] for name, value in scores[0].items() if name.endswith("_se") and isinstance(value, float)]
     assert {"fixed_sum_rate", "p05_sum_rate", "outage_sum_rate", "min_user_rate", "fixed_gain"} < set(names)
     for name in names:

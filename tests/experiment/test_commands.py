@@ -238,7 +238,7 @@ SOLVER_RETURNS_AT_SHUTDOWN = """
 import os, signal, sys, threading, time
 import numpy as np
 from scipy.optimize import milp
-from lumishape.experiment import _cli, _job
+from lumishape.experiment import _cli, _main
 from lumishape.runtime import interruptible
 
 class SlowShutdown:
@@ -252,7 +252,7 @@ def hard_job(*_):
     interruptible(lambda: milp(np.zeros(40), integrality=1, constraints=(A, half, half), options={"time_limit": 2}))
 
 sys.modules["slow"] = SlowShutdown()
-_job.run_job = hard_job
+_main.main = hard_job
 _cli.train_command()
 """
 

@@ -22,7 +22,7 @@ from lumishape import (
     user_rates,
 )
 from lumishape.channel._room import with_users
-from lumishape.experiment._placements import placed_problems
+from lumishape.results import placed_problems
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(many workers|LeafSpec)")
 PROBLEM = Problem(Room(), 4, 60)

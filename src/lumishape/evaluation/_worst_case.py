@@ -1,6 +1,5 @@
 """A search for the worst channel in the error ball. What it finds is attained, and is no bound."""
 
-
 import numpy as np
 
 from lumishape.channel import leaves_the_ball

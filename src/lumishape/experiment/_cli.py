@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import math
 import os
 import shlex
 import sys
@@ -36,22 +37,27 @@ class Launch(Callback):
 
 
 def _job(config: DictConfig) -> float:
-    """Return the objective, for sweepers that search. A failure is not raised, or Hydra would add its own lines."""
-    from lumishape.experiment._job import run_job  # not at the top, so that --help is quick
+    """Run `main`, and return the objective, for sweepers that search."""
+    from lumishape.experiment._job import HydraJob  # not at the top, so that --help is quick
+    from lumishape.experiment._main import main
 
-    objective, _launched["failure"] = run_job(config, HydraConfig.get())
+    job = HydraJob(config, HydraConfig.get())
+    objective = math.nan
+    with job.guarded():
+        objective = main(config, job).objective_rate
+    _launched["failure"] = job.failure
     return objective
 
 
 def train_command() -> None:
-    _main("train")
+    _launch("train")
 
 
 def evaluate_command() -> None:
-    _main("evaluate")
+    _launch("evaluate")
 
 
-def _main(command: str) -> None:
+def _launch(command: str) -> None:
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     # Hydra then raises instead of printing; launcher workers inherit the variables.
     os.environ.update(HYDRA_FULL_ERROR="1", LUMISHAPE_HOME=str(HOME))
@@ -62,12 +68,12 @@ def _main(command: str) -> None:
     # A short job mostly imports, and the collector would walk those modules again and again, and once more at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    main: Callable[[], None] = hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)
+    run_jobs: Callable[[], None] = hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)
     failure = None
     try:
         if command == "train":
             sys.argv[1:] = shared_among_methods(sys.argv[1:])
-        main()
+        run_jobs()
     except KeyboardInterrupt:
         _interrupted()
     except Exception as error:

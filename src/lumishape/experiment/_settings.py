@@ -1,14 +1,13 @@
 """A job's settings, typed and checked. The config itself goes no further, except to be recorded."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 from lumishape.evaluation import CoverageSettings, WalkSettings, check_coverage, check_walk
 from lumishape.experiment._tracking import LoggerSettings
 from lumishape.link import LinkSettings, check_link
 from lumishape.problem import (
-    DEFAULT_DRAWS,
     Draws,
     FullMethod,
     Problem,
@@ -18,13 +17,11 @@ from lumishape.problem import (
     stream_count,
 )
 from lumishape.rates import require_bounded
-from lumishape.results import receiver_of, scored_problem
+from lumishape.results import Judge, Scoring, receiver_of, scored_problem
 from lumishape.runtime import (
     MAX_TABLE,
     InputError,
-    check_flag,
     check_integer,
-    check_number,
     near_miss,
     whole_number,
     whole_numbers,
@@ -33,38 +30,26 @@ from lumishape.runtime import (
 Group = TypeVar("Group")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Scoring:
-    eval_draws: int = DEFAULT_DRAWS
-    eval_sampler: str = "sobol"
-    compare: bool | str = True
-    certify: bool = False
-    certify_seconds: float = 60.0
-    export: bool = False
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.compare, bool) and self.compare != "all":
-            raise InputError(f"compare must be true, false or all (got {self.compare!r})")
-        for name in ("certify", "export"):
-            check_flag(name, getattr(self, name))
-        check_number("certify_seconds", self.certify_seconds, 0, ends="()")
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Settings:
     record: Mapping[str, Any]  # the config, for result.json, checkpoints and W&B
     identity: Any  # what, beside the config, decides the result
     method: FullMethod
-    fixed: bool  # whether the objective is the fixed receiver's
     problems: Sequence[Problem]  # one per placement, with the error that it is designed for
-    scored: Problem  # the first, with the error that it is scored under
     redrawn: int | None = None
-    made_at_db: float | None = None  # the A/σ that a saved design was made for
-    scoring: Scoring = field(default_factory=Scoring)
+    judge: Judge
     link: LinkSettings
     coverage: CoverageSettings
     walk: WalkSettings
     logger: LoggerSettings
+
+    @property
+    def scored(self) -> Problem:
+        return self.judge.scored
+
+    @property
+    def scoring(self) -> Scoring:
+        return self.judge.scoring
 
 
 def group(kind: type[Group], name: str, values: Mapping[str, Any] | None) -> Group:
@@ -85,7 +70,13 @@ def check_receiver(receiver: Any, problem: Problem) -> None:
         require_receiver(problem, receiver, key="receiver")
 
 
-def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: FullMethod, **rest: Any) -> Settings:
+def settings_of(
+    config: Mapping[str, Any],
+    problems: Sequence[Problem],
+    method: FullMethod,
+    made_at_db: float | None = None,
+    **rest: Any,
+) -> Settings:
     """Check all that does not depend on the command now, not after the design is made."""
     scoring = group(Scoring, "", {part.name: config[part.name] for part in fields(Scoring) if part.name in config})
     link, coverage, walk = (group(kind, name, config.get(name)) for kind, name in _EXTRAS)
@@ -113,13 +104,15 @@ def settings_of(config: Mapping[str, Any], problems: Sequence[Problem], method: 
             "coverage.redesign=false keeps the run's own design"
         )
     check_walk(scored, walk)
+    options = config.get("method", {})
+    effort = options.get("effort") if options.get("_target_") == "lumishape.Gradient" else None
     return Settings(
         record=config,
         method=method,
-        fixed=receiver_of(config).fixed,
         problems=problems,
-        scored=scored,
-        scoring=scoring,
+        judge=Judge(
+            scored=scored, scoring=scoring, fixed=receiver_of(config).fixed, effort=effort, made_at_db=made_at_db
+        ),
         link=link,
         coverage=coverage,
         walk=walk,

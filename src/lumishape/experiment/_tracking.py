@@ -146,7 +146,7 @@ class Tracker:
                 mode=mode,
                 resume=resume,
                 dir=self.folder,
-                config={**self.config, "receiver": receiver_of(self.config)},
+                config={**self.config, "receiver": receiver_of(self.config).name},
                 settings=settings,
                 reinit="create_new",
                 **names,

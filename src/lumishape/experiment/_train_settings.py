@@ -13,10 +13,9 @@ from hydra.utils import get_object, instantiate
 from lumishape.channel import Room, recording_of
 from lumishape.channel_files import read_channel
 from lumishape.experiment._named_problem import pose_named_problem
-from lumishape.experiment._placements import placed_problems
 from lumishape.experiment._settings import Settings, check_receiver, placement_count, settings_of
 from lumishape.problem import FullMethod, Problem, completed, require_support
-from lumishape.results import design_problem
+from lumishape.results import design_problem, placed_problems
 from lumishape.runtime import Array, InputError, check_integer, whole_number, whole_numbers
 
 _log = logging.getLogger("lumishape")

@@ -1,5 +1,6 @@
 """All that a method may offer beyond `solve`, and the one check of what it supports."""
 
+import copy
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from lumishape.objectives import receiver_named
 from lumishape.problem._design import Design, Solution
 from lumishape.problem._problem import Problem, allowed_orders, moves_levels, shapes_probabilities
 from lumishape.rates import access_of
-from lumishape.runtime import InputError
+from lumishape.runtime import InputError, compile_seconds
 from lumishape.transmitter import TOLERANCE, even_levels, uniform_pmfs, within
 
 Supports = Mapping[str, tuple[object, ...]]
@@ -120,15 +121,19 @@ def score_name(problem: Problem) -> str:
     return "sum_rate" if plain and not problem.uncertain else "objective"
 
 
-def timed_solution(method: FullMethod, problem: Problem, job: Job, idle: Callable[[], float]) -> tuple[Solution, float]:
-    """Call a method that may be a user's own, and hold it to the problem. Time on the `idle` clock does not count."""
-    started = time.perf_counter() - idle()
+def timed_solution(method: FullMethod, problem: Problem, job: Job) -> Solution:
+    """Call a method that may be a user's own, and hold it to the problem. Compiling does not count as its time."""
+    started = time.perf_counter() - compile_seconds()
     solution = method.solve_job(problem, job)
-    seconds = time.perf_counter() - idle() - started
+    seconds = time.perf_counter() - compile_seconds() - started
     if not isinstance(solution, Solution) or not isinstance(solution.design, Design):
         raise InputError(f"solve must return lumishape.Solution(Design(...)) (got {type(solution).__name__})")
     require_within_problem(solution.design, problem, method.decides)
-    return solution, seconds if solution.seconds is None else solution.seconds
+    if solution.seconds is not None:
+        return solution
+    timed = copy.copy(solution)  # a user's subclass may take other arguments
+    object.__setattr__(timed, "seconds", seconds)
+    return timed
 
 
 def require_within_problem(design: Design, problem: Problem, decided: tuple[str, ...] = ()) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from lumishape.channel import ErrorModel, Room
+from lumishape.evaluation import objective_metric
 from lumishape.objectives import INFORMED, RECEIVERS, Receiver
 from lumishape.problem import CHOICES, Design, Problem
 from lumishape.runtime import Array, InputError, build_target, whole_numbers
@@ -57,6 +58,11 @@ class Result:
     def fixed(self) -> bool:
         """Whether the objective is the fixed receiver's."""
         return receiver_of(self.config).fixed
+
+    @property
+    def objective_rate(self) -> float:
+        """Results of early releases lack the metric of that name."""
+        return float(self.metrics.get(objective_metric(self.scored, self.fixed), self.metrics["sum_rate"]))
 
     @cached_property
     def method(self) -> Any:

@@ -1,0 +1,22 @@
+"""The main path of train.py and evaluate.py: config → problem → method → evaluator → result."""
+
+
+from omegaconf import DictConfig
+
+from lumishape.experiment._job import HydraJob
+from lumishape.experiment._read_config import settings_from
+from lumishape.experiment._run import open_run
+from lumishape.problem import completed, timed_solution
+from lumishape.results import Result
+
+
+def main(config: DictConfig, job: HydraJob) -> Result:
+    settings = settings_from(config, job)  # the problems, the method and the judge, all checked
+    method = settings.method
+    with open_run(settings, job) as run:  # its folder, and W&B
+        for problem in run.unsolved():  # one, or one per placement; none if the folder has the result
+            solution = timed_solution(method, problem, run.offer_for(problem))
+            run.keep(settings.judge.trial(problem, method, solution), solution.model)
+            if method.any_channel and solution.model is not None:  # trained once, for every placement
+                method = completed(solution.model)
+        return run.conclude()

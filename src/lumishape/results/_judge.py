@@ -1,0 +1,85 @@
+"""A method's design -> its metrics, its gains over its rivals, and any bounds."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import NamedTuple
+
+from lumishape.bounds import certified
+from lumishape.evaluation import Score, score
+from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, Solution, completed
+from lumishape.rivals import Compared, Comparison, Wait, beside_rivals
+from lumishape.runtime import InputError, check_flag, check_number
+
+_LEAST_BOUND = 1e-4  # bit; a share of less would show only the evaluator's rounding
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scoring:
+    eval_draws: int = DEFAULT_DRAWS
+    eval_sampler: str = "sobol"
+    compare: bool | str = True
+    certify: bool = False
+    certify_seconds: float = 60.0
+    export: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.compare, bool) and self.compare != "all":
+            raise InputError(f"compare must be true, false or all (got {self.compare!r})")
+        for name in ("certify", "export"):
+            check_flag(name, getattr(self, name))
+        check_number("certify_seconds", self.certify_seconds, 0, ends="()")
+
+
+class Trial(NamedTuple):
+    """One problem, solved and scored. A run has one, or one for each placement."""
+
+    problem: Problem
+    solution: Solution
+    compared: Compared
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Judge:
+    """The terms on which a run's designs are scored.
+
+    Args:
+        scored: the run's first problem, with the error that all are scored under.
+        fixed: whether the objective is the fixed receiver's.
+        effort: of the run's own search, which its rivals get too.
+        made_at_db: the A/σ that a saved design was made for.
+    """
+
+    scored: Problem
+    scoring: Scoring = field(default_factory=Scoring)
+    fixed: bool = False
+    effort: float | None = None
+    made_at_db: float | None = None
+    wait: Wait = field(default_factory=Wait)
+
+    def trial(self, problem: Problem, method: FullMethod, solution: Solution) -> Trial:
+        scoring = self.scoring
+        under_error = replace(problem, alpha=self.scored.alpha, error=self.scored.error)
+        draws = Draws(under_error, scoring.eval_draws, scoring.eval_sampler)
+        compared = Compared(score(solution.design, draws))
+        if scoring.compare:
+            self.wait.design_seconds += solution.seconds or 0.0
+            comparison = self._comparison(problem, draws)
+            compared = beside_rivals(compared.score, comparison, method, self.wait, unshaped=scoring.compare == "all")
+        metrics, replicates = compared.score
+
+        offers = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
+        extra = dict(offers.extra_metrics(under_error, solution, draws))
+        if scoring.certify:
+            extra |= certified(problem, scoring.certify_seconds, solution.design)
+            if extra["capacity_upper_bound"] > _LEAST_BOUND:
+                extra["capacity_share"] = metrics["sum_rate"] / extra["capacity_upper_bound"]
+        if clashes := {*extra, *solution.details} & set(metrics):
+            name = min(clashes)
+            raise InputError(f"the method reports {name}, which is the evaluator's to compute; give it another name")
+        without_model = Solution(
+            **{part.name: getattr(solution, part.name) for part in fields(Solution)} | {"model": None}
+        )
+        return Trial(problem, without_model, compared._replace(score=Score(metrics | extra, replicates)))
+
+    def _comparison(self, problem: Problem, draws: Draws) -> Comparison:
+        designed = problem if self.made_at_db is None else replace(problem, snr_db=self.made_at_db)
+        return Comparison(designed, draws, self.fixed and not problem.chosen.objective.needs_error, self.effort)
