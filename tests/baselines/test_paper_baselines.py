@@ -70,7 +70,7 @@ def test_zero_forcing_names_the_way_out(room, cause):
 
 
 @pytest.mark.parametrize("method", [Firefly, ZeroForcingAO])
-@pytest.mark.parametrize("setting", [{"shaping": "joint"}, {"objective": "max_min"}, {"weights": [1, 2]}])
+@pytest.mark.parametrize("setting", [{"shaping": "joint"}, {"objective": "outage"}, {"dimming": 0.2}])
 def test_what_they_cannot_do_names_a_method_that_can(method, setting):
     with pytest.raises(InputError, match="use method=gradient"):
         method().solve(Problem(Room(), **setting))

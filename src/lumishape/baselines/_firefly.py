@@ -2,13 +2,29 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from lumishape.baselines._scope import PaperMethod
-from lumishape.problem import Design, Problem, Solution, signal_reach
-from lumishape.rates import Symbols, informed_rates, mean_rate, new_work, require_bounded, set_gains, symbols_of
+from lumishape.objectives import OBJECTIVES, Custom
+from lumishape.problem import PAPER_SCOPE, Design, Problem, Solution, Supports, signal_reach
+from lumishape.rates import (
+    LINEAR_ACCESS,
+    Outcome,
+    Symbols,
+    Terms,
+    Weighting,
+    combine,
+    informed_rates,
+    mean_rate,
+    new_outcome,
+    new_work,
+    require_bounded,
+    set_gains,
+    symbols_of,
+    terms_of,
+)
 from lumishape.runtime import (
     STOP,
     Array,
@@ -26,6 +42,8 @@ from lumishape.runtime import (
     threaded_map,
 )
 from lumishape.transmitter import onto_l1_ball, onto_simplex
+
+_OBJECTIVES = (*(name for name, kind in OBJECTIVES.items() if not kind.needs_error), Custom.name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +67,8 @@ class Firefly(PaperMethod):
     penalty: float = 1e4
     constraints: str = "projection"
     scaled_steps: bool = True
+
+    supports: ClassVar[Supports] = {**PAPER_SCOPE, "objective": _OBJECTIVES, "weights": (False, True)}
 
     def __post_init__(self) -> None:
         check_integer("method.population", self.population, 2, 10_000)
@@ -87,11 +107,18 @@ class Firefly(PaperMethod):
         best_W = np.empty((self.generations + 1, N, K))
         best_P = np.empty((self.generations + 1, K, M))
         swarm = _Swarm(W, P, np.empty(len(W)), best_W, best_P)
-        (evaluations,) = threaded_map(lambda G: _fly(G, swarm, symbols_of(P[0]), rules, STOP, rng), [G], long=True)
-        history = [
-            {"step": step, "sum_rate": float(informed_rates(G[None], *best).sum())}
-            for step, best in enumerate(zip(best_W, best_P, strict=True))
-        ]
+        objective = problem.chosen.objective
+        terms = terms_of(LINEAR_ACCESS.decoding(range(K)))
+        goal = _Goal(G, terms, objective.weighting(terms), new_outcome(terms))
+        (evaluations,) = threaded_map(
+            lambda each: _fly(each, swarm, symbols_of(P[0]), rules, STOP, rng), [goal], long=True
+        )
+        history = []
+        for step, best in enumerate(zip(best_W, best_P, strict=True)):
+            rates = informed_rates(G[None], *best)[0]
+            history.append({"step": step, "sum_rate": float(rates.sum())})
+            if not objective.is_sum or problem.weights is not None:
+                history[-1]["objective"] = float(objective.value(rates))
         history[-1]["evaluations"] = evaluations
         return Solution(Design(best_W[-1], best_P[-1]), "completed", history)
 
@@ -107,6 +134,15 @@ class _Rules(NamedTuple):
     scaled: bool
     project: bool
     shaped: bool
+
+
+class _Goal(NamedTuple):
+    """What makes a firefly bright."""
+
+    G: Matrix
+    terms: Terms
+    weighting: Weighting
+    outcome: Outcome
 
 
 class _Swarm(NamedTuple):
@@ -179,10 +215,12 @@ def _rank(swarm: _Swarm) -> None:
 
 
 @compiled
-def _fly(G: Matrix, swarm: _Swarm, symbols: Symbols, rules: _Rules, stop: Vector, rng: np.random.Generator) -> int:
+def _fly(goal: _Goal, swarm: _Swarm, symbols: Symbols, rules: _Rules, stop: Vector, rng: np.random.Generator) -> int:
     """Run every generation, of which the first only measures the swarm; return the number of evaluations."""
     W, P, light = swarm.W, swarm.P, swarm.light
+    G = goal.G
     K = len(G)
+    rates = np.empty(K)
     work = new_work(1, K)
     evaluations = 0
     for generation in range(len(swarm.best_W)):
@@ -202,10 +240,12 @@ def _fly(G: Matrix, swarm: _Swarm, symbols: Symbols, rules: _Rules, stop: Vector
                     if rules.project:
                         _repair(W[m], P[m])
                 _assign(symbols.P, P[m])
-                value = 0.0 if rules.project else -rules.penalty * _violation(W[m], P[m])
                 for k in range(K):
                     set_gains(G[k], W[m], work.gains[0])
-                    value += mean_rate(work.gains, k, symbols, False, 0.0, work.d_gains, work)
+                    rates[k] = mean_rate(work.gains, k, symbols, False, 0.0, work.d_gains, work)
+                value = combine(rates, goal.terms, goal.weighting, goal.outcome)
+                if not rules.project:
+                    value -= rules.penalty * _violation(W[m], P[m])
                 light[m] = value if math.isfinite(value) else -math.inf
                 evaluations += 1
         _rank(swarm)
