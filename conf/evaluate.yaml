@@ -10,6 +10,7 @@ ckpt: ???  # a checkpoint, a result.json or a run folder
 alpha: null  # the channel error to evaluate under
 snr_db: null
 receiver: null  # informed, fixed: whose rate leads
+objective: null  # a run's own function, by its _target_; a saved file never makes us run it
 seed: null
 eval_draws: null
 eval_sampler: null

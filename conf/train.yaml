@@ -14,7 +14,7 @@ problem: null  # a name from docs/suite.md, in place of the keys that describe a
 transmitter: linear  # linear: a precoder; nonlinear: any drives for each combination of symbols
 dimming: null  # the mean light as a share of the peak: one level, or one per LED
 shaping: pcs  # pcs, uniform, geometric, joint
-objective: mean  # mean, outage, max_min
+objective: mean  # mean, outage, max_min, or {_target_: your.function}
 weights: null  # one per user, for objective=mean
 outage_level: 0.05
 receiver: null  # informed, fixed; null: the method's own
@@ -24,6 +24,7 @@ order: fixed  # fixed: M levels for all; for each user the best power of two (be
 
 M: 16
 snr_db: 65  # 10·log10(A/σ)
+noise: null  # each user's σ, relative to the one in snr_db
 num_leds: 4
 num_users: 2
 placements: 1  # above 1, average over random user positions

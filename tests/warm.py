@@ -12,7 +12,7 @@ import scipy.stats
 import torch._dynamo
 import wandb.apis.public
 
-import lumishape.experiment._job
+import lumishape.experiment._main
 import lumishape.learning.autoencoder._method
 from lumishape.experiment._rehearsal import rehearse
 

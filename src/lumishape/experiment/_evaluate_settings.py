@@ -1,11 +1,14 @@
 """evaluate.py's config and a saved run -> settings, whose method hands out the saved design."""
 
 import copy
+import logging
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from lumishape.channel import ErrorModel, recording_of, room_record, with_users, without_idle
+from lumishape.experiment._own_objective import with_own_objective
 from lumishape.experiment._settings import Settings, settings_of
 from lumishape.experiment._train_settings import (
     build_channel,
@@ -101,6 +104,7 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
         problems = [
             replace(first, H=each.H, room=room and with_users(room, each.users)) for each in saved.placements
         ] or [first]
+    problems = _with_objective(problems, config, request.get("objective"))
     if request.get("alpha") is not None:
         replace(
             saved.problem,
@@ -122,6 +126,25 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
         completed(saved.model).check_problem(problems[0])
     warn_of_extremes(settings.scored)
     return settings
+
+
+def _with_objective(problems: list[Problem], config: dict[str, Any], given: Any) -> list[Problem]:
+    """A run names its own objective, but a file never makes us run code. So the user must name it again."""
+    if problems[0].chosen.objective.available:
+        if given not in (None, config.get("objective")):
+            raise InputError(f"the run was made for objective={problems[0].objective}, which evaluate cannot change")
+        return problems
+    if isinstance(given, Mapping):
+        config["objective"] = given
+        return with_own_objective(problems, given)
+    again = "+objective._target_=YOUR.FUNCTION"
+    if given is not None:
+        raise InputError(f"the run was made for an objective of your own; name it with {again}")
+    logging.getLogger("lumishape").warning(
+        f"warning: this scores the sum rate, and without rivals; for the run's own objective, add {again}"
+    )
+    config |= {"objective": "mean", "compare": False}
+    return [replace(problem, objective="mean") for problem in problems]
 
 
 def _with_lumens(saved: Result, config: dict[str, Any], lumens: Any) -> Result:

@@ -28,7 +28,7 @@ _LATER_KEYS = (
     ("channel", "lumens"),
 )
 # Likewise, while they have these values.
-_LATER_DEFAULTS = {"transmitter": "linear", "dimming": None, "receiver": None, "problem": None}
+_LATER_DEFAULTS = {"transmitter": "linear", "dimming": None, "receiver": None, "problem": None, "noise": None}
 
 
 def _fingerprint(settings: Settings) -> str:

@@ -1,6 +1,5 @@
 """The main path of train.py and evaluate.py: config → problem → method → evaluator → result."""
 
-
 from omegaconf import DictConfig
 
 from lumishape.experiment._job import HydraJob

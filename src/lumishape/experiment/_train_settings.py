@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from hydra.utils import get_object, instantiate
 from lumishape.channel import Room, recording_of
 from lumishape.channel_files import read_channel
 from lumishape.experiment._named_problem import pose_named_problem
+from lumishape.experiment._own_objective import with_own_objective
 from lumishape.experiment._settings import Settings, check_receiver, placement_count, settings_of
 from lumishape.problem import FullMethod, Problem, completed, require_support
 from lumishape.results import design_problem, placed_problems
@@ -26,6 +28,8 @@ def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     pose_named_problem(config, given)
     pin_recordings(config)
     problems, redrawn = posed_problems(config, *build_channel(config, given))
+    if isinstance(config.get("objective"), Mapping):
+        problems = with_own_objective(problems, config["objective"])
     check_receiver(config.get("receiver"), problems[0])
     _hand_on_receiver(config, given, problems[0])
     method = _build_method(config["method"])

@@ -17,6 +17,7 @@ class Custom(Objective):
     name = "custom"
     words = "value of your own objective"
     metric = "custom_rate"
+    unit = "its own unit"
     knows_users = True
 
     def __init__(self, weights: Array, outage_level: float, function: Callable[[Array], Any]) -> None:
@@ -54,15 +55,12 @@ class Unavailable(Objective):
     name = Custom.name
     words = Custom.words
     metric = Custom.metric
+    unit = Custom.unit
     knows_users = True
     available = serves_everyone = False
 
-    def __init__(self, weights: Array, outage_level: float, target: Any) -> None:
-        super().__init__(weights, outage_level)
-        self.target = target
-
     def value(self, rates: Array) -> Array:
         raise InputError(
-            f"the objective {self.target} is only named here, and never run from a file; give the function itself, "
+            "a saved run only names its own objective, which is never run from a file; give the function itself, "
             "as in dataclasses.replace(problem, objective=function)"
         )

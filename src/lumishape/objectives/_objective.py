@@ -25,6 +25,7 @@ class Objective(ABC):
     name: ClassVar[str]  # in the config
     words: ClassVar[str]  # completes "objective_rate is the ..."
     metric: ClassVar[str]  # in results, for the informed receiver; ends in _rate
+    unit: ClassVar[str] = "bit/symbol"
 
     takes_weights: ClassVar[bool] = False
     needs_error: ClassVar[bool] = False  # whether it ranks the draws, which only the informed receiver can

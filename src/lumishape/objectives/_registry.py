@@ -21,7 +21,7 @@ def objective_for(given: Any, K: int, weights: Array | None, outage_level: float
     if callable(given):
         objective = Custom(equal, outage_level, given)
     elif isinstance(given, Mapping):
-        objective = Unavailable(equal, outage_level, given.get("_target_"))
+        objective = Unavailable(equal, outage_level)
     else:
         check_choice("objective", given, tuple(OBJECTIVES))
         objective = OBJECTIVES[given](equal, outage_level)

@@ -40,7 +40,7 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         error["law"] = {"_target_": "<a law that was given in Python>"}
     record = _fields(problem) | {"error": error, "room": problem.room and room_record(problem.room)}
     if callable(problem.objective):
-        record["objective"] = {"_target_": getattr(problem.objective, "__name__", "<given in Python>")}
+        record["objective"] = {"_target_": "<a function that was given in Python>"}
     return dict(plain(record))
 
 

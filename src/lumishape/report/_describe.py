@@ -42,7 +42,8 @@ def _answer(result: Result) -> Iterator[str]:
     if run.objective == "sum_rate":
         yield _sum_rate(result)
     else:
-        yield f"objective_rate {show('objective_rate')} bit/symbol: the {run.objective_words} ({run.objective})"
+        unit = " bit/symbol" if run.unit_of("objective_rate") == run.unit_of("sum_rate") else ""
+        yield f"objective_rate {show('objective_rate')}{unit}: the {run.objective_words} ({run.objective})"
     if "objective_gain" in run.metrics:
         rival = f"the solver's non-robust design{made}, which gets {show('nonrobust_objective_rate')}"
         yield f"objective_gain {show('objective_gain')} over {rival}"

@@ -12,7 +12,7 @@ from lumishape.evaluation import objective_metric
 from lumishape.problem import Design, transmitter_of
 from lumishape.report._names import law_words, objective_words
 from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, dotted, read_result
-from lumishape.rivals import led_by_objective
+from lumishape.rivals import RIVALS, led_by_objective
 from lumishape.runtime import InputError, whole_number
 
 # Keys that do not change a design or its rates.
@@ -97,6 +97,8 @@ class Run:
         flat = {key: _hashable(value) for key, value in dotted(self.result.config).items()}
         kept = {k: v for k, v in flat.items() if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)}
         presets = {key: name for key, name in self.result.overrides.items() if key in _PRESETS}
+        if own := kept.get("objective._target_"):
+            kept["objective"] = own
         return kept | presets | self.marks
 
     @cached_property
@@ -113,6 +115,12 @@ class Run:
     @property
     def objective_words(self) -> str:
         return objective_words(self.result.scored, self.fixed)
+
+    def unit_of(self, metric: str) -> str:
+        """Only an objective of the user's own, and a gain in it, is not in bit/symbol."""
+        objective = self.result.scored.chosen.objective
+        in_objective = metric in ("objective_rate", *(rival.gain for rival in RIVALS)) or objective.name in metric
+        return objective.unit if in_objective else "bit/symbol"
 
     def is_led_by(self, metric: str) -> bool:
         """Whether the metric is this run's objective. Without error, all receivers and all draws are alike."""

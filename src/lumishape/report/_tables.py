@@ -114,7 +114,9 @@ def explanation(runs: Sequence[Run]) -> list[str]:
     leading = measures(runs)
     meanings = {name: measure_words(runs, name) for name in leading}
     if len(leading) == 1:
-        sentences.append(f"objective_rate is the {meanings[leading[0]]} ({leading[0]}), in bit/symbol.")
+        sentences.append(
+            f"objective_rate is the {meanings[leading[0]]} ({leading[0]}), in {unit_of(runs, leading[0])}."
+        )
     else:
         sentences += _mixed(runs, meanings)
     rivals = [rival for rival in RIVALS if any_has(runs, rival.gain)]
@@ -133,6 +135,10 @@ def explanation(runs: Sequence[Run]) -> list[str]:
     return sentences
 
 
+def unit_of(runs: Sequence[Run], metric: str) -> str:
+    return " or ".join(dict.fromkeys(run.unit_of(metric) for run in runs if run.metric(metric) is not None))
+
+
 def measure_words(runs: Sequence[Run], metric: str) -> str:
     words = {run.objective_words for run in runs if run.objective == metric}
     return words.pop() if len(words) == 1 else METRICS.get(metric, metric).lower()
@@ -143,7 +149,7 @@ def _mixed(runs: Sequence[Run], meanings: Mapping[str, str]) -> Iterator[str]:
     yield f"They were designed for different {'receivers' if receivers else 'objectives'}, so compare within a column:"
     for name, words in meanings.items():
         led = _some([run.name for run in runs if run.is_led_by(name)])
-        yield f"{name} is the {words}, in bit/symbol, and the aim of {led}."
+        yield f"{name} is the {words}, in {unit_of(runs, name)}, and the aim of {led}."
     if receivers:
         yield "To make them alike, give all receiver=fixed or receiver=informed."
 

@@ -35,6 +35,8 @@ def export_design(problem: Problem, design: Design, settings: LinkSettings, fold
         "peak": float(settings.peak),
         "snr_db": float(problem.snr_db),
     }
+    if problem.noise is not None:
+        variables["noise"] = problem.noise
     if design.nonlinear:  # its symbols are only names
         del variables["amplitudes"]
     with atomic_write(folder / "design.npz") as file:

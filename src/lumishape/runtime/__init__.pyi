@@ -37,7 +37,7 @@ from ._lanes import WIDTH, Lanes, at_least, exponent, load, mantissa, nearest, r
 from ._limits import MAX_BYTES, MAX_DRAWS, MAX_LEDS, MAX_M, MAX_SNR_DB, MAX_STEPS, MAX_TABLE, MAX_USERS, MIN_SNR_DB
 from ._progress_bar import ProgressBar
 from ._random import Stream, generator
-from ._targets import build_target, target_class, target_name, whole_number, whole_numbers
+from ._targets import build_target, target_class, target_name, target_object, whole_number, whole_numbers
 from ._threads import STOP, thread_count, threaded_map
 
 __all__ = [
@@ -100,6 +100,7 @@ __all__ = [
     "store",
     "target_class",
     "target_name",
+    "target_object",
     "thread_count",
     "threaded_map",
     "total",

@@ -7,14 +7,18 @@ from typing import Any
 from lumishape.runtime._checks import InputError
 
 
-def target_class(target: Any, setting: str, member: str) -> Any:
-    """Return the class. It must have `member`, so that a saved file cannot make us call just anything."""
+def target_object(target: Any, setting: str) -> Any:
     try:
-        found = pkgutil.resolve_name(target) if isinstance(target, str) else target
+        return pkgutil.resolve_name(target) if isinstance(target, str) else target
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(
             f"{setting} needs {target}, which cannot be imported ({error}); give its folder with --config-dir"
         ) from None
+
+
+def target_class(target: Any, setting: str, member: str) -> Any:
+    """Return the class. It must have `member`, so that a saved file cannot make us call just anything."""
+    found = target_object(target, setting)
     if not isinstance(found, type) or not callable(getattr(found, member, None)):
         raise InputError(f"{setting} must name a class with a method `{member}` (got {target})")
     return found
