@@ -14,7 +14,7 @@ problem: null  # a name from docs/suite.md, in place of the keys that describe a
 transmitter: linear  # linear: a precoder; nonlinear: any drives for each combination of symbols
 dimming: null  # the mean light as a share of the peak: one level, or one per LED
 shaping: pcs  # pcs, uniform, geometric, joint
-objective: mean  # mean, outage, max_min, or {_target_: your.function}
+objective: mean  # mean, outage, max_min, proportional, or {_target_: your.function}
 weights: null  # one per user, for objective=mean
 outage_level: 0.05
 receiver: null  # informed, fixed; null: the method's own

@@ -8,10 +8,11 @@ import numpy as np
 from lumishape.objectives._custom import Custom, Unavailable
 from lumishape.objectives._max_min import MaxMin
 from lumishape.objectives._objective import Objective
+from lumishape.objectives._proportional import Proportional
 from lumishape.objectives._sums import Mean, Outage, Weighted
 from lumishape.runtime import Array, InputError, check_choice
 
-OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Mean, Outage, MaxMin)}
+OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Mean, Outage, MaxMin, Proportional)}
 
 
 def objective_for(given: Any, K: int, weights: Array | None, outage_level: float) -> Objective:
