@@ -1,6 +1,7 @@
 """One objective on one set of channels: score a point, or climb from it to a feasible local optimum."""
 
 import operator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from lumishape.gradient._ascent import ascend
 from lumishape.gradient._bfgs import first_curvature
 from lumishape.gradient._light import mean_drives_of, unpriced, with_bias, without_bias
-from lumishape.gradient._objective import Nulls, Objective
+from lumishape.gradient._multipliers import Multipliers, Reached, Stiffening, rounds_with_multipliers
+from lumishape.gradient._objective import NO_NULLS, Nulls, Objective
 from lumishape.gradient._peak import Peak, Sampling, point_at
 from lumishape.objectives import added_noise
 from lumishape.precoding import AMPLITUDES, PMF, NullSpaces, Point, free_blocks, positions
@@ -27,7 +29,6 @@ from lumishape.rates import (
     Decoding,
     Weighting,
     is_nonsmooth,
-    moved_multipliers,
     new_outcome,
     terms_of,
     with_cancelled_stream,
@@ -36,7 +37,6 @@ from lumishape.runtime import STOP, Array
 from lumishape.transmitter import gray_labels, reach_of_drives, second_moments
 
 _EMPTY = np.zeros((0, 0))
-_NO_NULLS = Nulls(0.0, _EMPTY, _EMPTY, _EMPTY)
 _SMALL_GRIDS = 50  # σ over all users and draws. Below it, a climb is over before a thread has taken it up
 # Variables beyond which BFGS costs more than the evaluations that it saves: on one channel, and on many.
 _MOST_FOR_BFGS, _MOST_FOR_BFGS_UNDER_ERROR = 200, 500
@@ -46,11 +46,11 @@ _ALIKE_RATES = 0.05  # of the largest rate
 _ALIKE_GAINS = 0.15  # of a user's largest gain
 _UNSEEN_GAIN = 0.5  # σ
 
-# The method of multipliers starts soft, so that the first climbs can move far, and stiffens round by round.
+# Of the method of multipliers.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 40
-_FIRST_PENALTY, _PENALTY_GROWTH, _MOST_PENALTY_GROWTH = 100, 1.5, 300  # per bit of the objective, and per LED
+_LEAK_PENALTY = 100  # at first: per bit of the objective, and per LED
 _LIGHT_PENALTY = 4.0  # likewise, on a mean drive in units of the room that its LED has
-_FIRST_SHARPNESS, _SHARPNESS_GROWTH, _MOST_SHARPNESS = 5, 2.0, 60  # per bit, or per mean rate below 1 bit
+_PENALTY_GROWTH, _MOST_SHARPNESS = 1.5, 60
 
 
 class _StandIn(NamedTuple):
@@ -214,7 +214,7 @@ class Landscape:
         point = self._whole(point)
         if self.nulls:
             point.W[:] = self.nulls.feasible(point.W)
-        peak = _ascend(point, _StandIn(*self.objective(point), _NO_NULLS), _EMPTY, 0, 0.0)
+        peak = _ascend(point, _StandIn(*self.objective(point), NO_NULLS), _EMPTY, 0, 0.0)
         return peak._replace(point=self._plain(point), converged=True)
 
     def climb(self, start: Point | Peak[Point], iterations: int, tolerance: float) -> Peak[Point]:
@@ -229,69 +229,49 @@ class Landscape:
         if self.nulls or self.dimmed or is_nonsmooth(terms_of(point.decoding), self.objective(point)[1]):
             first = self.score(point)._replace(light_multipliers=multipliers)
             return self._climb_with_multipliers(first, curvature.copy(), iterations, tolerance)
-        stand_in = _StandIn(*self.objective(point), _NO_NULLS)
+        stand_in = _StandIn(*self.objective(point), NO_NULLS)
         return _ascend(point.copy(), stand_in, curvature.copy(), iterations, tolerance)
+
+    def _first_multipliers(self, point: Point, start: Peak[Point]) -> Multipliers:
+        objective, weighting = self.objective(point)
+        per_led = min(max(start.value, 1e-9), weighting.weights.sum()) / self.problem.N
+        light = objective.light._replace(penalties=per_led * _LIGHT_PENALTY / (1 - np.abs(objective.light.steady)) ** 2)
+        if start.light_multipliers is not None:
+            light = light._replace(multipliers=start.light_multipliers)
+        if not self.nulls:
+            return Multipliers(weighting, light)
+        nulls = Nulls(float(per_led * _LEAK_PENALTY), np.zeros_like(point.W), self.nulls.beams, self.nulls.basis)
+        return Multipliers(weighting, light, nulls)
 
     def _climb_with_multipliers(
         self, best: Peak[Point], curvature: Array, iterations: int, tolerance: float
     ) -> Peak[Point]:
-        """The method of multipliers: climb a smooth stand-in, move its multipliers, and repeat.
-
-        The stand-in has quadratic penalties on the leaks of zero forcing and on missing the dimming, and a soft
-        minimum (rates/_combine.py) in place of each minimum over rates.
-        """
         point = self._whole(best.point)
-        objective, weighting = self.objective(point)
-        nonsmooth = is_nonsmooth(objective.terms, weighting)
-        nulls = _NO_NULLS
-        if self.nulls:
-            nulls = Nulls(0.0, np.zeros_like(point.W), self.nulls.beams, self.nulls.basis)
-        light = objective.light
-        if best.light_multipliers is not None:
-            light = light._replace(multipliers=best.light_multipliers)
-        room = 1 - np.abs(light.steady)
-        typical_value = min(max(best.value, 1e-9), weighting.weights.sum())
-        rounds = min(max(iterations // 10, _FEWEST_ROUNDS), _MOST_ROUNDS)
-        iterations_per_round = max(iterations // 8, 10)
-        last = best
-        for done in range(rounds):
-            growth = min(_PENALTY_GROWTH**done, _MOST_PENALTY_GROWTH)
-            if self.nulls:
-                nulls = nulls._replace(penalty=float(typical_value * _FIRST_PENALTY * growth / self.problem.N))
-            if self.dimmed:
-                light = light._replace(penalties=typical_value * _LIGHT_PENALTY * growth / self.problem.N / room**2)
-            if nonsmooth:
-                sharpness = min(_FIRST_SHARPNESS * _SHARPNESS_GROWTH**done, _MOST_SHARPNESS)
-                weighting = weighting._replace(sharpness=float(sharpness / self._typical_rate(last)))
-            stand_in = _StandIn(objective._replace(light=light), weighting, nulls)
-            smooth = _ascend(point, stand_in, curvature, iterations_per_round, tolerance)
+        objective, _ = self.objective(point)
 
-            largest_miss = 0.0
-            if self.nulls:
-                leak = point.W - self.nulls.project(point.W)
-                nulls.multipliers[:] += nulls.penalty * leak
-                largest_miss = np.abs(leak).max()
-            if self.dimmed:
-                mean_drives = mean_drives_of(point)
-                light = light.moved(mean_drives)
-                largest_miss = (np.abs(mean_drives - light.steady) / room).max()
-            if nonsmooth:
-                weighting = moved_multipliers(objective.terms, weighting, smooth.outcome)
+        def climb(multipliers: Multipliers) -> Reached:
+            stand_in = _StandIn(objective._replace(light=multipliers.light), multipliers.weighting, multipliers.nulls)
+            end = _ascend(point, stand_in, curvature, max(iterations // 8, 10), tolerance)
+            leak = point.W - self.nulls.project(point.W) if self.nulls else None
+            return Reached(end.value, end.outcome, mean_drives_of(point), leak)
+
+        stiffening = Stiffening(_PENALTY_GROWTH, _MOST_SHARPNESS, 1e-3 * min(np.abs(self.estimate).max(), 1) ** 2)
+        first = self._first_multipliers(point, best)
+        rounds = rounds_with_multipliers(first, objective.terms, best.outcome, stiffening, climb)
+        last_value = best.value
+        for done, (reached, light) in enumerate(
+            islice(rounds, min(max(iterations // 10, _FEWEST_ROUNDS), _MOST_ROUNDS))
+        ):
             if done < _FEWEST_ROUNDS - 1:  # too soon to be worth an exact score
-                last = smooth
+                last_value = reached.value
                 continue
             exact = self.score(self._plain(point))._replace(light_multipliers=light.multipliers)
             best = max(best, exact, key=lambda peak: peak.value)
-            settled = abs(exact.value - last.value) <= 10 * tolerance * abs(last.value)
-            if settled and largest_miss < 1e3 * tolerance:
+            settled = abs(exact.value - last_value) <= 10 * tolerance * abs(last_value)
+            if settled and reached.miss(light) < 1e3 * tolerance:
                 return best
-            last = exact
+            last_value = exact.value
         return best._replace(converged=False)
-
-    def _typical_rate(self, peak: Peak[Point]) -> float:
-        """Return the users' mean rate, up to 1 bit, and at least a small part of what weak signals could give."""
-        least = 1e-3 * min(np.abs(self.estimate).max(), 1) ** 2
-        return float(min(max(peak.outcome.users.mean(), least), 1))
 
 
 def drawn_landscape(

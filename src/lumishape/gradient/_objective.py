@@ -39,6 +39,9 @@ class Nulls(NamedTuple):
     basis: Matrix  # [K, N], orthonormal rows that span those of H
 
 
+NO_NULLS = Nulls(0.0, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)))
+
+
 class Objective(NamedTuple):
     """The rates that count, on a set of channels, and the variables that may move."""
 

@@ -1,10 +1,12 @@
 """A table's objective on one set of channels: score a table, or climb from it."""
 
 import math
+from itertools import islice
 
 import numpy as np
 
 from lumishape.gradient._light import Light, unpriced
+from lumishape.gradient._multipliers import Multipliers, Reached, Stiffening, rounds_with_multipliers
 from lumishape.gradient._peak import Peak, point_at
 from lumishape.gradient.tables._ascent import LEAST_LOG_P, Steps, ascend_table
 from lumishape.gradient.tables._objective import TableObjective, Variables, masses_of, table_value
@@ -19,7 +21,6 @@ from lumishape.problem import (
 )
 from lumishape.rates import (
     LINEAR_ACCESS,
-    moved_multipliers,
     new_densities,
     new_outcome,
     terms_of,
@@ -34,7 +35,7 @@ _ROUND, _DIMMED_ROUND = 25, 12  # iterations between moves of the multipliers
 _FINEST = 1e-6  # relative; multipliers keep the value moving by about this much
 _LIGHT_PENALTY = 2.0  # per bit and per LED, on a mean drive in units of the room that its LED has
 _RIDGE_PER_PENALTY = 0.3  # the penalty bends the objective also where no user sees a change
-_FIRST_SHARPNESS, _MOST_SHARPNESS = 5.0, 20.0  # of the soft minimum: per bit, or per mean rate below 1 bit
+_MOST_SHARPNESS = 20.0  # of the soft minimum: per bit, or per mean rate below 1 bit
 
 
 class TableLandscape:
@@ -88,40 +89,34 @@ class TableLandscape:
     same_hill = alike
 
     def _climb_with_multipliers(self, table: Table, iterations: int, tolerance: float) -> Peak[Table]:
-        """The method of multipliers, as for linear designs: on a soft minimum, and on the mean light."""
-        weighting = self.weighting
         steps = self.steps
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
         slopes = _like(point)
-        start = Peak(table, table_value(objective, weighting, point, slopes, outcome), outcome)
-        dimmed = self.problem.dimming is not None
+        start = Peak(table, table_value(objective, self.weighting, point, slopes, outcome), outcome)
         light = self.light
-        if dimmed:
-            light = self._first_light(
-                start.value, point.drives, slopes.drives * masses_of(point.log_P, objective.symbols)
-            )
+        length = min(_ROUND, iterations)
+        if self.problem.dimming is not None:
+            gradient = slopes.drives * masses_of(point.log_P, objective.symbols)
+            light = self._first_light(start.value, point.drives, gradient)
             steps = steps._replace(ridge=steps.ridge + _RIDGE_PER_PENALTY * float(light.penalties.max()))
+            length = min(_DIMMED_ROUND, iterations)
 
-        length = min(_DIMMED_ROUND if dimmed else _ROUND, iterations)
+        def climb(multipliers: Multipliers) -> Reached:
+            out = new_outcome(self.terms)
+            stand_in = objective._replace(light=multipliers.light)
+            value, _ = ascend_table(stand_in, multipliers.weighting, steps, point, out, length, tolerance, STOP)
+            return Reached(value, out, point.drives @ masses_of(point.log_P, objective.symbols))
+
+        stiffening = Stiffening(1.0, _MOST_SHARPNESS, 1e-3 * min(self.reach, 1) ** 2)
+        rounds = rounds_with_multipliers(Multipliers(self.weighting, light), self.terms, outcome, stiffening, climb)
         last_value = -math.inf
         settled = False
-        for done in range(math.ceil(iterations / length)):
-            if weighting.max_min:
-                typical_rate = min(max(outcome.users.mean(), 1e-3 * min(self.reach, 1) ** 2), 1.0)
-                sharpness = min(_FIRST_SHARPNESS * 2.0 ** min(done, 8), _MOST_SHARPNESS)
-                weighting = weighting._replace(sharpness=float(sharpness / typical_rate))
-            outcome = new_outcome(self.terms)
-            stand_in = objective._replace(light=light)
-            value, _ = ascend_table(stand_in, weighting, steps, point, outcome, length, tolerance, STOP)
-            if weighting.max_min:
-                weighting = moved_multipliers(self.terms, weighting, outcome)
-            if dimmed:
-                light = light.moved(point.drives @ masses_of(point.log_P, objective.symbols))
-            settled = done > 1 and abs(value - last_value) <= max(tolerance, _FINEST) * abs(last_value)
+        for done, (reached, _) in enumerate(islice(rounds, math.ceil(iterations / length))):
+            settled = done > 1 and abs(reached.value - last_value) <= max(tolerance, _FINEST) * abs(last_value)
             if settled:
                 break
-            last_value = value
+            last_value = reached.value
         end = self.score(_table_at(point, table))
         return max(start, end, key=lambda peak: peak.value)._replace(converged=settled)
 
