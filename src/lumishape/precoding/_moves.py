@@ -33,7 +33,7 @@ def neighbour(starts: Starts, point: Point, rates: Array) -> Point:
         return _other_order(starts, point)
     if starts.access.cancels and K > 1 and rng.random() < 0.35:
         return _reordered(starts, point) if starts.access.ordered else _made_common(starts, point)
-    if starts.free_amplitudes and not starts.symmetric and rng.random() < 1 / max(K, 2):
+    if starts.free_amplitudes and rng.random() < 1 / max(K, 2):
         return _restacked(starts, point)
     if starts.zero_forcing or K == 1:
         return _regrouped(starts, parent)
@@ -104,16 +104,18 @@ def _made_common(starts: Starts, point: Point) -> Point:
 
 
 def _restacked(starts: Starts, point: Point) -> Point:
-    """Move one level elsewhere: an ascent never parts levels that coincide, nor takes one past another."""
+    """Move one level, with any mirror image: an ascent never parts levels that coincide, nor takes one past another."""
     rng = starts.rng
     point = point.copy()
     _, P, amplitudes = point.parts
     stream = rng.integers(starts.S)
     order = point.orders[stream]
     level = rng.integers(order)
-    amplitudes[stream, level] = np.clip(rng.uniform(-1.5, 1.5), -1, 1)
+    place = np.clip(rng.uniform(-1.5, 1.5), -1, 1)
+    levels = [level, order - 1 - level] if starts.symmetric else [level]
+    amplitudes[stream, levels] = [place, -place][: len(levels)]
     if starts.free_P:
-        P[stream, level] = 1 / order
+        P[stream, levels] = 1 / order
         P[stream] /= P[stream].sum()
     return point
 
