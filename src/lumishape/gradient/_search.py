@@ -4,7 +4,6 @@ One attempt can settle on a poor optimum, with all its leaders variants of it. S
 while a better one is within their reach. So their agreement both ends the search and says how sure it is.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple
 
@@ -13,7 +12,8 @@ from lumishape.gradient._race import Attempt, Rules, distinct, meets
 
 _POOLED, _MOST_POOLED = 6, 64  # peaks: of each attempt, and of all
 _POOLED_IF_RUGGED = 24  # fewer, so that each has many children
-_RUGGED_PATIENCE = 3  # rounds, for each attempt that is allowed
+_RUGGED_PATIENCE = 2  # rounds, for each attempt that is allowed
+_IDLE_REVISITS = 2  # of a search that is not sure. A revisit's leaders become alike, so two short ones beat a long one
 
 
 class Effort(NamedTuple):
@@ -45,14 +45,15 @@ class Search(Generic[AnyPoint]):
     def run(self, stage: Stage[AnyPoint], known: Sequence[AnyPoint]) -> "Search[AnyPoint]":
         """Only the first attempt has the `known` points, or the others would not be independent of it."""
         self._attempt(stage, known)
-        revisited = -math.inf
+        idle = 0  # revisits in a row that brought nothing
         while True:
             while not self.sure and len(self.attempts) < self.effort.attempts:
                 self._attempt(stage, [])
-            if self._easy or self.effort.attempts == 1 or meets(revisited, self.leaders[0].value):
+            if self._easy or self.effort.attempts == 1 or idle == (1 if self.sure else _IDLE_REVISITS):
                 return self
-            revisited = self.leaders[0].value
+            before = self.leaders[0].value
             self._revisit(stage)
+            idle = idle + 1 if meets(before, self.leaders[0].value) else 0
 
     def _revisit(self, stage: Stage[AnyPoint]) -> None:
         """Breed from all the attempts' peaks, for the longer the more of them fell short.
