@@ -94,14 +94,18 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
 
 
 def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
-    if zero_forcing:
+    if zero_forcing or has_few_optima(problem):
         return 6
     if moves_levels(problem):  # levels can stack in many ways, however weak the signal
         return 32
-    simple = not problem.chosen.access.cancels and problem.order == "fixed" and problem.dimming is None
-    if simple and signal_reach(problem) < _MILD_REACH and not invites_layers(problem):
-        return 8
     return 16
+
+
+def has_few_optima(problem: Problem) -> bool:
+    """Whether at most two users get plain PAM, and signals too weak or too unlike for one to ride on the other."""
+    plain = not problem.chosen.access.cancels and problem.order == "fixed" and problem.dimming is None
+    plain = plain and problem.K <= 2 and not moves_levels(problem)
+    return plain and signal_reach(problem) < _MILD_REACH and not invites_layers(problem)
 
 
 def _for_tables(problem: Problem) -> Effort:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lumishape.gradient._effort import Plan
+from lumishape.gradient._effort import Plan, has_few_optima
 from lumishape.gradient._landscape import Landscape, drawn_landscape, is_small
 from lumishape.gradient._peak import Peak, Sampling
 from lumishape.gradient._race import Sources, climb_all
@@ -39,8 +39,10 @@ class LinearSolver(Solver[Point]):
 
     def simpler(self, problem: Problem) -> Iterator[Problem]:
         yield from smaller_orders(problem)
+        # Under error, the optimum without it is the cheaper start. Among few optima, any start will do.
+        wants_unshaped = not problem.uncertain and not has_few_optima(problem)
         for shaping in _CONTAINS[problem.shaping]:
-            if shaping == "pcs" or not problem.uncertain:  # under error, the optimum without it is the cheaper start
+            if shaping == "pcs" or wants_unshaped:
                 yield replace(problem, shaping=shaping)
         for access in problem.chosen.access.contained(problem.K):
             yield replace(problem, access=access.name)

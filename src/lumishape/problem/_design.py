@@ -155,7 +155,7 @@ class Design:
 
     def _default_labels(self, levels_given: bool) -> np.ndarray:
         labels = np.maximum(gray_labels(self.orders, self.P.shape[1]), 0)
-        if levels_given:
+        if levels_given and not np.array_equal(self.amplitudes, even_levels(self.orders, self.P.shape[1])):
             for s, order in enumerate(self.orders):
                 labels[s, :order] = labels_in_use(self.P[s, :order], self.amplitudes[s, :order])
         return np.asarray(labels)
