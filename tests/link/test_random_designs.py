@@ -73,7 +73,7 @@ def test_the_coded_link_stays_below_the_gmi_or_says_why_it_cannot_send(kind):
         try:
             users = simulate_link(replace(problem, snr_db=12), design, settings)["users"]
         except InputError as error:
-            assert "not symmetric" in str(error) and not seed
+            assert "design it with decoder=bit" in str(error) and not seed
             continue
         assert all(user["information_rate"] <= user["exact_gmi"] + 1e-9 for user in users)
         delivered += [user["information_rate"] for user in users]
