@@ -13,7 +13,7 @@ import torch._dynamo
 import wandb.apis.public
 
 import lumishape.experiment._main
-import lumishape.learning.autoencoder._method
+import lumishape.learning.autoencoder._module
 from lumishape.experiment._rehearsal import rehearse
 
 rehearse()

@@ -8,16 +8,19 @@ batch_size: 2000  # sampled
 temperature: 1.0  # sampled
 init: race  # race, search, zf, random
 starts: null  # that are raced; null: by the problem
+race_steps: null  # null: by the problem, or in proportion to steps
 demodulator: guided  # guided, plain
 sampler: null  # a torch module of your own, like demodulator
 encoder: null  # likewise, from symbols to drives, for transmitter=nonlinear
 hidden: 256
 snr_range: null  # such as [45,80]: one model for the whole range
-steps: null  # 600 (1000 without the race), or 2000 over a range or for more than two users; more if nonlinear
+steps: null  # of training, after any race; null: by the problem
 learning_rate: 0.002
 decay: true
 draws: null  # channels per step: 32 for the fixed receiver, 8 for the informed one
 validation_draws: 2048
+optimizer: null  # such as {_target_: torch.optim.AdamW, _partial_: true}; null: Adam
+scheduler: null  # likewise, from torch.optim.lr_scheduler
 threads: 1
 trainer:  # arguments of lightning.Trainer
   accelerator: cpu

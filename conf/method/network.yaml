@@ -16,6 +16,8 @@ draws: null  # errors per channel: 4 for the informed receiver, 16 for the fixed
 validation_size: 256
 steps: null  # 4000 for two users at one A/σ and alpha, else 10000
 learning_rate: 0.006
+optimizer: null  # such as {_target_: torch.optim.AdamW, _partial_: true}; null: Adam
+scheduler: null  # likewise, from torch.optim.lr_scheduler
 threads: 1
 trainer:  # arguments of lightning.Trainer
   accelerator: cpu

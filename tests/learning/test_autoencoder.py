@@ -6,8 +6,7 @@ import pytest
 import torch
 
 from lumishape import Autoencoder, Gradient, InputError, Problem, Room, evaluate
-from lumishape.learning.autoencoder._estimators import conditional_masses, exact_bound, sampled_bound
-from lumishape.learning.autoencoder._reception import Reception
+from lumishape.learning.autoencoder._estimators import Reception, conditional_masses
 from lumishape.problem._draws import Draws
 
 SMALL = {"hidden": 32, "steps": 300, "validation_draws": 256, "trainer": {"enable_progress_bar": False}}
@@ -44,7 +43,7 @@ def test_exact_bound_with_the_true_posterior_is_the_fixed_rate():
     )
     posterior = (joint / joint.sum(-1, keepdim=True)).log()
     received = Reception(tensors[0], torch.arange(3), tensors[1].log(), tensors[2], lambda y: posterior)
-    bound = exact_bound(received, 0.3, 10**6)
+    bound = received.bound(0.3, 10**6)
     np.testing.assert_allclose(bound[0], brute_force.fixed_rates(G, P, amplitudes), atol=1e-4)
 
 
@@ -66,8 +65,10 @@ def test_only_the_score_function_gradient_is_unbiased():
         bound(received, *arguments).sum().backward()
         return logits.grad
 
-    exact = slope(exact_bound, 0.5, 1000)
-    score, straight = (slope(sampled_bound, 400_000, tau, torch.Generator().manual_seed(0)) for tau in (None, 1.0))
+    exact = slope(Reception.bound, 0.5, 1000)
+    score, straight = (
+        slope(Reception.sampled_bound, 400_000, tau, torch.Generator().manual_seed(0)) for tau in (None, 1.0)
+    )
     assert (score - exact).abs().max() < 0.008 and (straight - exact).abs().max() > 0.05
 
 
@@ -79,7 +80,7 @@ def test_no_straight_through_gradient_passes_through_the_labels():
     received = Reception(
         torch.zeros(1, 1, 1, 1).double(), torch.arange(1), log_P, levels, lambda y: liking + 0 * y[..., None]
     )
-    bound = sampled_bound(received, 100, 1.0, torch.Generator().manual_seed(0))
+    bound = received.sampled_bound(100, 1.0, torch.Generator().manual_seed(0))
     (slope,) = torch.autograd.grad(bound.sum(), logits, retain_graph=True)
     (of_entropy,) = torch.autograd.grad(-(log_P.exp() * log_P).sum() / np.log(2), logits)
     np.testing.assert_allclose(slope, of_entropy, atol=1e-12)
@@ -182,7 +183,7 @@ def test_it_learns_by_itself_and_its_curve_shows_that(monkeypatch):
     best = optimum(problem)
     monkeypatch.setattr("lumishape.gradient._landscape.ascend", None)
     solution = Autoencoder(**SMALL | {"steps": 600}).solve(problem)
-    assert evaluate(problem, solution.design)["sum_rate"] > 0.995 * best > solution.history[0]["sum_rate"] + 0.1
+    assert evaluate(problem, solution.design)["sum_rate"] > 0.995 * best > best - solution.details["race_gain"] + 0.1
     assert solution.history[0]["step"] == 0
 
 

@@ -13,6 +13,7 @@ from lumishape.learning._data import ChannelUncertaintyData
 FIXTURES = ROOT / "tests/fixtures/format1"
 TRAINING = (
     "M=2",
+    "snr_db=60",
     "compare=false",
     "alpha=0.3",
     "method.hidden=16",

@@ -142,15 +142,6 @@ def test_the_rate_that_a_callback_finds_is_used_too(tmp_path):
     assert found != method.learning_rate and solution.history[-1]["lr-Adam/precoder"] == pytest.approx(10 * found)
 
 
-def test_accumulated_gradients_leave_the_race_its_heats(monkeypatch):
-    heats = []
-    monkeypatch.setattr(
-        "lumishape.learning.autoencoder._race.Race.next_heat", lambda _, heat, *rest: heats.append(heat)
-    )
-    Autoencoder(steps=18, starts=3, trainer={"accumulate_grad_batches": 4}, **SMALL).solve(PROBLEM)
-    assert heats == [1, 2]
-
-
 class Threshold(torch.nn.Module):
     def __init__(self):
         super().__init__()

@@ -87,13 +87,19 @@ class Lookup(torch.nn.Module):
 def test_a_users_own_encoder_is_trained_and_saved_as_a_table():
     solution = ls.Autoencoder(encoder=Lookup(), **SMALL).solve(CLOSE)
     assert solution.design.nonlinear.X.shape == (4, 4, 4)
-    assert ls.evaluate(CLOSE, solution.design)["sum_rate"] > solution.history[0]["objective"] + 0.5
+    assert ls.evaluate(CLOSE, solution.design)["sum_rate"] > solution.details["race_gain"] > 0.5
     with pytest.raises(ls.InputError, match=r"shape \(16, 4\)"):
         ls.Autoencoder(encoder=Lookup(3), **SMALL).solve(CLOSE)
 
 
 @pytest.mark.parametrize(
-    "settings", [{"init": "search"}, {"loss": "sequential"}, {"estimator": "sampled"}, {"snr_range": [60, 65]}]
+    "settings",
+    [
+        {"init": "search"},
+        {"loss": "sequential"},
+        {"estimator": "sampled", "unbiased_gradient": False},
+        {"snr_range": [60, 65]},
+    ],
 )
 def test_settings_of_the_linear_autoencoder_are_refused(settings):
     with pytest.raises(ls.InputError, match="transmitter=linear only"):

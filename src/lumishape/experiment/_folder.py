@@ -25,6 +25,9 @@ _LATER_KEYS = (
     ("method", "columns"),
     ("method", "encoder"),
     ("method", "effort"),
+    ("method", "race_steps"),
+    ("method", "optimizer"),
+    ("method", "scheduler"),
     ("channel", "lumens"),
 )
 # Likewise, while they have these values.

@@ -47,6 +47,7 @@ class OpenRun:
             checkpoints=self.job.folder / "checkpoints",
             record=run_record(settings.record, problem),
             report=self.tracker.log,
+            report_stage=self.tracker.log_stage,
             show_progress=self.job.shows_progress,
         )
 

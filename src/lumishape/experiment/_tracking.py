@@ -171,6 +171,13 @@ class Tracker:
             with _harmless("log a step"):
                 self.run.log({key if key == "step" else f"curve/{key}": value for key, value in entry.items()})
 
+    def log_stage(self, stage: str, entry: dict[str, float]) -> None:
+        """Each stage has a section of its own. A resumed run that has curves has had all its stages."""
+        if self.run is not None and self.sent < 0:
+            with _harmless("log a step"):
+                self.run.define_metric(f"{stage}/*", step_metric=f"{stage}/step")
+                self.run.log({f"{stage}/{key}": value for key, value in entry.items()})
+
     def conclude(self, result: Result, path: Path) -> None:
         if self.run is None:
             return

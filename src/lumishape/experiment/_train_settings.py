@@ -32,6 +32,7 @@ def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
         problems = with_own_objective(problems, config["objective"])
     check_receiver(config.get("receiver"), problems[0])
     _hand_on_receiver(config, given, problems[0])
+    _refuse_two_schedules(config["method"], given)
     method = _build_method(config["method"])
     require_support(method, problems[0], config["method"]["name"])
     recordings = [checked_recording(problems[0]), *filter(None, map(_digest, config["method"].values()))]
@@ -55,6 +56,14 @@ def _hand_on_receiver(config: dict[str, Any], given: set[str], problem: Problem)
         method["receiver"] = receiver
     elif problem.chosen.objective.needs_error:
         method["receiver"] = "informed"  # the only receiver that has a rate per draw
+
+
+def _refuse_two_schedules(method: dict[str, Any], given: set[str]) -> None:
+    """The method itself cannot tell a default from the same value given by hand."""
+    if "method.learning_rate" in given and isinstance(method.get("optimizer"), Mapping) and "lr" in method["optimizer"]:
+        raise InputError("method.learning_rate and method.optimizer.lr both set the learning rate; give only one")
+    if "method.decay" in given and method.get("scheduler") is not None:
+        raise InputError("method.scheduler stands in place of method.decay; give only one")
 
 
 def _digest(setting: Any) -> str | None:
@@ -132,6 +141,9 @@ def _build_method(config: dict[str, Any]) -> FullMethod:
     name, settings = f"method={config['name']}", {key: value for key, value in config.items() if key != "name"}
     try:
         kind = get_object(settings["_target_"]) if str(settings.get("_target_")).startswith("lumishape.") else None
+        for key in ("optimizer", "scheduler") if kind else ():  # they need parameters, which come later
+            if isinstance(settings.get(key), Mapping):
+                settings[key] = {**settings[key], "_partial_": True}
         method = instantiate(whole_numbers(kind, settings), _convert_="all")
     except (InstantiationException, ImportError) as error:
         cause = error.__cause__ or error

@@ -6,12 +6,14 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from lumishape.gradient._peak import AnyPoint, Peak, Terrain
+from lumishape.precoding import first_distinct, likely_parent
 from lumishape.runtime import threaded_map
 
 _MET = 1e-3  # the relative distance from the best value that counts as meeting it
 _SATURATED = 2e-5  # relative; this close to the ceiling, nothing is left to find
 _HOPEFUL = 0.96  # of the last leader's value, which a sprint must reach to go on
 _HOPELESS = 0.2  # relative; a sprint this far behind the best does not
+_BIAS = 1.5  # towards the better parents
 _MOST_ROUNDS = 5  # times the patience
 _PLAIN_SHARE = 1 / 3  # of the starts; if so many meet at the best value, the landscape has few hills
 
@@ -42,11 +44,7 @@ def meets(value: float, best: float) -> bool:
 
 def distinct(terrain: Terrain[AnyPoint], peaks: Sequence[Peak[AnyPoint]], count: int) -> list[Peak[AnyPoint]]:
     """Return the best few peaks, passing over those that are like a better one."""
-    kept: list[Peak[AnyPoint]] = []
-    for peak in sorted(peaks, key=lambda peak: -peak.value):
-        if len(kept) < count and not any(terrain.alike(peak, other) for other in kept):
-            kept.append(peak)
-    return kept
+    return first_distinct(sorted(peaks, key=lambda peak: -peak.value), terrain.alike, count)
 
 
 def climb_all(
@@ -119,8 +117,8 @@ class Attempt(Generic[AnyPoint]):
     def _child(self) -> AnyPoint:
         """The better leaders are the likelier parents. Any leader may be the mate."""
         rng = self.sources.rng
-        parent = self.leaders[int(len(self.leaders) * rng.random() ** 1.5)]
-        mate = self.leaders[int(len(self.leaders) * rng.random())]
+        parent = likely_parent(self.leaders, rng, _BIAS)
+        mate = likely_parent(self.leaders, rng, 1)
         return self.sources.child(parent, mate)
 
     def _settled(self) -> bool:

@@ -34,9 +34,9 @@ class Balance(nn.Module):
         self.register_buffer("decoders", torch.ones(designs, T))
 
     def forward(
-        self, rates: Tensor, rows: Sequence[int], terms: Sequence[Terms], weights: Array, learn: bool = True
+        self, rates: Tensor, terms: Sequence[Terms], weights: Array, learn: bool = True
     ) -> tuple[Tensor, Array]:
-        """Return the slopes [B, T] and the exact objectives [B] of `rates` [B, T], those of designs `rows`.
+        """Return the slopes [B, T] and the exact objectives [B] of `rates` [B, T], one row for each design.
 
         With `learn`, the multipliers move too.
         """
@@ -47,10 +47,10 @@ class Balance(nn.Module):
         decoders = to_numpy(self.decoders).copy()
         slopes = np.empty_like(values)
         objectives = np.empty(len(values))
-        for i, row in enumerate(rows):
-            exact = self.objective.weighting(terms[i], weights)._replace(decoder_multipliers=decoders[row])
+        for i in range(len(values)):
+            exact = self.objective.weighting(terms[i], weights)._replace(decoder_multipliers=decoders[i])
             if exact.max_min:
-                exact = exact._replace(weights=users[row])
+                exact = exact._replace(weights=users[i])
             outcome = new_outcome(terms[i])
             objectives[i] = combine(values[i], terms[i], exact, outcome)
             typical_rate = min(max(outcome.users.mean(), 1e-3), 1.0)
@@ -61,8 +61,8 @@ class Balance(nn.Module):
                 slopes[i] = (slopes[i] + _LEAST_SLOPE) / (outcome.user_slopes + _LEAST_SLOPE).sum()
             if learn:
                 moved = moved_multipliers(terms[i], soft, outcome, _MULTIPLIER_STEP)
-                users[row] = np.maximum(moved.weights, _LEAST_MULTIPLIER)
-                decoders[row] = np.maximum(moved.decoder_multipliers, _LEAST_MULTIPLIER)
-        self.users.copy_(torch.from_numpy(users))
-        self.decoders.copy_(torch.from_numpy(decoders))
+                users[i] = np.maximum(moved.weights, _LEAST_MULTIPLIER)
+                decoders[i] = np.maximum(moved.decoder_multipliers, _LEAST_MULTIPLIER)
+        self.users.copy_(self.users.new_tensor(users))
+        self.decoders.copy_(self.decoders.new_tensor(decoders))
         return rates.new_tensor(slopes), objectives

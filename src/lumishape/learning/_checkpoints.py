@@ -59,6 +59,15 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     return dict(checkpoint)
 
 
+def with_weights(model: Any, checkpoint: dict[str, Any]) -> Any:
+    model.on_load_checkpoint(checkpoint)
+    saved = checkpoint["state_dict"]
+    if all(saved[name].dtype == torch.float64 for name, _ in model.named_parameters()):
+        model.double()
+    model.load_state_dict(saved)
+    return model
+
+
 def saved_module(path: Path, checkpoint: dict[str, Any]) -> Any:
     """Return the trained module if it is one of ours, with none of a user's networks; else None.
 
@@ -69,9 +78,7 @@ def saved_module(path: Path, checkpoint: dict[str, Any]) -> Any:
     if name not in ("lumishape.AutoencoderModule", "lumishape.NetworkModule") or "own" in arguments.values():
         return None
     try:
-        model = target_class(name, "the checkpoint", "design")(**arguments)
-        model.on_load_checkpoint(checkpoint)
-        model.to(next(iter(checkpoint["state_dict"].values())).dtype).load_state_dict(checkpoint["state_dict"])
+        model = with_weights(target_class(name, "the checkpoint", "design")(**arguments), checkpoint)
     except (KeyError, TypeError, RuntimeError, StopIteration):
         raise InputError(f"{path} is not a whole lumishape checkpoint: its model cannot be rebuilt") from None
     return model.eval()

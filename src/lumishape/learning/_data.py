@@ -4,6 +4,7 @@ from typing import Any
 
 import lightning
 import torch
+from lightning_utilities import apply_to_collection
 from torch.utils.data import DataLoader, Dataset
 
 from lumishape.learning._settings import STEPS_PER_EPOCH
@@ -19,6 +20,11 @@ class FreshData(lightning.LightningDataModule):
 
     def validation_batch(self) -> dict[str, Any]:
         raise NotImplementedError
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        """A module may name a `batch_type`, as some accelerators have no float64."""
+        dtype = getattr(self.trainer and self.trainer.lightning_module, "batch_type", None)
+        return apply_to_collection(batch, torch.Tensor, lambda tensor: tensor.to(device, dtype))
 
     def train_dataloader(self) -> DataLoader[Any]:
         return DataLoader(_Epoch(self), batch_size=None, collate_fn=dict)

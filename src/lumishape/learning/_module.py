@@ -1,23 +1,24 @@
 """What our LightningModules share: plain hyper-parameters, a budget of steps, and validation from step 0."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any, cast
 
 import lightning
 import torch
-from torch import nn
-from torch.optim.lr_scheduler import LambdaLR
+from torch.optim.lr_scheduler import ReduceLROnPlateau
 from torch.optim.swa_utils import AveragedModel
 
 from lumishape.learning._checkpoints import KEY, checkpoint_design
-from lumishape.learning._settings import STEPS_PER_EPOCH, module_settings
+from lumishape.learning._optimizer import Group, Planned, adam, at_speeds, new_optimizer, new_scheduler, try_out
+from lumishape.learning._settings import STEPS_PER_EPOCH, module_settings, own_rate
 from lumishape.problem import FORMAT, Design, Problem, plain, problem_of, problem_record
 from lumishape.runtime import InputError
 
 _UNLIMITED = 1000  # the epochs that Lightning sets when it is given no limit
+_TUNER = "lightning.pytorch.tuner.lr_finder"
 _TUNABLE = ("learning_rate", "batch_size")  # what Lightning's Tuner sets in `hparams`
 
 
@@ -29,11 +30,17 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
+def fine_type(weights: torch.Tensor) -> torch.dtype:
+    """Return the type for gains and probabilities. Some accelerators have no float64."""
+    return torch.float64 if weights.device.type == "cpu" else weights.dtype
+
+
 class DesignModule(lightning.LightningModule):
     """`steps` is the setting, and `usual_steps` what serves when neither it nor the Trainer sets a limit."""
 
     stage = 0  # the best weights are chosen within the last stage
     converged = False
+    adam_eps = 1e-8
 
     def __init__(self, problem: Problem | Mapping[str, Any], settings: Any) -> None:
         super().__init__()
@@ -41,8 +48,10 @@ class DesignModule(lightning.LightningModule):
         self.steps = settings.steps
         self.budget = 1  # steps; known once there is a Trainer
         self._settings = settings
-        values = module_settings(settings)
-        saved = {name: "own" if isinstance(value, nn.Module) else value for name, value in values.items()}
+        self._first_values: dict[str, float] = {}  # of the sanity check, which Lightning does not log
+        # A saved model is whole without its optimiser.
+        values = module_settings(settings) | {"optimizer": None, "scheduler": None}
+        saved = {name: "own" if callable(value) else value for name, value in values.items()}
         self.save_hyperparameters({"problem": problem_record(self.problem), **plain(saved)}, logger=False)
 
     @property
@@ -53,21 +62,6 @@ class DesignModule(lightning.LightningModule):
             self._settings = replace(self._settings, **tuned)
         return self._settings
 
-    def scheduled(self, optimizer: torch.optim.Optimizer, factors: Sequence[Callable[[int], float]]) -> Any:
-        """Return the optimiser with a factor per group and step on its learning rate, which follows any tuning."""
-        first_rate = self.settings.learning_rate
-
-        def following(factor: Callable[[int], float]) -> Callable[[int], float]:
-            return lambda step: factor(step) * (self.settings.learning_rate / first_rate)
-
-        scheduler = LambdaLR(optimizer, [following(factor) for factor in factors])
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
-
-    @property
-    def in_rate_search(self) -> bool:
-        """Whether the Tuner is trying learning rates, with a scheduler of its own."""
-        return any(not isinstance(each.scheduler, LambdaLR) for each in self.trainer.lr_scheduler_configs)
-
     def design(self) -> Design:
         raise NotImplementedError
 
@@ -77,15 +71,77 @@ class DesignModule(lightning.LightningModule):
     def usual_steps(self) -> int:
         raise NotImplementedError
 
+    def groups(self) -> list[Group]:
+        raise NotImplementedError
+
+    def rate_factor(self, group: str, step: int) -> float:
+        """Return the factor on the learning rate, if no scheduler is given."""
+        raise NotImplementedError
+
+    def _rate(self) -> float:
+        return own_rate(self.settings.optimizer) or float(self.settings.learning_rate)
+
+    def configure_optimizers(self) -> Any:
+        settings, groups = self.settings, self.groups()
+        kind = settings.optimizer or adam(self.device, self.adam_eps)
+        if settings.optimizer or settings.scheduler:
+            try_out(kind, settings.scheduler, groups, self._rate(), self.budget)
+        optimizer = new_optimizer(kind, groups, self._rate())
+        speeds = self._speeds = {group.name: group.speed for group in groups}
+        if settings.scheduler is None:
+            scheduler = Planned(
+                optimizer, lambda name, step: self._rate() * speeds[name] * self.rate_factor(name, step)
+            )
+        else:
+            scheduler = new_scheduler(settings.scheduler, optimizer, self.budget)
+        timing: dict[str, Any] = {"interval": "step"}
+        if isinstance(scheduler, ReduceLROnPlateau):
+            if not self.trainer.limit_val_batches:
+                raise InputError("method.scheduler follows val/objective, which limit_val_batches=0 switches off")
+            timing = {
+                "monitor": "val/objective",
+                "frequency": self.trainer.check_val_every_n_epoch or 1,
+                "strict": False,
+            }
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, **timing}}
+
+    def optimizer_step(self, epoch: int, index: int, optimizer: Any, optimizer_closure: Any = None) -> None:  # type: ignore[override]
+        one_rate = self.settings.scheduler is not None or self.in_rate_search
+        with at_speeds(optimizer, self._speeds) if one_rate else nullcontext():
+            optimizer.step(closure=optimizer_closure)
+
+    @property
+    def in_rate_search(self) -> bool:
+        """Whether the Tuner is trying learning rates, with a scheduler of its own."""
+        return any(type(each.scheduler).__module__ == _TUNER for each in self.trainer.lr_scheduler_configs)
+
     def setup(self, stage: str) -> None:
         trainer = self.trainer
         if trainer.precision not in ("32-true", "64-true"):
             raise InputError(f"precision={trainer.precision} is too coarse for rates; use 32-true or 64-true")
-        # Our buffers hold orders, flags and ranges, whose averages mean nothing.
-        for part in (part for callback in cast(Any, trainer).callbacks for part in vars(callback).values()):
-            if isinstance(part, AveragedModel):
-                part.use_buffers = False
+        trainer.precision_plugin.convert_module(self)  # now, or a checkpoint's float64 would pass through float32
+        for averaged in self._held_by_callbacks(AveragedModel):
+            averaged.use_buffers = False  # ours hold orders, flags and ranges, whose averages mean nothing
+            trainer.precision_plugin.convert_module(averaged)
         self.budget = min(self._step_limits(), default=self.usual_steps())
+
+    def _held_by_callbacks(self, kind: type) -> list[Any]:
+        parts = [part for callback in cast(Any, self.trainer).callbacks for part in vars(callback).values()]
+        return [part for part in parts if isinstance(part, kind) and part is not self]
+
+    def restart_averages(self) -> None:
+        """Callbacks that average weights copied them at setup, before they were set to their start."""
+        twins = [averaged.module for averaged in self._held_by_callbacks(AveragedModel)]
+        for twin in twins + self._held_by_callbacks(type(self)):
+            twin.load_state_dict(self.state_dict())
+
+    @property
+    def batch_type(self) -> torch.dtype:
+        return fine_type(next(self.parameters()))
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self._trainer is not None:  # training goes on at the rate that a Tuner found
+            self.hparams["learning_rate"] = checkpoint.get("hyper_parameters", self.hparams)["learning_rate"]
 
     def _step_limits(self) -> Iterator[int]:
         """Yield each limit on the training's steps that the settings or the Trainer have."""
@@ -101,11 +157,15 @@ class DesignModule(lightning.LightningModule):
             if batches:
                 yield epochs * math.ceil(batches / trainer.accumulate_grad_batches)
 
+    @torch.no_grad()
+    def validate_now(self) -> dict[str, float]:
+        batch = next(iter(cast(Any, self.trainer.val_dataloaders)))
+        return self.validate(self.trainer.strategy.batch_to_device(batch))
+
     def on_train_start(self) -> None:
         loader = self.trainer.val_dataloaders
         if self.global_step == 0 and self.trainer.enable_validation and self.loggers and loader is not None:
-            with torch.no_grad():
-                values = self.validate(self.transfer_batch_to_device(next(iter(loader)), self.device, 0))
+            values = self._first_values or self.validate_now()
             for logger in self.loggers:
                 logger.log_metrics({f"val/{name}": value for name, value in values.items()}, step=0)
 
@@ -114,10 +174,12 @@ class DesignModule(lightning.LightningModule):
             self.trainer.should_stop = True
 
     def validation_step(self, batch: dict[str, Any], index: int) -> None:
-        for name, value in self.validate(batch).items():
+        values = self.validate(batch)
+        self._first_values = values if self.trainer.sanity_checking else {}
+        for name, value in values.items():
             self.log(
                 f"val/{name}",
-                torch.tensor(value, dtype=torch.float64),
+                torch.tensor(value, dtype=self.batch_type),
                 batch_size=1,
                 prog_bar=name == "objective",
                 sync_dist=True,

@@ -11,6 +11,7 @@ from lightning.pytorch.loggers import Logger
 
 from lumishape.learning._checkpoints import KEY, checkpoint_design
 from lumishape.learning._module import diverged
+from lumishape.learning._start import STAGE_NAME, StartFirst
 from lumishape.problem import Job
 from lumishape.runtime import ProgressBar, compile_seconds
 
@@ -37,6 +38,8 @@ def _curve_name(logged: str) -> str:
 
 class Progress(lightning.Callback):
     def __init__(self, job: Job, record: dict[str, Any], collector: Collector) -> None:
+        self.start = StartFirst(job)
+        self.race: list[dict[str, float]] = []  # the history of that stage
         self.job = job
         self.record = record
         self.collector = collector
@@ -45,6 +48,7 @@ class Progress(lightning.Callback):
         self.status = "unfinished"
         self.finished = False
         self.validated = False  # since the last entry of the history
+        self.unsaved = False
         self.ended = False
         self.validated_weights: dict[str, Any] = {}
         self.started = time.perf_counter() - compile_seconds()
@@ -54,13 +58,16 @@ class Progress(lightning.Callback):
     def seconds(self) -> float:
         return time.perf_counter() - compile_seconds() - self.started
 
+    def state(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("history", "race", "status", "finished", "seconds")}
+
     def on_save_checkpoint(self, trainer: lightning.Trainer, model: Any, checkpoint: dict[str, Any]) -> None:
         if self.ended:  # a callback that averages weights has put its own in place of the best
             checkpoint["state_dict"] = model.state_dict()
-        state = {name: getattr(self, name) for name in ("history", "status", "finished", "seconds")}
         checkpoint[KEY] = {
+            **checkpoint.get(KEY, {}),
             **self.record,
-            **state,
+            **self.state(),
             "step": trainer.global_step,
             "design": checkpoint_design(model, checkpoint),
         }
@@ -70,8 +77,22 @@ class Progress(lightning.Callback):
     def on_load_checkpoint(self, trainer: lightning.Trainer, model: Any, checkpoint: dict[str, Any]) -> None:
         self.history, self.best = checkpoint[KEY]["history"], checkpoint["best"]
         self.started -= checkpoint[KEY]["seconds"]
-        for entry in self.history:
-            self.job.report(entry)
+        self.race = checkpoint[KEY].get("race", [])
+        replay(checkpoint[KEY], self.job)
+        _begin_next_epoch(checkpoint["loops"]["fit_loop"])
+
+    def on_fit_start(self, trainer: lightning.Trainer, model: Any) -> None:
+        self.race = self.start.stage.history or self.race
+
+    def on_fit_end(self, trainer: lightning.Trainer, model: Any) -> None:
+        if self.ended:
+            return
+        if trainer.global_step >= trainer.max_steps:  # killed just before its end
+            self.on_train_end(trainer, model)
+        elif where := self.start.stage.stopped_at:
+            self.status = f"stopped by max_time {where}"
+        else:
+            self.status, self.finished = _ending(trainer, model)
 
     def on_train_start(self, trainer: lightning.Trainer, model: Any) -> None:
         self.bar = ProgressBar("training", trainer.max_steps, self.job.show_progress, trainer.global_step)
@@ -80,11 +101,12 @@ class Progress(lightning.Callback):
         self.bar.advance(trainer.global_step - self.bar.done)
         if trainer.global_step >= trainer.max_steps:  # or Lightning would not validate a short last epoch
             trainer.should_stop = True
+        if trainer.should_stop or _out_of_time(trainer):
+            trainer.check_val_every_n_epoch = trainer.check_val_every_n_epoch and 1
 
     def on_validation_batch_end(self, trainer: lightning.Trainer, pl_module: Any, *args: Any, **kwargs: Any) -> None:
         """Copy the weights now: a callback that averages them swaps its own in for validation only."""
-        weights = pl_module.state_dict()
-        self.validated_weights = {name: tensor.detach().cpu().clone() for name, tensor in weights.items()}
+        self.validated_weights = _copied_weights(pl_module)
 
     def on_validation_end(self, trainer: lightning.Trainer, model: Any) -> None:
         self.validated = True
@@ -92,7 +114,11 @@ class Progress(lightning.Callback):
             self._note(trainer, model)
 
     def on_train_epoch_end(self, trainer: lightning.Trainer, model: Any) -> None:
-        if self._note(trainer, model) and not trainer.should_stop:
+        self.unsaved = self._note(trainer, model)
+
+    def on_train_epoch_start(self, trainer: lightning.Trainer, model: Any) -> None:
+        """Only now have all callbacks and schedulers seen the last epoch's end."""
+        if self.unsaved:
             self._save(trainer, "last.ckpt")
 
     def _note(self, trainer: lightning.Trainer, model: Any) -> bool:
@@ -125,16 +151,54 @@ class Progress(lightning.Callback):
         self.status, self.finished = _ending(trainer, model)
         if not self.finished:  # training goes on from the weights that it has, not from the best
             self._save(trainer, "last.ckpt")
+        elif self.best["weights"] is not None and hasattr(model, "validate_now"):
+            self._consider_average(model)
         if self.best["weights"] is not None:
             model.load_state_dict(self.best["weights"])
         self.ended = True
         self._save(trainer, "best.ckpt")
         if self.finished:
             self._save(trainer, "last.ckpt")
+            if self.start.stage.path and trainer.is_global_zero:
+                self.start.stage.path.unlink(missing_ok=True)
+
+    def _consider_average(self, model: Any) -> None:
+        """StochasticWeightAveraging puts its weights in only now, so no validation has seen them."""
+        weights = _copied_weights(model)
+        if all(weights[name].equal(self.validated_weights.get(name, weights[name])) for name in weights):
+            return
+        score = model.validate_now()["objective"]
+        if score > self.best["score"]:
+            self.best = self.best | {"score": score, "weights": weights}
 
     def _save(self, trainer: lightning.Trainer, name: str) -> None:
         if self.job.checkpoints:
             trainer.save_checkpoint(Path(self.job.checkpoints) / name, weights_only=False)
+
+
+def replay(record: dict[str, Any], job: Job) -> None:
+    """Report the curves of a checkpoint again."""
+    for entry in record.get("race", []):
+        job.report_stage(STAGE_NAME, entry)
+    for entry in record["history"]:
+        job.report(entry)
+
+
+def _copied_weights(model: Any) -> dict[str, Any]:
+    return {name: tensor.detach().cpu().clone() for name, tensor in model.state_dict().items()}
+
+
+def _begin_next_epoch(loop: dict[str, Any]) -> None:
+    """Lightning would end a finished epoch a second time, and its callbacks would then find no metrics."""
+    batches = loop["epoch_loop.batch_progress"]
+    if batches["is_last_batch"]:
+        batches.update(current=dict.fromkeys(batches["current"], 0), is_last_batch=False)
+        for epochs in loop["epoch_progress"].values():
+            epochs.update(dict.fromkeys(epochs, epochs["processed"]))
+
+
+def _out_of_time(trainer: Any) -> bool:
+    return any(isinstance(each, Timer) and (each.time_remaining() or 0) < 0 for each in trainer.callbacks)
 
 
 def _ending(trainer: Any, model: Any) -> tuple[str, bool]:
@@ -147,6 +211,6 @@ def _ending(trainer: Any, model: Any) -> tuple[str, bool]:
     for callback in trainer.callbacks:
         if isinstance(callback, EarlyStopping) and callback.stopping_reason.value:
             return f"stopped by EarlyStopping {where}", True
-        if isinstance(callback, Timer) and (callback.time_remaining() or 0) < 0:
-            return f"stopped by max_time {where}", False
+    if _out_of_time(trainer):
+        return f"stopped by max_time {where}", False
     return f"stopped by a callback or the module {where}", True

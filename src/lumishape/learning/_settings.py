@@ -1,22 +1,12 @@
-"""What a learned method hands to its training, and to its module."""
+"""What a learned method hands to its module."""
 
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any
 
-from lumishape.runtime import InputError, frozen_array, near_miss
+from lumishape.runtime import InputError, check_number, frozen_array, near_miss
 
 STEPS_PER_EPOCH = 100  # between validations and checkpoints
-
-
-class Recipe(NamedTuple):
-    """What to train. Each class is called as `kind(problem, **settings)`."""
-
-    module: Any
-    settings: dict[str, Any]
-    steps: int
-    data: Any = "lumishape.ChannelUncertaintyData"
-    data_settings: Mapping[str, Any] = {}
 
 
 def module_settings(method: Any) -> dict[str, Any]:
@@ -25,11 +15,30 @@ def module_settings(method: Any) -> dict[str, Any]:
 
 def settings_for_module(kind: Any, settings: Mapping[str, Any]) -> Any:
     """Return a method's settings from the keyword arguments of its module."""
+    if "settings" in settings:  # as format 1 saved them
+        settings = {key: value for key, value in settings["settings"].items() if key not in ("threads", "trainer")}
     known = [part.name for part in fields(kind) if part.name not in ("threads", "trainer")]
     for name in settings:
         if name not in known:
             raise InputError(f"the module has no setting {name}{near_miss(name, known)}")
     return kind(**settings)
+
+
+def own_rate(optimizer: Any) -> float | None:
+    """Return the learning rate that was given with an optimiser, if any."""
+    rate = getattr(optimizer, "keywords", {}).get("lr")
+    return None if rate is None else float(rate)
+
+
+def check_optimizer(settings: Any) -> None:
+    check_number("method.learning_rate", settings.learning_rate, 0, ends="()")
+    for name in ("optimizer", "scheduler"):
+        if not (getattr(settings, name) is None or callable(getattr(settings, name))):
+            raise InputError(f"method.{name} must be a torch class, or a _partial_ of one with a _target_")
+    if "lr" in getattr(settings.optimizer, "keywords", {}):
+        check_number("method.optimizer.lr", settings.optimizer.keywords["lr"], 0, ends="()")
+        if settings.learning_rate != type(settings).learning_rate:
+            raise InputError("method.learning_rate and method.optimizer.lr both set the learning rate; give only one")
 
 
 def checked_range(name: str, value: Any, low: float, high: float) -> list[float] | None:

@@ -1,14 +1,15 @@
 """Methods that train a LightningModule. torch is imported only when training starts."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from lumishape.learning._settings import Recipe
 from lumishape.problem import FullMethod, Job, Problem, Solution
-from lumishape.runtime import MAX_STEPS, check_instance, check_integer
+from lumishape.runtime import MAX_STEPS, check_instance, check_integer, target_class, target_name
 
 _MOST_THREADS = 1024
+_OWN_STEPS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +31,20 @@ class Trainable(FullMethod):
         if self.steps is not None:
             check_integer("method.steps", self.steps, 1, MAX_STEPS)
 
-    def recipe(self, problem: Problem) -> Recipe:
+    def step_count(self, problem: Problem) -> int:
         raise NotImplementedError
+
+    def module_and_data(self, problem: Problem) -> tuple[Any, Any]:
+        """Return a new LightningModule, and its datamodule."""
+        raise NotImplementedError
+
+    def record(self) -> dict[str, Any]:
+        """Return what checkpoints say of a module that does not name itself."""
+        return {}
+
+    def continuing(self, checkpoint: Mapping[str, Any]) -> Self:
+        """Return the method that goes on from this checkpoint."""
+        return self
 
     def solve(self, problem: Problem) -> Solution:
         return self.solve_job(problem, Job())
@@ -41,7 +54,7 @@ class Trainable(FullMethod):
         self.check_problem(problem)
         from lumishape.learning._training import train
 
-        return train(self.recipe(problem), problem, job, self.trainer, self.threads, self.several_devices)
+        return train(self, problem, job)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,5 +73,13 @@ class Learned(Trainable):
 
     several_devices: ClassVar[bool] = True
 
-    def recipe(self, problem: Problem) -> Recipe:
-        return Recipe(self.module, dict(self.settings), self.steps or 1000, self.data, dict(self.data_settings))
+    def step_count(self, problem: Problem) -> int:
+        return self.steps or _OWN_STEPS
+
+    def module_and_data(self, problem: Problem) -> tuple[Any, Any]:
+        module = target_class(self.module, "method.module", "design")
+        data = target_class(self.data, "method.data", "train_dataloader")
+        return module(problem, **copy.deepcopy(dict(self.settings))), data(problem, **self.data_settings)
+
+    def record(self) -> dict[str, Any]:
+        return {"module": self.module if isinstance(self.module, str) else target_name(self.module)}

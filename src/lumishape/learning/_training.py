@@ -11,93 +11,74 @@ from typing import Any
 
 import lightning
 import torch
-from lightning.pytorch.callbacks import Checkpoint
-from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from lumishape.learning._checkpoints import KEY, AtomicCheckpointIO, design_from, read_checkpoint
+from lumishape.learning._checkpoints import KEY, design_from, read_checkpoint, with_weights
 from lumishape.learning._module import seeded
-from lumishape.learning._processes import KeepSignals, Ranks, StartedDDP, process_count
-from lumishape.learning._progress import Collector, Progress
-from lumishape.learning._settings import Recipe
+from lumishape.learning._processes import Ranks, process_count
+from lumishape.learning._progress import Collector, Progress, replay
+from lumishape.learning._trainer import check_options, new_trainer
 from lumishape.problem import FORMAT, Job, Problem, Solution, completed, problem_record
-from lumishape.runtime import InputError, target_class, target_name
+from lumishape.runtime import InputError, target_name
 
-_REFUSED = {
-    "max_steps": "set method.steps",
-    "max_epochs": "set method.steps; an epoch has 100",
-    "min_steps": "set method.steps",
-    "min_epochs": "set method.steps; an epoch has 100",
-    "fast_dev_run": "set method.steps=1",
-    "barebones": "it would switch off checkpoints and curves",
-    "overfit_batches": "every batch is new",
-    "num_nodes": "a training stays on one machine",
-    "num_sanity_val_steps": "step 0 is always validated",
-}
+_PROFILERS = "lightning.pytorch.profilers"
 _QUIET = (
     ".*(have many workers|LeafSpec|`srun` command|no `validation_step`|You're resuming from|is not empty|sync_dist)"
 )
 
 
-def train(
-    recipe: Recipe, problem: Problem, job: Job, options: Mapping[str, Any], threads: int, several: bool
-) -> Solution:
-    if refused := set(options) & set(_REFUSED):
-        raise InputError(f"method.trainer.{min(refused)} cannot be used: {_REFUSED[min(refused)]}")
-    if options.get("limit_train_batches") == 0:
-        raise InputError("method.trainer.limit_train_batches=0 would train nothing")
-    if (count := process_count(options)) > 1 and not several:
+def train(method: Any, problem: Problem, job: Job) -> Solution:
+    """`method` is a Trainable."""
+    check_options(method.trainer)
+    if (count := process_count(method.trainer)) > 1 and not method.several_devices:
         raise InputError("method.trainer: this method trains on one device; spread a sweep's jobs over devices instead")
     last = job.checkpoints / "last.ckpt" if job.checkpoints else None
     if last and last.exists():
         checkpoint = read_checkpoint(last)
-        if (record := checkpoint[KEY])["finished"]:
-            model = _built(recipe, problem)[0]
-            model.load_state_dict(checkpoint["state_dict"])
-            for entry in record["history"]:
-                job.report(entry)
-            return _solution(model, problem, record["status"], record["history"], record["seconds"], True)
+        method = method.continuing(checkpoint)
+        if checkpoint[KEY]["finished"]:
+            replay(checkpoint[KEY], job)
+            return _solution(with_weights(_built(method, problem)[0], checkpoint), problem, checkpoint[KEY])
         logging.getLogger("lumishape").info(f"resuming from step {checkpoint['global_step']} of {last}")
-    work = recipe, problem, options, threads, last if last and last.exists() else None
+    work = method, problem, last if last and last.exists() else None
     with Ranks(count, _fit, Job(checkpoints=job.checkpoints, show_progress=False), *work) as ranks:
         model, progress = _fit(ranks, job, *work)
-    return _solution(model, problem, progress.status, progress.history, progress.seconds, progress.finished)
+    return _solution(model, problem, progress.state())
 
 
-def _solution(
-    model: Any, problem: Problem, status: str, history: list[Any], seconds: float, finished: bool
-) -> Solution:
+def _solution(model: Any, problem: Problem, state: Mapping[str, Any]) -> Solution:
     model.eval()
     made = completed(model).solve(problem) if hasattr(model, "solve") else Solution(design_from(model))
-    return replace(made, status=status, history=history, model=model, seconds=seconds, finished=finished)
+    told = {name: state[name] for name in ("status", "history", "seconds", "finished")}
+    return replace(made, model=model, details={**made.details, **_gains(state)}, **told)
 
 
-def _built(recipe: Recipe, problem: Problem) -> tuple[Any, Any]:
-    module = target_class(recipe.module, "method.module", "design")
-    data = target_class(recipe.data, "method.data", "train_dataloader")
-    if not issubclass(module, lightning.LightningModule):
-        raise InputError(f"method.module must be a LightningModule (got {target_name(module)})")
+def _gains(state: Mapping[str, Any]) -> dict[str, float]:
+    """Return what each stage added to the objective, on its own draws. The first entry of each is its start."""
+    gains = {}
+    for name, history in (("race_gain", state.get("race", [])), ("training_gain", state["history"])):
+        values = [entry["objective"] for entry in history if "objective" in entry]
+        if len(values) > 1:
+            gains[name] = max(values[1:]) - values[0]
+    return gains
+
+
+def _built(method: Any, problem: Problem) -> tuple[Any, Any]:
     with seeded(problem.seed):
-        return module(problem, **copy.deepcopy(recipe.settings)), data(problem, **recipe.data_settings)
+        module, data = method.module_and_data(problem)
+    if not isinstance(module, lightning.LightningModule):
+        raise InputError(f"method.module must be a LightningModule (got {target_name(type(module))})")
+    return module, data
 
 
-def _fit(
-    ranks: Ranks,
-    job: Job,
-    recipe: Recipe,
-    problem: Problem,
-    options: Mapping[str, Any],
-    threads: int,
-    last: Path | None,
-) -> tuple[Any, Progress]:
-    options = {"accelerator": "cpu", "devices": 1, **copy.deepcopy(dict(options))}
+def _fit(ranks: Ranks, job: Job, method: Any, problem: Problem, last: Path | None) -> tuple[Any, Progress]:
+    options = {"accelerator": "cpu", "devices": 1, **copy.deepcopy(dict(method.trainer))}
     job = replace(job, show_progress=options.pop("enable_progress_bar", True) and job.show_progress)
-    with contained(threads), seeded(problem.seed + ranks.rank):
-        model, data = _built(recipe, problem)
-        name = recipe.module if isinstance(recipe.module, str) else target_name(recipe.module)
-        record = {**job.record, "format": FORMAT, "module": name, "problem": problem_record(problem)}
+    with contained(method.threads), seeded(problem.seed + ranks.rank):
+        model, data = _built(method, problem)
+        record = {**job.record, "format": FORMAT, **method.record(), "problem": problem_record(problem)}
         progress = Progress(job, record, Collector())
-        trainer = _trainer(recipe.steps, options, progress, ranks)
+        trainer = new_trainer(method.step_count(problem), options, progress, ranks, continued=last is not None)
         try:
             trainer.fit(model, datamodule=data, ckpt_path=last)
         except SystemExit as ending:
@@ -112,61 +93,17 @@ def _fit(
     return model, progress
 
 
-def _listed(value: Any) -> list[Any]:
-    if isinstance(value, Mapping):
-        value = list(value.values())
-    values = value if isinstance(value, list | tuple) else [value]
-    return [each for each in values if each]
-
-
-def _trainer(steps: int, options: dict[str, Any], progress: Progress, ranks: Ranks) -> lightning.Trainer:
-    callbacks, loggers, plugins = (_listed(options.pop(name, None)) for name in ("callbacks", "logger", "plugins"))
-    # Never the working folder itself: under Slurm, Lightning would resume from any hpc_ckpt_* file in it.
-    folder = progress.job.checkpoints.parent if progress.job.checkpoints else Path()
-    root = options.pop("default_root_dir", None) or folder / "lightning"
-    loggers = [CSVLogger(root, name="csv") if logger is True else logger for logger in loggers]
-    for name, given, kind in (("callbacks", callbacks, lightning.Callback), ("logger", loggers, Logger)):
-        if not all(isinstance(each, kind) for each in given):
-            raise InputError(
-                f"method.trainer.{name} must hold Lightning's {kind.__name__} objects, each with a _target_"
-            )
-    defaults = {
-        "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
-        "enable_model_summary": False,
-        "log_every_n_steps": 10,
-    }
-    if ranks.count > 1:
-        unused = options.get("strategy") == "ddp_find_unused_parameters_true"
-        options["strategy"] = StartedDDP(find_unused_parameters=unused)
-    try:
-        return lightning.Trainer(
-            max_steps=steps,
-            max_epochs=-1,
-            callbacks=[KeepSignals(), *callbacks, progress],
-            logger=[*loggers, progress.collector],
-            plugins=[AtomicCheckpointIO(), *plugins, ranks],
-            default_root_dir=root,
-            enable_progress_bar=any(
-                isinstance(callback, lightning.pytorch.callbacks.ProgressBar) for callback in callbacks
-            ),
-            num_sanity_val_steps=-1,
-            use_distributed_sampler=False,
-            **defaults | options,
-        )
-    except (MisconfigurationException, TypeError, ValueError) as error:
-        raise InputError(f"method.trainer: {str(error).splitlines()[0]}") from None
-
-
 @contextmanager
 def contained(threads: int) -> Iterator[None]:
     """Fix the thread count, on which rounding depends, and leave the caller's torch as it was."""
-    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
+    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric", _PROFILERS)]
     before = torch.get_num_threads()
     levels = [logger.level for logger in loggers]
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)  # posteriors underflow, and subnormal numbers are very slow
     for logger in loggers:
         logger.setLevel(logging.WARNING)
+    loggers[-1].setLevel(logging.INFO)  # a profiler prints through it
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", _QUIET)

@@ -29,7 +29,7 @@ PAPER_SCOPE: Supports = {
 }
 
 
-def _unheard(entry: dict[str, float]) -> None:
+def _unheard(*news: Any) -> None:
     pass
 
 
@@ -42,12 +42,14 @@ class Job:
         record: about the run, for each checkpoint to hold.
         report: takes each history entry, live.
         show_progress: whether a progress bar is wanted.
+        report_stage: takes the name and each entry of a stage that comes before the history, such as a race.
     """
 
     checkpoints: Path | None = None
     record: Mapping[str, Any] = field(default_factory=dict)
     report: Callable[[dict[str, float]], None] = _unheard
     show_progress: bool = True
+    report_stage: Callable[[str, dict[str, float]], None] = _unheard
 
 
 class FullMethod:

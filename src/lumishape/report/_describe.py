@@ -15,6 +15,8 @@ from lumishape.report._tables import measured
 from lumishape.results import Result
 from lumishape.rivals import TEXTBOOK, UNSHAPED
 
+_UNSEEN = 5e-5  # in four decimals
+
 
 def describe(result: Result) -> str:
     return "\n".join(
@@ -136,6 +138,10 @@ def _rates(result: Result) -> Iterator[str]:
         yield f"sum rate's gain over the non-robust design: informed {show('mean_gain')}, fixed {show('fixed_gain')}"
     if result.scored.uncertain and "alpha_95" in metrics and metrics["alpha_95"] > 1.001 * result.scored.alpha:
         yield f"a ball of alpha={metrics['alpha_95']:.3f} holds 95% of the draws"
+    if metrics.get("learned_sum_rate") is not None:
+        yield f"learned_sum_rate {show('learned_sum_rate')}: what its own demodulators achieve"
+    if metrics.get("training_gain", 1) <= _UNSEEN and "race_gain" in metrics:
+        yield "training did not improve on its start, the race's winner; it taught the demodulators"
     if "one_pass_sum_rate" in metrics:
         names = ["sum_rate", *["mean_sum_rate", "fixed_sum_rate"] * result.scored.uncertain]
         yield "before polishing: " + ", ".join(f"{name} {show(f'one_pass_{name}')}" for name in names)

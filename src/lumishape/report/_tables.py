@@ -77,7 +77,7 @@ def _columns(runs: Sequence[Run]) -> list[Column]:
     if any(run.uncertain for run in runs):
         others += _UNDER_ERROR
     others += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
-    others += ["one_pass_sum_rate", "capacity_upper_bound", "zf_upper_bound", "solve_seconds"]
+    others += ["learned_sum_rate", "one_pass_sum_rate", "capacity_upper_bound", "zf_upper_bound", "solve_seconds"]
     columns += [Column(name, name) for name in others]
     return [column for column in dict.fromkeys(columns) if column.cell(runs)]
 

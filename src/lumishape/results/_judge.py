@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from lumishape.bounds import certified
 from lumishape.evaluation import Score, score
+from lumishape.learning import warn_of_poor_learning
 from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, Solution, completed
 from lumishape.rivals import Compared, Comparison, Wait, beside_rivals
 from lumishape.runtime import InputError, check_flag, check_number
@@ -68,6 +69,8 @@ class Judge:
 
         offers = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
         extra = dict(offers.extra_metrics(under_error, solution, draws))
+        if "learned_sum_rate" in extra or "training_gain" in solution.details:
+            warn_of_poor_learning(under_error, metrics | extra | solution.details)
         if scoring.certify:
             extra |= certified(problem, scoring.certify_seconds, solution.design)
             if extra["capacity_upper_bound"] > _LEAST_BOUND:

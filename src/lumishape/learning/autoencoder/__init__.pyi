@@ -1,4 +1,7 @@
 from ._method import Autoencoder
 from ._module import AutoencoderModule
 
-__all__ = ["Autoencoder", "AutoencoderModule"]
+__all__ = [
+    "Autoencoder",
+    "AutoencoderModule",
+]

@@ -1,7 +1,6 @@
 """The sum rate that the learned demodulators achieve on the evaluator's draws."""
 
 import math
-import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,32 +9,14 @@ import torch
 from torch import Tensor
 
 from lumishape.evaluation import jackknife, standard_error, without_each
-from lumishape.learning._rates import kernel_rates
 from lumishape.learning._training import contained
-from lumishape.learning.autoencoder._estimators import exact_bound
-from lumishape.learning.autoencoder._reception import Reception
-from lumishape.learning.autoencoder.nonlinear._reception import TableReception
+from lumishape.learning.autoencoder._transmitter import Received
 from lumishape.problem import Draws, channels_of
 from lumishape.runtime import Array
 
-Received = Reception | TableReception
 _SAMPLES = 64
 _LOOKED_AT = 16  # draws of a chunk that informed demodulators see, or one in this many if that is more
 _MOST_AT_ONCE, _BYTES_AT_ONCE = 256, 2**27  # conditions in one pass through the demodulators
-
-
-def _ideal_rates(received: Received) -> Tensor:
-    if isinstance(received, TableReception):
-        return received.ideal_rates()
-    gains, own, log_P, amplitudes, _ = received
-    return kernel_rates(gains.transpose(1, 2), own.cpu().numpy(), log_P.exp(), amplitudes)
-
-
-def _rates(received: Received) -> Tensor:
-    """Return the bound on the whole grid, unshifted and not thinned."""
-    if isinstance(received, TableReception):
-        return received.fine_bound()
-    return exact_bound(received, 0.5, sys.maxsize)
 
 
 def _informed_totals(receive: Callable[[Array], Received], channels: Array, at_once: int, thinned: bool) -> Tensor:
@@ -47,10 +28,10 @@ def _informed_totals(receive: Callable[[Array], Received], channels: Array, at_o
     count = max(_LOOKED_AT, len(channels) // _LOOKED_AT) if thinned else len(channels)
     seen = channels[:count]
     parts = np.array_split(seen, math.ceil(len(seen) / at_once))
-    learned = torch.cat([_rates(receive(part[:, None])) for part in parts])
+    learned = torch.cat([receive(part[:, None]).fine_bound() for part in parts])
     if len(seen) == len(channels):
         return learned.sum(0)
-    ideal = _ideal_rates(receive(channels[:, None]))
+    ideal = receive(channels[:, None]).ideal_rates()
     return ideal.sum(0) - len(channels) * (ideal[:count] - learned).mean(0)
 
 
@@ -80,7 +61,7 @@ def achieved_rate(
             if informed:  # results of format 1, on random draws, must keep their numbers
                 rates = _informed_totals(receive, chunk, at_once, thinned=draws.sampler == "sobol")
             else:
-                rates = len(chunk) * _rates(receive(chunk[None]))[0]
+                rates = len(chunk) * receive(chunk[None]).fine_bound()[0]
             totals[group] += rates.cpu().numpy()
     means = without_each(totals, sizes).clip(0)
     sums = np.sum([means[:, own == stream].min(axis=1) for stream in np.unique(own)], axis=0)

@@ -1,5 +1,6 @@
 """How a step's channel draws become conditions: one A/σ each and, for informed receivers, one channel."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,13 +8,31 @@ from torch import Tensor
 
 from lumishape.evaluation import term_rates
 from lumishape.learning._rates import to_numpy
-from lumishape.learning.autoencoder._method import RANGE_CONDITIONS, Autoencoder
-from lumishape.problem import Design, Problem
-from lumishape.runtime import Array
+from lumishape.learning.autoencoder._settings import RANGE_CONDITIONS, AutoencoderSettings, batch_shape
+from lumishape.problem import Design, Problem, design_channels
+from lumishape.runtime import Array, Stream
+
+_JUDGING_DRAWS = 256
+_TAIL_FACTOR = 4  # on those and on the validation's draws, if only a tail of them counts
+
+
+def draw_counts(settings: AutoencoderSettings, problem: Problem) -> tuple[int, int]:
+    """Return the draws for a step and for validation. If only the worst count, a step trains on those of many."""
+    tail = problem.chosen.objective.tail
+    factor = _TAIL_FACTOR if tail < 1 else 1
+    return round(math.prod(batch_shape(settings, problem)) / tail), settings.validation_draws * factor
+
+
+def judging_channels(problem: Problem) -> Array:
+    """Return the draws on which candidates are ranked, and a common rate is split."""
+    if not problem.uncertain:
+        return problem.H[None]
+    factor = _TAIL_FACTOR if problem.chosen.objective.tail < 1 else 1
+    return design_channels(problem, _JUDGING_DRAWS * factor, Stream.VALIDATION, 1)
 
 
 def conditions(
-    settings: Autoencoder,
+    settings: AutoencoderSettings,
     problem: Problem,
     channels: Tensor,
     design_at: Callable[[float], Design],
@@ -31,11 +50,11 @@ def conditions(
         level = float(rng.choice(snr_db))
         rates = term_rates(design_at(level), problem.gains(to_numpy(channels), level), decoder.bitwise)
         worst = objective.counted(rates.sum(axis=1))
-        return channels[worst][:, None], np.full(len(worst), level)
+        return channels[worst.tolist()][:, None], np.full(len(worst), level)
     return channels[: len(channels) // count * count].unflatten(0, (count, -1)), snr_db
 
 
-def _snrs_db(settings: Autoencoder, problem: Problem, count: int, rng: np.random.Generator) -> Array:
+def _snrs_db(settings: AutoencoderSettings, problem: Problem, count: int, rng: np.random.Generator) -> Array:
     if not settings.snr_range:
         return np.full(count, float(problem.snr_db))
     low, high = settings.snr_range

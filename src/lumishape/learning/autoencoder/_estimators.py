@@ -5,14 +5,15 @@ maximising this bound trains the transmitter and the demodulators at once.
 """
 
 import math
-from typing import Any
+import sys
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from lumishape.learning._rates import refuse_second_derivatives, to_numpy
-from lumishape.learning.autoencoder._reception import Reception
+from lumishape.learning._rates import kernel_rates, refuse_second_derivatives, to_numpy
+from lumishape.learning.autoencoder._transmitter import Demodulate
 from lumishape.rates import Signals, conditional_spectra, pull_spectra
 
 GRID_STEP = 0.8  # σ; a random offset makes the sum unbiased
@@ -58,43 +59,60 @@ def conditional_masses(
     return G.new_tensor(places * period[..., None]), torch.threshold(masses, floor, 0.0)
 
 
-def exact_bound(received: Reception, offset: float, most: int) -> Tensor:
-    """Return Σ_s p(s)·(Σ_y p(y | s)·log2 q(s | y) - log2 p(s)), over all symbols and a grid of y."""
-    G, own, log_P, amplitudes, demodulate = received
-    P = log_P.exp()
-    y, masses = conditional_masses(G, own, P, amplitudes, offset, most)
-    return (P[:, own] * ((masses * demodulate(y)).sum(2) - log_P[:, own])).sum(-1) / math.log(2)
-
-
-def sampled_bound(received: Reception, samples: int, temperature: float | None, generator: torch.Generator) -> Tensor:
-    """Return the mean of log2 q(s | y) - log2 p(s) over `samples` symbols, drawn by the Gumbel-max trick, and noise.
-
-    With a temperature, the PMFs get the paper's straight-through Gumbel-softmax gradient, which is biased.
-    Without one, they get the score-function gradient.
-    """
-    G, own, log_P, amplitudes, demodulate = received
-    B, D, T, S = G.shape
-    M = log_P.shape[-1]
-    per_draw = math.ceil(samples / (B * D))
-    uniform = torch.rand((B, S, D * per_draw, M), generator=generator).to(G).clamp_min(1e-20)
-    noise = torch.randn((B, T, D * per_draw), generator=generator).to(G)
-    perturbed = log_P[:, :, None] - (-uniform.log()).log()
-    one_hot = torch.zeros_like(perturbed).scatter_(-1, perturbed.argmax(-1, keepdim=True), 1.0)
-    selector = one_hot
-    if temperature is not None:  # the same values, with the softmax's gradient
-        soft = (perturbed / temperature).softmax(-1)
-        selector = one_hot + soft - soft.detach()
-    sent = (selector * amplitudes[:, :, None]).sum(-1).view(B, S, D, per_draw)
-    y = torch.einsum("bdki,bidn->bkdn", G, sent).flatten(2) + noise
-    # A label is a constant. Its gradient would be log q of symbols that were never sent, which squeezes the PMF.
-    log_q = (one_hot[:, own] * demodulate(y)).sum(-1)
-    if temperature is not None:
-        return (log_q.mean(-1) - (log_P.exp() * log_P).sum(-1)[:, own]) / math.log(2)
-
-    log_p = (one_hot * log_P[:, :, None]).sum(-1)
-    information = log_q - log_p[:, own]
-    log_joint = log_p.sum(1, keepdim=True)
+def with_score_gradient(information: Tensor, log_joint: Tensor) -> Tensor:
+    """Return the mean in bits of samples [..., n] in nats, whose gradient includes that of their probabilities."""
     # Each sample's baseline is the mean of the others, which keeps the gradient unbiased.
     n = information.shape[-1]
     advantage = (information - information.mean(-1, keepdim=True)).detach() * (n / max(n - 1, 1))
     return (information + advantage * (log_joint - log_joint.detach())).mean(-1) / math.log(2)
+
+
+class Reception(NamedTuple):
+    """What a precoder's streams give each demodulator. Within a condition, the law of y is averaged over D draws."""
+
+    gains: Tensor  # [B, D, T, S] in σ, after cancellation
+    own: Tensor  # [T], the stream that each demodulator is for
+    log_P: Tensor  # [B, S, M]
+    amplitudes: Tensor  # [B, S, M]
+    demodulate: Demodulate
+
+    def ideal_rates(self) -> Tensor:
+        return kernel_rates(self.gains.transpose(1, 2), self.own.cpu().numpy(), self.log_P.exp(), self.amplitudes)
+
+    def fine_bound(self) -> Tensor:
+        return self.bound(0.5, sys.maxsize)
+
+    def bound(self, offset: float, most: int) -> Tensor:
+        """Return Σ_s p(s)·(Σ_y p(y | s)·log2 q(s | y) - log2 p(s)), over all symbols and a grid of y."""
+        G, own, log_P, amplitudes, demodulate = self
+        P = log_P.exp()
+        y, masses = conditional_masses(G, own, P, amplitudes, offset, most)
+        return (P[:, own] * ((masses * demodulate(y)).sum(2) - log_P[:, own])).sum(-1) / math.log(2)
+
+    def sampled_bound(self, samples: int, temperature: float | None, generator: torch.Generator) -> Tensor:
+        """Return the mean of log2 q(s | y) - log2 p(s) over `samples` symbols, by the Gumbel-max trick, and noise.
+
+        With a temperature, the PMFs get the paper's straight-through Gumbel-softmax gradient, which is biased.
+        Without one, they get the score-function gradient.
+        """
+        G, own, log_P, amplitudes, demodulate = self
+        B, D, T, S = G.shape
+        M = log_P.shape[-1]
+        per_draw = math.ceil(samples / (B * D))
+        uniform = torch.rand((B, S, D * per_draw, M), generator=generator).to(G).clamp_min(1e-20)
+        noise = torch.randn((B, T, D * per_draw), generator=generator).to(G)
+        perturbed = log_P[:, :, None] - (-uniform.log()).log()
+        one_hot = torch.zeros_like(perturbed).scatter_(-1, perturbed.argmax(-1, keepdim=True), 1.0)
+        selector = one_hot
+        if temperature is not None:  # the same values, with the softmax's gradient
+            soft = (perturbed / temperature).softmax(-1)
+            selector = one_hot + soft - soft.detach()
+        sent = (selector * amplitudes[:, :, None]).sum(-1).view(B, S, D, per_draw)
+        y = torch.einsum("bdki,bidn->bkdn", G, sent).flatten(2) + noise
+        # A label is a constant. Its gradient would be log q of symbols that were never sent, which squeezes the PMF.
+        log_q = (one_hot[:, own] * demodulate(y)).sum(-1)
+        if temperature is not None:
+            return (log_q.mean(-1) - (log_P.exp() * log_P).sum(-1)[:, own]) / math.log(2)
+
+        log_p = (one_hot * log_P[:, :, None]).sum(-1)
+        return with_score_gradient(log_q - log_p[:, own], log_p.sum(1, keepdim=True))

@@ -6,21 +6,21 @@ from dataclasses import replace
 from lumishape.channel import variate_count
 from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
 from lumishape.learning.autoencoder._estimators import GRID_STEP, MARGIN
-from lumishape.learning.autoencoder._method import Autoencoder, batch_shape
 from lumishape.learning.autoencoder._networks import RESOLVED_M
 from lumishape.learning.autoencoder._reception import widest_reach
-from lumishape.learning.autoencoder.nonlinear._transmitter import SAMPLE
+from lumishape.learning.autoencoder._settings import AutoencoderSettings, batch_shape
+from lumishape.learning.autoencoder.nonlinear._sent import SAMPLE
 from lumishape.problem import Problem, combination_count, signal_reach, stream_count
 from lumishape.rates import BAND, require_bounded
 
-_RACE_DRAWS = 256  # on which the race's runners are ranked
+_RACE_DRAWS = 256  # on which the race's candidates are ranked
 
 
 def _demodulators(problem: Problem) -> int:
     return sum(map(len, problem.chosen.access.decoding(range(problem.K))))
 
 
-def step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws: int, exact: bool) -> float:
+def step_bytes(settings: AutoencoderSettings, problem: Problem, conditions: int, draws: int, exact: bool) -> float:
     """Return about what a step takes: the demodulators' values at each y and, if `exact`, the spectra behind them."""
     T = _demodulators(problem)
     M = problem.M
@@ -37,24 +37,24 @@ def step_bytes(settings: Autoencoder, problem: Problem, conditions: int, draws: 
     return 32 * (phases + points * values_per_y)
 
 
-def require_room_for_weights(settings: Autoencoder, problem: Problem) -> None:
+def require_room_for_weights(settings: AutoencoderSettings, problem: Problem) -> None:
     T = _demodulators(problem)
     S = stream_count(problem)
     M = problem.M
     knots = settings.snr_range[1] - settings.snr_range[0] + 1 if settings.snr_range else 1
-    runner_bytes = BYTES_PER_WEIGHT * S * (problem.N + M) * 2 + 64 * T * S * (M + _RACE_DRAWS)
+    candidate_bytes = BYTES_PER_WEIGHT * S * (problem.N + M) * 2 + 64 * T * S * (M + _RACE_DRAWS)
     if problem.chosen.transmitter.free:
         draws = math.prod(batch_shape(settings, problem)) / problem.chosen.objective.tail
-        runner_bytes = min(combination_count(problem), SAMPLE) * int(BYTES_PER_WEIGHT * problem.N + 32 * T * draws)
+        candidate_bytes = min(combination_count(problem), SAMPLE) * int(BYTES_PER_WEIGHT * problem.N + 32 * T * draws)
     require_bytes(
         {
             "lower method.hidden": BYTES_PER_WEIGHT * T * settings.hidden * (settings.hidden + M),
-            "lower method.starts": (settings.starts or 0) * knots * runner_bytes,
+            "lower method.starts": (settings.starts or 0) * knots * candidate_bytes,
         }
     )
 
 
-def require_memory(settings: Autoencoder, problem: Problem) -> None:
+def require_memory(settings: AutoencoderSettings, problem: Problem) -> None:
     loudest = replace(problem, snr_db=settings.snr_range[1]) if settings.snr_range else problem
     if problem.uncertain:
         require_bounded(signal_reach(loudest), stream_count(problem), problem.M)

@@ -1,189 +1,65 @@
-"""The autoencoder's settings. torch is imported only when training starts."""
+"""The autoencoder as a method. torch is imported only when training starts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from lumishape.learning._settings import STEPS_PER_EPOCH, Recipe, checked_range, module_settings
-from lumishape.learning._trainable import Trainable
-from lumishape.objectives import receiver_named
-from lumishape.problem import (
-    Problem,
-    Supports,
-    combination_count,
-    require_receiver,
-    require_support,
-    shapes_probabilities,
-)
-from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, InputError, check_choice, check_flag, check_integer, check_number
-
-RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
-# Combinations of symbols up to which a nonlinear transmitter learns each one's drives by themselves; up to which our
-# network is saved as a table; and the drives in all up to which a user's network can be.
-MOST_EMBEDDED, MOST_TABULATED, _MOST_SAVED_DRIVES = 1024, 4096, 2**22
-_MOST_DIMMED, _MOST_DIMMED_DRIVES = 2**20, 2**25  # combinations and drives, as for exact rates
-_FIXED_DRAWS, _INFORMED_DRAWS = 32, 8  # per step; an informed demodulator needs a grid of y for each
+from lumishape.evaluation import score
+from lumishape.learning._settings import module_settings
+from lumishape.learning._verdict import warn_of_poor_learning
+from lumishape.learning.autoencoder._settings import AutoencoderSettings
+from lumishape.objectives import FIXED
+from lumishape.problem import Draws, Problem, Solution
 
 
 @dataclass(frozen=True, kw_only=True)
-class Autoencoder(Trainable):
+class Autoencoder(AutoencoderSettings):
     """Learns the PMFs, the precoder and a demodulator per user. docs/autoencoder.md says more of each setting.
 
     Args:
         receiver: a "fixed" demodulator sees only y; an "informed" one also sees its gains.
         loss: the users count as "equal", "weighted" by their channels' norms, or "sequential", one at a time.
+            Or a function of your own, from the demodulators' rates [T] to the loss.
         estimator: "exact" sums over the symbols and a grid of y; "sampled" draws symbols and noise.
         unbiased_gradient: if sampled, the score function for the PMFs, and not the paper's Gumbel-softmax.
         batch_size: symbols per step, if sampled.
         temperature: of the Gumbel-softmax.
         init: start from the winner of a "race", the solver's "search", regularised "zf", or at "random".
-        starts: transmitters in the race.
+        starts, race_steps: the race's candidates and its length. It comes before the `steps` of training.
         demodulator: "guided" by a closed-form detector, the paper's "plain" one, or a torch module.
         sampler: a torch module in place of the paper's network for the PMFs.
         encoder: for transmitter=nonlinear, a torch module from symbols [C, K] to drives [C, N], in place of ours.
         hidden: units per layer.
         snr_range: [low, high] in dB, to train one model for all of it.
-        learning_rate: Adam's.
+        learning_rate: of the training.
         decay: whether that rate warms up and then falls along a cosine.
+        optimizer, scheduler: torch's classes, or partials of them, in place of Adam and that decay.
         draws: true channels per step.
         validation_draws: true channels for validation.
+
+    The solution's `details` hold `learned_sum_rate`, which its own demodulators achieve.
     """
 
-    receiver: str = "fixed"
-    loss: str = "equal"
-    estimator: str = "exact"
-    unbiased_gradient: bool = True
-    batch_size: int = 2000
-    temperature: float = 1.0
-    init: str = "race"
-    starts: int | None = None
-    demodulator: Any = "guided"
-    sampler: Any = None
-    encoder: Any = None
-    hidden: int = 256
-    snr_range: Sequence[float] | None = None
-    learning_rate: float = 2e-3
-    decay: bool = True
-    draws: int | None = None
-    validation_draws: int = 2048
+    def module_and_data(self, problem: Problem) -> tuple[Any, Any]:
+        from lumishape.learning._data import ChannelUncertaintyData
+        from lumishape.learning.autoencoder._module import AutoencoderModule
 
-    supports: ClassVar[Supports] = {"order": ("fixed", "best")}
+        race_steps = self.race_step_count(problem, self.steps) if self.races else None
+        settings = module_settings(replace(self, steps=self.step_count(problem), race_steps=race_steps))
+        return AutoencoderModule(problem, **copy.deepcopy(settings)), ChannelUncertaintyData(problem)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        receiver_named(self.receiver)
-        check_choice("method.loss", self.loss, ("equal", "weighted", "sequential"))
-        check_choice("method.estimator", self.estimator, ("exact", "sampled"))
-        check_choice("method.init", self.init, ("race", "search", "zf", "random"))
-        for name in ("demodulator", "sampler", "encoder"):
-            if getattr(self, name) == "own":
-                raise InputError(f"this model was trained with your own {name}; pass it again as {name}=...")
-        if not callable(self.demodulator):
-            check_choice("method.demodulator", self.demodulator, ("guided", "plain"))
-        for name, network in (("sampler", self.sampler), ("encoder", self.encoder)):
-            if not (network is None or callable(network)):
-                raise InputError(f"method.{name} must be a torch module (got {network!r})")
-        for name in ("unbiased_gradient", "decay"):
-            check_flag(f"method.{name}", getattr(self, name))
-        for name in ("batch_size", "hidden", "validation_draws"):
-            check_integer(f"method.{name}", getattr(self, name), 1)
-        for name in ("draws", "starts"):
-            if getattr(self, name) is not None:
-                check_integer(f"method.{name}", getattr(self, name), 1)
-        for name in ("temperature", "learning_rate"):
-            check_number(f"method.{name}", getattr(self, name), 0, ends="()")
-        if self.starts is not None and self.init != "race":
-            raise InputError(f"method.starts are raced, which method.init={self.init} does not do")
-        object.__setattr__(self, "snr_range", checked_range("method.snr_range", self.snr_range, MIN_SNR_DB, MAX_SNR_DB))
+    def continuing(self, checkpoint: Mapping[str, Any]) -> Self:
+        """Up to format 3 the steps included the race, and such a run keeps its count."""
+        if "race_steps" in checkpoint["hyper_parameters"]:
+            return self
+        return replace(self, steps=checkpoint["hyper_parameters"].get("steps", self.steps))
 
-    @property
-    def fixed(self) -> bool:
-        """Whether the demodulators are fixed receivers."""
-        return receiver_named(self.receiver).fixed
-
-    def recipe(self, problem: Problem) -> Recipe:
-        steps = self.steps or usual_steps(self, problem)
-        return Recipe("lumishape.AutoencoderModule", module_settings(self) | {"steps": steps}, steps)
-
-    def check_problem(self, problem: Problem) -> None:
-        require_support(self, problem, "ae")
-        require_receiver(problem, self.receiver)
-        check_snr(self, problem.snr_db)
-        if problem.chosen.transmitter.free:
-            self._check_nonlinear(problem)
-        elif self.encoder is not None:
-            raise InputError("method.encoder is a nonlinear transmitter; set transmitter=nonlinear")
-        if self.loss != "equal" and (not problem.chosen.objective.takes_weights or problem.weights is not None):
-            raise InputError(f"method.loss={self.loss} sets its own weights on the mean rates; use method.loss=equal")
-        if self.loss == "sequential":
-            if problem.chosen.access.cancels or callable(self.demodulator) or self.sampler is not None:
-                raise InputError("method.loss=sequential needs access=linear, and our own demodulator and sampler")
-            if self.steps and self.steps < problem.K * STEPS_PER_EPOCH:
-                raise InputError(f"method.loss=sequential needs {STEPS_PER_EPOCH} steps per user; raise method.steps")
-        if self.sampler is not None and not shapes_probabilities(problem):
-            raise InputError(f"method.sampler learns probabilities, which shaping={problem.shaping} fixes")
-        for name, value in (("access", "noma"), ("order", "best")):
-            if getattr(problem, name) == value and (self.snr_range or self.init in ("zf", "random")):
-                raise InputError(
-                    f"{name}={value} is a choice among starts at one A/σ; use method.init=race, and no method.snr_range"
-                )
-
-    def _check_nonlinear(self, problem: Problem) -> None:
-        linear_only = {"init": "search", "loss": "sequential", "estimator": "sampled"}
-        for name, value in linear_only.items():
-            if getattr(self, name) == value:
-                raise InputError(f"method.{name}={value} is for transmitter=linear only")
-        if self.snr_range:
-            raise InputError("method.snr_range is for transmitter=linear only; train a model for each A/σ")
-        if self.encoder is not None and self.starts is not None:
-            raise InputError("method.starts races our own encoders; yours has the one start that you gave it")
-        if self.encoder is not None and self.init == "zf":
-            raise InputError("method.init=zf cannot set the weights of your own encoder; use race or random")
-        count = combination_count(problem)
-        if problem.dimming is not None and (count > _MOST_DIMMED or count * problem.N > _MOST_DIMMED_DRIVES):
-            raise InputError(
-                f"to meet dimming exactly, a network's drives are summed over all {count:.3g} combinations of symbols, "
-                "which is too many; lower M, or use transmitter=linear"
-            )
-        drives = int(problem.M) ** problem.K * problem.N
-        if self.encoder is not None and drives > _MOST_SAVED_DRIVES:
-            raise InputError(
-                f"your own encoder is saved as a table, which here would hold {drives:.3g} drives, and the limit is "
-                f"{_MOST_SAVED_DRIVES}; lower M, or use ours"
-            )
-
-
-def races_tables(settings: Autoencoder, problem: Problem) -> bool:
-    return settings.encoder is None and combination_count(problem) <= MOST_EMBEDDED
-
-
-def check_snr(settings: Autoencoder, snr_db: float) -> None:
-    if settings.snr_range and not settings.snr_range[0] <= snr_db <= settings.snr_range[1]:
-        low, high = settings.snr_range
-        raise InputError(f"snr_db={snr_db:g} is outside the model's range of {low:g} to {high:g} dB")
-
-
-def usual_steps(settings: Autoencoder, problem: Problem) -> int:
-    racing = settings.init == "race"
-    if problem.chosen.transmitter.free:
-        steps = 2500 if races_tables(settings, problem) else 3500
-    elif settings.snr_range or problem.K > 2:
-        steps = 2000
-    elif racing:
-        steps = 600
-    else:
-        steps = 1000
-    if settings.loss == "sequential":  # an epoch for each user, after a race as long as those
-        epochs = 2 * problem.K if racing else problem.K
-        return max(steps, epochs * STEPS_PER_EPOCH)
-    return steps
-
-
-def batch_shape(settings: Autoencoder, problem: Problem) -> tuple[int, int]:
-    """Return how many conditions a step holds, and over how many draws each one's law is averaged."""
-    conditions = RANGE_CONDITIONS if settings.snr_range else 1
-    if not problem.uncertain:
-        return conditions, 1
-    if settings.fixed:
-        return conditions, max(1, (settings.draws or _FIXED_DRAWS) // conditions)
-    return settings.draws or _INFORMED_DRAWS, 1
+    def solve(self, problem: Problem) -> Solution:
+        """A run's judge adds the learned rate by itself, on the run's own draws."""
+        solution: Any = super().solve(problem)
+        draws = Draws(problem)
+        learned = solution.model.extra_metrics(problem, solution, draws)
+        details = solution.details | {name: value for name, value in learned.items() if value is not None}
+        warn_of_poor_learning(problem, score(solution.design, draws, [FIXED]).metrics | details)
+        return replace(solution, details=details)  # type: ignore[no-any-return]

@@ -1,231 +1,118 @@
-"""The first part of training: many transmitters learn side by side, each with the best possible demodulators.
+"""The stage that chooses the start: many transmitters learn side by side, each with the best possible demodulators.
 
-Training is local, and which users a design serves is settled by its start. After each heat the better transmitters
-go on, and some of the places that fall free go to their mutations. Nothing comes from the gradient solver.
+Training is local, and which users a design serves is settled by its start. After each round the better candidates go
+on, and mutations of them fill the places that fall free. Nothing comes from the gradient solver.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
 
 from lumishape.learning._balance import Balance
-from lumishape.learning._rates import kernel_rates, to_numpy
-from lumishape.learning.autoencoder._dimming import as_received, dimmed_precoder
-from lumishape.learning.autoencoder._transmitter import Alphabets, logits_of, point_from, precoder_of
-from lumishape.objectives import added_noise
-from lumishape.precoding import Point, Starts, neighbour
-from lumishape.problem import Problem, moves_levels, shapes_probabilities, stream_count
-from lumishape.rates import Terms, stream_rates, terms_of
-from lumishape.runtime import Array, Stream, generator
+from lumishape.learning._optimizer import adam
+from lumishape.learning._rates import to_numpy
+from lumishape.learning._start import STAGE_NAME, Stage
+from lumishape.learning.autoencoder._candidates import Candidate, Candidates, Ranked, Round, one_of, stacked_up
+from lumishape.rates import stream_rates
+from lumishape.runtime import Array, ProgressBar
 
-_FEWEST_RUNNERS = 4
-_DISTINCT = 0.03  # of the largest rate; runners whose rates are closer have found the same optimum
-_FLOOR, _BLUR = 0.01, 0.03  # of a new runner's W and PMFs, so that every entry has a gradient
-
-
-class Field(NamedTuple):
-    """The C runners of one heat, and what stays fixed about them."""
-
-    rows: np.ndarray  # [C], in the race's tensors
-    terms: list[Terms]
-    stacked: Terms  # the same, with a first axis of C
-    snr: Array  # [C]
-    alphabets: Alphabets
+_ROUND = 100  # steps
+_FEWEST_ROUNDS = 3
+_FEWEST_DRAWS = 8  # a step takes half of a batch's draws, since it has many candidates to score
+_MULTIPLIERS = ("users", "decoders")  # of any minimum, which each candidate keeps
 
 
-class Race(nn.Module):
-    """`count` transmitters at each of the A/σ in `knots`, of which the first `running` take part, best first."""
+class Race:
+    """`batch_at` gives each step's channels and seed. Candidates are ranked on the `judging` channels."""
 
-    orders: Tensor  # [transmitters, S]
-    sequence: Tensor  # [transmitters, K], NOMA's order of users
-    running: Tensor
+    def __init__(
+        self, candidates: Candidates, steps: int, batch_at: Callable[[int], dict[str, Any]], judging: Array
+    ) -> None:
+        self.candidates = candidates
+        self.length = max(1, min(_ROUND, steps // _FEWEST_ROUNDS))
+        self.rounds = steps // self.length
+        self.batch_at = batch_at
+        self.judging = judging
 
-    def __init__(self, problem: Problem, knots: list[float], count: int, fixed: bool, weights: Array) -> None:
-        super().__init__()
-        self.problem = problem
-        self.knots = knots
-        self.count = count
-        self.weights = weights
-        self.fixed = fixed and problem.uncertain
-        size = len(knots) * count
-        S = stream_count(problem)
-        T = len(terms_of(problem.chosen.access.decoding(range(problem.K))).users)
-        self.precoder = nn.Parameter(torch.zeros(size, problem.N, S, 2))
-        self.pmfs = nn.Parameter(torch.zeros(size, S, problem.M))
-        self.angles = nn.Parameter(torch.zeros(size, S, problem.M))
-        self.register_buffer("orders", torch.zeros(size, S, dtype=torch.long))
-        self.register_buffer("sequence", torch.arange(problem.K).repeat(size, 1))
-        self.register_buffer("running", torch.tensor(count))
-        self.balance = Balance(size, problem.K, T, problem.chosen.objective)
-        self._cached: tuple[object, Field] | None = None
-        for knot in range(len(knots)):
-            for place, point in enumerate(self._starts(knot, 0).spread(count)):
-                self._enter(knot * count + place, point)
+    def run(self, stage: Stage) -> list[Candidate]:
+        """Return the best candidate of each knot. A stage that is continued goes on after its last round."""
+        steps = self.rounds * self.length
+        first, populations = stage.kept() or (0, self._first(stage))
+        with ProgressBar(STAGE_NAME, steps, stage.job.show_progress, first * self.length, delay=0.5) as bar:
+            for number in range(first, self.rounds):
+                if stage.out_of_time:
+                    stage.stopped_at = f"in the race, at step {number * self.length} of {steps}"
+                    break
+                trained = self._trained(populations, Round(number, self.rounds), bar)
+                standings = self._ranked(trained, (number + 1) * self.length, stage)
+                bar.note(f"objective {stage.history[-1]['objective']:.4f}")
+                populations = [self._next(ranked, knot, number + 1) for knot, ranked in enumerate(standings)]
+                stage.keep((number + 1, populations))
+        return [population[0] for population in populations]
 
-    def groups(self) -> dict[str, list[nn.Parameter]]:
-        return {"race": [self.precoder, self.pmfs], "race_amplitudes": [self.angles]}
+    def _first(self, stage: Stage) -> list[list[Candidate]]:
+        populations = [self.candidates.first(knot) for knot in range(self.candidates.knots)]
+        self._ranked(populations, 0, stage)
+        return populations
 
-    def _starts(self, knot: int, heat: int) -> Starts:
-        rng = generator(self.problem.seed, Stream.SEARCH, 2 + heat, knot)
-        return Starts(replace(self.problem, snr_db=self.knots[knot]), False, rng)
+    def _next(self, ranked: list[Ranked], knot: int, number: int) -> list[Candidate]:
+        if number == self.rounds:
+            return [ranked[0].candidate]
+        return self.candidates.thinned_and_refilled(ranked, knot, Round(number, self.rounds))
 
-    @torch.no_grad()
-    def _enter(self, row: int, point: Point) -> None:
-        self.precoder[row], self.pmfs[row], self.angles[row] = logits_of(self.problem, point, _FLOOR, _BLUR)
-        self.orders[row] = torch.tensor(point.orders)
-        if self.problem.chosen.access.ordered:
-            self.sequence[row] = torch.tensor(max(point.decoding, key=len))
-        self.balance.users[row] = 1 / self.problem.K
-        self.balance.decoders[row] = 1.0
+    def _together(self, populations: list[list[Candidate]]) -> tuple[Candidate, list[Any], Balance]:
+        """Return all candidates in one batch, their terms, and their multipliers."""
+        everyone = [candidate for population in populations for candidate in population]
+        terms = [self.candidates.terms(candidate) for candidate in everyone]
+        problem = self.candidates.problem
+        balance = Balance(len(everyone), problem.K, len(terms[0].users), problem.chosen.objective)
+        for name in _MULTIPLIERS:
+            for row, candidate in enumerate(everyone):
+                if name in candidate:
+                    balance.get_buffer(name)[row] = candidate[name]
+        bare = [{name: part for name, part in each.items() if name not in _MULTIPLIERS} for each in everyone]
+        return stacked_up(bare), terms, balance
 
-    def _field(self) -> Field:
-        running = int(self.running)
-        orders = self.orders.tolist()
-        sequences = self.sequence.tolist()
-        key = running, orders, sequences, torch.is_inference_mode_enabled()
-        if self._cached is None or self._cached[0] != key:
-            rows = (np.arange(len(self.knots))[:, None] * self.count + np.arange(running)).ravel()
-            terms = [terms_of(self.problem.chosen.access.decoding(sequences[row])) for row in rows]
-            stacked = Terms(*(np.stack(part) for part in zip(*terms, strict=True)))
-            snr = np.repeat(10 ** (np.array(self.knots) / 10), running)
-            alphabets = Alphabets(self.problem, np.array(orders)[rows], torch.zeros(0, dtype=torch.float64))
-            self._cached = key, Field(rows, terms, stacked, snr, alphabets)
-        return self._cached[1]
-
-    def _designs(self, field: Field) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the runners' W [C, N, S], log P [C, S, M] and amplitudes [C, S, M]."""
-        W = precoder_of(self.precoder[field.rows].cpu().double())
-        log_P = field.alphabets.uniform
-        amplitudes = field.alphabets.levels
-        if shapes_probabilities(self.problem):
-            log_P = field.alphabets.log_pmfs(self.pmfs[field.rows].cpu().double())
-        if moves_levels(self.problem):
-            amplitudes = field.alphabets.amplitudes(self.angles[field.rows].cpu().double())
-        return dimmed_precoder(self.problem, W, log_P, amplitudes), log_P, amplitudes
-
-    def _gains(self, field: Field, W: Tensor, channels: Array) -> Tensor:
-        """Return what is left of the gains after cancellation, [C, T, D, S] in σ."""
-        users, _, cancelled = field.stacked
-        channels = self.problem.gains(channels, snr_db=0)
-        gains = torch.from_numpy(channels.transpose(1, 0, 2)[users]) @ W[:, None]
-        believed = gains
-        if self.fixed:
-            believed = torch.from_numpy(self.problem.gains(self.problem.H, snr_db=0)[users])[:, :, None] @ W[:, None]
-            # So few draws could be told apart. The symbols' variance is taken as a half.
-            reach = to_numpy(gains.abs().sum(-1).amax(-1))
-            noise = torch.from_numpy(added_noise([to_numpy(gains - believed)], np.eye(W.shape[-1]) / 2, reach))[
-                ..., None, None
-            ]
-            gains = gains / noise
-            believed = believed / noise
-        if self.problem.chosen.access.cancels:
-            gains = gains - believed * torch.from_numpy(cancelled)[:, :, None]
-        return gains
-
-    def rates(self, channels: Array) -> Tensor:
-        """Return each runner's terms [C, T] on the channels [D, K, N], by the exact kernel."""
-        problem = self.problem
-        field = self._field()
-        W, log_P, amplitudes = self._designs(field)
-        if self.fixed:
-            W, amplitudes = as_received(problem, W, log_P, amplitudes)
-        W = W * torch.from_numpy(field.snr)[:, None, None]
-        P = log_P.exp()
-        gains = self._gains(field, W, channels)
-        labels = field.alphabets.labels if problem.chosen.decoder.bitwise else None
-
-        def mean_rates(gains: Tensor) -> Tensor:
-            return kernel_rates(
-                gains, field.stacked.streams, P, amplitudes, labels=labels, fixed=self.fixed, rough=True
-            )
-
-        if problem.chosen.objective.tail < 1:
-            with torch.no_grad():
-                sums = torch.stack([mean_rates(draw) for draw in gains.split(1, dim=2)], -1).sum(1)
-            worst = problem.chosen.objective.counted(to_numpy(sums))
-            gains = gains.take_along_dim(torch.from_numpy(worst)[:, None, :, None], 2)
-        return mean_rates(gains)
-
-    def loss(self, channels: Array, seed: int) -> Tensor:
-        """Return minus the runners' mean objective. They share no weights, so each learns as if alone."""
-        field = self._field()
-        rates = self.rates(channels)
-        slopes, _ = self.balance(rates, field.rows, field.terms, self.weights)
-        return -(slopes * rates).sum(-1).mean()
+    @torch.enable_grad()
+    def _trained(self, populations: list[list[Candidate]], now: Round, bar: ProgressBar) -> list[list[Candidate]]:
+        """The loss is minus the candidates' objectives. They share no weights, so each learns as if alone."""
+        candidates = self.candidates
+        stacked, terms, balance = self._together(populations)
+        rates_at = candidates.learning_rates
+        groups = [{"params": [stacked[name].requires_grad_()], "name": name} for name in rates_at]
+        optimizer = adam(torch.device("cpu"), eps=1e-12)(groups)
+        scorer = candidates.scorer(stacked)
+        for step in range(self.length):
+            batch = self.batch_at(now.number * self.length + step)
+            channels = to_numpy(batch["channels"])
+            rates = scorer(channels[: max(_FEWEST_DRAWS, len(channels) // 2)], batch["seed"])
+            if not rates.isfinite().all():
+                raise FloatingPointError
+            slopes, _ = balance(rates, terms, candidates.rules.weights)
+            for group in optimizer.param_groups:
+                group["lr"] = rates_at[group["name"]] * candidates.pace(now, step / self.length)
+                group["params"][0].grad = None
+            rates.backward(-slopes)
+            optimizer.step()
+            bar.advance()
+        rows = iter(range(len(terms)))
+        learned = stacked | {name: balance.get_buffer(name) for name in _MULTIPLIERS}
+        return [[one_of(learned, next(rows)) for _ in population] for population in populations]
 
     @torch.no_grad()
-    def _standings(self, channels: Array) -> tuple[np.ndarray, Array]:
-        """Return each knot's runners [knots, running], best first, and every runner's terms."""
-        field = self._field()
-        rates = self.rates(channels)
-        _, objectives = self.balance(rates, field.rows, field.terms, self.weights, learn=False)
-        places = np.argsort(-objectives.reshape(len(self.knots), -1), axis=1, kind="stable")
-        return places + np.arange(len(places))[:, None] * places.shape[1], rates.numpy()
-
-    @torch.no_grad()
-    def _points(self, runners: list[int]) -> list[Point]:
-        field = self._field()
-        W, log_P, amplitudes = self._designs(field)
-        points = []
-        for i in runners:
-            row = field.rows[i]
-            decoding = self.problem.chosen.access.decoding(self.sequence[row].tolist())
-            orders = self.orders[row].cpu().numpy()
-            points.append(point_from(W[i], log_P[i], amplitudes[i], decoding, orders, self.problem))
-        return points
-
-    def leaders(self, channels: Array) -> list[Point]:
-        """Return the best runner at each knot."""
-        return self._points(self._standings(channels)[0][:, 0].tolist())
-
-    def _next_size(self, heats_left: int) -> int:
-        size = running = int(self.running)
-        if heats_left <= 1:
-            size = running // 4
-        elif self.problem.uncertain and self.problem.K <= 2:  # draws are dear, and two users have few optima
-            size = running // 2
-        return max(min(running, _FEWEST_RUNNERS), size)
-
-    @torch.no_grad()
-    def next_heat(self, heat: int, heats_left: int, channels: Array, optimizer: torch.optim.Optimizer) -> None:
-        """Keep the best runners that differ, and fill the other places with their mutations."""
-        field = self._field()
-        standings, rates = self._standings(channels)
-        streams = [stream_rates(row, terms) for row, terms in zip(rates, field.terms, strict=True)]
-        size = self._next_size(heats_left)
-        survivors = max(1, size // 3 if heats_left > 1 else size)
-        old_rows: list[int] = []
-        new_rows: list[int] = []
-        mutations = {}
-        for knot, ranked in enumerate(standings.tolist()):
-            kept = _distinct(ranked, streams, survivors)
-            first_row = knot * self.count
-            old_rows += field.rows[kept].tolist()
-            new_rows += range(first_row, first_row + len(kept))
-            starts = self._starts(knot, heat)
-            parents = self._points(kept)
-            for place in range(len(kept), size):
-                parent = int(len(kept) * starts.rng.random() ** 2)  # the better ones are likelier
-                mutations[first_row + place] = neighbour(starts, parents[parent], streams[kept[parent]])
-
-        for tensor in (*self.parameters(), self.orders, self.sequence, *self.balance.buffers()):
-            tensor[new_rows] = tensor[old_rows]
-        for row, point in mutations.items():
-            self._enter(row, point)
-        for parameter in self.parameters():  # Adam's moments belong to the runners that were there
-            optimizer.state.pop(parameter, None)
-        self.running.fill_(size)
-
-
-def _distinct(ranked: list[int], streams: list[Array], count: int) -> list[int]:
-    """Return the first few runners, passing over those with the rates of a better one."""
-    kept: list[int] = []
-    for i in ranked:
-        if len(kept) < count and all(
-            np.abs(streams[i] - streams[j]).max() > _DISTINCT * streams[j].max() for j in kept
-        ):
-            kept.append(i)
-    return kept
+    def _ranked(self, populations: list[list[Candidate]], step: int, stage: Stage) -> list[list[Ranked]]:
+        """Return each population, best first, and note the leaders' objective."""
+        candidates = self.candidates
+        stacked, terms, balance = self._together(populations)
+        rates = candidates.judged(stacked, self.judging)
+        _, objectives = balance(rates, terms, candidates.rules.weights, learn=False)
+        scores = zip(objectives.tolist(), map(stream_rates, to_numpy(rates), terms), strict=True)
+        standings = [[Ranked(candidate, *next(scores)) for candidate in population] for population in populations]
+        for ranked in standings:
+            ranked.sort(key=lambda each: -each.objective)
+        leading = float(np.mean([ranked[0].objective for ranked in standings]))
+        value = candidates.problem.chosen.objective.value_of_rate(leading)
+        stage.note({"step": step, "objective": value, "candidates": len(terms)})
+        return standings

@@ -1,94 +1,95 @@
 """From the transmitter, through the channel, to what the demodulators get and what they know."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lumishape.learning.autoencoder._dimming import as_received
 from lumishape.learning.autoencoder._networks import Knowledge
-from lumishape.learning.autoencoder._transmitter import Transmitter
+from lumishape.learning.autoencoder._settings import AutoencoderSettings, batch_shape
+from lumishape.learning.autoencoder._transmitter import Received, Signal, Transmitter
+from lumishape.problem import Problem
 from lumishape.rates import terms_of
-from lumishape.runtime import InputError
+from lumishape.runtime import Array, InputError, Stream, generator
 from lumishape.transmitter import label_bits
 
 _REACH_PER_LEVEL = 6.0  # σ; levels are then 12σ apart, and never confused
 _LEAST_REACH = 100.0  # σ; room for interference too
 _REACH_PER_STEP = 1200.0  # σ over all of a step's channels: a step with few of them can afford wide grids
+_ERROR_DRAWS = 256
 
 
-class Reception(NamedTuple):
-    """What an estimator needs, for T demodulators in each of B conditions.
+class Channel(nn.Module):
+    """Carries any transmitter's signal to the demodulators. It has nothing to learn.
 
-    A condition is one A/σ and, for informed receivers, one channel. Within it, the law of y is averaged over D draws.
+    A fixed receiver believes the reported channel, and knows the size of its error. An informed one knows the truth.
     """
 
-    gains: Tensor  # [B, D, T, S] in σ, after cancellation
-    own: Tensor  # [T], the stream that each demodulator is for
-    log_P: Tensor  # [B, S, M]
-    amplitudes: Tensor  # [B, S, M]
-    demodulate: Callable[[Tensor], Tensor]  # y [B, T, L] -> log q(s | y), [B, T, L, M]
+    error_size: Tensor  # [K], the RMS error of a user's channel from one LED
+    widest: Tensor  # the largest noiseless |y|, in σ, that a demodulator sees
 
+    def __init__(self, problem: Problem, settings: AutoencoderSettings) -> None:
+        super().__init__()
+        self.problem = problem
+        self.fixed = settings.fixed
+        self.channels_per_step = math.prod(batch_shape(settings, problem))
+        self.register_buffer("error_size", torch.zeros(problem.K))
+        self.register_buffer("widest", torch.tensor(widest_reach(problem.M, self.channels_per_step)))
 
-def reception(
-    transmitter: Transmitter,
-    demodulator: nn.Module,
-    channels: Tensor,
-    snr_db: Tensor,
-    error_size: Tensor | None,
-    widest: Tensor,
-) -> Reception:
-    """`channels` is [B, D, K, N] and `snr_db` [B]. No receiver's signal is wider than `widest`, in σ.
+    def fit_to(self, transmitter: Transmitter, near_its_end: bool) -> None:
+        """Measure the error. Without any, a start that is `near_its_end` shows how narrow the grid may be."""
+        problem = self.problem
+        if problem.uncertain:
+            errors = problem.draw_channels(_ERROR_DRAWS, generator(problem.seed, Stream.SEARCH, 1)) - problem.H
+            self.error_size.copy_(torch.from_numpy(np.sqrt((errors**2).mean(axis=(0, 2)))))
+        elif near_its_end:
+            most = widest_reach(problem.M, self.channels_per_step)
+            self.widest.fill_(transmitter.needed_reach(widest_reach(problem.M), most))
 
-    A fixed receiver believes the reported channel, and knows the RMS error of its entries, `error_size` [K]. An
-    informed one has None there, and knows the true channel.
-    """
-    problem = transmitter.problem
-    terms = terms_of(transmitter.decoding)
-    W, log_P, amplitudes = transmitter(snr_db)
-    W, amplitudes = as_received(problem, W, log_P, amplitudes)
-    W = W * 10 ** (snr_db / 10)[:, None, None]
-    gains = channels @ W[:, None]
-    believed = gains[:, 0] if error_size is None else W.new_tensor(problem.gains(problem.H, snr_db=0)) @ W
-    gain_variance = torch.zeros_like(believed)
-    if problem.uncertain and error_size is not None:
-        gain_variance = error_size[:, None] ** 2 * (W**2).sum(1, keepdim=True)
+    def forward(
+        self, transmitter: Transmitter, signal: Signal, demodulator: nn.Module, channels: Tensor, snr_db: Array
+    ) -> Received:
+        """`channels` [B, D, K, N] are without A/σ, which is `snr_db` [B]."""
+        problem = self.problem
+        terms = terms_of(transmitter.decoding)
+        mixing = signal.mixing
+        per_sigma = mixing.new_tensor(problem.gains(np.ones((problem.K, 1)), snr_db))
+        gains = (channels.to(mixing) * per_sigma[:, None]) @ mixing[:, None]
+        if self.fixed:
+            believed = mixing.new_tensor(problem.gains(problem.H, snr_db)) @ mixing * signal.swing
+            gain_variance = (self.error_size[:, None] * per_sigma) ** 2 * signal.power
+        else:
+            believed = gains[:, 0] * signal.swing
+            gain_variance = torch.zeros_like(believed)
 
-    if problem.chosen.access.cancels:  # from users to terms; decoded streams are subtracted at the believed gains
-        cancelled = W.new_tensor(terms.cancelled)
-        believed = believed[:, terms.users]
-        gain_variance = gain_variance[:, terms.users]
-        gains = gains[:, :, terms.users] - (believed * cancelled)[:, None]
-        believed = believed * (1 - cancelled)
-    if not bool(gains.isfinite().all()):
-        raise FloatingPointError
+        if problem.chosen.access.cancels:  # from users to terms; decoded streams are subtracted at the believed gains
+            cancelled = mixing.new_tensor(terms.cancelled)
+            believed = believed[:, terms.users]
+            gain_variance = gain_variance[:, terms.users]
+            gains = gains[:, :, terms.users] - (believed * cancelled)[:, None]
+            believed = believed * (1 - cancelled)
+        if not bool(gains.isfinite().all()):
+            raise FloatingPointError
 
-    # A receiver whose signal is wider than the grid adds noise of its own, which only lowers the bound.
-    reach = believed.detach().abs().sum(-1, keepdim=True) + 2 * gain_variance.detach().sum(-1, keepdim=True).sqrt()
-    if float(reach.max()) > float(widest):
-        shrink = (widest / reach).clamp_max(1)
-        gains = gains * shrink[:, None]
-        believed = believed * shrink
-        gain_variance = gain_variance * shrink**2
+        # A receiver whose signal is wider than the grid adds noise of its own, which only lowers the bound.
+        reach = believed.detach().abs().sum(-1, keepdim=True) + 2 * gain_variance.detach().sum(-1, keepdim=True).sqrt()
+        if float(reach.max()) > float(self.widest):
+            shrink = (self.widest / reach).clamp_max(1)
+            gains = gains * shrink[:, None]
+            believed = believed * shrink
+            gain_variance = gain_variance * shrink**2
 
-    dtype = transmitter.precoder.dtype  # the networks'; the gains stay in float64
-    own = torch.from_numpy(terms.streams).to(W.device)
-    bits = None
-    if problem.chosen.decoder.bitwise:
-        labels = transmitter.alphabets(snr_db).labels[terms.streams]
-        bits = W.new_tensor(label_bits(labels.clip(0), (problem.M - 1).bit_length()), dtype=dtype)
-    known = Knowledge(
-        position=transmitter.position(snr_db).to(dtype),
-        gains=believed.to(dtype),
-        gain_variance=gain_variance.to(dtype),
-        log_P=log_P.to(dtype),
-        amplitudes=amplitudes.to(dtype),
-        own=own,
-        bits=bits,
-    )
-    return Reception(gains, own, log_P, amplitudes, lambda y: log_posteriors(demodulator, y.to(dtype), known))
+        weights = transmitter.weights  # the networks take their type
+        own = weights.new_tensor(terms.streams, dtype=torch.long)
+        bits = None
+        if problem.chosen.decoder.bitwise:
+            labels = transmitter.alphabets().labels[terms.streams]
+            bits = weights.new_tensor(label_bits(labels.clip(0), problem.chosen.decoder.outputs(problem.M)))
+        parts = signal.position, believed, gain_variance, signal.log_P, signal.amplitudes
+        position, believed, gain_variance, log_P, amplitudes = (part.to(weights) for part in parts)
+        known = Knowledge(position, believed, gain_variance, log_P, amplitudes, own, bits)
+        return signal.received(gains, own, lambda y: log_posteriors(demodulator, y.to(weights), known))
 
 
 def log_posteriors(demodulator: nn.Module, y: Tensor, known: Knowledge) -> Tensor:

@@ -11,7 +11,7 @@ from lumishape.channel import gains_at, leaves_the_ball, perturb, variate_count
 from lumishape.learning._data import FreshData
 from lumishape.learning._settings import settings_for_module
 from lumishape.learning.network._file import file_parts
-from lumishape.learning.network._method import Network
+from lumishape.learning.network._settings import NetworkSettings
 from lumishape.objectives import receiver_named
 from lumishape.problem import Problem
 from lumishape.runtime import Array, InputError, Stream, check_instance, generator
@@ -33,12 +33,12 @@ class PlacementData(FreshData):
         super().__init__()
         check_instance("problem", problem, Problem)
         self.problem = problem
-        self.given = settings_for_module(Network, settings) if settings else None
+        self.given = settings_for_module(NetworkSettings, settings) if settings else None
 
     @property
-    def settings(self) -> Network:
+    def settings(self) -> NetworkSettings:
         attached = getattr(self.trainer and self.trainer.lightning_module, "settings", None)
-        return self.given or (attached if isinstance(attached, Network) else Network())
+        return self.given or (attached if isinstance(attached, NetworkSettings) else NetworkSettings())
 
     @cached_property
     def _parts(self) -> list[np.ndarray]:

@@ -14,12 +14,13 @@ from torch import Tensor
 from lumishape.channel import leaves_the_ball
 from lumishape.evaluation import score
 from lumishape.learning._module import DesignModule, diverged, seeded
+from lumishape.learning._optimizer import Group
 from lumishape.learning._rates import to_numpy
 from lumishape.learning._settings import settings_for_module
 from lumishape.learning.network._layers import Designer, for_one_channel
-from lumishape.learning.network._method import MOST_USERS, Network, usual_steps
 from lumishape.learning.network._proposals import best_proposals, proposal_rates
 from lumishape.learning.network._scope import beyond_ranges, beyond_room, require_fit
+from lumishape.learning.network._settings import MOST_USERS, NetworkSettings
 from lumishape.objectives import RECEIVERS, receiver_named
 from lumishape.problem import Design, Draws, Problem, Solution
 from lumishape.runtime import Array, InputError, check_instance, check_integer, compile_seconds, frozen_array
@@ -30,6 +31,7 @@ _FIRST_TEMPERATURE = 0.3  # bit, of the soft maximum over proposals; less in pro
 _TYPICAL_RATE = 3
 _COOLING_DECADES = 1.5
 _LEAST_SHARE = 0.01
+_WARM_UP, _DECAY = 0.02, 0.7  # of the steps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +47,7 @@ class NetworkModule(DesignModule):
     spread: Tensor  # the radius of a ball as wide as the error beyond alpha
 
     def __init__(self, problem: Problem | Mapping[str, Any], **settings: Any) -> None:
-        chosen: Network = settings_for_module(Network, settings)
+        chosen: NetworkSettings = settings_for_module(NetworkSettings, settings)
         super().__init__(problem, chosen)
         self.settings.check_problem(self.problem)
         self.fixed = receiver_named(self.settings.receiver).fixed
@@ -58,7 +60,7 @@ class NetworkModule(DesignModule):
         self.register_buffer("spread", torch.zeros(()))
 
     def usual_steps(self) -> int:
-        return usual_steps(self.settings, self.problem)
+        return self.settings.step_count(self.problem)
 
     def adjust(self, **settings: Any) -> None:
         """Change what needs no training: `polish`."""
@@ -91,12 +93,17 @@ class NetworkModule(DesignModule):
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         torch.nn.utils.clip_grad_norm_(self.parameters(), 1.0, foreach=True)
 
-    def configure_optimizers(self) -> Any:
-        fused = self.device.type in ("cpu", "cuda")
-        optimizer = torch.optim.Adam(self.parameters(), self.settings.learning_rate, (0.9, 0.99), fused=fused)
-        return self.scheduled(
-            optimizer, [lambda step: min(1, 50 * step / self.budget + 0.01, (1 - step / self.budget) / 0.7)]
-        )
+    def groups(self) -> list[Group]:
+        return [Group("designer", list(self.parameters()))]
+
+    def rate_factor(self, group: str, step: int) -> float:
+        done = step / self.budget
+        return min(1, done / _WARM_UP + 0.01, (1 - done) / _DECAY)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        for optimizer in checkpoint.get("optimizer_states", []):
+            optimizer["param_groups"][0].setdefault("name", "designer")  # up to format 3 it had none
 
     def validate(self, batch: dict[str, Any]) -> dict[str, float]:
         rates = []
@@ -115,10 +122,10 @@ class NetworkModule(DesignModule):
         like = self.norms
         forward = (
             for_one_channel(self.designer, G.shape[1], G.shape[2], like)
-            if len(G) == 1 and not self.training
+            if len(G) == 1 and not self.training and self.device.type == "cpu"
             else self.designer
         )
-        W, log_P = map(to_numpy, forward(torch.from_numpy(G).to(like), torch.tensor(alpha).to(like)))
+        W, log_P = map(to_numpy, forward(like.new_tensor(G), like.new_tensor(alpha)))
         P = np.exp(log_P)
         P /= P.sum(axis=-1, keepdims=True)
         best = best_proposals(G, W, P, np.hypot(alpha, float(self.spread)), self.fixed)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lumishape.learning.network._method import Network
+from lumishape.learning.network._settings import NetworkSettings
 from lumishape.problem import Problem, require_support
 from lumishape.runtime import Array, InputError
 
 _OF_USERS = ("users", "num_users", "user_normals", "user_height", "seed")
 
 
-def require_fit(settings: Network, trained: Problem, problem: Problem) -> None:
+def require_fit(settings: NetworkSettings, trained: Problem, problem: Problem) -> None:
     require_support(settings, problem, "network")
     for name in ("M", "shaping"):
         if getattr(problem, name) != getattr(trained, name):
@@ -20,7 +20,7 @@ def require_fit(settings: Network, trained: Problem, problem: Problem) -> None:
 
 
 def beyond_ranges(
-    settings: Network, trained: Problem, H: Array, snr_db: Array, alpha: Array, norms: list[float]
+    settings: NetworkSettings, trained: Problem, H: Array, snr_db: Array, alpha: Array, norms: list[float]
 ) -> Iterator[str]:
     """Yield each way in which channels [B, K, N] differ from training, in which users' channels had these `norms`."""
     for name, values, ends in (
@@ -36,7 +36,7 @@ def beyond_ranges(
         yield f"channels with norms of {norms[0]:.2g} to {norms[1]:.2g}"
 
 
-def beyond_room(settings: Network, trained: Problem, problem: Problem) -> Iterator[str]:
+def beyond_room(settings: NetworkSettings, trained: Problem, problem: Problem) -> Iterator[str]:
     if problem.error is not trained.error and not all(
         map(_same, vars(trained.error).values(), vars(problem.error).values())
     ):

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from lumishape.learning._rates import to_numpy
 from lumishape.problem import Problem, steady_of
 from lumishape.runtime import Array
-from lumishape.transmitter import NetworkTransmitter, shift_to_steady
+from lumishape.transmitter import NetworkTransmitter, clipped, combinations, shift_to_steady
 
 _LEAST_FREEDOM = 0.02  # of a drive at a limit, in case all are
 
@@ -56,6 +56,13 @@ class Embedding(nn.Module):
 
     def forward(self, symbols: Tensor) -> Tensor:
         return self.table[tuple(symbols.T)] * self.sigma
+
+    @torch.no_grad()
+    def start_as(self, W: Array, levels: Array) -> None:
+        """Send Σ_k W[:, k]·levels[k, s_k], clipped."""
+        symbols = combinations(self.table.shape[:-1])
+        drives = clipped(levels[np.arange(len(levels)), symbols] @ W.T)
+        self.table.copy_(torch.from_numpy(drives / self.sigma).view_as(self.table))
 
 
 class Perceptron(nn.Module):

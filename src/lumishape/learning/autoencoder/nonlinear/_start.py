@@ -1,25 +1,18 @@
 """Where a nonlinear transmitter's training starts. The best linear design would be a poor start."""
 
-import copy
 import itertools
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 
-from lumishape.learning.autoencoder._method import Autoencoder
-from lumishape.learning.autoencoder.nonlinear._encoders import Embedding, Perceptron
-from lumishape.learning.autoencoder.nonlinear._race import NetworkRace, TableRace
-from lumishape.learning.autoencoder.nonlinear._transmitter import SAMPLE, FreeTransmitter
+from lumishape.learning.autoencoder.nonlinear._sent import SAMPLE
 from lumishape.precoding import regularised_inverse
-from lumishape.precoding.tables import Table
 from lumishape.problem import Problem, allowed_orders, steady_of, user_weights
 from lumishape.rates import table_rates
 from lumishape.runtime import Array, Stream, generator
 from lumishape.transmitter import (
     clipped,
-    combinations,
     even_levels,
     sampled_atoms,
     shift_to_steady,
@@ -30,7 +23,6 @@ _LOADINGS = (1.0, 0.03, 10.0, 0.2, 3.0)
 _OVERDRIVES = (1.5, 2.2, 3.3, 5.0)  # times the precoder that never clips
 _HOPED_FOR = 0.7  # bit that training adds to a user's rate, for which its order leaves room
 _PROMISING = 0.95  # of the best start's rate; below it, no more users are dropped
-_TABLES, _TABLES_UNDER_ERROR, _NETWORKS = 32, 12, 8  # in a race
 
 
 def _rates(problem: Problem, W: Array, orders: np.ndarray) -> Array:
@@ -67,7 +59,7 @@ def _clipped_inverse(
     return max(tried, key=lambda each: each[0].worth)
 
 
-def _starts(problem: Problem, count: int) -> list[Start]:
+def clipped_starts(problem: Problem, count: int) -> list[Start]:
     """Return up to `count` clipped precoders, of two kinds in turn.
 
     Training seldom changes who is served, and a start's own rate says little about where it ends. So one kind drops
@@ -86,37 +78,3 @@ def _starts(problem: Problem, count: int) -> list[Start]:
         found.append(start)
     found.sort(key=lambda each: -each.worth)
     return [each for pair in itertools.zip_longest(found, for_all) for each in pair if each][:count]
-
-
-def _set_to(start: Start, transmitter: FreeTransmitter) -> None:
-    """A user's own encoder stays as it is."""
-    problem = transmitter.problem
-    orders = start.orders
-    levels = even_levels(orders, problem.M)
-    transmitter.orders.copy_(torch.from_numpy(orders))
-    if isinstance(transmitter.encoder, Perceptron):
-        transmitter.encoder.start_as(start.W, levels)
-    elif isinstance(transmitter.encoder, Embedding):
-        X = clipped(levels[np.arange(problem.K), combinations(orders)] @ start.W.T)
-        transmitter.start_at(Table(X.reshape(*orders, -1), [np.full(order, 1 / order) for order in orders]))
-
-
-def start_nonlinear(
-    settings: Autoencoder, transmitter: FreeTransmitter, weights: Array
-) -> TableRace | NetworkRace | None:
-    """Return the race; or without one, set the transmitter as `init` says. It is random already."""
-    problem = transmitter.problem
-    fixed = settings.fixed
-    if settings.init == "zf":
-        _set_to(_starts(problem, 1)[0], transmitter)
-    if settings.init != "race":
-        return None
-    if isinstance(transmitter.encoder, Embedding):
-        usual = _TABLES_UNDER_ERROR if problem.uncertain else _TABLES
-        return TableRace(problem, settings.starts or usual, fixed, weights)
-    starts = _starts(problem, (settings.starts or _NETWORKS) if isinstance(transmitter.encoder, Perceptron) else 1)
-    encoders = []
-    for start in starts:
-        _set_to(start, transmitter)
-        encoders.append(copy.deepcopy(transmitter.encoder))
-    return NetworkRace(problem, encoders, np.array([start.orders for start in starts]), fixed, weights)

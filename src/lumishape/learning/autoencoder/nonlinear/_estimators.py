@@ -2,7 +2,6 @@
 
 import math
 import sys
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +9,11 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.learning._table_rates import kernel_table_rates
-from lumishape.learning.autoencoder._estimators import GRID_STEP, MARGIN
-from lumishape.learning.autoencoder._networks import Knowledge
-from lumishape.learning.autoencoder._reception import log_posteriors
-from lumishape.learning.autoencoder.nonlinear._transmitter import FreeTransmitter
-from lumishape.transmitter import label_bits
+from lumishape.learning.autoencoder._estimators import GRID_STEP, MARGIN, with_score_gradient
+from lumishape.learning.autoencoder._transmitter import Demodulate
 
 _TRAINING_BIN, _SCORING_BIN = 0.25, 0.04  # σ
 _SCORING_STEP = 0.35  # σ between the points of y
-_DRIVE_POWER = 0.5  # a typical mean square of a drive
 
 
 class TableReception(NamedTuple):
@@ -29,7 +24,7 @@ class TableReception(NamedTuple):
     masses: Tensor  # [C]
     log_P: Tensor  # [K, M]
     own: Tensor  # [K]
-    demodulate: Callable[[Tensor], Tensor]  # y [B, K, L] -> log q(s | y), [B, K, L, M]
+    demodulate: Demodulate
 
     def ideal_rates(self) -> Tensor:
         return kernel_table_rates(self.means, self.symbols, self.masses[None])
@@ -40,6 +35,18 @@ class TableReception(NamedTuple):
         The grid is shifted by `offset` steps.
         """
         return self._bound(*self._joint_masses(_TRAINING_BIN, GRID_STEP, offset, most))
+
+    def sampled_bound(self, samples: int, temperature: float | None, generator: torch.Generator) -> Tensor:
+        """Return the mean of log2 q(s | y) - log2 p(s) over drawn combinations, with the score function's gradient."""
+        B, K, D, _ = self.means.shape
+        per_draw = math.ceil(samples / (B * D))
+        picks = torch.multinomial(self.masses.detach().cpu(), per_draw, replacement=True, generator=generator)
+        noise = torch.randn((B, K, D * per_draw), generator=generator).to(self.means)
+        sent = torch.from_numpy(self.symbols.astype(np.int64))[:, picks].repeat(1, D).to(self.means.device)
+        picks = picks.to(self.means.device)
+        log_q = self.demodulate(self.means[..., picks].flatten(2) + noise)
+        information = log_q.gather(-1, sent.expand(B, -1, -1)[..., None])[..., 0] - self.log_P.gather(1, sent)
+        return with_score_gradient(information, self.masses[picks].log().repeat(D))
 
     def fine_bound(self) -> Tensor:
         """Return the same on a grid that is fine enough for the record."""
@@ -77,45 +84,3 @@ class TableReception(NamedTuple):
         windows = nn.functional.pad(binned.view(B, K, M, bins), (taps, taps))[..., first:]
         joint = windows.unfold(-1, len(noise), stride) @ (noise * stride / noise.sum())
         return (torch.arange(first, bins, stride).to(means) - half) * width, joint.mT
-
-
-def table_reception(
-    transmitter: FreeTransmitter,
-    demodulator: nn.Module,
-    channels: Tensor,
-    error_size: Tensor | None,
-    widest: Tensor,
-    rng: np.random.Generator,
-) -> TableReception:
-    """The arguments are those of `reception`. A demodulator's gains are the LEDs', scaled to its signal's swing."""
-    problem = transmitter.problem
-    drives, symbols, masses, log_P = transmitter(channels, rng)
-    channels = channels * problem.snr
-    B = len(channels)
-    believed = channels[:, 0] if error_size is None else channels.new_tensor(problem.G).expand(B, -1, -1)
-    gains = believed * transmitter.swing[:, None]
-    gain_variance = torch.zeros_like(gains)
-    if error_size is not None:
-        gain_variance = gain_variance + _DRIVE_POWER * (error_size[:, None] * problem.snr) ** 2
-
-    # A receiver whose signal is wider than the grid adds noise of its own, which only lowers the bound.
-    reach = gains.abs().sum(-1, keepdim=True) + 2 * gain_variance.sum(-1, keepdim=True).sqrt()
-    shrink = (widest / reach).clamp_max(1)
-    means = (channels.transpose(1, 2) * shrink[..., None]) @ drives.T
-
-    dtype = transmitter.pmf_start.dtype  # the networks'
-    alphabets = transmitter.alphabets(channels)
-    own = torch.arange(problem.K, device=channels.device)
-    bits = None
-    if problem.chosen.decoder.bitwise:
-        bits = channels.new_tensor(label_bits(alphabets.labels.clip(0), (problem.M - 1).bit_length()), dtype=dtype)
-    known = Knowledge(
-        position=channels.new_zeros(B, dtype=dtype),
-        gains=(gains * shrink).to(dtype),
-        gain_variance=(gain_variance * shrink**2).to(dtype),
-        log_P=log_P.to(dtype).expand(B, -1, -1),
-        amplitudes=alphabets.levels.to(dtype).expand(B, -1, -1),
-        own=own,
-        bits=bits,
-    )
-    return TableReception(means, symbols, masses, log_P, own, lambda y: log_posteriors(demodulator, y.to(dtype), known))

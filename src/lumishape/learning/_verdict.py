@@ -1,0 +1,25 @@
+"""The evaluator scores the transmitter alone. This says when the networks did not learn."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from lumishape.objectives import FIXED
+from lumishape.problem import Problem
+
+_ENOUGH = 0.9  # of the design's rate
+_VISIBLE = 0.01  # bit
+
+
+def warn_of_poor_learning(problem: Problem, metrics: Mapping[str, Any]) -> None:
+    """Any demodulator could reach the fixed receiver's rate."""
+    log = logging.getLogger("lumishape")
+    learned = metrics.get("learned_sum_rate")
+    rate = metrics[problem.chosen.decoder.metric(FIXED.sum_rate)]
+    if learned is not None and learned < _ENOUGH * rate - _VISIBLE:
+        log.warning(
+            f"warning: the learned demodulators get only {learned:.3f} of the design's {rate:.3f} bit/symbol; "
+            "raise method.steps, or check them"
+        )
+    if metrics.get("training_gain", 1) <= 0 and "race_gain" not in metrics:
+        log.warning("warning: training did not improve on its start")

@@ -1,0 +1,89 @@
+"""Networks in the race. They are dear, so only a few start, and most soon drop out."""
+
+import copy
+import math
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.func import functional_call
+
+from lumishape.learning.autoencoder._candidates import Candidate, Candidates, Ranked, Round, Rules, Scorer
+from lumishape.learning.autoencoder._logits import Alphabets
+from lumishape.learning.autoencoder.nonlinear._encoders import Perceptron
+from lumishape.learning.autoencoder.nonlinear._sent import sent_by
+from lumishape.learning.autoencoder.nonlinear._start import Start, clipped_starts
+from lumishape.learning.autoencoder.nonlinear._table_candidates import drive_rates
+from lumishape.problem import Problem, shapes_probabilities
+from lumishape.runtime import Array
+from lumishape.transmitter import even_levels
+
+_USUAL = 8  # candidates
+_RATE, _PMFS_RATE = 0.024, 0.004
+_WARM_UP, _ROUND_WARM_UP = 0.05, 0.05  # of the race, and of a round, whose optimiser is new
+_JUDGING_SAMPLES = 8  # of the symbols
+_ROUNDS_PER_HALVING = 2
+
+
+class Networks(Candidates):
+    """Copies of one encoder. A user's own has the one start that it came with."""
+
+    def __init__(self, problem: Problem, rules: Rules, encoder: nn.Module) -> None:
+        super().__init__(problem, rules)
+        self.encoder = copy.deepcopy(encoder).cpu()
+        learning = [name for name, weights in self.encoder.named_parameters() if weights.requires_grad]
+        self.learning_rates = {f"encoder.{name}": _RATE for name in learning} | {"pmfs": _PMFS_RATE}
+
+    def _entered(self, start: Start) -> Candidate:
+        problem = self.problem
+        if isinstance(self.encoder, Perceptron):
+            self.encoder.start_as(start.W, even_levels(start.orders, problem.M))
+        weights = {f"encoder.{name}": part.clone() for name, part in self.encoder.state_dict().items()}
+        pmfs = torch.zeros(problem.K, problem.M, dtype=torch.float64)
+        return weights | {"pmfs": pmfs, "orders": torch.from_numpy(start.orders)}
+
+    def first(self, knot: int) -> list[Candidate]:
+        count = (self.rules.starts or _USUAL) if isinstance(self.encoder, Perceptron) else 1
+        return [self._entered(start) for start in clipped_starts(self.problem, count)]
+
+    def scorer(self, stacked: Candidate) -> Scorer:
+        problem = self.problem
+        all_orders = stacked["orders"].numpy()
+        alphabets = [Alphabets(problem, orders, stacked["pmfs"]) for orders in all_orders]
+        names = list(self.encoder.state_dict())
+
+        def rates(channels: Array, seed: int) -> Tensor:
+            """All are scored on samples from the same random numbers."""
+            found = []
+            each_weights = zip(*(_rows(stacked[f"encoder.{name}"]) for name in names), strict=True)
+            for weights, logits, orders, alphabet in zip(
+                each_weights, stacked["pmfs"], all_orders, alphabets, strict=True
+            ):
+                encoder = partial(functional_call, self.encoder, dict(zip(names, weights, strict=True)))
+                log_P = alphabet.log_pmfs(logits) if shapes_probabilities(problem) else alphabet.uniform
+                drives, symbols, masses, _ = sent_by(problem, encoder, log_P, orders, np.random.default_rng(seed))
+                found.append(drive_rates(self, drives[None], symbols, masses[None], channels))
+            return torch.cat(found)
+
+        return rates
+
+    def judged(self, stacked: Candidate, channels: Array) -> Tensor:
+        parts = np.array_split(channels, _JUDGING_SAMPLES) if len(channels) > 1 else [channels] * _JUDGING_SAMPLES
+        scorer = self.scorer(stacked)
+        return torch.stack([scorer(part, seed) for seed, part in enumerate(parts) if len(part)]).mean(0)
+
+    def pace(self, now: Round, done: float) -> float:
+        """The whole race has one warm-up and one cosine."""
+        of_race = (now.number + done) / now.total
+        warmth = min(1.0, (of_race + 1e-3) / _WARM_UP, (done + 0.01) / _ROUND_WARM_UP)
+        return warmth * (0.5 + 0.5 * math.cos(math.pi * of_race))
+
+    def thinned_and_refilled(self, ranked: list[Ranked], knot: int, coming: Round) -> list[Candidate]:
+        size = len(ranked) if coming.number % _ROUNDS_PER_HALVING else math.ceil(len(ranked) / 2)
+        return [each.candidate for each in ranked[:size]]
+
+
+def _rows(stacked: Tensor) -> list[Tensor]:
+    """A buffer is changed in place, which the views of `unbind` do not allow."""
+    return list(stacked.unbind()) if stacked.requires_grad else [stacked[row] for row in range(len(stacked))]
