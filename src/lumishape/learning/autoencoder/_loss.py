@@ -15,6 +15,7 @@ from lumishape.runtime import Array, InputError
 
 _GRID_POINTS_PER_STEP = 320  # over all of its conditions; the demodulators' cost is in proportion
 _FEWEST_GRID_POINTS, _MOST_GRID_POINTS = 40, 256  # per condition
+_LEAST_RATE = 0.02  # bit; about the noise of a sampled rate
 _IDLE_SLOPE = 1e-3  # so that a demodulator keeps up even while its rate limits nothing
 
 
@@ -45,7 +46,8 @@ class Loss(nn.Module):
             return np.asarray(norms / norms.mean())
         return user_weights(problem) if turn is None else np.eye(problem.K)[turn]
 
-    def forward(self, rates: Tensor, terms: Terms, turn: int | None) -> Tensor:
+    def forward(self, rates: Tensor, terms: Terms, turn: int | None, fairness: float) -> Tensor:
+        """A `fairness` γ weighs each rate R by R^-γ, as α-fair utilities do."""
         if callable(self.kind):
             loss = self.kind(rates)
             if not torch.is_tensor(loss) or loss.ndim or not loss.requires_grad:
@@ -54,6 +56,9 @@ class Loss(nn.Module):
         weights = self.weights(turn)
         # The slopes are ∂objective/∂rate, held constant. The call also moves the multipliers of any minimum.
         slopes, _ = self.balance(rates[None], [terms], weights)
+        if fairness:
+            favour = (rates.detach().clamp_min(0) + _LEAST_RATE) ** -fairness
+            slopes = slopes * favour / favour.mean()
         if self.problem.chosen.access.cancels:
             slopes = slopes + _IDLE_SLOPE
         return -(slopes[0] * rates).sum() / self.problem.chosen.objective.total_weight(weights)

@@ -57,7 +57,7 @@ class AutoencoderModule(AutoencoderModel):
         if self.trainer.world_size > 1:
             raise InputError("the autoencoder trains on one device; spread a sweep's jobs over devices instead")
         require_memory(self.settings, self.problem)
-        self.schedule = Schedule(self.settings, self.problem.K, self.budget)
+        self.schedule = Schedule(self.settings, self.problem, self.budget)
 
     def on_fit_start(self) -> None:
         self.choose_start(Stage())
@@ -80,7 +80,9 @@ class AutoencoderModule(AutoencoderModel):
         with torch.set_grad_enabled(step >= self.schedule.frozen_until or not demodulators_learn):
             received = self.receive(channels, snr_db, rng)
         rates = achieved(received, len(snr_db), self.settings, rng)
-        loss = self.loss(rates, terms_of(self.transmitter.decoding), self.schedule.turn(step))
+        loss = self.loss(
+            rates, terms_of(self.transmitter.decoding), self.schedule.turn(step), self.schedule.fairness(step)
+        )
         most_bits = 2 * math.log2(self.problem.M)  # a user's own stream, and a common one
         return self.logged_loss(loss, lowest=-most_bits)
 

@@ -31,6 +31,7 @@ from lumishape.runtime import Array, Stream, generator
 _FLOOR, _WINNERS_FLOOR = 3e-4, 1e-6  # keeps an unused entry of W trainable
 _BLUR, _WINNERS_BLUR = 0.1, 1e-4  # the share of a uniform PMF in a start, which lets unused symbols come back
 _SPEED, _AMPLITUDES_SPEED = 10.0, 2.0  # a table entry moves by the learning rate, and a network's output by far more
+_RANDOM_SIZE = 0.1  # of a random start's logits; larger ones decide by chance which user an LED serves
 _FULL_PACE_REACH = 15  # σ; with stronger signals an optimum is narrower, so W must move more slowly near it
 _HARMLESS_LOSS = 1e-4  # bit
 
@@ -49,7 +50,7 @@ class Precoder(Transmitter):
     def __init__(self, problem: Problem, knots_db: list[float], hidden: int, sampler: nn.Module | None) -> None:
         super().__init__(problem, knots_db, hidden, sampler)
         S, M, knots = stream_count(problem), problem.M, len(knots_db)
-        self.precoder = nn.Parameter(torch.randn(S, 1, problem.N, 2).repeat(1, knots, 1, 1))
+        self.precoder = nn.Parameter(_RANDOM_SIZE * torch.randn(S, 1, problem.N, 2).repeat(1, knots, 1, 1))
         angles = torch.linspace(-1, 1, M, dtype=torch.float64).asin().float().expand(S, knots, M)
         self.angles = nn.Parameter(angles.clone()) if moves_levels(problem) else None
         self.register_buffer("pace", torch.ones(knots))

@@ -10,9 +10,12 @@ from torch import nn
 
 from lumishape.learning._settings import STEPS_PER_EPOCH
 from lumishape.learning.autoencoder._settings import AutoencoderSettings
+from lumishape.problem import Problem, invites_layers
 
 DEMODULATOR = "demodulator"  # the name of its group
 _DEMODULATOR_WARM_UP, _TRANSMITTER_WARM_UP = 0.015, 0.15  # of the steps: the demodulators settle first
+_FROM_SCRATCH = 5.0  # on the learning rate of a random precoder and its PMFs, which have far to go
+_FAIR_SHARE = 0.4  # of the steps
 
 
 def _only_of(user: int, gradient: torch.Tensor) -> torch.Tensor:
@@ -24,10 +27,13 @@ def _only_of(user: int, gradient: torch.Tensor) -> torch.Tensor:
 class Schedule:
     """The whole autoencoder at once, or one user after another."""
 
-    def __init__(self, settings: AutoencoderSettings, K: int, steps: int) -> None:
+    def __init__(self, settings: AutoencoderSettings, problem: Problem, steps: int) -> None:
         self.decay = settings.decay
         self.steps = steps
-        self.turns = K if settings.loss == "sequential" else 1
+        self.from_scratch = settings.init == "random" and settings.decay
+        # Users with alike channels do best if one of them leads.
+        self.starts_fair = self.from_scratch and not invites_layers(problem)
+        self.turns = problem.K if settings.loss == "sequential" else 1
         # A race's winner holds still up to the first validation, so that training can end on it as it was.
         self.frozen_until = STEPS_PER_EPOCH if settings.races and self.turns == 1 else 0
 
@@ -48,7 +54,12 @@ class Schedule:
             warmth = (done + 1e-3) / _DEMODULATOR_WARM_UP
         else:
             warmth = (max(done - self._progress(self.frozen_until), 0) + 1e-3) / _TRANSMITTER_WARM_UP
-        return min(1.0, warmth) * (0.5 + 0.5 * math.cos(math.pi * done))
+        speed = _FROM_SCRATCH if self.from_scratch and group in ("precoder", "sampler") else 1.0
+        return speed * min(1.0, warmth) * (0.5 + 0.5 * math.cos(math.pi * done))
+
+    def fairness(self, step: int) -> float:
+        """From scratch, the user whose demodulator learns first would take every LED. So the loss starts fair."""
+        return max(0.0, 1 - step / (_FAIR_SHARE * self.steps)) if self.starts_fair else 0.0
 
     @contextmanager
     def others_held(self, module: nn.Module, step: int) -> Iterator[None]:

@@ -34,6 +34,7 @@ class _Lengths(NamedTuple):
 
 
 _FOR_PAIRS, _FOR_RANGES, _FOR_CROWDS = _Lengths(300, 300, 1000), _Lengths(1000, 1000, 2000), _Lengths(1500, 500, 2000)
+_FOR_END_TO_END = _Lengths(0, 600, 600)  # a sampled step is dear
 _FOR_TABLES, _FOR_NETWORKS = _Lengths(1800, 700, 2500), _Lengths(3100, 400, 3500)
 
 
@@ -109,7 +110,9 @@ class AutoencoderSettings(Trainable):
             )
         if problem.K > 2:
             return _FOR_CROWDS
-        return _FOR_RANGES if self.snr_range else _FOR_PAIRS
+        if self.snr_range:
+            return _FOR_RANGES
+        return _FOR_END_TO_END if (self.init, self.estimator) == ("random", "sampled") else _FOR_PAIRS
 
     def step_count(self, problem: Problem) -> int:
         lengths = self._usual_lengths(problem)

@@ -3,6 +3,7 @@
 import copy
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -31,7 +32,7 @@ class Networks(Candidates):
 
     def __init__(self, problem: Problem, rules: Rules, encoder: nn.Module) -> None:
         super().__init__(problem, rules)
-        self.encoder = copy.deepcopy(encoder).cpu()
+        self.encoder = _on_the_processor(encoder)
         learning = [name for name, weights in self.encoder.named_parameters() if weights.requires_grad]
         self.learning_rates = {f"encoder.{name}": _RATE for name in learning} | {"pmfs": _PMFS_RATE}
 
@@ -82,6 +83,14 @@ class Networks(Candidates):
     def thinned_and_refilled(self, ranked: list[Ranked], knot: int, coming: Round) -> list[Candidate]:
         size = len(ranked) if coming.number % _ROUNDS_PER_HALVING else math.ceil(len(ranked) / 2)
         return [each.candidate for each in ranked[:size]]
+
+
+def _on_the_processor(encoder: nn.Module) -> nn.Module:
+    """Return a copy. Its weights go straight there."""
+    moved: dict[int, Any] = {id(part): part.detach().cpu().clone() for part in encoder.buffers()}
+    for part in encoder.parameters():
+        moved[id(part)] = nn.Parameter(part.detach().cpu().clone(), part.requires_grad)
+    return copy.deepcopy(encoder, moved)
 
 
 def _rows(stacked: Tensor) -> list[Tensor]:
