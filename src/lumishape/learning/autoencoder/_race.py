@@ -4,6 +4,7 @@ Training is local, and which users a design serves is settled by its start. Afte
 on, and mutations of them fill the places that fall free. Nothing comes from the gradient solver.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +21,8 @@ from lumishape.runtime import Array, ProgressBar
 
 _ROUND = 100  # steps
 _FEWEST_ROUNDS = 3
-_FEWEST_DRAWS = 8  # a step takes half of a batch's draws, since it has many candidates to score
+_FEWEST_DRAWS, _FEWEST_COUNTED = 8, 4
+_MOMENTS = ("exp_avg", "exp_avg_sq")
 _MULTIPLIERS = ("users", "decoders")  # of any minimum, which each candidate keeps
 
 
@@ -54,7 +56,7 @@ class Race:
 
     def _first(self, stage: Stage) -> list[list[Candidate]]:
         populations = [self.candidates.first(knot) for knot in range(self.candidates.knots)]
-        self._ranked(populations, 0, stage)
+        self._ranked([population[:1] for population in populations], 0, stage)  # the plainest begins the curve
         return populations
 
     def _next(self, ranked: list[Ranked], knot: int, number: int) -> list[Candidate]:
@@ -83,11 +85,14 @@ class Race:
         rates_at = candidates.learning_rates
         groups = [{"params": [stacked[name].requires_grad_()], "name": name} for name in rates_at]
         optimizer = adam(torch.device("cpu"), eps=1e-12)(groups)
+        for name in rates_at if candidates.keeps_moments and now.number else ():
+            moments = {kind: stacked[f"{kind}.{name}"] for kind in _MOMENTS}
+            optimizer.state[stacked[name]] = moments | {"step": torch.tensor(float(now.number * self.length))}
         scorer = candidates.scorer(stacked)
         for step in range(self.length):
             batch = self.batch_at(now.number * self.length + step)
             channels = to_numpy(batch["channels"])
-            rates = scorer(channels[: max(_FEWEST_DRAWS, len(channels) // 2)], batch["seed"])
+            rates = scorer(channels if now.is_last else self._few(channels), batch["seed"])
             if not rates.isfinite().all():
                 raise FloatingPointError
             slopes, _ = balance(rates, terms, candidates.rules.weights)
@@ -99,7 +104,14 @@ class Race:
             bar.advance()
         rows = iter(range(len(terms)))
         learned = stacked | {name: balance.get_buffer(name) for name in _MULTIPLIERS}
+        for name, kind in itertools.product(rates_at, _MOMENTS) if candidates.keeps_moments else ():
+            learned[f"{kind}.{name}"] = optimizer.state[stacked[name]].get(kind, torch.zeros_like(stacked[name]))
         return [[one_of(learned, next(rows)) for _ in population] for population in populations]
+
+    def _few(self, channels: Array) -> Array:
+        """Early rounds have many candidates to score, and only tell good starts from bad."""
+        tail = self.candidates.problem.chosen.objective.tail
+        return channels[: max(_FEWEST_DRAWS, round(_FEWEST_COUNTED / tail), len(channels) // 4)]
 
     @torch.no_grad()
     def _ranked(self, populations: list[list[Candidate]], step: int, stage: Stage) -> list[list[Ranked]]:

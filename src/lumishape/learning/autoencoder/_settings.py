@@ -33,9 +33,9 @@ class _Lengths(NamedTuple):
     without_race: int
 
 
-_FOR_PAIRS, _FOR_RANGES, _FOR_CROWDS = _Lengths(300, 300, 1000), _Lengths(1000, 1000, 2000), _Lengths(1500, 500, 2000)
+_FOR_PAIRS, _FOR_RANGES, _FOR_CROWDS = _Lengths(300, 200, 1000), _Lengths(1000, 1000, 2000), _Lengths(1500, 500, 2000)
 _FOR_END_TO_END = _Lengths(0, 600, 600)  # a sampled step is dear
-_FOR_TABLES, _FOR_NETWORKS = _Lengths(1800, 700, 2500), _Lengths(3100, 400, 3500)
+_FOR_TABLES, _FOR_NETWORKS = _Lengths(1800, 700, 2500), _Lengths(1800, 200, 3500)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -80,8 +80,11 @@ class Perceptron(nn.Module):
         nn.init.zeros_(self.third.bias)
 
     def forward(self, symbols: Tensor) -> Tensor:
-        inputs = nn.functional.one_hot(symbols, self.M).flatten(1).to(self.direct)
-        return inputs @ self.direct + self.third(self.second(self.first(inputs).relu()).relu())
+        inputs = (
+            self.direct.new_zeros(*symbols.shape, self.M).scatter_(2, symbols[..., None], 1.0).flatten(1)
+        )  # one-hot
+        hidden = self.second(self.first(inputs).relu_()).relu_()
+        return torch.addmm(self.third(hidden), inputs, self.direct)
 
     @torch.no_grad()
     def start_as(self, W: Array, levels: Array) -> None:

@@ -22,13 +22,19 @@ from lumishape.transmitter import even_levels
 
 _USUAL = 8  # candidates
 _RATE, _PMFS_RATE = 0.024, 0.004
-_WARM_UP, _ROUND_WARM_UP = 0.05, 0.05  # of the race, and of a round, whose optimiser is new
+_WARM_UP, _DECAY = 0.03, 0.65  # of the race
 _JUDGING_SAMPLES = 8  # of the symbols
-_ROUNDS_PER_HALVING = 2
+_HALVINGS = (
+    2,
+    4,
+    5,
+)  # the rounds before which the slower half drops out, as in all later ones; winners can start slowly
 
 
 class Networks(Candidates):
     """Copies of one encoder. A user's own has the one start that it came with."""
+
+    keeps_moments = True
 
     def __init__(self, problem: Problem, rules: Rules, encoder: nn.Module) -> None:
         super().__init__(problem, rules)
@@ -70,18 +76,19 @@ class Networks(Candidates):
         return rates
 
     def judged(self, stacked: Candidate, channels: Array) -> Tensor:
-        parts = np.array_split(channels, _JUDGING_SAMPLES) if len(channels) > 1 else [channels] * _JUDGING_SAMPLES
+        samples = _JUDGING_SAMPLES if len(stacked["pmfs"]) > 1 or len(channels) > 1 else 1  # one is only for the curve
+        parts = np.array_split(channels, samples) if len(channels) > 1 else [channels] * samples
         scorer = self.scorer(stacked)
         return torch.stack([scorer(part, seed) for seed, part in enumerate(parts) if len(part)]).mean(0)
 
     def pace(self, now: Round, done: float) -> float:
-        """The whole race has one warm-up and one cosine."""
+        """The whole race has one warm-up and one decay. At the full rate between them, networks find better optima."""
         of_race = (now.number + done) / now.total
-        warmth = min(1.0, (of_race + 1e-3) / _WARM_UP, (done + 0.01) / _ROUND_WARM_UP)
-        return warmth * (0.5 + 0.5 * math.cos(math.pi * of_race))
+        return min(1.0, (of_race + 1e-3) / _WARM_UP, (1 - of_race) / _DECAY)
 
     def thinned_and_refilled(self, ranked: list[Ranked], knot: int, coming: Round) -> list[Candidate]:
-        size = len(ranked) if coming.number % _ROUNDS_PER_HALVING else math.ceil(len(ranked) / 2)
+        halves = coming.number in _HALVINGS or coming.number > _HALVINGS[-1]
+        size = math.ceil(len(ranked) / 2) if halves else len(ranked)
         return [each.candidate for each in ranked[:size]]
 
 

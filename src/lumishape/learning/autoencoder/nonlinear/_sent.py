@@ -49,7 +49,7 @@ def encoded(encoder: Encoder, symbols: Tensor, N: int) -> Tensor:
     if getattr(drives, "shape", None) != (len(symbols), N):
         got = tuple(drives.shape) if torch.is_tensor(drives) else type(drives).__name__
         raise InputError(f"the encoder must return drives of shape {(len(symbols), N)} (got {got})")
-    if not bool(drives.isfinite().all()):
+    if not bool(drives.detach().sum().isfinite()):
         raise FloatingPointError
     return drives
 
