@@ -28,7 +28,7 @@ TABLES = {
             autoencoder.estimators,
         ],
     ),
-    "step": (["Part of a step", "In the race", "After it"], [profiles.autoencoder_step]),
+    "step": (["Part of a step", "Time"], [profiles.autoencoder_step]),
     "search": (["Stage", "Draws", "Climbs", "Iterations", "Processor time"], [profiles.robust_search]),
     "growth": (["Work", "Small", "Large", "Growth"], [rates.growth]),
     "machine": (["Measure", "Value"], [machine.efficiency]),

@@ -16,7 +16,7 @@ from lumishape import Autoencoder, Gradient, Job, Problem, Room
 from lumishape.gradient import _landscape
 
 PARTS = ("forward", "backward", "Adam and its schedule", "Lightning's loop, and the next batch")
-RACE, AFTER = range(10, 290), range(410, 590)  # steps
+STEPS = range(110, 190)  # in which all parts learn
 
 
 class Counter(TorchDispatchMode):
@@ -28,11 +28,11 @@ class Counter(TorchDispatchMode):
 
 
 class Stopwatch(lightning.Callback):
-    """Notes the start of each part of each step, and counts the tensor operations of the step before each range."""
+    """Notes the start of each part of each step, and counts the tensor operations of the step before the range."""
 
     def __init__(self) -> None:
         self.stamps: list[float] = []
-        self.counters = {steps[0] - 1: Counter() for steps in (RACE, AFTER)}
+        self.counters = {STEPS[0] - 1: Counter()}
 
     def __deepcopy__(self, memo: Any) -> "Stopwatch":
         return self  # a training copies its Trainer's arguments
@@ -58,7 +58,7 @@ def autoencoder_step() -> Iterator[Row]:
     Autoencoder(trainer={"callbacks": [watch]}).solve_job(PROBLEM, Job(show_progress=False))
     seconds = np.diff(watch.stamps, append=watch.stamps[-1]).reshape(-1, len(PARTS))
     for part, times in zip(PARTS, seconds.T, strict=True):
-        yield [part, *(duration(float(np.median(times[steps]))) for steps in (RACE, AFTER))]
+        yield [part, duration(float(np.median(times[STEPS])))]
     yield ["tensor operations", *(str(counter.operations) for counter in watch.counters.values())]
 
 

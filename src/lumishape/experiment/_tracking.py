@@ -5,6 +5,7 @@ import logging
 import os
 import shlex
 import shutil
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -105,6 +106,10 @@ class Tracker:
         finally:
             if self.run is not None:
                 self._finish(exit_code)
+            # A Trainer's WandbLogger writes into our run. Without one it opens its own, which the next job would share.
+            if stray := getattr(sys.modules.get("wandb"), "run", None):
+                with _harmless("finish the Trainer's own run"):
+                    stray.finish(exit_code=exit_code)
 
     def _finish(self, exit_code: int) -> None:
         sync, online = f"wandb sync {shlex.quote(str(Path(self.run.dir).parent))}", not self.run.offline

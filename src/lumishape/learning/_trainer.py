@@ -7,12 +7,13 @@ from typing import Any
 
 import lightning
 from lightning.pytorch.callbacks import (
-    BackboneFinetuning,
+    BaseFinetuning,
     BasePredictionWriter,
     BatchSizeFinder,
     Checkpoint,
     LearningRateFinder,
     ModelPruning,
+    SpikeDetection,
 )
 from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
@@ -38,7 +39,8 @@ _REFUSED_CALLBACKS = {
     BatchSizeFinder: "a batch is as large as the method's settings say, and a larger one is not faster",
     ModelPruning: "it renames the weights, so that no checkpoint would open",
     BasePredictionWriter: "nothing is predicted; the design is in the result",
-    BackboneFinetuning: "nothing here is pretrained",
+    SpikeDetection: "Lightning cannot write its state into a checkpoint",
+    BaseFinetuning: "nothing here is pretrained",
 }
 
 
@@ -52,7 +54,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 def _check_callback(callback: lightning.Callback) -> None:
     for kind, reason in _REFUSED_CALLBACKS.items():
         if isinstance(callback, kind):
-            raise InputError(f"method.trainer.callbacks cannot hold {kind.__name__}: {reason}")
+            raise InputError(f"method.trainer.callbacks cannot hold {type(callback).__name__}: {reason}")
 
 
 def _listed(value: Any) -> list[Any]:

@@ -72,7 +72,9 @@ def _built(method: Any, problem: Problem) -> tuple[Any, Any]:
 
 
 def _fit(ranks: Ranks, job: Job, method: Any, problem: Problem, last: Path | None) -> tuple[Any, Progress]:
-    options = {"accelerator": "cpu", "devices": 1, **copy.deepcopy(dict(method.trainer))}
+    # Callbacks keep a state, which must not pass on to the next training. A copy of a logger would log elsewhere.
+    own = {key: value if key == "logger" else copy.deepcopy(value) for key, value in method.trainer.items()}
+    options = {"accelerator": "cpu", "devices": 1, **own}
     job = replace(job, show_progress=options.pop("enable_progress_bar", True) and job.show_progress)
     with contained(method.threads), seeded(problem.seed + ranks.rank):
         model, data = _built(method, problem)

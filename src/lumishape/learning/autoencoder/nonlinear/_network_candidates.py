@@ -22,7 +22,7 @@ from lumishape.transmitter import even_levels
 
 _USUAL = 8  # candidates
 _RATE, _PMFS_RATE = 0.024, 0.004
-_WARM_UP, _DECAY = 0.03, 0.65  # of the race
+_WARM_UP, _DECAY = 0.08, 0.65  # of the race
 _JUDGING_SAMPLES = 8  # of the symbols
 _HALVINGS = (
     2,
