@@ -15,7 +15,7 @@ from lumishape.gradient._search import Effort, Search, Stage
 from lumishape.problem import Design, Problem, allowed_orders, ceiling_of, on_average, signal_reach, without_error
 from lumishape.runtime import Stream, generator, threaded_map
 
-_FINAL_TOLERANCE = 1e-7  # relative; finer than the rates are exact
+_FINAL_TOLERANCE = 1e-9  # relative; near saturation, a climb gains little at each step, and for long
 _CONTENDING = 0.01  # relative; a longer climb could close a gap this wide
 TIED = 1e-4  # bit
 _KEPT = 4  # leaders of a solved problem, for harder ones to start from
