@@ -3,6 +3,7 @@ defaults:
   - common
   - _self_
   - error: null
+  - hardware: null
   - logger: wandb
 
 ckpt: ???  # a checkpoint, a result.json or a run folder
@@ -38,6 +39,15 @@ error:  # a preset replaces the saved law, and false sets one key back to its de
   variable: null
   columns: null
   law: null
+hardware:
+  bandwidth: null
+  response: null
+  symbol_rate: null
+  max_symbol_rate: null
+  equalizer: null
+  peak_current: null
+  ambient_current: null
+  amplifier_noise: null
 
 # For a run of method=network: other channels to design for. The keys are those of train.py.
 placements: null

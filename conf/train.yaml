@@ -6,6 +6,7 @@ defaults:
   - method: ae
   - channel: room
   - error: null
+  - hardware: null
   - logger: wandb
   - experiment: null
   - sweeps: null

@@ -1,6 +1,6 @@
 from .baselines import Firefly, Textbook
 from .baselines.zf_ao import ZeroForcingAO
-from .channel import ErrorModel, Room
+from .channel import ErrorModel, Hardware, Room
 from .channel_files import read_channel
 from .evaluation import evaluate
 from .gradient import Gradient
@@ -25,6 +25,7 @@ __all__ = [
     "Firefly",
     "FullMethod",
     "Gradient",
+    "Hardware",
     "InputError",
     "Job",
     "Learned",

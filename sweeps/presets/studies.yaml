@@ -28,6 +28,8 @@ beyond:
   - dimming
   - dimming_delivered
   - delivered
+  - hardware_vs_symbol_rate
+  - hardware_vs_bandwidth
   - error_sitting
   - error_walking
   - error_shadows

@@ -11,6 +11,7 @@ from lumishape import Autoencoder, Design, Gradient, InputError, Problem, Room, 
 from lumishape.evaluation._evaluator import score
 from lumishape.problem._draws import Draws
 from lumishape.rivals._nonrobust import beside_nonrobust
+from lumishape.rivals._paired import Comparison
 
 W = np.array([[0.6, -0.2], [1.0, 0.0], [-0.2, 0.8], [0.7, -0.1]])
 P = np.array([[0.4, 0.1, 0.2, 0.3], [0.5, 0.0, 0.1, 0.4]])
@@ -113,7 +114,11 @@ def test_stated_errors_agree_with_the_spread_between_seeds():
     scores = []
     for seed in range(30):
         draws = Draws(Problem(Room(), 4, 63, alpha=0.5, seed=seed), 1024)
-        scores.append(beside_nonrobust(score(designs[0], draws), (designs[1], designs[1]), draws).metrics)
+        scores.append(
+            beside_nonrobust(
+                score(designs[0], draws), (designs[1], designs[1]), Comparison(draws.problem, draws)
+            ).metrics
+        )
     names = [name[:-3] for name, value in scores[0].items() if name.endswith("_se") and isinstance(value, float)]
     assert {"fixed_sum_rate", "p05_sum_rate", "outage_sum_rate", "min_user_rate", "fixed_gain"} < set(names)
     for name in names:

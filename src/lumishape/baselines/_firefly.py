@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from lumishape.baselines._scope import PaperMethod
+from lumishape.evaluation import settling
 from lumishape.objectives import OBJECTIVES, Custom
 from lumishape.problem import PAPER_SCOPE, Design, Problem, Solution, Supports, signal_reach
 from lumishape.rates import (
@@ -79,6 +80,7 @@ class Firefly(PaperMethod):
         check_choice("method.constraints", self.constraints, ("projection", "penalty"))
         check_flag("method.scaled_steps", self.scaled_steps)
 
+    @settling
     def solve(self, problem: Problem) -> Solution:
         self.accept(problem, "fa")
         require_bounded(signal_reach(problem), problem.K, problem.M)

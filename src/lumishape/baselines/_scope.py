@@ -9,6 +9,7 @@ from lumishape.runtime import check_instance
 
 class PaperMethod(FullMethod):
     supports: ClassVar[Supports] = PAPER_SCOPE
+    settles_noise: ClassVar[bool] = True
 
     def accept(self, problem: Problem, name: str) -> None:
         check_instance("problem", problem, Problem)

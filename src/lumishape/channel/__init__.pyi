@@ -1,3 +1,4 @@
+from ._hardware import Hardware
 from ._illuminance import illuminance
 from ._people import draw_scene, scene_gains, scene_variates
 from ._perturb import perturb, variate_count
@@ -7,6 +8,7 @@ from ._uncertainty import ErrorModel, leaves_the_ball, without_idle
 
 __all__ = [
     "ErrorModel",
+    "Hardware",
     "Room",
     "draw_scene",
     "gains_at",

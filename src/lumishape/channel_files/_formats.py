@@ -20,7 +20,7 @@ _REFUSED = {
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[str]:
+def reading(path: Path, what: str = "channel") -> Iterator[str]:
     """Yield the file's format, and turn whatever goes wrong in reading it into one line that names it."""
     kind = "data"
     try:
@@ -29,7 +29,7 @@ def reading(path: Path) -> Iterator[str]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
-        raise InputError(f"cannot read the channel file {path}: {error.strerror}") from None
+        raise InputError(f"cannot read the {what} file {path}: {error.strerror}") from None
     except MemoryError:
         raise InputError(f"{path}: it does not fit in memory; save fewer channels, and nothing else") from None
     except Exception as error:  # each parser has its own kinds for a damaged file

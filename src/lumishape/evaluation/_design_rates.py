@@ -21,6 +21,9 @@ class DesignRates(Protocol):
     def mean_drives(self) -> Array:
         """Return the exact ones [1, N], or independent estimates [R, N]."""
 
+    def covariances(self) -> tuple[Array, Array, Array]:
+        """Return the drives' mean [N], covariance [N, N], and that of their mean given a user's symbols [K, N, N]."""
+
     def reported(self, G: Array, bitwise: bool) -> Array:
         """Return the terms' rates on one channel [K, N]: exact ones [1, T], or independent estimates [R, T]."""
 

@@ -1,11 +1,13 @@
 """Design -> metrics, the same way for every method."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lumishape.evaluation._design_rates import rates_of
+from lumishape.evaluation._equalizer import Equaliser
 from lumishape.evaluation._errors import jackknife, standard_error, without_each
 from lumishape.evaluation._sample import informed_sample
 from lumishape.evaluation._worst_case import worst_channel
@@ -41,11 +43,34 @@ def evaluate(problem: Problem, design: Design, draws: int = DEFAULT_DRAWS, sampl
     return metrics | {f"objective_rate{ending}": metrics[name + ending] for ending in ("", "_se") if name in metrics}
 
 
-def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None) -> Score:
-    """Return the metrics on the reported channel and under error. `only` some receivers leaves out the worst case."""
+def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None, fixed: bool = False) -> Score:
+    """Return the metrics on the reported channel and under error. `only` some receivers leaves out the worst case.
+
+    With hardware, the symbol rate and the throughput are for the `fixed` receiver, or else the informed one.
+    """
+    check_fit(draws.problem, design)
+    if draws.problem.hardware is None:
+        return _flat_score(design, draws, only)
+    flat, symbol_rate, _ = Equaliser(draws.problem, design, fixed).best()
+    metrics, replicates = _flat_score(design, replace(draws, problem=flat), only)
+    receiver = FIXED if fixed else INFORMED
+    name = objective_metric(flat, fixed) if flat.chosen.objective.scales else receiver.sum_rate
+    user_rates = flat.chosen.decoder.metric(receiver.sum_rate.replace("sum_rate", "user_rates"))
+    in_bits_per_second = {
+        "symbol_rate": symbol_rate,
+        "throughput": symbol_rate * metrics[name],
+        "throughput_se": symbol_rate * metrics[f"{name}_se"],
+        "user_throughputs": [symbol_rate * rate for rate in metrics[user_rates]],
+        "user_snr_db": (10 * np.log10(flat.gains(np.ones((flat.K, 1)))[:, 0])).tolist(),
+    }
+    if name in replicates:
+        replicates["throughput"] = [symbol_rate * value for value in replicates[name]]
+    return Score(in_bits_per_second | metrics, replicates)
+
+
+def _flat_score(design: Design, draws: Draws, only: Collection[Receiver] | None) -> Score:
     problem = draws.problem
     decoder = problem.chosen.decoder
-    check_fit(problem, design)
     rates = rates_of(design)
     reported = {bitwise: rates.reported(problem.G, bitwise) for bitwise in (False, True)}
 

@@ -42,6 +42,13 @@ class LinearRates:
         design = self.design
         return np.asarray(design.bias + self.W @ (design.P * design.amplitudes).sum(axis=1))[None]
 
+    def covariances(self) -> tuple[Array, Array, Array]:
+        design = self.design
+        centred = design.amplitudes - (design.P * design.amplitudes).sum(axis=1, keepdims=True)
+        of_streams = np.einsum("s,ns,ms->snm", (design.P * centred**2).sum(axis=1), self.W, self.W)
+        of_users = np.array([of_streams[list(streams)].sum(axis=0) for streams in design.decoding])
+        return self.mean_drives()[0], of_streams.sum(axis=0), of_users
+
     def reported(self, G: Array, bitwise: bool) -> Array:
         return self.informed(G[None], bitwise, 1)
 

@@ -129,6 +129,17 @@ class NonlinearRates:
             return drives[None]
         return np.array([sent.drives @ sent.masses for sent in self._on_one_channel()])
 
+    def covariances(self) -> tuple[Array, Array, Array]:
+        drives, symbols, masses, _ = sent_by(self.design, 1, 0, self.budget)
+        mean = drives @ masses
+        weighted = (drives - mean[:, None]) * masses
+        of_users = []
+        for own in symbols:
+            holds = own[:, None] == np.unique(own)  # [C, symbols in use]
+            totals = weighted @ holds
+            of_users.append(totals / (masses @ holds) @ totals.T)
+        return mean, weighted @ (drives - mean[:, None]).T, np.array(of_users)
+
     def reported(self, G: Array, bitwise: bool) -> Array:
         return np.concatenate([nonlinear_rates(self.design, sent, G[None], bitwise) for sent in self._on_one_channel()])
 

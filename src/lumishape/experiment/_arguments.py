@@ -10,10 +10,10 @@ from lumishape.experiment._home import HOME
 
 _TEXT_KEYS = re.compile(
     r"ckpt|label|study\.(name|title)|channel\.(path|sheet|variable)|(eval_)?error\.(samples|variable)"
-    r"|method\.(channels|variable)|logger\.(project|entity|group|tags)|hydra\.(run\.dir|sweep\.(sub)?dir|job\.name)"
+    r"|hardware\.response|method\.(channels|variable)|logger\.(project|entity|group|tags)|hydra\.(run\.dir|sweep\.(sub)?dir|job\.name)"
 )
 _WORD = re.compile(r"(?!(?i:true|false|inf|nan)$)(\.*[A-Za-z/]|\.+$)[\w./-]*", re.ASCII)  # Hydra leaves these alone
-_GROUPS = ("error", "eval_error", "logger", "experiment", "method", "channel", "sweeps")
+_GROUPS = ("error", "eval_error", "logger", "experiment", "method", "channel", "sweeps", "hardware")
 _WITH_VALUE = (
     "--cfg",
     "-c",
@@ -62,7 +62,7 @@ def _quoted(argument: str, multirun: bool) -> str:
     key, equals, value = argument.partition("=")
     if key == "error" and value[:1].isdigit():  # as text, it gets our message about the group
         return f"error={_as_text(value)}"
-    typed = re.match(r"['\"]|(range|choice|glob)\(.*\)$|null$|$", value)
+    typed = re.match(r"\[\[|['\"]|(range|choice|glob)\(.*\)$|null$|$", value)
     if not equals or not _TEXT_KEYS.fullmatch(key.lstrip("+")) or typed:
         return argument
     if key.endswith("tags"):

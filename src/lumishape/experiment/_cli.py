@@ -44,7 +44,8 @@ def _job(config: DictConfig) -> float:
     job = HydraJob(config, HydraConfig.get())
     objective = math.nan
     with job.guarded():
-        objective = main(config, job).objective_rate
+        result = main(config, job)
+        objective = result.metrics.get("throughput", result.objective_rate)
     _launched["failure"] = job.failure
     return objective
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.channel import ErrorModel, recording_of, room_record, with_users, without_idle
+from lumishape.experiment._hardware import change_hardware
 from lumishape.experiment._own_objective import with_own_objective
 from lumishape.experiment._settings import Settings, settings_of
 from lumishape.experiment._train_settings import (
@@ -38,6 +39,8 @@ _OF_THIS_JOB = ("ckpt", "logger", "link", "export", "coverage", "walk")
 
 
 class SavedMethod(FullMethod):
+    settles_noise = True
+
     def __init__(self, saved: Result, redesigns: bool) -> None:
         self.saved, self.redesigns, self.model = saved, redesigns, saved.model and completed(saved.model)
         self.designs = {each.H.tobytes(): each.design for each in saved.placements}
@@ -69,6 +72,7 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand."""
     saved = saved_run(str(request["ckpt"]))
     config = _merged(saved, request)
+    change_hardware(config, request, given)
     _follow_moved_recording(config, saved)
     any_channel = bool(getattr(saved.model, "any_channel", False))
     if "label" in given:  # null too
@@ -113,7 +117,7 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
         )  # refuses it by this name
     _require_recording(config, saved, request)
     identity = [problems[0].H.tolist(), design_record(saved.design), list(saved.history)]
-    made_at = None if redesigns else config["design_snr_db"]
+    made_at = None if redesigns or config.get("hardware") else config["design_snr_db"]
     settings = settings_of(
         config, problems, SavedMethod(saved, redesigns), identity=identity, redrawn=redrawn, made_at_db=made_at
     )

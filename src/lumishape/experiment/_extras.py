@@ -19,7 +19,7 @@ def _clock() -> float:
 
 def with_extras(settings: Settings, result: Result, folder: Path) -> Iterator[Result]:
     """Yield the result after each addition, so that a later failure costs none of them."""
-    problem, design = settings.scored, result.design
+    problem, design = result.flat, result.design
     if settings.scoring.export:
         export_design(problem, design, settings.link, folder)
     if settings.coverage.enabled:
@@ -35,4 +35,7 @@ def with_extras(settings: Settings, result: Result, folder: Path) -> Iterator[Re
     if settings.link.wanted:
         from lumishape.link import simulate_link
 
-        yield replace(result, link=simulate_link(problem, design, settings.link))
+        link = simulate_link(problem, design, settings.link)
+        if "delivered_sum_rate" in link and "symbol_rate" in result.metrics:
+            link["delivered_throughput"] = link["delivered_sum_rate"] * result.metrics["symbol_rate"]
+        yield replace(result, link=link)

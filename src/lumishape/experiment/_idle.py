@@ -94,7 +94,11 @@ def _scoring(settings: Settings) -> Iterator[Idle]:
             yield Idle((f"error.{key}",), "without alpha")
         if not used["eval_error"]:
             yield Idle((f"eval_error.{key}",), "without an alpha to score under")
-    if not settings.scoring.certify:
+    if scored.hardware is not None:
+        yield Idle(("certify", "certify_seconds"), "with hardware: the bounds are proven for flat channels only")
+        if not scored.hardware.chooses_rate:
+            yield Idle(("hardware.max_symbol_rate",), "without hardware.symbol_rate=best")
+    elif not settings.scoring.certify:
         yield Idle(("certify_seconds",), "without certify=true")
     drawn = scored.uncertain or len(settings.problems) > 1 or seed_places_users(config)
     if "ckpt" in config and not (drawn or settings.link.wanted or settings.scoring.export or settings.coverage.enabled):

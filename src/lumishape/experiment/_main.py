@@ -2,6 +2,7 @@
 
 from omegaconf import DictConfig
 
+from lumishape.evaluation import for_hardware
 from lumishape.experiment._job import HydraJob
 from lumishape.experiment._read_config import settings_from
 from lumishape.experiment._run import open_run
@@ -14,7 +15,8 @@ def main(config: DictConfig, job: HydraJob) -> Result:
     method = settings.method
     with open_run(settings, job) as run:  # its folder, and W&B
         for problem in run.unsolved():  # one, or one per placement; none if the folder has the result
-            solution = timed_solution(method, problem, run.offer_for(problem))
+            solver = for_hardware(method, problem, settings.judge.fixed)
+            solution = timed_solution(solver, problem, run.offer_for(problem))
             run.keep(settings.judge.trial(problem, method, solution), solution.model)
             if method.any_channel and solution.model is not None:  # trained once, for every placement
                 method = completed(solution.model)

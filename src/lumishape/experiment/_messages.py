@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from lumishape.experiment._home import HOME
 from lumishape.runtime import near_miss
 
-_GROUPS = ("method", "channel", "logger")
+_GROUPS = ("method", "channel", "logger", "hardware")
 
 
 def _keys(tree: Any, prefix: str) -> Iterator[str]:
@@ -37,7 +37,7 @@ def known_keys(command: str) -> dict[str, list[str]]:
     known |= {group: [] for group in (*groups, *(("experiment", "sweeps") if command == "train" else ()))}
     for group in groups:
         for path in sorted((HOME / "conf" / group).glob("*.yaml")):
-            for key in keys_in(f"{group}/{path.stem}", f"{group}."):
+            for key in keys_in(f"{group}/{path.stem}", f"{group}.") if path.stem != "none" or group == "logger" else ():
                 known.setdefault(key, []).append(f"{group}={path.stem}")
     return known
 

@@ -13,7 +13,7 @@ def _keys_of(name: str) -> dict[str, Any]:
     problem = suite_problem(name)
     keys = problem_record(problem)
     room = keys.pop("room")
-    del keys["H"], keys["seed"], room["seed"]  # any seed may compete
+    del keys["hardware"], keys["H"], keys["seed"], room["seed"]  # any seed may compete
     keys |= {count: room.pop(count) for count in ("num_users", "num_leds")}
     keys |= {"channel": {"name": "room", "seed": None, **room}, "placements": 1}
     keys |= {"eval_alpha": keys["alpha"], "eval_error": dict(keys["error"])}
@@ -29,6 +29,8 @@ def pose_named_problem(config: dict[str, Any], given: set[str]) -> None:
         return
     keys = _keys_of(name)
     wanted, asked = dotted(keys), dotted(config)
+    if config.get("hardware"):
+        raise InputError(f"problem={name} has an A/σ of its own; leave out hardware")
     if config["channel"].get("name") != "room":
         raise InputError(f"problem={name} has a room of its own; leave out channel={config['channel'].get('name')}")
     for key in sorted(chosen_keys(config, given, "train") & set(wanted)):

@@ -62,7 +62,7 @@ class OpenRun:
         result = self.earlier or self._new_result()
         if self.finished:
             _log.info(f"already finished: {self.path}")
-            if self.settings.scoring.certify and "capacity_upper_bound" not in result.metrics:
+            if self.settings.scoring.certify and not {"capacity_upper_bound", "throughput"} & set(result.metrics):
                 _log.warning(
                     f"warning: it is older than the bound on every scheme; evaluate.py ckpt={folder} adds that"
                 )

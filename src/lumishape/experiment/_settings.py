@@ -95,6 +95,9 @@ def settings_of(
     asked = [name for name, is_set in wanted.items() if is_set]
     if asked and len(problems) > 1:
         raise InputError(f"{asked[0]} needs one design, not placements={len(problems)}")
+    for name in ("coverage.enabled", "walk.enabled"):
+        if wanted[name] and scored.hardware is not None:
+            raise InputError(f"{name} keeps one σ while users move, so it cannot take hardware; use snr_db")
     check_link(scored, link)
     check_coverage(scored, coverage)
     redesigns_tables = coverage.enabled and coverage.redesign and scored.chosen.transmitter.free

@@ -194,6 +194,8 @@ class Tracker:
             # In one row, so that a line panel can draw the rates of a sweep's runs against any of these.
             scored = result.scored
             axes = {"alpha": scored.alpha, "snr_db": scored.snr_db, "M": scored.M}
+            if scored.hardware is not None:
+                del axes["snr_db"]
             axes |= {"num_leds": scored.N, "num_users": scored.K}
             self.run.log({**flat_numbers(result, "/"), **axes, "pmfs": wandb.Image(str(picture))})
             self.run.summary["status"] = result.status

@@ -13,6 +13,8 @@ from hydra.utils import get_object, instantiate
 
 from lumishape.channel import Room, recording_of
 from lumishape.channel_files import read_channel
+from lumishape.experiment._hardware import pose_hardware
+from lumishape.experiment._idle import chosen_keys
 from lumishape.experiment._named_problem import pose_named_problem
 from lumishape.experiment._own_objective import with_own_objective
 from lumishape.experiment._settings import Settings, check_receiver, placement_count, settings_of
@@ -26,6 +28,7 @@ _log = logging.getLogger("lumishape")
 def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand. What follows from the channel is written into the config."""
     pose_named_problem(config, given)
+    pose_hardware(config, chosen_keys(config, given, "train"))
     pin_recordings(config)
     problems, redrawn = posed_problems(config, *build_channel(config, given))
     if isinstance(config.get("objective"), Mapping):

@@ -7,11 +7,12 @@ tables/ has the last two for nonlinear transmitters.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from lumishape.channel import variate_count
+from lumishape.evaluation import designs_for_fixed, settle
 from lumishape.gradient._effort import ITERATIONS, Plan
 from lumishape.gradient._linear import LinearSolver
 from lumishape.gradient._solver import Solver
@@ -20,11 +21,13 @@ from lumishape.gradient.tables._classic import ClassicSolver
 from lumishape.gradient.tables._solver import TableSolver, check_table_size
 from lumishape.objectives import receiver_named
 from lumishape.precoding import require_zero_forcing
+from lumishape.precoding.tables import table_design, table_of
 from lumishape.problem import (
     Design,
     FullMethod,
     Problem,
     Solution,
+    linear_counterpart,
     linear_transmitter,
     require_receiver,
     score_name,
@@ -32,6 +35,7 @@ from lumishape.problem import (
     steady_of,
     stream_count,
     user_weights,
+    without_error,
 )
 from lumishape.rates import require_bounded
 from lumishape.runtime import MAX_BYTES, InputError, check_choice, check_instance, check_integer, check_number
@@ -73,6 +77,8 @@ class Gradient(FullMethod):
     iterations: int = ITERATIONS
     draws: int = 1024
     effort: float | None = None
+
+    settles_noise: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_choice("method.precoding", self.precoding, ("general", "zf", "single", *_CLASSIC))
@@ -118,9 +124,21 @@ class Gradient(FullMethod):
 
     def solve(self, problem: Problem) -> Solution:
         self.check_problem(problem)
+        if problem.hardware is not None:
+            return self._settled(problem)
         standard, restored = in_standard_form(problem)
         solution = self._best_single(standard) if self.precoding == "single" else self._best(standard)
         return replace(solution, design=restored(solution.design))
+
+    def _settled(self, problem: Problem) -> Solution:
+        """A table's own interference cannot be fed back, so the precoder that it contains may end up ahead."""
+        fixed = designs_for_fixed(self)
+        best = settle(problem, self.solve, fixed)
+        if problem.chosen.transmitter.free and self.precoding not in _CLASSIC:
+            linear = settle(linear_counterpart(problem), self.solve, fixed)
+            if linear.met.throughput > best.met.throughput:
+                return replace(linear.solution, design=table_design(problem, table_of(problem, linear.solution.design)))
+        return best.solution
 
     def _solver(self, problem: Problem) -> Solver[Any]:
         plan = _plan(self, problem)
@@ -154,6 +172,9 @@ class Gradient(FullMethod):
         """Return the optimum without error; of several, the best under error for each receiver."""
         # With no less than the usual effort: a search that was cut short would flatter the robust design.
         default = Gradient(precoding="general" if self.precoding == "single" else self.precoding, effort=self.effort)
+        if problem.hardware is not None:
+            posed = settle(without_error(problem), default.solve, fixed=False).posed
+            problem = replace(problem, hardware=None, snr_db=posed.snr_db, noise=posed.noise)
         standard, restored = in_standard_form(problem)
         solver = default._solver(standard)
         informed = solver.design(standard, solver.best_tie(standard))

@@ -100,7 +100,7 @@ class Progress(lightning.Callback):
     def on_train_batch_end(self, trainer: lightning.Trainer, *args: Any, **kwargs: Any) -> None:
         self.bar.advance(trainer.global_step - self.bar.done)
         # Or schedulers would miss the end of a continued run's first epoch. The public setter ignores False.
-        trainer.fit_loop._restarting = False
+        trainer.fit_loop._restarting = False  # noqa: SLF001
         if trainer.global_step >= trainer.max_steps:  # or Lightning would not validate a short last epoch
             trainer.should_stop = True
         if trainer.should_stop or _out_of_time(trainer):

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
+from lumishape.baselines import Textbook
+from lumishape.evaluation import designs_for_fixed, settle
+from lumishape.objectives import FIXED
 from lumishape.problem import FullMethod, Job, Problem, Solution
 from lumishape.runtime import MAX_STEPS, check_instance, check_integer, target_class, target_name
 
@@ -24,6 +27,7 @@ class Trainable(FullMethod):
     trainer: Mapping[str, Any] = field(default_factory=dict)
 
     several_devices: ClassVar[bool] = False
+    settles_noise: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_integer("method.threads", self.threads, 1, _MOST_THREADS)
@@ -52,6 +56,12 @@ class Trainable(FullMethod):
     def solve_job(self, problem: Problem, job: Job) -> Solution:
         check_instance("problem", problem, Problem)
         self.check_problem(problem)
+        if (
+            problem.hardware is not None
+        ):  # a training is dear, so a textbook scheme settles σ and the symbol rate for it
+            fixed = designs_for_fixed(self)
+            scout = Textbook(receiver=FIXED.name) if fixed else Textbook()
+            problem = settle(problem, scout.solve, fixed).met.problem
         from lumishape.learning._training import train
 
         return train(self, problem, job)

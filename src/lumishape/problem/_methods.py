@@ -61,6 +61,7 @@ class FullMethod:
     decides: ClassVar[tuple[str, ...]] = ()  # of "order" and "access", those that it settles itself
     any_channel: ClassVar[bool] = False  # true for a trained model that designs for other channels too
     any_snr: ClassVar[bool] = False  # likewise for other A/σ
+    settles_noise: ClassVar[bool] = False  # true if it takes `hardware` itself, and not one flat problem after another
 
     def solve(self, problem: Problem) -> Solution:
         raise NotImplementedError

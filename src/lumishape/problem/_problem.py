@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lumishape.channel import ErrorModel, Room, leaves_the_ball, perturb, recording_of, variate_count
+from lumishape.channel import ErrorModel, Hardware, Room, leaves_the_ball, perturb, recording_of, variate_count
 from lumishape.objectives import OBJECTIVES, Objective, objective_for
 from lumishape.rates import ACCESSES, DECODERS, Access, Decoder
 from lumishape.runtime import (
@@ -38,6 +38,14 @@ CHOICES = {
     "order": ("fixed", "best", "any"),
     "transmitter": tuple(TRANSMITTERS),
 }
+
+
+class _NotGiven(float):
+    """An A/σ that nobody gave: the default, or a first guess from the hardware. `replace` hands it on as such."""
+
+
+_USUAL_SNR_DB = _NotGiven(65.0)
+_FIRST_RATE = 40e6  # per second, of that guess
 
 
 class Chosen(NamedTuple):
@@ -73,6 +81,8 @@ class Problem:
         transmitter: a "linear" precoder, or a "nonlinear" one, which sends any drives for each combination of symbols.
         dimming: the LEDs' mean light as a share of their peak, one for all or one each [N]; by default not limited.
         noise: each user's σ, relative to the one in `snr_db`, [K]; by default 1.
+        hardware: real LEDs and receivers, in place of `snr_db` and `noise`. `snr_db` is then only a first guess, since
+            the noise that an equaliser leaves depends on the design.
 
     >>> problem = Problem(Room(), M=8, snr_db=60)
     >>> problem.K, problem.N
@@ -81,7 +91,7 @@ class Problem:
 
     H: Array
     M: int = 16
-    snr_db: float = 65.0
+    snr_db: float = _USUAL_SNR_DB
     alpha: float = field(default=0.0, kw_only=True)
     shaping: str = field(default="pcs", kw_only=True)
     objective: str | Callable[[Array], float] | Mapping[str, Any] = field(default="mean", kw_only=True)
@@ -96,6 +106,7 @@ class Problem:
     transmitter: str = field(default="linear", kw_only=True)
     dimming: float | Array | None = field(default=None, kw_only=True)
     noise: Array | None = field(default=None, kw_only=True)
+    hardware: Hardware | None = field(default=None, kw_only=True)
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -119,6 +130,7 @@ class Problem:
             transmitter: str = ...,
             dimming: ArrayLike | None = ...,
             noise: ArrayLike | None = ...,
+            hardware: Hardware | None = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -157,6 +169,22 @@ class Problem:
             self._check_dimming()
         if self.noise is not None:
             self._check_noise()
+        if self.hardware is not None:
+            self._check_hardware(self.hardware)
+        elif isinstance(self.snr_db, _NotGiven):
+            object.__setattr__(self, "snr_db", _USUAL_SNR_DB)
+
+    def _check_hardware(self, hardware: Hardware) -> None:
+        check_instance("hardware", hardware, Hardware)
+        if not isinstance(self.snr_db, _NotGiven) or self.noise is not None:
+            name = "snr_db" if self.noise is None else "noise"
+            raise InputError(f"hardware sets each user's noise, and so stands in place of {name}; give only one")
+        if hardware.chooses_rate and not self.chosen.objective.scales:
+            raise InputError("your own objective takes rates per symbol, so give hardware.symbol_rate a number")
+        rate = min(_FIRST_RATE, hardware.max_symbol_rate) if hardware.chooses_rate else float(hardware.symbol_rate)
+        spectra = hardware.noise_spectra(self.H, blocked_drives(self), rate, tones=64)
+        snr_db = 10 * np.log10(hardware.peak_current) - 5 * np.log10(spectra).mean()
+        object.__setattr__(self, "snr_db", _NotGiven(np.clip(snr_db, MIN_SNR_DB, MAX_SNR_DB)))
 
     def _check_noise(self) -> None:
         noise = frozen_array("noise", self.noise)

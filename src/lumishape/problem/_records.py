@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from lumishape.channel import ErrorModel, Room, room_record
+from lumishape.channel import ErrorModel, Hardware, Room, room_record
 from lumishape.problem._design import Design
 from lumishape.problem._problem import Problem
 from lumishape.runtime import InputError
@@ -39,6 +39,8 @@ def problem_record(problem: Problem) -> dict[str, Any]:
     if not isinstance(error["law"], Mapping | None):
         error["law"] = {"_target_": "<a law that was given in Python>"}
     record = _fields(problem) | {"error": error, "room": problem.room and room_record(problem.room)}
+    if problem.hardware is not None:
+        record |= {"hardware": _fields(problem.hardware), "snr_db": None}
     if callable(problem.objective):
         record["objective"] = {"_target_": "<a function that was given in Python>"}
     return dict(plain(record))
@@ -50,7 +52,11 @@ def problem_of(record: Problem | Mapping[str, Any]) -> Problem:
     if not isinstance(record, Mapping):
         raise InputError(f"problem must be a Problem (got {type(record).__name__})")
     room = record["room"] and Room(**record["room"])
-    return Problem(**{**record, "error": ErrorModel(**record["error"]), "room": room})
+    parts = {**record, "error": ErrorModel(**record["error"]), "room": room}
+    if record.get("hardware"):
+        parts["hardware"] = Hardware(**record["hardware"])
+        del parts["snr_db"]
+    return Problem(**parts)
 
 
 def design_record(design: Design) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
 from lumishape.report._names import AXES, METRICS, phrase
 from lumishape.report._runs import (
@@ -26,6 +26,7 @@ from lumishape.report._runs import (
 )
 from lumishape.report._seeds import SEEDS, Measure, pooled
 from lumishape.report._style import RATE, canvas, legend, look, wrapped
+from lumishape.report._tables import unit_of
 from lumishape.rivals import RIVALS
 
 _FITS = 34  # letters along a panel's height
@@ -33,11 +34,13 @@ _LABEL_WIDTH, _TITLE_WIDTH = 26, 44
 _LEVELS: dict[str, tuple[str, dict[str, Any]]] = {
     "capacity_upper_bound": ("Bound on every scheme", {"color": "black", "linestyle": "-"}),
     "textbook_rate": ("Best textbook scheme", {"color": "0.2", "linestyle": "-."}),
+    "ofdm_throughput": ("DCO-OFDM", {"color": "0.45", "linestyle": "--"}),
     "swing_cut_rate": ("Swing cut to fit", {"color": "0.45", "linestyle": "--"}),
     "part_time_rate": ("Full swing, part of the time", {"color": "0.45", "linestyle": ":"}),
 }
 _ON_THE_REPORTED_CHANNEL = ("sum_rate", "bitwise_sum_rate")
 _OWN_MEASURE = ("objective_rate", "receiver_sum_rate", *(rival.gain for rival in RIVALS))
+_LOGARITHMIC = ("hardware.bandwidth", "hardware.symbol_rate")
 _SAME_LEVEL = 0.01  # relative
 
 
@@ -141,10 +144,14 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
                 xs, ys, bars, capsize=2, **_look_of(key, order, plan)
             ).lines[0]
         entries |= _draw_levels(axes, members, plan, levels)
-        upright = name if len(name) <= _FITS else name.replace(f" ({RATE})", f"\n({RATE})")
+        upright = name if len(name) <= _FITS else "\n(".join(name.rsplit(" (", 1))
         title = "\n".join(filter(None, [phrase(plan.panels, panel), wrapped(conditions, _TITLE_WIDTH)]))
         axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=upright, title=title)
-        if all(isinstance(value, int) for value in values_of(members, plan.x)):
+        if plan.x in _LOGARITHMIC:
+            axes.set_xscale("log")
+            axes.set_xticks(ticks := values_of(members, plan.x), [f"{tick:g}" for tick in ticks])
+            axes.xaxis.set_minor_locator(NullLocator())
+        elif all(isinstance(value, int) for value in values_of(members, plan.x)):
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
         if log:
             axes.set_yscale("log")
@@ -181,8 +188,8 @@ def _beside_nonrobust(runs: Sequence[Run], metric: str) -> Sequence[Run]:
     ):
         return runs
     others = [
-        {name.removeprefix("nonrobust_"): v for name, v in run.metrics.items() if name.startswith("nonrobust_")}
-        for run in runs
+        {name.removeprefix("nonrobust_"): v for name, v in metrics.items() if name.startswith("nonrobust_")}
+        for metrics in (replace(run, megabauds=None).metrics for run in runs)
     ]
     return [
         *(run.marked(design="robust") for run in runs),
@@ -210,13 +217,15 @@ def rates(runs: Sequence[Run], metric: str) -> Figure:
     if metric in _OWN_MEASURE:
         runs = _by_measure(runs)
     unsaid = metric in ("min_user_rate", "weighted_sum_rate") and any(run.uncertain for run in runs)
-    name = f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({RATE})"
+    name = f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({unit_of(runs, metric) or RATE})"
     levels = []
     certain = not any(run.uncertain for run in runs)  # the bound is for the reported channel
     if metric in _ON_THE_REPORTED_CHANNEL or (certain and metric.endswith("sum_rate") and "weighted" not in metric):
         levels.append("capacity_upper_bound")
     if all(_is_objective(run, metric) for run in runs):
         levels += ["textbook_rate", "swing_cut_rate", "part_time_rate"]
+        if runs[0].megabauds:
+            levels.append("ofdm_throughput")
     return _compare(_beside_nonrobust(runs, metric), measure, name, levels=levels)
 
 
@@ -260,6 +269,7 @@ def region(runs: Sequence[Run]) -> Figure:
         pairs = (run.metric("fixed_user_rates" if run.fixed else "mean_user_rates") for run in series)
         points = sorted(pairs, key=lambda r: -math.atan2(r[1], r[0]))
         (entries[phrase(keys, key)],) = axes.plot(*np.array(points).T, clip_on=False, **look(index))
-    axes.set(xlabel=f"Rate of user 1 ({RATE})", ylabel=f"Rate of user 2 ({RATE})", xlim=(0, None), ylim=(0, None))
+    unit = runs[0].unit
+    axes.set(xlabel=f"Rate of user 1 ({unit})", ylabel=f"Rate of user 2 ({unit})", xlim=(0, None), ylim=(0, None))
     legend(figure, entries)
     return figure

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from lumishape.baselines import ofdm_obstacle
 from lumishape.channel import leaves_the_ball
-from lumishape.report._names import error_words
-from lumishape.report._runs import Run
-from lumishape.report._tables import measured
+from lumishape.report._names import MEGA, condition_words, error_words, hardware_words
+from lumishape.report._runs import Run, in_megabits
+from lumishape.report._tables import decimals_for, measured
 from lumishape.results import Result
 from lumishape.rivals import TEXTBOOK, UNSHAPED
 
+_NEARLY_FULL = 0.85  # of log2(M); from about here on, twice the levels gain over 1%
 _UNSEEN = 5e-5  # in four decimals
 
 
@@ -37,13 +39,15 @@ def _listed(values: Any, form: str = ".3f") -> str:
 
 def _answer(result: Result) -> Iterator[str]:
     """Yield the objective and its gains. Where that is the plain sum rate, the line on the sum rate is the answer."""
-    run = Run(Path(), result)
-    show = partial(measured, run.metrics)
+    (run,) = in_megabits([Run(Path(), result)])
+    show = partial(measured, run.metrics, decimals=decimals_for([run]))
     made_at = _made_at_db(result)
     made = "" if made_at == result.scored.snr_db else f" for {made_at:g} dB"
-    if run.objective == "sum_rate":
+    if "throughput" in run.metrics:
+        yield _throughput(run)
+    elif run.objective == "sum_rate":
         yield _sum_rate(result)
-    else:
+    if run.objective != "sum_rate" and not run.megabauds:
         unit = " bit/symbol" if run.unit_of("objective_rate") == run.unit_of("sum_rate") else ""
         yield f"objective_rate {show('objective_rate')}{unit}: the {run.objective_words} ({run.objective})"
     if "objective_gain" in run.metrics:
@@ -62,13 +66,39 @@ def _answer(result: Result) -> Iterator[str]:
         scheme = f" ({result.textbook_scheme})" if result.textbook_scheme else ""
         rival = f"{TEXTBOOK.words}{made}{scheme}, which gets {show('textbook_rate')}"
         yield f"textbook_gain {show('textbook_gain')} over {rival}"
-    if run.objective != "sum_rate":
+    if "throughput" in run.metrics:
+        yield from _on_hardware(run)
+    if run.objective != "sum_rate" or "throughput" in run.metrics:
         yield _sum_rate(result)
+
+
+def _throughput(run: Run) -> str:
+    metrics, decimals = run.metrics, decimals_for([run])
+    users = _listed((each / MEGA for each in metrics["user_throughputs"]), f".{decimals - 1}f")
+    rate = f"{measured(metrics, 'throughput', decimals)} Mbit/s (users: {users})"
+    measure = "" if run.objective == "sum_rate" or not run.megabauds else f": the {run.objective_words}"
+    return f"throughput {rate} at {metrics['symbol_rate'] / MEGA:.4g} MBd{measure}"
+
+
+def _on_hardware(run: Run) -> Iterator[str]:
+    """Yield what OFDM gets, and what holds the throughput back."""
+    metrics, problem = run.result.metrics, run.result.scored
+    assert problem.hardware is not None
+    if "ofdm_throughput" in metrics:
+        rate = measured(run.metrics, "ofdm_throughput", decimals_for([run]))
+        samples = metrics["ofdm_sample_rate"] / MEGA
+        yield f"ofdm_throughput {rate} Mbit/s: DCO-OFDM on the same lamps, at {samples:.4g} MS/s"
+    elif obstacle := ofdm_obstacle(problem):
+        yield f"DCO-OFDM is left out: {obstacle}"
+    if problem.hardware.chooses_rate and math.isclose(metrics["symbol_rate"], problem.hardware.max_symbol_rate):
+        yield "the symbol rate is at the converters' limit, hardware.max_symbol_rate; a higher one may give more"
+    if max(metrics.get("stream_rates") or metrics["user_rates"]) > _NEARLY_FULL * math.log2(problem.M):
+        yield f"M={problem.M} holds it back: a user is near its {math.log2(problem.M):.3g} bit/symbol; raise M"
 
 
 def _made_at_db(result: Result) -> float:
     made_at = Run(Path(), result).made_for("snr_db")
-    unmoved = made_at is None or math.isclose(made_at, result.scored.snr_db)
+    unmoved = made_at is None or result.scored.hardware is not None or math.isclose(made_at, result.scored.snr_db)
     return result.scored.snr_db if unmoved else float(made_at)
 
 
@@ -83,8 +113,10 @@ def _conditions(result: Result) -> Iterator[str]:
     own_receiver = result.config.get("method", {}).get("receiver")
     if result.config.get("receiver") and own_receiver not in (None, result.config["receiver"]):
         differing.append(f"the {own_receiver} receiver")
+    if result.config.get("design_hardware", result.config.get("hardware")) != result.config.get("hardware"):
+        differing.append(hardware_words(result.config["design_hardware"]))
     made_for = f"; designed for {' and '.join(differing)}" if differing else ""
-    yield f"scored at A/σ = {scored.snr_db:g} dB with {error_words(scored)}{made_for}"
+    yield f"scored {condition_words(result)}{made_for}"
 
     new_law = any(key.startswith("eval_error") for key in result.overrides) and leaves_the_ball(scored.error)
     if new_law and scored.alpha and "eval_alpha" not in result.overrides:
@@ -220,4 +252,5 @@ def _link(link: Mapping[str, Any], metrics: Mapping[str, Any]) -> Iterator[str]:
             )
     if "delivered_sum_rate" in link:
         bounds = f"GMI {metrics['bitwise_sum_rate']:.3f}, MI {metrics['sum_rate']:.3f}"
-        yield f"delivered {link['delivered_sum_rate']:.3f} bit/symbol; {bounds}"
+        per_second = f"{link['delivered_throughput'] / MEGA:.4g} Mbit/s, " if "delivered_throughput" in link else ""
+        yield f"delivered {per_second}{link['delivered_sum_rate']:.3f} bit/symbol; {bounds}"

@@ -8,11 +8,10 @@ from lumishape.report._latex_text import as_text
 from lumishape.report._names import AXES, phrase, value_text
 from lumishape.report._runs import Run, is_number, measures, named_keys
 from lumishape.report._seeds import SEEDS, by_settings, seed_count
-from lumishape.report._tables import LEAST_ERROR, Column, Measured, Table, any_has, measure_words
+from lumishape.report._tables import Column, Measured, Table, any_has, measure_words, unit_of
 from lumishape.rivals import RIVALS
 
 _MOST_NUMBERS = 3  # columns, beside the names
-_EXACT_DECIMALS, _MOST_DECIMALS = 3, 4
 _NUMBER_WIDTH = 0.28  # of the column, which holds +10.0000 ± 0.0000 in this type size
 _EXACT_WIDTH = 0.2  # likewise, for numbers without errors; it holds "(bit/symbol)"
 _WIDEST_TEXT = 0.45  # likewise; a wider one would part a row's name from its numbers
@@ -24,10 +23,10 @@ def number(cell: Measured) -> str:
     >>> number(Measured(3.16238, 0.0014)), number(Measured(-0.2513, 0.032, signed=True)), number(Measured(-1e-9, 1e-9))
     ('$3.1624 \\\\pm 0.0014$', '$-0.25 \\\\pm 0.03$', '$0.000$')
     """
-    decimals = _EXACT_DECIMALS
+    decimals = cell.decimals - 1
     error = ""
-    if cell.error is not None and cell.error >= LEAST_ERROR:
-        decimals = min(max(-math.floor(math.log10(cell.error / 2)), 0), _MOST_DECIMALS)
+    if cell.error and cell.shows_error:
+        decimals = min(max(-math.floor(math.log10(cell.error / 2)), 0), cell.decimals)
         error = rf" \pm {cell.error:.{decimals}f}"
     sign = "+" if cell.signed and round(cell.value, decimals) else ""
     return f"${cell.value:{sign}z.{decimals}f}{error}$"
@@ -105,8 +104,10 @@ def _leading_columns(runs: Sequence[Run]) -> list[Column]:
     columns = []
     for metric in measures(runs):
         words = measure_words(runs, metric).replace(" under channel error, for the", ",")
-        columns.append(Column(f"{words.capitalize()} (bit/symbol)", metric))
+        columns.append(Column(f"{words.capitalize()} ({unit_of(runs, metric)})", metric))
     if len(columns) > 1:
         return columns
     gains = [Column(rival.heading, rival.gain) for rival in RIVALS if any_has(runs, rival.gain)]
+    if runs[0].megabauds and any_has(runs, "ofdm_throughput"):
+        gains.append(Column("DCO-OFDM (Mbit/s)", "ofdm_throughput"))
     return [columns[0]._replace(metric="objective_rate"), *gains]

@@ -5,12 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from lumishape.channel import ErrorModel
+from lumishape.channel import ErrorModel, Hardware
 from lumishape.objectives import FIXED, INFORMED
 from lumishape.problem import Design, Problem
+from lumishape.results import Result
 from lumishape.rivals import RIVALS
 
+MEGA = 1e6
 AXES = {
+    "hardware.symbol_rate": "Symbol rate (MBd)",
+    "hardware.bandwidth": "LED bandwidth (MHz)",
     "snr_db": "A/σ (dB)",
     "alpha": "Channel error α",
     "eval_alpha": "Channel error α in evaluation",
@@ -30,6 +34,8 @@ AXES = {
 METRICS = {
     **{rival.gain: f"Gain over {rival.words}" for rival in RIVALS},
     "objective_rate": "Rate that was designed for",
+    "throughput": "Throughput",
+    "ofdm_throughput": "DCO-OFDM",
     "sum_rate": "Sum rate",
     "mean_sum_rate": "Mean sum rate, informed",
     "fixed_sum_rate": "Sum rate, fixed receiver",
@@ -77,6 +83,12 @@ _PHRASES = {
     "made_for.snr_db": "designed at {} dB",
     "made_for.error": "designed for {}",
     "scored_under": "scored under {}",
+    "made_for.hardware": "designed for {}",
+    "scored_on": "scored on {}",
+    "hardware": "{}",
+    "hardware.bandwidth": "{} MHz",
+    "hardware.symbol_rate": "{} MBd",
+    "hardware.equalizer": "{} equaliser",
 }
 _LONGEST = 120  # characters of a value; figures wrap shorter ones
 
@@ -106,6 +118,29 @@ def law_words(error: ErrorModel) -> str:
         if value != part.default:
             words.append(f"{part.name}={str(value).lower() if isinstance(value, bool) else value_text(value)}")
     return " ".join(words)
+
+
+def hardware_words(settings: Mapping[str, Any] | None) -> str:
+    """Name hardware by its LED, its equaliser, and the other keys that it sets.
+
+    >>> hardware_words({"bandwidth": 2e7, "peak_current": 0.1})
+    '20 MHz LEDs, feedback equaliser, peak_current=0.1'
+    """
+    if not settings:
+        return "flat LEDs"
+    hardware = Hardware(**settings)
+    led = f"{hardware.bandwidth / MEGA:g} MHz LEDs" if hardware.response is None else "measured LEDs"
+    rest = [part for part in fields(hardware) if part.name not in ("bandwidth", "response", "equalizer")]
+    values = {part.name: getattr(hardware, part.name) for part in rest if getattr(hardware, part.name) != part.default}
+    others = [f"{name}={value_text(value)}" for name, value in values.items()]
+    return ", ".join([led, f"{hardware.equalizer} equaliser", *others])
+
+
+def condition_words(result: Result) -> str:
+    """Say what a run was scored at."""
+    scored = result.scored
+    noise = f"on {hardware_words(result.config['hardware'])}," if scored.hardware else f"at A/σ = {scored.snr_db:g} dB"
+    return f"{noise} with {error_words(scored)}"
 
 
 def error_words(problem: Problem) -> str:

@@ -14,7 +14,7 @@ from lumishape.report._html import html_page, html_table, write_file
 from lumishape.report._latex import for_a_paper
 from lumishape.report._names import value_text
 from lumishape.report._pairs import paired, pairs_for_a_paper, shared_draws
-from lumishape.report._runs import Run, load_runs
+from lumishape.report._runs import Run, grouped, in_megabits, load_runs, told_apart
 from lumishape.report._selection import drawings, idle_hints
 from lumishape.report._style import styled
 from lumishape.report._tables import Table, comparison, csv_bytes, explanation, plain_text, tidy
@@ -58,8 +58,9 @@ def compare_two(folders: Sequence[Path], out: Path) -> str:
         raise InputError(
             f"--compare takes two folders of one run each (got {', '.join(str(len(each)) for each in runs)} runs)"
         )
-    table = paired(runs[0][0], runs[1][0])
-    write_file(out / "compared.tex", pairs_for_a_paper(table).encode(errors="replace"))
+    run, other = told_apart([runs[0][0], runs[1][0]])
+    table = paired(run, other)
+    write_file(out / "compared.tex", pairs_for_a_paper(table, run.unit).encode(errors="replace"))
     return plain_text(table)
 
 
@@ -67,9 +68,7 @@ def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
     for hint in idle_hints(runs):
         print(f"warning: {hint}", file=sys.stderr)
     settings = runs[0].settings
-    same = [
-        key for key in _ALWAYS_NAMED if key in settings and all(run.settings.get(key) == settings[key] for run in runs)
-    ]
+    same = [key for key in _ALWAYS_NAMED if settings.get(key) is not None and len(grouped(runs, [key])) == 1]
     shared = ", ".join(f"{key}={value_text(settings[key])}" for key in same)
     parts = [
         f'<h2 id="{name}">{escape(title)}</h2><p>{escape(" ".join(explanation(runs)))}</p>',
@@ -94,7 +93,7 @@ def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
         )
     if differences := shared_draws(runs):
         caption = "Differences on shared draws, ± their paired error."
-        parts.append(_tabled(f"{name}-paired", caption, differences, pairs_for_a_paper(differences), out))
+        parts.append(_tabled(f"{name}-paired", caption, differences, pairs_for_a_paper(differences, runs[0].unit), out))
     return "\n".join(parts)
 
 
@@ -145,7 +144,7 @@ def write_report(folders: Sequence[Path], out: Path) -> Path:
             f"<h2>Failed or unreadable, and left out</h2>{html_table([['folder', 'cause'], *map(list, failures)])}"
         )
     for name, members in studies.items():
-        body.append(_section(name, titles[name], members, out))
+        body.append(_section(name, titles[name], in_megabits(members), out))
         if len(studies) > 1:
             write_file(out / f"{name}.csv", csv_bytes(tidy(members)))
             body.append(f'<p class="note"><a href="{name}.csv">These runs as CSV</a></p>')

@@ -8,9 +8,9 @@ import numpy as np
 from lumishape.evaluation import standard_error
 from lumishape.report._latex import latex
 from lumishape.report._names import METRICS, phrase
-from lumishape.report._runs import Run, is_number, measures, named_keys, objective_metrics, told_apart
+from lumishape.report._runs import Run, is_number, measures, named_keys, objective_metrics
 from lumishape.report._seeds import SEEDS, by_settings, names_of, pooled
-from lumishape.report._tables import Measured, Table
+from lumishape.report._tables import Measured, Table, decimals_for
 from lumishape.runtime import InputError
 
 _EVERY_PAIR = 6  # of more runs than this, each is compared with the first only
@@ -28,11 +28,11 @@ def _difference(others: Mapping[Run, Run], name: str) -> Measured | str:
         other = others[run]
         if not is_number(run.metric(name)) or not is_number(other.metric(name)):
             return None, 0.0
-        mine, theirs = (each.result.replicates.get(name, [0.0]) for each in (run, other))
+        mine, theirs = (each.in_own_unit(each.result.replicates).get(name, [0.0]) for each in (run, other))
         return run.metric(name) - other.metric(name), standard_error(np.subtract(mine, theirs))
 
     value, error = pooled(list(others), less_its_other)
-    return "" if np.isnan(value) else Measured(value, error, True)
+    return "" if np.isnan(value) else Measured(value, error, True, decimals_for(list(others)))
 
 
 def _table(pairs: Sequence[tuple[Run, Run]], runs: Sequence[Run]) -> Table:
@@ -71,10 +71,10 @@ def shared_draws(runs: Sequence[Run]) -> Table | None:
     return _table(pairs, runs) if pairs else None
 
 
-def pairs_for_a_paper(table: Table) -> str:
+def pairs_for_a_paper(table: Table, unit: str) -> str:
     """Return the table's first metric."""
     metric = table[0][2]
-    header = ["Design", "less design", f"{METRICS.get(metric, metric)} (bit/symbol)"]
+    header = ["Design", "less design", f"{METRICS.get(metric, metric)} ({unit})"]
     return latex([header, *(row[:3] for row in table[1:])], names=2)
 
 
@@ -86,5 +86,4 @@ def paired(run: Run, other: Run) -> Table:
             f"{run.folder} and {other.folder} were scored on different draws; score both with evaluate.py under the "
             "same channel, error, seed, eval_draws and eval_sampler"
         )
-    run, other = told_apart([run, other])
     return _table([(run, other)], [run, other])

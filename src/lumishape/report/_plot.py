@@ -4,7 +4,7 @@ import os
 
 from matplotlib.figure import Figure
 
-from lumishape.evaluation import check_fit, term_rates
+from lumishape.evaluation import check_fit, equalised, term_rates
 from lumishape.problem import Design, Problem
 from lumishape.rates import stream_rates, terms_of
 from lumishape.report._details import floor_plan, stems
@@ -19,6 +19,7 @@ def plot(problem: Problem, design: Design, path: str | os.PathLike[str] | None =
     For a nonlinear design, draw what each user receives of each symbol in place of the PMF.
     """
     check_fit(problem, design)
+    problem = equalised(problem, design)
     rates = stream_rates(term_rates(design, problem.G[None], False)[0], terms_of(design.decoding))
     with styled():
         panels = len(rates) if problem.room is None else len(rates) + 1

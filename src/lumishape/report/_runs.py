@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,8 +10,8 @@ from typing import Any
 
 from lumishape.evaluation import objective_metric
 from lumishape.problem import Design, transmitter_of
-from lumishape.report._names import law_words, objective_words
-from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, dotted, read_result
+from lumishape.report._names import MEGA, hardware_words, law_words, objective_words
+from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, dotted, read_result, scaled_rates
 from lumishape.rivals import RIVALS, led_by_objective
 from lumishape.runtime import InputError, whole_number
 
@@ -31,16 +31,20 @@ _INCIDENTAL = (
     "method._target_",
     "design_snr_db",
     "design_seed",
+    "design_hardware",
     "design_outage_level",
 )
+_THROUGHPUTS = ("throughput", "throughput_se", "ofdm_throughput", "ofdm_throughput_se")  # results hold bit/s
+_IN_MEGAHERTZ = ("hardware.bandwidth", "hardware.symbol_rate")  # as tables and figures show them
 _PROBLEM = ("M", "snr_db", "num_leds", "num_users", "channel.path", "measure")  # always named where they differ
 # Each of these sets many keys, and its name says more than they do.
-_PRESETS = ("problem", "experiment", "channel", "error", "eval_error")
+_PRESETS = ("problem", "experiment", "channel", "error", "eval_error", "hardware")
 _CONDITIONS = (
     ("alpha", "eval_alpha"),
     ("made_for.error", "scored_under"),
     ("made_for.snr_db", "snr_db"),
     ("made_for.outage_level", "outage_level"),
+    ("made_for.hardware", "scored_on"),
 )
 _LAWS = {"made_for.error": "error", "scored_under": "eval_error"}  # each sums up that group's keys
 _FIRST = (
@@ -90,6 +94,7 @@ class Run:
     result: Result
     marks: dict[str, Any] = field(default_factory=dict)  # what sets it apart from others, beyond its config
     name: str = ""  # in every table and figure
+    megabauds: float | None = None  # its symbol rate, where all the runs beside it have one too: rates are in Mbit/s
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -97,6 +102,10 @@ class Run:
         flat = {key: _hashable(value) for key, value in dotted(self.result.config).items()}
         kept = {k: v for k, v in flat.items() if not any(k == name or k.startswith(f"{name}.") for name in _INCIDENTAL)}
         presets = {key: name for key, name in self.result.overrides.items() if key in _PRESETS}
+        kept |= {key: _rounded(kept[key] / MEGA) for key in _IN_MEGAHERTZ if is_number(kept.get(key))}
+        if kept.get("hardware.response"):
+            del kept["hardware.bandwidth"]
+            kept["hardware.response"] = self.result.overrides.get("hardware.response", kept["hardware.response"])
         if own := kept.get("objective._target_"):
             kept["objective"] = own
         return kept | presets | self.marks
@@ -104,7 +113,15 @@ class Run:
     @cached_property
     def metrics(self) -> dict[str, Any]:
         """Results of earlier releases lack only the objective's shared name."""
-        return led_by_objective(self.result.metrics, self.result.scored, self.fixed)
+        metrics = self.in_own_unit(led_by_objective(self.result.metrics, self.result.scored, self.fixed))
+        return metrics | {name: metrics[name] / MEGA for name in _THROUGHPUTS if name in metrics}
+
+    def in_own_unit(self, numbers: Mapping[str, Any]) -> dict[str, Any]:
+        return dict(numbers) if self.megabauds is None else scaled_rates(numbers, self.megabauds)
+
+    @property
+    def unit(self) -> str:
+        return "bit/symbol" if self.megabauds is None else "Mbit/s"
 
     @property
     def objective(self) -> str:
@@ -117,14 +134,20 @@ class Run:
         return objective_words(self.result.scored, self.fixed)
 
     def unit_of(self, metric: str) -> str:
-        """Only an objective of the user's own, and a gain in it, is not in bit/symbol."""
+        """Only an objective of the user's own, and a gain in it, is not in the run's unit."""
         objective = self.result.scored.chosen.objective
+        if metric in _THROUGHPUTS:
+            return "Mbit/s"
         in_objective = metric in ("objective_rate", *(rival.gain for rival in RIVALS)) or objective.name in metric
-        return objective.unit if in_objective else "bit/symbol"
+        return objective.unit if in_objective and not objective.scales else self.unit
 
     def is_led_by(self, metric: str) -> bool:
         """Whether the metric is this run's objective. Without error, all receivers and all draws are alike."""
         return self.objective == (metric if self.uncertain else re.sub("^(mean|fixed|outage)_", "", metric))
+
+    def as_configured(self, key: str) -> Any:
+        value = self.settings.get(key)
+        return _rounded(value * MEGA) if key in _IN_MEGAHERTZ and value and is_number(value) else value
 
     def made_for(self, key: str) -> Any:
         """Return the value that the design was made for. A range model designs anew for each A/σ."""
@@ -150,7 +173,7 @@ class Run:
         """`name` may also be the receiver's own rate, or a field of an extra, as in "walk.mean_sum_rate"."""
         name = name.replace("receiver_", "fixed_" if self.fixed else "mean_")
         part, _, key = name.partition(".")
-        return (getattr(self.result, part, None) or {}).get(key) if key else self.metrics.get(name)
+        return self.in_own_unit(getattr(self.result, part, None) or {}).get(key) if key else self.metrics.get(name)
 
 
 def _natural(path: Path) -> list[str]:
@@ -192,7 +215,9 @@ def load_runs(folders: Sequence[Path]) -> tuple[list[Run], list[tuple[Path, str]
 
 def told_apart(runs: list[Run]) -> list[Run]:
     """Mark runs whose settings hide a difference, so that a figure never averages them."""
-    runs = _named(runs)
+    runs = in_megabits(_named(runs))
+    if any("design_hardware" in run.result.config for run in runs):
+        runs = [_with_hardware(run) for run in runs]
     for key in ("snr_db", "outage_level"):
         if any(run.made_for(key) != run.settings.get(key) for run in runs):
             runs = [run.marked(**{f"made_for.{key}": run.made_for(key)}) for run in runs]
@@ -211,6 +236,20 @@ def told_apart(runs: list[Run]) -> list[Run]:
         study = run.study.get("name")
         designs.append(((study, [run.settings.get(key) for key in shown[study]]), _sent(run.result.design)))
     return _marked(runs, "variant", _versions(designs))
+
+
+def in_megabits(runs: list[Run]) -> list[Run]:
+    """Count in Mbit/s if every run can, so that a column never mixes units."""
+    if not all("symbol_rate" in run.result.metrics and run.result.scored.chosen.objective.scales for run in runs):
+        return [replace(run, megabauds=None) for run in runs]
+    return [replace(run, megabauds=run.result.metrics["symbol_rate"] / MEGA) for run in runs]
+
+
+def _with_hardware(run: Run) -> Run:
+    config = run.result.config
+    made_for = config.get("design_hardware", config.get("hardware"))
+    words = {"made_for.hardware": hardware_words(made_for), "scored_on": hardware_words(config.get("hardware"))}
+    return run.marked(**words)
 
 
 def _with_laws(run: Run) -> Run:

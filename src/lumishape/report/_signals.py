@@ -64,7 +64,7 @@ def densities(results: Mapping[str, Result]) -> Figure:
     columns = 2 if all(result.problem.K <= 2 for result in results.values()) else 4
     figure, all_axes = canvas(len(cells), columns, height=1.7)
     for axes, (name, result, user) in zip(all_axes, cells, strict=True):
-        draw_densities(axes, result.problem, result.design, user)
+        draw_densities(axes, result.flat, result.design, user)
         axes.set_title(textwrap.fill(name, 120 // columns), fontsize=7)
     return figure
 
@@ -74,8 +74,8 @@ def points(results: Mapping[str, Result]) -> Figure:
     cells = []
     for name, result in results.items():
         if result.linear_design:
-            cells.append((f"{name}\nBest linear design", result.problem, result.linear_design))
-        cells.append((f"{name}\nNonlinear design", result.problem, result.design))
+            cells.append((f"{name}\nBest linear design", result.flat, result.linear_design))
+        cells.append((f"{name}\nNonlinear design", result.flat, result.design))
     figure, all_axes = canvas(len(cells), height=3.0)
     for axes, (title, problem, design) in zip(all_axes, cells, strict=True):
         _draw_points(axes, problem, design)

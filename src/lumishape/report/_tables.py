@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from lumishape.report._names import METRICS, error_words, value_text
+from lumishape.report._names import MEGA, METRICS, condition_words, value_text
 from lumishape.report._runs import Run, is_number, measures, named_keys, objective_metrics, varied_keys, varying_keys
 from lumishape.report._seeds import SEEDS, by_settings, names_of, pooled, seed_count
 from lumishape.results import Result
@@ -14,7 +14,7 @@ from lumishape.rivals import NONROBUST, RIVALS, gain_name, led_by_objective
 
 Table = list[list[Any]]  # the first row is the header
 
-LEAST_ERROR = 5e-5  # that four decimals can show
+_MANY_MEGABAUDS = 5
 _UNDER_ERROR = ["mean_sum_rate", "mean_gain", "fixed_sum_rate", "fixed_gain", "p05_sum_rate"]
 _LINK = (
     "ser",
@@ -38,18 +38,26 @@ class Measured(NamedTuple):
     value: float
     error: float | None = None
     signed: bool = False
+    decimals: int = 4
+
+    @property
+    def shows_error(self) -> bool:
+        return self.error is not None and self.error >= 0.5 * 10**-self.decimals
 
     def __str__(self) -> str:
-        value = f"{self.value:+z.4f}" if self.signed else f"{self.value:z.4f}"
-        if self.error is None or self.error < LEAST_ERROR:
-            return value
-        return f"{value} ± {self.error:.4f}"
+        value = f"{self.value:{'+' * self.signed}z.{self.decimals}f}"
+        return f"{value} ± {self.error:.{self.decimals}f}" if self.shows_error else value
 
 
-def measured(values: Mapping[str, Any], name: str) -> Measured | str:
-    return (
-        Measured(values[name], values.get(f"{name}_se"), name.endswith("_gain")) if is_number(values.get(name)) else ""
-    )
+def measured(values: Mapping[str, Any], name: str, decimals: int = 4) -> Measured | str:
+    if not is_number(values.get(name)):
+        return ""
+    return Measured(values[name], values.get(f"{name}_se"), name.endswith("_gain"), decimals)
+
+
+def decimals_for(runs: Sequence[Run]) -> int:
+    """Tens of Mbit/s need fewer than a few bit/symbol."""
+    return 2 if all((run.megabauds or 0) >= _MANY_MEGABAUDS for run in runs) else 4
 
 
 class Column(NamedTuple):
@@ -62,7 +70,7 @@ class Column(NamedTuple):
     def cell(self, runs: Sequence[Run]) -> Measured | str:
         own = [run for run in runs if self.measure is None or run.is_led_by(self.measure)]
         value, error = pooled(own, lambda run: (run.metric(self.metric), run.metric(f"{self.metric}_se") or 0.0))
-        return "" if math.isnan(value) else Measured(value, error, self.metric.endswith("_gain"))
+        return "" if math.isnan(value) else Measured(value, error, self.metric.endswith("_gain"), decimals_for(runs))
 
 
 def _columns(runs: Sequence[Run]) -> list[Column]:
@@ -73,7 +81,9 @@ def _columns(runs: Sequence[Run]) -> list[Column]:
         columns = [Column(name, name) for name in (*leading, *map(gain_name, leading))]
         gains = [rival.gain for rival in RIVALS if rival != NONROBUST]
         columns += [Column(f"{gain}({name})", gain, name) for gain in gains for name in leading]
-    others = ["sum_rate"] if leading != ["sum_rate"] else []
+    others = ["ofdm_throughput"] if runs[0].megabauds else ["throughput", "ofdm_throughput"]
+    if leading != ["sum_rate"]:
+        others.append("sum_rate")
     if any(run.uncertain for run in runs):
         others += _UNDER_ERROR
     others += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
@@ -106,9 +116,9 @@ def explanation(runs: Sequence[Run]) -> list[str]:
     sentences = []
     if keys := varied_keys(runs):
         sentences.append(f"These {len(runs)} runs vary {', '.join(keys)}.")
-    scored = {f"A/σ = {run.result.scored.snr_db:g} dB with {error_words(run.result.scored)}" for run in runs}
+    scored = {condition_words(run.result) for run in runs}
     if len(scored) == 1:
-        sentences.append(f"All are scored at {scored.pop()}.")
+        sentences.append(f"All are scored {scored.pop()}.")
     if {"alpha", "eval_alpha"} <= set(named_keys(runs)):
         sentences.append("alpha is the error that a design was made for, and eval_alpha what it is scored under.")
     leading = measures(runs)
@@ -126,6 +136,8 @@ def explanation(runs: Sequence[Run]) -> list[str]:
         gains = {" or ".join(map(gain_name, leading)): NONROBUST.words} | gains
     if gains:
         sentences.append(f"{'; '.join(f'{name} is the gain over {words}' for name, words in gains.items())}.")
+    if any_has(runs, "throughput"):
+        sentences.append("Throughputs are in Mbit/s; ofdm_throughput is DCO-OFDM's on the same lamps.")
     if any(run.made_for("snr_db") != run.settings.get("snr_db") for run in runs) and gains:
         sentences.append("Each rival was made for the same A/σ as the run's design, not for the one it is scored at.")
     if len(by_settings(runs)) < len(runs):
@@ -172,7 +184,7 @@ def tidy(runs: Sequence[Run]) -> Table:
         [
             run.name if "/" in run.name else f"{run.folder.parent.name}/{run.folder.name}",
             run.study.get("name"),
-            *(run.settings.get(key) for key in keys),
+            *(run.as_configured(key) for key in keys),
             run.result.status,
             *(each.get(name) for name in names),
         ]
@@ -185,7 +197,9 @@ def flat_numbers(result: Result, mark: str) -> dict[str, float]:
     """Return a result's single numbers, with `mark` between the parts of their names."""
     numbers = led_by_objective(result.metrics, result.scored, result.fixed)
     link = result.link or {}
-    listed = ["user_rate"]
+    listed = ["user_rate", "user_throughput"]
+    if "throughput" in numbers:
+        numbers = {"throughput_mbit_per_s": numbers["throughput"] / MEGA} | numbers
     if max(map(len, result.design.decoding)) > 1:
         listed.append("stream_rate")
     for name in listed:
@@ -195,7 +209,7 @@ def flat_numbers(result: Result, mark: str) -> dict[str, float]:
     for each in (each for each in link.get("streams", []) if each["stream"] != each["user"]):
         where = f"{each['user'] + 1}{mark}stream{each['stream'] + 1}"
         numbers |= {mark.join(["link", name, where]): each.get(name) for name in _LINK}
-    numbers |= {f"link{mark}delivered_sum_rate": link.get("delivered_sum_rate")}
+    numbers |= {f"link{mark}{name}": link.get(name) for name in ("delivered_sum_rate", "delivered_throughput")}
     numbers |= {
         f"walk{mark}{name}": value
         for name, value in (result.walk or {}).items()

@@ -14,6 +14,7 @@ from ._result import (
     seed_places_users,
 )
 from ._trials import result_from
+from ._units import scaled_rates
 
 __all__ = [
     "FAILURE_NAME",
@@ -35,6 +36,7 @@ __all__ = [
     "result_from",
     "run_record",
     "saved_run",
+    "scaled_rates",
     "scored_problem",
     "seed_places_users",
     "write_result",

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
 from lumishape.bounds import certified
-from lumishape.evaluation import Score, score
+from lumishape.evaluation import Score, equalised, score
 from lumishape.learning import warn_of_poor_learning
 from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, Solution, completed
 from lumishape.rivals import Compared, Comparison, Wait, beside_rivals
@@ -60,18 +60,20 @@ class Judge:
         scoring = self.scoring
         under_error = replace(problem, alpha=self.scored.alpha, error=self.scored.error)
         draws = Draws(under_error, scoring.eval_draws, scoring.eval_sampler)
-        compared = Compared(score(solution.design, draws))
+        compared = Compared(score(solution.design, draws, fixed=self.fixed))
         if scoring.compare:
             self.wait.design_seconds += solution.seconds or 0.0
-            comparison = self._comparison(problem, draws)
+            comparison = self._comparison(problem, draws, compared.score.metrics.get("symbol_rate"))
             compared = beside_rivals(compared.score, comparison, method, self.wait, unshaped=scoring.compare == "all")
         metrics, replicates = compared.score
 
         offers = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
-        extra = dict(offers.extra_metrics(under_error, solution, draws))
+        flat = equalised(under_error, solution.design, self.fixed)
+        flat_draws = draws if flat is under_error else replace(draws, problem=flat)
+        extra = dict(offers.extra_metrics(flat, solution, flat_draws))
         if "learned_sum_rate" in extra or "training_gain" in solution.details:
             warn_of_poor_learning(under_error, metrics | extra | solution.details)
-        if scoring.certify:
+        if scoring.certify and problem.hardware is None:  # the bounds are for flat channels
             extra |= certified(problem, scoring.certify_seconds, solution.design)
             if extra["capacity_upper_bound"] > _LEAST_BOUND:
                 extra["capacity_share"] = metrics["sum_rate"] / extra["capacity_upper_bound"]
@@ -83,6 +85,7 @@ class Judge:
         )
         return Trial(problem, without_model, compared._replace(score=Score(metrics | extra, replicates)))
 
-    def _comparison(self, problem: Problem, draws: Draws) -> Comparison:
+    def _comparison(self, problem: Problem, draws: Draws, symbol_rate: float | None) -> Comparison:
         designed = problem if self.made_at_db is None else replace(problem, snr_db=self.made_at_db)
-        return Comparison(designed, draws, self.fixed and not problem.chosen.objective.needs_error, self.effort)
+        fixed = self.fixed and not problem.chosen.objective.needs_error
+        return Comparison(designed, draws, fixed, self.effort, symbol_rate)

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lumishape.evaluation import evaluate
-from lumishape.problem import DEFAULT_DRAWS, Design, design_record, transmitter_of
+from lumishape.evaluation import score
+from lumishape.problem import DEFAULT_DRAWS, Design, Draws, design_record, transmitter_of
 from lumishape.results._files import RESULT_NAME, read_result, result_of
 from lumishape.results._result import Result
 from lumishape.rivals import led_by_objective
@@ -26,7 +26,8 @@ def load(path: str | os.PathLike[str]) -> Result:
         return result
     draws = result.config.get("eval_draws", DEFAULT_DRAWS)
     sampler = result.config.get("eval_sampler", "sobol")
-    metrics = evaluate(result.scored, result.design, int(draws), sampler) | dict(result.metrics)
+    computed, _ = score(result.design, Draws(result.scored, int(draws), sampler), fixed=result.fixed)
+    metrics = computed | dict(result.metrics)
     return replace(result, metrics=led_by_objective(metrics, result.scored, result.fixed))
 
 

@@ -9,6 +9,7 @@ from lumishape.channel import Room, with_users
 from lumishape.evaluation import Score, standard_error
 from lumishape.precoding import obstacle
 from lumishape.problem import Problem
+from lumishape.results._units import scaled_rates
 from lumishape.runtime import Array, InputError, Stream, generator
 
 _TRIES = 1000
@@ -37,7 +38,13 @@ def placed_problems(room: Room, count: int, pose: Callable[[Array, Room], Proble
 
 
 def averaged(scores: Sequence[dict[str, Any]]) -> Score:
-    """Return the mean of each metric, with the standard error of that mean over placements."""
+    """Return the mean of each metric, with the standard error of that mean over placements.
+
+    On hardware, a rate per symbol is the mean over all symbols sent, so the throughput stays its product with theirs.
+    """
+    if "symbol_rate" in scores[0]:
+        mean = float(np.mean([each["symbol_rate"] for each in scores]))
+        scores = [scaled_rates(each, each["symbol_rate"] / mean) for each in scores]
     metrics: dict[str, Any] = {}
     replicates = {}
     for name in scores[0]:
@@ -45,6 +52,6 @@ def averaged(scores: Sequence[dict[str, Any]]) -> Score:
         if name != "worst_found_H" and not name.endswith("_se") and None not in values:
             metrics[name] = np.mean(np.array(values), axis=0).tolist()
             metrics[f"{name}_se"] = standard_error(values)
-            if name.endswith(("_rate", "_gain")):
+            if name.endswith(("_rate", "_gain", "throughput")):
                 replicates[name] = values
     return Score(metrics, replicates)  # type: ignore[arg-type]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from lumishape.channel import ErrorModel, Room
-from lumishape.evaluation import objective_metric
+from lumishape.channel import ErrorModel, Hardware, Room
+from lumishape.evaluation import equalised, objective_metric
 from lumishape.objectives import INFORMED, RECEIVERS, Receiver
 from lumishape.problem import CHOICES, Design, Problem
 from lumishape.runtime import Array, InputError, build_target, whole_numbers
@@ -59,6 +59,11 @@ class Result:
         """Whether the objective is the fixed receiver's."""
         return receiver_of(self.config).fixed
 
+    @cached_property
+    def flat(self) -> Problem:
+        """`scored`; or with hardware, the flat problem that the equalisers leave of it for this design."""
+        return equalised(self.scored, self.design, self.fixed)
+
     @property
     def objective_rate(self) -> float:
         """Results of early releases lack the metric of that name."""
@@ -98,6 +103,9 @@ def error_model(settings: Config) -> ErrorModel:
 
 def design_problem(config: Config, H: Any, room: Room | None) -> Problem:
     known = whole_numbers(Problem, {key: config[key] for key in _PROBLEM_KEYS if key in config})
+    if config.get("hardware"):
+        known["hardware"] = Hardware(**config["hardware"])
+        known.pop("snr_db", None)
     return Problem(H, room=room, error=error_model(config.get("error", {})), **known)
 
 

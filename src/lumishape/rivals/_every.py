@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
+from lumishape.baselines import ofdm_obstacle, ofdm_throughput
 from lumishape.evaluation import Score
 from lumishape.gradient import Gradient
 from lumishape.problem import Design, FullMethod
@@ -46,13 +47,16 @@ def beside_rivals(own: Score, comparison: Comparison, method: FullMethod, wait: 
         with _if_there_is(UNDIMMED):
             own = beside_undimmed(own, comparison)
     if scored.uncertain:
-        problem = replace(scored, snr_db=designed.snr_db)
+        problem = replace(designed, alpha=scored.alpha, error=scored.error)
         with _if_there_is(NONROBUST):
             designs = method.nonrobust_designs(problem) or Gradient().nonrobust_designs(problem)
-            own = beside_nonrobust(own, designs, comparison.draws)
+            own = beside_nonrobust(own, designs, comparison)
     if unshaped:
         with _if_there_is(UNSHAPED):
             own = beside_unshaped(own, comparison)
     with _if_there_is(TEXTBOOK):
         own, scheme = beside_textbook(own, comparison, wait)
+    if scored.hardware is not None and ofdm_obstacle(scored) is None:
+        throughput, sample_rate = ofdm_throughput(scored)
+        own = own._replace(metrics=own.metrics | {"ofdm_throughput": throughput, "ofdm_sample_rate": sample_rate})
     return Compared(own, linear, scheme)

@@ -53,12 +53,14 @@ class Comparison:
         draws: on which the run and its rivals are scored.
         fixed: whether the objective is the fixed receiver's.
         effort: of the run's own search. A rival gets the same, or the longer search would count as a gain.
+        symbol_rate: the run's, on hardware. A rival has its own, so its rates are counted per symbol of the run.
     """
 
     designed: Problem
     draws: Draws
     fixed: bool = False
     effort: float | None = None
+    symbol_rate: float | None = None
 
     @property
     def receiver(self) -> Receiver:
@@ -72,7 +74,11 @@ class Comparison:
         return Gradient(receiver=self.receiver.name, effort=self.effort).solve(problem).design
 
     def objective_of(self, design: Design) -> Estimate:
-        return Estimate.of(score(design, self.draws, [self.receiver]), self.metric)
+        return self.estimate(score(design, self.draws, [self.receiver], self.fixed), self.metric)
+
+    def estimate(self, rival: Score, metric: str) -> Estimate:
+        found = Estimate.of(rival, metric)
+        return found if self.symbol_rate is None else found.times(rival.metrics["symbol_rate"] / self.symbol_rate)
 
     def gain(self, own: Score, rival: Estimate) -> Estimate:
         return Estimate.of(own, self.metric).less(rival)

@@ -1,6 +1,5 @@
 """What a design for dimming bought: the gain over how dimmed lamps send today."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ from lumishape.evaluation import Score
 from lumishape.problem import Design, Problem, allowed_orders, combination_count, linear_transmitter, steady_of
 from lumishape.rivals._names import UNDIMMED
 from lumishape.rivals._paired import Comparison, Estimate, best_of, with_estimates
-from lumishape.runtime import MAX_TABLE, MIN_SNR_DB, Array
+from lumishape.runtime import MAX_TABLE, Array
 from lumishape.transmitter import TableTransmitter
 
 _HALF = 0.5  # the level at which the mean drive is 0, so that a design can be scaled around any other
@@ -52,9 +51,7 @@ def _variants(problem: Problem) -> Iterator[Problem]:
 
 def _cut_designs(comparison: Comparison, steady: Array, swings: Array) -> Iterator[Design]:
     designed = comparison.designed
-    widest = swings.max()
-    snr_db = max(designed.snr_db + 10 * math.log10(widest), MIN_SNR_DB)
-    weaker = replace(designed, H=designed.H * (swings / widest), snr_db=snr_db, dimming=_HALF)
+    weaker = replace(designed, H=designed.H * swings, dimming=_HALF)
     for problem in _variants(weaker):
         yield _cut(comparison.best_design(problem), steady, swings)
     if designed.uncertain and np.ptp(swings) > 1e-9:

@@ -9,7 +9,7 @@ from lumishape.baselines.textbook._inverse import Inverse
 from lumishape.baselines.textbook._projection import Projection
 from lumishape.baselines.textbook._scheme import Scheme
 from lumishape.baselines.textbook._tuning import Tuning, channels_for
-from lumishape.evaluation import own_score
+from lumishape.evaluation import designs_for_fixed, own_score, settle
 from lumishape.objectives import receiver_named
 from lumishape.problem import Design, FullMethod, Job, Problem, Solution, require_receiver, score_name
 from lumishape.runtime import InputError, ProgressBar, Stream, check_choice, check_instance
@@ -40,6 +40,7 @@ class Textbook(FullMethod):
     receiver: str = "informed"
 
     decides: ClassVar[tuple[str, ...]] = ("order", "access")
+    settles_noise: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.scheme is not None:
@@ -67,6 +68,8 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
     """Return its name, its design, and its objective on unseen draws. `tried` hears of each batch of settings."""
     method.check_problem(problem)
     fixed = receiver_named(method.receiver).fixed
+    if problem.hardware is not None:
+        return _best_on_hardware(method, problem, tried)
     kinds = [_SCHEMES[method.scheme]] if method.scheme else _SCHEMES.values()
     tunings = [Tuning(kind(problem, fixed), tried) for kind in kinds if not kind.obstacle(problem)]
 
@@ -83,3 +86,12 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
         value, _ = own_score(problem, design, unseen, fixed)
         finalists.append((tuning.scheme.name, design, value))
     return max(finalists, key=lambda finalist: round(finalist[2], _DIGITS))
+
+
+def _best_on_hardware(method: Textbook, problem: Problem, tried: Callable[[int], None]) -> tuple[str, Design, float]:
+    def solve(flat: Problem) -> Solution:
+        name, design, _ = best_scheme(method, flat, tried)
+        return Solution(design, name)
+
+    _, solution, met = settle(problem, solve, designs_for_fixed(method))
+    return solution.status, solution.design, met.rate

@@ -8,6 +8,7 @@ import numpy as np
 from lumishape.baselines._scope import PaperMethod
 from lumishape.baselines.zf_ao._programs import PmfProgram, PrecoderProgram, SolveFailed, largest_gain
 from lumishape.baselines.zf_ao._start import equal_gains, piecewise_start
+from lumishape.evaluation import settling
 from lumishape.precoding import require_zero_forcing
 from lumishape.problem import Design, Problem, Solution
 from lumishape.rates import informed_rates
@@ -35,6 +36,7 @@ class ZeroForcingAO(PaperMethod):
         check_number("method.tolerance", self.tolerance, 0, 1, "()")
         check_choice("method.start", self.start, ("piecewise", "equal"))
 
+    @settling
     def solve(self, problem: Problem) -> Solution:
         self.accept(problem, "zf_ao")
         require_zero_forcing(problem.H)

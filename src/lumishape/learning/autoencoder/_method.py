@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from lumishape.evaluation import score
+from lumishape.evaluation import equalised, score
 from lumishape.learning._settings import module_settings
 from lumishape.learning._verdict import warn_of_poor_learning
 from lumishape.learning.autoencoder._settings import AutoencoderSettings
@@ -58,6 +58,7 @@ class Autoencoder(AutoencoderSettings):
     def solve(self, problem: Problem) -> Solution:
         """A run's judge adds the learned rate by itself, on the run's own draws."""
         solution: Any = super().solve(problem)
+        problem = equalised(problem, solution.design, self.fixed)
         draws = Draws(problem)
         learned = solution.model.extra_metrics(problem, solution, draws)
         details = solution.details | {name: value for name, value in learned.items() if value is not None}

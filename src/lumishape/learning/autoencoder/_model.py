@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -136,7 +136,14 @@ class AutoencoderModel(DesignModule):
         bytes_each = step_bytes(self.settings, problem, 1, 1, True)
         if bytes_each > MAX_BYTES:
             return {"learned_sum_rate": None}
-        receive = partial(self.receive, rng=generator(problem.seed, Stream.SYMBOLS))
+        rng = generator(problem.seed, Stream.SYMBOLS)
+        # An equaliser may leave the users other noise than they were trained with.
+        unit = np.ones((problem.K, 1))
+        relative = problem.gains(unit, snr_db=0) / self.problem.gains(unit, snr_db=0)
+
+        def receive(channels: Array, snr_db: Array) -> Received:
+            return self.receive(channels * relative, snr_db, rng)
+
         sampled = problem.chosen.transmitter.free and combination_count(problem) > SAMPLE
         return achieved_rate(receive, draws, not self.settings.fixed, bytes_each, sampled)
 

@@ -130,6 +130,8 @@ class AutoencoderSettings(Trainable):
     def check_problem(self, problem: Problem) -> None:
         require_support(self, problem, "ae")
         require_receiver(problem, self.receiver)
+        if self.snr_range and problem.hardware is not None:
+            raise InputError("method.snr_range is a range of snr_db, in whose place hardware stands; give only one")
         check_snr(self, problem.snr_db)
         if problem.chosen.transmitter.free:
             self._check_nonlinear(problem)

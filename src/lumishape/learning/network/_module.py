@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from lumishape.channel import leaves_the_ball
-from lumishape.evaluation import score
+from lumishape.evaluation import score, settling
 from lumishape.learning._module import DesignModule, diverged, seeded
 from lumishape.learning._optimizer import Group
 from lumishape.learning._rates import to_numpy
@@ -42,7 +42,7 @@ class _Polished(Solution):
 class NetworkModule(DesignModule):
     """One network for many channels. The settings are those of `Network`, less `threads` and `trainer`."""
 
-    any_channel = True
+    any_channel = settles_noise = True
     norms: Tensor  # the range of the users' channel norms in training
     spread: Tensor  # the radius of a ball as wide as the error beyond alpha
 
@@ -180,6 +180,7 @@ class NetworkModule(DesignModule):
         require_fit(self.settings, self.problem, problem)
         check_integer("with method=network, the number of users", problem.K, 1, MOST_USERS)
 
+    @settling
     def solve(self, problem: Problem) -> Solution:
         """Design for any channel in one forward pass, and then polish if that is set."""
         self.check_problem(problem)

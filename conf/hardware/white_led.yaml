@@ -1,0 +1,9 @@
+# A phosphor-coated white LED. docs/hardware.md
+bandwidth: 3.0e+6  # Hz
+response: null  # in its place, a file of frequencies and gains in dB
+symbol_rate: best  # or so many per second
+max_symbol_rate: 2.0e+8
+equalizer: feedback  # linear, feedback
+peak_current: 0.5  # A, in amperes
+ambient_current: 5.0e-4  # A
+amplifier_noise: 5.0e-12  # A/√Hz

@@ -1,0 +1,73 @@
+"""An LED's measured response: a table of frequencies and gains in dB."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from lumishape.channel_files._cells import Kind, Row
+from lumishape.channel_files._formats import ARRAY_FORMATS, file_variables, reading
+from lumishape.channel_files._request import Request
+from lumishape.channel_files._text import text_lines, text_rows
+from lumishape.channel_files._variables import array_matrix
+from lumishape.runtime import Array, InputError
+
+_HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_UNIT = re.compile(r"(?<![a-z])([kmg]?)hz\b", re.I)
+_FREQUENCY = re.compile(r"freq|hz\b|^f$", re.I)
+_GAIN = re.compile(r"db|gain|mag|resp|s21", re.I)
+
+
+def read_response(path: str | os.PathLike[str]) -> Array:
+    """Return rows of a frequency in Hz and a gain. A header may name another unit, and pick among more columns."""
+    path = Path(path).expanduser()
+    request = Request(setting="hardware")
+    with reading(path, "response") as kind:
+        if kind in ARRAY_FORMATS:
+            table = array_matrix(file_variables(path, kind, None), request)
+            return table.T if len(table) == 2 and table.shape[1] > 2 else table
+        if kind == "xlsx":
+            from lumishape.channel_files._workbook import workbook_rows  # slow to import
+
+            with path.open("rb") as file:
+                return _table(workbook_rows(file, request))
+        return _table(text_rows(text_lines(path.read_bytes(), 0), None))
+
+
+def _table(rows: list[Row]) -> Array:
+    filled = [row for row in rows if row.width]
+    numeric = [row for row in filled if not row.comment and row.count(Kind.NUMBER) >= 2]
+    if not numeric:
+        raise InputError("it has no row with a frequency and a gain")
+    above = [row for row in filled if row.number < numeric[0].number]
+    body = [row for row in filled if numeric[0].number <= row.number <= numeric[-1].number and not row.comment]
+    for row in filled:
+        if row not in body and not row.comment and row.at(0).kind is Kind.NUMBER:
+            raise InputError(f"row {row.number} needs a frequency and a gain, each as a finite number")
+    frequency, gain = _columns(numeric[0], above)
+    for row in body:
+        if {row.at(frequency).kind, row.at(gain).kind} != {Kind.NUMBER}:
+            raise InputError(f"row {row.number} needs a frequency and a gain, each as a finite number")
+    return np.array([[row.at(frequency).value * _hertz(above), row.at(gain).value] for row in body])
+
+
+def _columns(first: Row, above: list[Row]) -> tuple[int, int]:
+    columns = [i for i, cell in enumerate(first.cells) if cell.kind is Kind.NUMBER]
+    names = {i: " ".join(row.at(i).text for row in above if row.width >= len(columns)) for i in columns}
+    frequencies = [i for i in columns if _FREQUENCY.search(names[i])]
+    gains = [i for i in columns if _GAIN.search(names[i]) and i not in frequencies]
+    if len(frequencies) == len(gains) == 1:
+        return frequencies[0], gains[0]
+    if len(columns) > 2:
+        raise InputError(f"it has {len(columns)} columns of numbers; keep two, or head them frequency and gain")
+    return columns[0], columns[1]
+
+
+def _hertz(above: list[Row]) -> float:
+    """The last line that names a unit counts. One after a number, as in "span 50 MHz", is not the column's."""
+    for row in reversed(above):
+        text = re.sub(r"\d\s*[kmg]?hz", "", " ".join(cell.text for cell in row.cells).replace("_", " "), flags=re.I)
+        if unit := _UNIT.search(text):
+            return _HERTZ[unit[1].lower()]
+    return 1.0

@@ -1,0 +1,43 @@
+"""The config group `hardware`, which stands in place of snr_db."""
+
+from dataclasses import asdict
+from typing import Any
+
+from lumishape.channel import Hardware
+from lumishape.experiment._settings import group
+from lumishape.problem import plain
+from lumishape.runtime import InputError
+
+
+def pose_hardware(config: dict[str, Any], chosen: set[str]) -> None:
+    """Check it, and write a measured response into the config, so that the run needs its file no more."""
+    if not config.get("hardware"):
+        config.pop("hardware", None)
+        return
+    if "snr_db" in chosen:
+        raise InputError("hardware sets each user's noise, and so stands in place of snr_db; give only one")
+    if "hardware.bandwidth" in chosen and config["hardware"].get("response") is not None:
+        raise InputError("hardware.response stands in place of hardware.bandwidth; give only one")
+    hardware = group(Hardware, "hardware", config["hardware"])
+    fastest = hardware.max_symbol_rate if hardware.chooses_rate else float(hardware.symbol_rate)
+    if "hardware.max_symbol_rate" in chosen and fastest > hardware.max_symbol_rate:
+        raise InputError("hardware.symbol_rate is above hardware.max_symbol_rate")
+    config |= {"hardware": plain(asdict(hardware)), "snr_db": None}
+
+
+def change_hardware(config: dict[str, Any], request: dict[str, Any], given: set[str]) -> None:
+    """Lay evaluate's `hardware.*` over the saved run's. A preset replaces it, and `hardware=none` drops it."""
+    saved = config.get("hardware")
+    asked = {key: value for key, value in (request.get("hardware") or {}).items() if value is not None}
+    if "hardware" in given and not asked:
+        if saved and request.get("snr_db") is None:
+            raise InputError("without hardware, the run needs an A/σ to be scored at; give snr_db")
+        config.pop("hardware", None)
+    elif asked or saved:
+        kept = {} if "hardware" in given else dict(saved or {})
+        if {"response", "bandwidth"} & set(asked):
+            kept = {key: value for key, value in kept.items() if key not in ("response", "bandwidth")}
+        config["hardware"] = kept | asked
+        pose_hardware(config, given)
+    if config.get("hardware") != saved:
+        config.setdefault("design_hardware", saved)

@@ -1,0 +1,16 @@
+# @package _global_
+# docs/hardware.md
+defaults:
+  - override /hardware: white_led
+M: 8
+study:
+  name: hardware_vs_bandwidth
+  title: Mbit/s against the LED's bandwidth, at the best symbol rate up to 200 MBd; feedback is taken to be free of errors
+  x: hardware.bandwidth
+  figures: [rates]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      experiment: nonlinear,linear
+      hardware.bandwidth: 1e6,3e6,10e6,30e6,100e6
