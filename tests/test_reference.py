@@ -13,6 +13,7 @@ from lumishape import (
     ErrorModel,
     Firefly,
     Gradient,
+    Hardware,
     Problem,
     Room,
     Textbook,
@@ -21,6 +22,7 @@ from lumishape import (
     read_channel,
     suite,
 )
+from lumishape.baselines import ofdm_throughput
 from lumishape.bounds._capacity import capacity_upper_bound
 from lumishape.bounds._certificate import zf_upper_bound
 from lumishape.suites import PROBLEMS, judged
@@ -386,3 +388,33 @@ def test_gradient_on_the_suite(name):
 def test_the_suites_bounds_are_those_that_are_proved_today():
     bounded = [entry for entry in suite().values() if entry.bound]
     at_least(-0.002, [-abs(capacity_upper_bound(entry.problem, 60) - entry.bound) for entry in bounded])
+
+
+SLOW_LED_COLUMNS = {
+    "linear": {},
+    "feedback": {},
+    "feedback_uniform": {"shaping": "uniform", "order": "best"},
+    "table_linear": {"transmitter": "nonlinear"},
+    "table_feedback": {"transmitter": "nonlinear"},
+}
+
+
+def slow_leds(shared, column):
+    for row in rows(shared, "slow_leds"):
+        hardware = Hardware(
+            bandwidth=1e6 * float(row["bandwidth_mhz"]),
+            symbol_rate=1e6 * float(row["symbol_rate_mbd"]),
+            equalizer="feedback" if "feedback" in column else "linear",
+        )
+        yield Problem(room_of(row), 8, hardware=hardware, **SLOW_LED_COLUMNS.get(column, {})), 1e6 * float(row[column])
+
+
+@pytest.mark.parametrize("column", SLOW_LED_COLUMNS)
+def test_slow_leds(shared, column):
+    at_least(0.995, [rate(Gradient(), problem, "throughput") / best for problem, best in slow_leds(shared, column)])
+
+
+def test_ofdm(shared):
+    shares = [ofdm_throughput(problem)[0] / best for problem, best in slow_leds(shared, "ofdm")]
+    at_least(0.99, shares)
+    assert max(shares) < 1.02

@@ -5,7 +5,7 @@ from ._errors import jackknife, standard_error, without_each
 from ._evaluator import Score, check_fit, evaluate, objective_metric, score
 from ._nonlinear import FOR_TUNING
 from ._own_draws import own_score
-from ._settle import designs_for_fixed, for_hardware, settle, settling
+from ._settle import Settled, designs_for_fixed, for_hardware, settle, settling
 from ._walk import WalkSettings, check_walk, follow_walk
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "CoverageSettings",
     "Equaliser",
     "Score",
+    "Settled",
     "WalkSettings",
     "best_symbol_rate",
     "check_coverage",

@@ -6,6 +6,7 @@ tables/ has the last two for nonlinear transmitters.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -131,14 +132,21 @@ class Gradient(FullMethod):
         return replace(solution, design=restored(solution.design))
 
     def _settled(self, problem: Problem) -> Solution:
-        """A table's own interference cannot be fed back, so the precoder that it contains may end up ahead."""
+        """Feedback cannot remove interference, so a simpler design that has less of it may end up ahead."""
         fixed = designs_for_fixed(self)
         best = settle(problem, self.solve, fixed)
-        if problem.chosen.transmitter.free and self.precoding not in _CLASSIC:
-            linear = settle(linear_counterpart(problem), self.solve, fixed)
-            if linear.met.throughput > best.met.throughput:
-                return replace(linear.solution, design=table_design(problem, table_of(problem, linear.solution.design)))
-        return best.solution
+        if self.precoding != "general":
+            return best.solution
+        linear, simpler = problem, []
+        if problem.chosen.transmitter.free:
+            linear = linear_counterpart(problem)
+            simpler.append(settle(linear, self.solve, fixed))
+        with suppress(InputError):  # zero forcing may be impossible
+            simpler.append(settle(linear, replace(self, precoding="zf").solve, fixed))
+        winner = max([best, *simpler], key=lambda each: each.met.throughput)
+        if winner is best or not problem.chosen.transmitter.free:
+            return winner.solution
+        return replace(winner.solution, design=table_design(problem, table_of(problem, winner.solution.design)))
 
     def _solver(self, problem: Problem) -> Solver[Any]:
         plan = _plan(self, problem)

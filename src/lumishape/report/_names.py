@@ -130,7 +130,9 @@ def hardware_words(settings: Mapping[str, Any] | None) -> str:
         return "flat LEDs"
     hardware = Hardware(**settings)
     led = f"{hardware.bandwidth / MEGA:g} MHz LEDs" if hardware.response is None else "measured LEDs"
-    rest = [part for part in fields(hardware) if part.name not in ("bandwidth", "response", "equalizer")]
+    if not hardware.chooses_rate:
+        led += f" at {float(hardware.symbol_rate) / MEGA:g} MBd"
+    rest = [part for part in fields(hardware) if part.name not in ("bandwidth", "response", "equalizer", "symbol_rate")]
     values = {part.name: getattr(hardware, part.name) for part in rest if getattr(hardware, part.name) != part.default}
     others = [f"{name}={value_text(value)}" for name, value in values.items()]
     return ", ".join([led, f"{hardware.equalizer} equaliser", *others])

@@ -1,7 +1,7 @@
 """The best textbook scheme that a problem allows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from lumishape.baselines.textbook._cells import Cells, Exponential, OnOff
@@ -9,7 +9,7 @@ from lumishape.baselines.textbook._inverse import Inverse
 from lumishape.baselines.textbook._projection import Projection
 from lumishape.baselines.textbook._scheme import Scheme
 from lumishape.baselines.textbook._tuning import Tuning, channels_for
-from lumishape.evaluation import designs_for_fixed, own_score, settle
+from lumishape.evaluation import Settled, designs_for_fixed, own_score, settle
 from lumishape.objectives import receiver_named
 from lumishape.problem import Design, FullMethod, Job, Problem, Solution, require_receiver, score_name
 from lumishape.runtime import InputError, ProgressBar, Stream, check_choice, check_instance
@@ -68,10 +68,12 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
     """Return its name, its design, and its objective on unseen draws. `tried` hears of each batch of settings."""
     method.check_problem(problem)
     fixed = receiver_named(method.receiver).fixed
-    if problem.hardware is not None:
-        return _best_on_hardware(method, problem, tried)
-    kinds = [_SCHEMES[method.scheme]] if method.scheme else _SCHEMES.values()
-    tunings = [Tuning(kind(problem, fixed), tried) for kind in kinds if not kind.obstacle(problem)]
+    names = [name for name, kind in _SCHEMES.items() if method.scheme in (None, name) and not kind.obstacle(problem)]
+    if problem.hardware is not None:  # each scheme meets a noise of its own
+        settled = [_settled(replace(method, scheme=name), problem, tried) for name in names]
+        _, solution, met = max(settled, key=lambda each: each.met.throughput)
+        return solution.status, solution.design, met.rate
+    tunings = [Tuning(_SCHEMES[name](problem, fixed), tried) for name in names]
 
     while tunings[0].ahead:
         for tuning in tunings:
@@ -88,10 +90,9 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
     return max(finalists, key=lambda finalist: round(finalist[2], _DIGITS))
 
 
-def _best_on_hardware(method: Textbook, problem: Problem, tried: Callable[[int], None]) -> tuple[str, Design, float]:
+def _settled(method: Textbook, problem: Problem, tried: Callable[[int], None]) -> Settled:
     def solve(flat: Problem) -> Solution:
         name, design, _ = best_scheme(method, flat, tried)
         return Solution(design, name)
 
-    _, solution, met = settle(problem, solve, designs_for_fixed(method))
-    return solution.status, solution.design, met.rate
+    return settle(problem, solve, designs_for_fixed(method))

@@ -1,0 +1,75 @@
+import csv
+
+import pytest
+from commands import BIN, read, refusal, result_of, run, script
+
+import lumishape
+
+LED = ("hardware=white_led", "hardware.symbol_rate=80e6", "M=4")
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hardware") / "run"
+    link = ("link.code=ldpc", "link.frame_bits=1024", "link.frames=100")
+    done = run(script("train", "method=gradient", *LED, *link, "logger=none", f"hydra.run.dir={folder}"), folder.parent)
+    return folder, done.stdout + done.stderr
+
+
+def test_a_run_leads_with_megabits(saved):
+    folder, printed = saved
+    result = read(folder)
+    metrics = result["metrics"]
+    assert metrics["throughput"] == pytest.approx(80e6 * metrics["objective_rate"])
+    assert printed.startswith(f"throughput {metrics['throughput'] / 1e6:.2f} Mbit/s")
+    assert f"{metrics['ofdm_throughput'] / 1e6:.2f} Mbit/s" in printed
+    assert result["link"]["delivered_throughput"] == pytest.approx(80e6 * result["link"]["delivered_sum_rate"])
+    assert 0.5 < result["link"]["delivered_throughput"] / metrics["throughput"] < 1
+    loaded = lumishape.load(folder)
+    assert lumishape.evaluate(loaded.problem, loaded.design)["throughput"] == pytest.approx(metrics["throughput"])
+
+
+def test_a_saved_design_on_other_hardware(saved, tmp_path):
+    loaded = lumishape.load(saved[0])
+    faster = result_of("evaluate", tmp_path / "faster", f"ckpt={saved[0]}", "hardware.bandwidth=20e6")
+    problem = lumishape.Problem(lumishape.Room(), 4, hardware=lumishape.Hardware(bandwidth=20e6, symbol_rate=80e6))
+    assert faster["metrics"]["throughput"] == pytest.approx(lumishape.evaluate(problem, loaded.design)["throughput"])
+    flat = result_of("evaluate", tmp_path / "flat", f"ckpt={saved[0]}", "hardware=none", "snr_db=60")
+    expected = lumishape.evaluate(lumishape.Problem(lumishape.Room(), 4, 60), loaded.design)
+    assert flat["metrics"]["sum_rate"] == pytest.approx(expected["sum_rate"]) and "throughput" not in flat["metrics"]
+    back = result_of("evaluate", tmp_path / "back", f"ckpt={tmp_path / 'flat'}", *LED[:2])
+    assert back["metrics"]["throughput"] == pytest.approx(loaded.metrics["throughput"])
+    assert "only one" in refusal("evaluate", tmp_path, f"ckpt={saved[0]}", "snr_db=60")
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        ("method=ae", "method.steps=40"),
+        ("method=gradient", "dimming=0.2", "objective=max_min"),
+        ("method=gradient", "alpha=0.3", "receiver=fixed", "eval_draws=256", "method.draws=64"),
+        ("method=textbook", "placements=3", "hardware.symbol_rate=best", "hardware.equalizer=linear"),
+    ],
+)
+def test_every_choice_takes_hardware(tmp_path, choices):
+    metrics = result_of("train", tmp_path / "run", *LED, *choices, "compare=false")["metrics"]
+    assert metrics["throughput"] == pytest.approx(metrics["symbol_rate"] * metrics["objective_rate"])
+    assert 30e6 < metrics["throughput"] < 220e6
+
+
+def test_no_bound_is_printed(tmp_path):
+    done = run(script("train", "method=gradient", *LED, "certify=true", "logger=none", "hydra.run.dir=x"), tmp_path)
+    assert "certify has no effect" in done.stdout + done.stderr
+    assert not [name for name in read(tmp_path / "x")["metrics"] if "bound" in name]
+
+
+def test_a_report_counts_in_megabits_only_if_every_run_can(saved, tmp_path):
+    megabits = read(saved[0])["metrics"]["throughput"] / 1e6
+    run([BIN / "lumishape-report", saved[0], "--out", "alone"], tmp_path)
+    table = (tmp_path / "alone/runs.tex").read_text()
+    assert f"{megabits:.1f}" in table and "bit/symbol" not in table
+    with (tmp_path / "alone/results.csv").open(encoding="utf-8-sig") as file:
+        assert float(next(csv.DictReader(file))["throughput"]) == pytest.approx(1e6 * megabits)
+    result_of("train", tmp_path / "flat", "method=gradient", "M=4")
+    run([BIN / "lumishape-report", saved[0], "flat", "--out", "mixed"], tmp_path)
+    assert f"{megabits / 80:.3f}" in (tmp_path / "mixed/runs.tex").read_text()
