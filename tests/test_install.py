@@ -58,5 +58,5 @@ def test_the_readme_example_runs_without_hydra(tmp_path):
 
 
 def test_the_data_sheet_example_gives_the_figure_that_the_docs_state(capsys):
-    exec(python_block("docs/data-sheets.md"), {})
-    assert f"`{capsys.readouterr().out.strip()}`" in (ROOT / "docs/data-sheets.md").read_text()
+    exec(python_block("docs/hardware.md"), {})
+    assert f"`{capsys.readouterr().out.strip()}`" in (ROOT / "docs/hardware.md").read_text()

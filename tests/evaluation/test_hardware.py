@@ -167,6 +167,12 @@ def test_a_response_as_people_save_it(tmp_path, text):
     np.testing.assert_allclose(Hardware(response=tmp_path / "led.csv").response, [[1e5, 0], [1e6, -0.5], [1e7, -11]])
 
 
+def test_a_damaged_last_row_is_no_footer(tmp_path):
+    (tmp_path / "led.csv").write_text("1e5;0\n5e5;-0.5\n1,000,000;-11\n")
+    with pytest.raises(InputError, match="row 3"):
+        Hardware(response=tmp_path / "led.csv")
+
+
 def test_ofdm_has_the_rate_of_really_clipped_signals():
     rng, tones, blocks = np.random.default_rng(0), 64, 4000
     G = np.array([[9.0, 5, 2], [1, 4, 8]])

@@ -43,13 +43,18 @@ def _table(rows: list[Row]) -> Array:
     above = [row for row in filled if row.number < numeric[0].number]
     body = [row for row in filled if numeric[0].number <= row.number <= numeric[-1].number and not row.comment]
     for row in filled:
-        if row not in body and not row.comment and row.at(0).kind is Kind.NUMBER:
+        if row not in body and not row.comment and row.count(Kind.NUMBER) and _begins_as_a_number(row):
             raise InputError(f"row {row.number} needs a frequency and a gain, each as a finite number")
     frequency, gain = _columns(numeric[0], above)
     for row in body:
         if {row.at(frequency).kind, row.at(gain).kind} != {Kind.NUMBER}:
             raise InputError(f"row {row.number} needs a frequency and a gain, each as a finite number")
     return np.array([[row.at(frequency).value * _hertz(above), row.at(gain).value] for row in body])
+
+
+def _begins_as_a_number(row: Row) -> bool:
+    """Such a row is damaged data, as "1,000,000" is, and no title or footer."""
+    return row.at(0).kind is Kind.NUMBER or row.at(0).text[:1].isdigit()
 
 
 def _columns(first: Row, above: list[Row]) -> tuple[int, int]:
