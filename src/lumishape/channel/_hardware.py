@@ -25,7 +25,7 @@ class Hardware:
 
     Args:
         bandwidth: in Hz; the LED's response is F(f) = 1 / (1 + i·f/bandwidth).
-        response: in its place, rows of a frequency in Hz and 20·log10 |F|, or a file of them.
+        response: in its place, rows of a frequency in Hz and a gain in dB, or a file of them.
         symbol_rate: per second, or "best".
         max_symbol_rate: what the converters allow.
         equalizer: "linear", or "feedback" of past symbols, which are taken to be decoded rightly.
