@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 label: null  # names this run's curve in reports
+rerun: false  # do a finished job again
 
 link:  # docs/link.md
   enabled: false

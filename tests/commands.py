@@ -25,6 +25,8 @@ def _as_main(arguments, cwd, environment, folder):
     os.environ.clear()
     os.environ.update(environment)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
+    media = sys.modules["wandb.sdk.data_types._private"].MEDIA_TMP
+    media.name = tempfile.mkdtemp(dir=folder)  # every fork would share the server's, and delete it at its exit
     sys.argv = arguments
     sys.path.insert(0, str(Path(arguments[0]).parent))
     try:

@@ -10,7 +10,7 @@ from .learning.network import Network, NetworkModule, PlacementData
 from .problem import Design, FullMethod, Job, Method, Problem, Solution
 from .rates import user_rates
 from .report import plot
-from .results import load
+from .results import load, save
 from .runtime import InputError
 from .suites import suite
 
@@ -42,6 +42,7 @@ __all__ = [
     "load",
     "plot",
     "read_channel",
+    "save",
     "suite",
     "torch_rates",
     "torch_table_rates",

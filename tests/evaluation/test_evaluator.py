@@ -7,7 +7,7 @@ import brute_force
 import numpy as np
 import pytest
 
-from lumishape import Autoencoder, Design, Gradient, InputError, Problem, Room, evaluate, user_rates
+from lumishape import Autoencoder, Design, Gradient, InputError, Job, Problem, Room, evaluate, user_rates
 from lumishape.evaluation._evaluator import score
 from lumishape.problem._draws import Draws
 from lumishape.rivals._nonrobust import beside_nonrobust
@@ -85,7 +85,7 @@ def test_no_method_draws_from_the_evaluators_random_streams(monkeypatch, method,
 
     monkeypatch.setattr(np.random, "default_rng", recording)
     problem = Problem(Room(), 2, 60, alpha=0.2)
-    method.solve(problem)
+    method.solve_job(problem, Job())  # as a run does; in Python, solve also scores the learned demodulators
     trained = states.copy()
     states.clear()
     channels_of(problem, 64, sampler)

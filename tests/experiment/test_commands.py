@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import shutil
 import sys
@@ -150,8 +151,8 @@ def test_a_sweep_reports_only_its_own_jobs(tmp_path):
     common = ("method=gradient", "-m", "M=4", "logger=none", "hydra.sweep.dir=s")
     run(script("train", *common, "snr_db=50,55,60"), tmp_path)
     done = run(script("train", *common, "snr_db=50,200"), tmp_path, ok=False)
-    assert "1 of 2 jobs failed" in done.stderr and "earlier launch: 2" in done.stderr
-    assert done.stdout.count("converged") == 1
+    assert "1 of 2 jobs failed" in done.stderr and "earlier launch: 1, 2" in done.stderr
+    assert len(re.findall(r"^\d+ +\d\.\d{4}", done.stdout, re.M)) == 1
 
 
 def test_a_preset_loses_its_label_to_another_method(tmp_path):

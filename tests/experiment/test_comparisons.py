@@ -40,6 +40,6 @@ def test_an_evaluation_says_that_the_ball_stays_and_how_to_drop_it(tmp_path):
     command = script("evaluate", "ckpt=run", "error=sitting", "logger=none", "compare=false")
     kept = run(command, tmp_path).stdout
     assert "with alpha=0.3 pose=sitting" in kept and "designed for alpha=0.3" in kept and "add alpha=0 " in kept
-    dropped = run([*command, "alpha=0", "receiver=fixed"], tmp_path).stdout
+    dropped = run([*command, "alpha=0", "receiver=fixed"], tmp_path).stdout.replace("\n", " ")
     assert "with pose=sitting" in dropped and "stays on top" not in dropped
     assert "(fixed_sum_rate)" in dropped and "and the informed receiver" in dropped

@@ -21,8 +21,9 @@ def test_a_run_leads_with_megabits(saved):
     result = read(folder)
     metrics = result["metrics"]
     assert metrics["throughput"] == pytest.approx(80e6 * metrics["objective_rate"])
-    assert printed.startswith(f"throughput {metrics['throughput'] / 1e6:.2f} Mbit/s")
-    assert f"{metrics['ofdm_throughput'] / 1e6:.2f} Mbit/s" in printed
+    heading, row = printed[printed.index("Sum rate") :].splitlines()[:2]
+    assert heading.startswith("Sum rate (Mbit/s)") and row.startswith(f"{metrics['throughput'] / 1e6:.2f} ")
+    assert "DCO-OFDM (Mbit/s)" in heading and f" {metrics['ofdm_throughput'] / 1e6:.2f} " in row
     assert result["link"]["delivered_throughput"] == pytest.approx(80e6 * result["link"]["delivered_sum_rate"])
     assert 0.5 < result["link"]["delivered_throughput"] / metrics["throughput"] < 1
     loaded = lumishape.load(folder)

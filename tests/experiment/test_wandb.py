@@ -52,7 +52,7 @@ def server():
 def test_each_job_is_one_finished_run_with_its_config_curves_and_result(tmp_path):
     small = ("M=4", "method.steps=100", "method.hidden=8", "method.validation_draws=64")
     done = run(script("train", "-m", "alpha=0.1,0.5", *small, "hydra.sweep.dir=sweep"), tmp_path)
-    assert done.stdout.count("wandb sync") == 2 and "fixed_sum_rate" in done.stdout
+    assert "wandb sync sweep/*/wandb/offline-run-* sweep/wandb/" in done.stdout and "fixed_sum_rate" in done.stdout
     for job, alpha in enumerate((0.1, 0.5)):
         folder = tmp_path / "sweep" / str(job)
         (summary, records), result = wandb_records(folder), read(folder)
@@ -147,10 +147,10 @@ def test_a_continued_offline_job_prints_a_whole_run_of_its_own(tmp_path):
     printed = [run([*command, *more], tmp_path).stdout for more in ([], ["label=again"])]
     first, second = (Path(text.rpartition("wandb sync ")[2].strip()) for text in printed)
     assert first.name.split("-", 3)[3] != second.name.split("-", 3)[3]
-    assert [read(folder)["config"]["label"] for folder in (first, second)] == [None, "again"]
+    assert [read(folder)["config"]["label"] for folder in (first / "files", second / "files")] == [None, "again"]
     first.rename(tmp_path / "first")
     summary = wandb_records(tmp_path / "run")[0]["summary"]
-    assert summary["curve/sum_rate"] == summary["curve/objective"] == read(second)["history"][-1]["sum_rate"]
+    assert summary["curve/sum_rate"] == summary["curve/objective"] == read(second / "files")["history"][-1]["sum_rate"]
 
 
 @pytest.mark.parametrize("name", ["robustness", "firefly"])

@@ -126,10 +126,7 @@ def test_runs_on_shared_draws_are_compared_with_a_paired_error_also_in_latex(tmp
     common = "method=gradient", "M=4", "eval_alpha=0.3", "logger=none", "hydra.sweep.dir=s", "label=a_b & 100%"
     common += "snr_db=58", "eval_draws=256"
     printed = run(script("train", "-m", *common, "shaping=uniform,pcs", "seed=0,1"), tmp_path).stdout
-    assert (
-        re.search(r"mean_gain.*fixed_gain.*\n.*\d\.\d{4} ± \d\.\d{4} +[+-]\d\.\d{4}", printed)
-        and "± 0.0000" not in printed
-    )
+    assert re.search(r"non-robust.*\n.*\d\.\d{4} ± \d\.\d{4} +[+-]\d\.\d{4}", printed) and "± 0.0000" not in printed
     one, other = read(tmp_path / "s/2"), read(tmp_path / "s/0")
     gaps = np.subtract(*(each["replicates"]["mean_sum_rate"] for each in (one, other)))
     assert gaps.mean() == pytest.approx(one["metrics"]["mean_sum_rate"] - other["metrics"]["mean_sum_rate"])
@@ -177,7 +174,7 @@ def test_a_sweep_leads_with_its_objective_and_shows_only_what_was_varied(tmp_pat
     assert [metrics[f"objective_{name}"] for name in ("rate", "rate_se", "gain")] == [
         metrics[name] for name in ("fixed_sum_rate", "fixed_sum_rate_se", "fixed_gain")
     ]
-    assert re.search(r"^run +error +objective_rate +objective_gain .*\n0 +sitting ", printed, re.M)
+    assert re.search(r"^run +error +Sum rate, fixed receiver .*Gain over non-robust .*\n0 +sitting ", printed, re.M)
     runs, _ = load_runs([tmp_path / "s"])
     name, _, draw = _selection.drawings(runs)[0]
     assert name == "rates-fixed_sum_rate"

@@ -1,4 +1,8 @@
 # @package hydra
+defaults:
+  - _self_
+  - override /hydra/job_logging@_global_.hydra.job_logging: lumishape
+
 callbacks:
   launch:
     _target_: lumishape.experiment._cli.Launch
@@ -8,21 +12,8 @@ run:
   dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
 sweep:
   dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
-  subdir: ${hydra.job.num}
-job_logging:
-  handlers:
-    console:
-      formatter: bare
-    file:
-      encoding: utf-8
-  formatters:
-    bare:
-      format: "%(message)s"
-  root:
-    level: WARNING
-  loggers:
-    lumishape:
-      level: INFO
+  subdir: ${lumishape.job_folder:}  # a number, which a job keeps when the sweep grows
+output_subdir: null  # a job writes .hydra/ itself, once the folder is its own
 hydra_logging:
   formatters:
     simple:

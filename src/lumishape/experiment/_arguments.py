@@ -2,11 +2,14 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from lumishape.experiment._home import HOME
+from lumishape.experiment._messages import known_keys
+from lumishape.runtime import InputError, near_miss
 
 _TEXT_KEYS = re.compile(
     r"ckpt|label|study\.(name|title)|channel\.(path|sheet|variable)|(eval_)?error\.(samples|variable)"
@@ -14,22 +17,12 @@ _TEXT_KEYS = re.compile(
 )
 _WORD = re.compile(r"(?!(?i:true|false|inf|nan)$)(\.*[A-Za-z/]|\.+$)[\w./-]*", re.ASCII)  # Hydra leaves these alone
 _GROUPS = ("error", "eval_error", "logger", "experiment", "method", "channel", "sweeps", "hardware")
-_WITH_VALUE = (
-    "--cfg",
-    "-c",
-    "--package",
-    "-p",
-    "--config-path",
-    "-cp",
-    "--config-name",
-    "-cn",
-    "--config-dir",
-    "-cd",
-    "--experimental-rerun",
-)
+_LONG_WITH_VALUE = ("--cfg", "--package", "--config-path", "--config-name", "--config-dir", "--experimental-rerun")
+_WITH_VALUE = (*_LONG_WITH_VALUE, "-c", "-p", "-cp", "-cn", "-cd")
+_FLAGS = ("--help", "--hydra-help", "--version", "--resolve", "--run", "--multirun", "--shell-completion", "--info")
 
 
-def _as_text(value: str) -> str:
+def as_text(value: str) -> str:
     return value if _WORD.fullmatch(value) else str(QuotedString(value, Quote.single).with_quotes())
 
 
@@ -61,17 +54,17 @@ def _quoted(argument: str, multirun: bool) -> str:
     """Keep paths and names as typed: Hydra would read 1_0 as a number, and reject brackets, accents or '='."""
     key, equals, value = argument.partition("=")
     if key == "error" and value[:1].isdigit():  # as text, it gets our message about the group
-        return f"error={_as_text(value)}"
+        return f"error={as_text(value)}"
     typed = re.match(r"\[\[|['\"]|(range|choice|glob)\(.*\)$|null$|$", value)
     if not equals or not _TEXT_KEYS.fullmatch(key.lstrip("+")) or typed:
         return argument
     if key.endswith("tags"):
         simple = re.fullmatch(r"\[([^'\"\[\]]+)\]", value)
-        return f"{key}=[{','.join(_as_text(tag.strip()) for tag in simple[1].split(','))}]" if simple else argument
+        return f"{key}=[{','.join(as_text(tag.strip()) for tag in simple[1].split(','))}]" if simple else argument
     # A comma lists the values of a sweep, unless it is part of a folder's or an existing file's name.
     listed = (multirun or key == "ckpt" or key.endswith("path")) and not key.startswith("hydra.")
     parts = value.split(",") if listed and "${" not in value and not os.path.lexists(value) else [value]
-    return f"{key}={','.join(part if part == 'null' else _as_text(part) for part in parts)}"
+    return f"{key}={','.join(part if part == 'null' else as_text(part) for part in parts)}"
 
 
 def as_typed(override: str) -> str:
@@ -83,11 +76,37 @@ def as_typed(override: str) -> str:
     return re.sub(r"^(?:\+error@)?((?:eval_)?error)=\[none,([\w-]+)\]$", r"\1=\2", override.removeprefix("++"))
 
 
+def job_name(overrides: Iterable[str]) -> str:
+    return (
+        " ".join(as_typed(each) for each in overrides if not each.startswith(("logger", "sweeps=", "rerun=")))
+        or "defaults"
+    )
+
+
+def result_key(key: str, command: str) -> str:
+    """Return the key under which a result holds what was typed. evaluate.py's error is the one to score under."""
+    key = key.lstrip("+~").removeprefix("error@")
+    return f"eval_{key}" if command == "evaluate" and key.partition(".")[0] in ("alpha", "error") else key
+
+
+def _spelled_out(argument: str, command: str) -> str:
+    """argparse takes any unique start of an option, even --experiment for --experimental-rerun."""
+    name, equals, value = argument.partition("=")
+    options = [option for option in (*_LONG_WITH_VALUE, *_FLAGS) if option.startswith(name)]
+    if not name.startswith("--") or name in (*options, "--"):
+        return argument
+    if name[2:] in known_keys(command) or name.startswith("--hydra."):
+        raise InputError(f"a setting takes no dashes; write {name[2:]}={value or 'VALUE'}")
+    if len(options) != 1:
+        raise InputError(f"there is no option {name}{near_miss(name, [*_LONG_WITH_VALUE, *_FLAGS])}")
+    return options[0] + equals + value
+
+
 def for_hydra(arguments: list[str], command: str) -> list[str]:
     """Return the overrides and then the options, since argparse takes no option between two overrides."""
     overrides: list[str] = []
     options: list[str] = []
-    for argument in arguments:
+    for argument in (_spelled_out(each, command) for each in arguments):
         last = options[-1] if options else ""
         if argument.startswith("--") and "=" in argument:
             options += argument.split("=", 1)
@@ -118,4 +137,4 @@ def _own_config(options: list[str]) -> list[str]:
     file = (Path(options[path]) / (options[name] if name else "")).with_suffix(".yaml")
     if not file.is_file() or re.search(r"^(hydra|defaults):", file.read_text("utf-8"), re.M):
         return []
-    return [f"hydra.searchpath=[{_as_text(f'file://{HOME}/conf')}]", "+hydra/setup=lumishape"]
+    return [f"hydra.searchpath=[{as_text(f'file://{HOME}/conf')}]", "+hydra/setup=lumishape"]

@@ -1,12 +1,11 @@
 """The train and evaluate commands: Hydra, exit statuses and one-line errors."""
 
 import atexit
+import contextlib
 import gc
-import math
 import os
 import shlex
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -14,17 +13,28 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lumishape.experiment import _ledger, _signals
+from lumishape.experiment import _signals
 from lumishape.experiment._arguments import for_hydra
-from lumishape.experiment._home import HOME
+from lumishape.experiment._home import HOME, LAUNCH_VARIABLE
 from lumishape.experiment._messages import one_line
 from lumishape.experiment._shared_settings import shared_among_methods
 from lumishape.runtime import InputError, forgive_readers
 
 _launched: dict[str, Any] = {}  # what the launching process learns from Hydra; workers never read it
+_held = contextlib.ExitStack()  # its sweep's folder
+
+
+def _job_folder(*, _root_: DictConfig) -> str:
+    from lumishape.experiment._launch import job_folder  # not at the top, so that --help is quick
+
+    return job_folder(_root_)
+
+
+# Here, as a launcher's worker imports this file to find `_job`.
+OmegaConf.register_new_resolver("lumishape.job_folder", _job_folder, replace=True)
 
 
 class Launch(Callback):
@@ -32,21 +42,27 @@ class Launch(Callback):
         _launched.update(key="hydra.run.dir", folder=Path(config.hydra.run.dir))
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        _launched.update(key="hydra.sweep.dir", folder=Path(config.hydra.sweep.dir))
-        _ledger.open_for(_launched["folder"])
+        from lumishape.experiment._sweep import open_sweep
+
+        try:
+            _launched.update(key="hydra.sweep.dir", folder=Path(config.hydra.sweep.dir))
+            _launched["sweep"] = _held.enter_context(open_sweep(config))
+        except Exception as error:  # Hydra would only warn of it, and go on
+            sys.exit(f"error: {one_line(error, config.hydra.job.name)}")
 
 
 def _job(config: DictConfig) -> float:
     """Run `main`, and return the objective, for sweepers that search."""
-    from lumishape.experiment._job import HydraJob  # not at the top, so that --help is quick
+    from lumishape.experiment._job import HydraJob
     from lumishape.experiment._main import main
 
     job = HydraJob(config, HydraConfig.get())
-    objective = math.nan
+    objective = job.worst_value()
     with job.guarded():
         result = main(config, job)
         objective = result.metrics.get("throughput", result.objective_rate)
-    _launched["failure"] = job.failure
+    if not job.in_sweep:
+        _launched["failure"] = job.status.failure
     return objective
 
 
@@ -62,43 +78,53 @@ def _launch(command: str) -> None:
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     # Hydra then raises instead of printing; launcher workers inherit the variables.
     os.environ.update(HYDRA_FULL_ERROR="1", LUMISHAPE_HOME=str(HOME))
-    _ledger.forget()
-    sys.argv[1:] = for_hydra(sys.argv[1:], command)
+    os.environ.pop(LAUNCH_VARIABLE, None)  # a command that a job starts is not part of that job's sweep
     forgive_readers()
     _signals.listen()
     # A short job mostly imports, and the collector would walk those modules again and again, and once more at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    run_jobs: Callable[[], None] = hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)
-    failure = None
     try:
-        if command == "train":
-            sys.argv[1:] = shared_among_methods(sys.argv[1:])
-        run_jobs()
+        with _held:
+            failure = _run_jobs(command, debugging)
+            if "sweep" in _launched:
+                from lumishape.experiment._summary import summarise_sweep
+
+                failed_jobs = summarise_sweep(_launched["sweep"], _launched["folder"])
+                failure = failure or failed_jobs
     except KeyboardInterrupt:
         _interrupted()
-    except Exception as error:
-        if _signals.received:
-            _interrupted()
-        expected = InputError | HydraException | OmegaConfBaseException | OSError
-        if debugging or not (
-            isinstance(error, expected) or _launched.get("key") == "hydra.sweep.dir" or "yaml" in type(error).__module__
-        ):
-            raise
+    except OSError as error:
         failure = one_line(error, command)
-    if _launched.get("key") == "hydra.sweep.dir":
-        from lumishape.experiment._summary import summarise_sweep
-
-        failed_jobs = summarise_sweep(_launched["folder"])
-        failure = failure or failed_jobs
-        _ledger.close()
-    if failure := failure or _launched.get("failure"):
+    if failure:
         sys.exit(f"error: {failure}")
+
+
+def _run_jobs(command: str, debugging: bool) -> str | None:
+    """Return why the command failed, if it did."""
+    try:
+        sys.argv[1:] = _arguments(command)
+        hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)()
+    except Exception as error:
+        _signals.stop_if_asked()
+        expected = isinstance(error, InputError | HydraException | OmegaConfBaseException | OSError)
+        if debugging or not (expected or "sweep" in _launched or "yaml" in type(error).__module__):
+            raise
+        return one_line(error, command)
+    return _launched.get("failure")
+
+
+def _arguments(command: str) -> list[str]:
+    arguments = for_hydra(sys.argv[1:], command)
+    if command == "train":
+        return shared_among_methods(arguments)
+    from lumishape.experiment._saved_sweep import over_saved_runs
+
+    return over_saved_runs(arguments)
 
 
 def _interrupted() -> NoReturn:
     argument = shlex.quote(f"{_launched.get('key')}={_launched.get('folder')}")
-    _ledger.close()
     hint = f"; to continue, run the same command with {argument}" if _launched else ""
     print(f"interrupted{hint}", file=sys.stderr)
     sys.exit(_signals.exit_status())

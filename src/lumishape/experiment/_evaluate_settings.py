@@ -35,7 +35,7 @@ _KEPT_UNLESS_GIVEN = (
     "certify_seconds",
 )
 _OF_FILES = {"path", "variable", "sheet", "transpose", "scale", "unit", "delimiter", "header", "labels", "skip_rows"}
-_OF_THIS_JOB = ("ckpt", "logger", "link", "export", "coverage", "walk")
+_OF_THIS_JOB = ("ckpt", "logger", "rerun", "link", "export", "coverage", "walk")
 
 
 class SavedMethod(FullMethod):

@@ -1,106 +1,102 @@
 """A run folder remembers its job, so that the same job continues and a different one overwrites nothing."""
 
-import hashlib
-import itertools
 import json
 import logging
 import shutil
 import uuid
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from lumishape.experiment._identity import EXTRAS, fingerprint
 from lumishape.experiment._settings import Settings
+from lumishape.experiment._sources import source_digest
 from lumishape.problem import FORMAT
-from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, read_result
+from lumishape.results import (
+    FAILURE_NAME,
+    JOB_NAME,
+    RESULT_NAME,
+    Result,
+    holds_work,
+    new_aside,
+    read_result,
+    set_aside,
+)
 from lumishape.runtime import InputError, atomic_write
 
-_JOB_NAME = "job.json"
-_PRODUCTS = (RESULT_NAME, "checkpoints", "design.mat", "design.npz", "pmfs.png")
-_EXTRAS = ("label", "study", "link", "export", "coverage", "walk")  # these change neither the design nor its score
-# Keys that format 2 began without. While they are null, a job is the same as it was then.
-_LATER_KEYS = (
-    ("channel", "seed"),
-    ("error", "columns"),
-    ("eval_error", "columns"),
-    ("method", "columns"),
-    ("method", "encoder"),
-    ("method", "effort"),
-    ("method", "race_steps"),
-    ("method", "optimizer"),
-    ("method", "scheduler"),
-    ("channel", "lumens"),
-)
-# Likewise, while they have these values.
-_LATER_DEFAULTS = {"transmitter": "linear", "dimming": None, "receiver": None, "problem": None, "noise": None}
+_log = logging.getLogger("lumishape")
 
 
-def _fingerprint(settings: Settings) -> str:
-    config, inputs = settings.record, settings.identity
-    deciding = {key: value for key, value in config.items() if key not in ("logger", *_EXTRAS)}
-    for key, default in _LATER_DEFAULTS.items():
-        if deciding.get(key, default) == default:
-            deciding.pop(key, None)
-    for group, key in _LATER_KEYS:
-        if isinstance(deciding.get(group), dict) and deciding[group].get(key) is None:
-            deciding[group] = {name: value for name, value in deciding[group].items() if name != key}
-    deciding["method"] = dict(deciding["method"])
-    if "trainer" in deciding["method"]:  # a job may continue on another device, or with more time
-        hardware = ("accelerator", "devices", "enable_progress_bar", "max_time")
-        deciding["method"]["trainer"] = {k: v for k, v in deciding["method"]["trainer"].items() if k not in hardware}
-    # Rounded, because another processor's cosine may differ in the last digit.
-    rounded = json.loads(json.dumps([deciding, inputs]), parse_float=lambda text: f"{float(text):.9g}", parse_int=str)
-    return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()
+class Claim(NamedTuple):
+    job_id: str  # stays the same when the job is continued
+    aside: Path | None = None  # where the folder's earlier run went
 
 
-def _new_aside(folder: Path) -> Path:
-    aside = next(path for n in itertools.count(1) if not (path := folder / f"{SUPERSEDED_PREFIX}{n}").exists())
-    aside.mkdir()
-    return aside
+def job_record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / JOB_NAME).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) and "id" in record else {}
+
+
+def _finished_result(folder: Path) -> Result | None:
+    try:
+        result = read_result(folder / RESULT_NAME)
+    except InputError:
+        return None
+    return result if result.finished else None
 
 
 def earlier_result(folder: Path, settings: Settings) -> tuple[Result | None, bool]:
     """Return the result that this job already has in its claimed folder, and whether nothing is left to do."""
-    try:
-        result = read_result(folder / RESULT_NAME)
-    except InputError:
+    result = _finished_result(folder)
+    if result is None:
         return None, False
-    if not result.finished:
-        return None, False
-    changed = {key for key in _EXTRAS if result.config.get(key) != settings.record.get(key)}
+    changed = {key for key in EXTRAS if result.config.get(key) != settings.record.get(key)}
     asked = {"link": settings.link.wanted, "coverage": settings.coverage.enabled, "walk": settings.walk.enabled}
     held = {key for key in asked if getattr(result, key) is not None}
     if not changed:
         exported = not settings.scoring.export or (folder / "design.mat").exists()
         return result, exported and all(key in held for key in asked if asked[key])
     if changed & held or (result.config.get("export") and changed & {"link", "export"}):
-        aside = _new_aside(folder)
-        logging.getLogger("lumishape").warning(f"warning: the earlier link, coverage, walk or export is now in {aside}")
+        aside = new_aside(folder)
+        _log.warning(f"warning: the earlier link, coverage, walk or export is now in {aside}")
         shutil.copy(folder / RESULT_NAME, aside)
+        if (folder / ".hydra").is_dir():
+            shutil.copytree(folder / ".hydra", aside / ".hydra")
         for path in (folder / "design.mat", folder / "design.npz"):
             if path.exists():
                 path.rename(aside / path.name)
     return replace(result, config=settings.record, link=None, coverage=None, walk=None), False
 
 
-def claim(folder: Path, settings: Settings) -> str:
-    """Make the folder this job's, and return the job's id, which stays the same when it is continued."""
-    fingerprint = _fingerprint(settings)
+def _what_differs(earlier: Mapping[str, Any], job: Mapping[str, Any]) -> str | None:
+    """Complete "a run ...", or return None for the same job."""
+    if earlier.get("fingerprint") != job["fingerprint"]:
+        return "with other settings" if earlier.get("format", FORMAT) == FORMAT else "of an earlier release"
+    if earlier.get("sources", job["sources"]) != job["sources"]:  # folders before format 4 do not say
+        return "from before your code changed"
+    return None
+
+
+def claim(folder: Path, settings: Settings, asked: Mapping[str, Any]) -> Claim:
+    """Make a locked folder this job's. A later sweep finds the folder by the settings that were `asked`."""
+    config = settings.record
+    own_code = {key: value for key, value in config.items() if key != "method" or "ckpt" not in config}
+    job = {"format": FORMAT, "fingerprint": fingerprint(config, settings.identity), "sources": source_digest(own_code)}
+    earlier = job_record(folder)
+    difference = _what_differs(earlier, job)
+    if difference is None and settings.rerun and _finished_result(folder):
+        difference = "that was finished"
+    aside = None
+    if difference and holds_work(folder):
+        aside = set_aside(folder, earlier.get("id"))
+        _log.warning(f"warning: {folder} held a run {difference}, which is now in {aside.name}")
     (folder / FAILURE_NAME).unlink(missing_ok=True)
-    kind = "with other settings"
-    try:
-        job = json.loads((folder / _JOB_NAME).read_bytes())
-        kind = "with other settings" if job.get("format") == FORMAT else "of an earlier release"
-        if job["fingerprint"] == fingerprint:
-            return str(job["id"])
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        pass
-    if any((folder / name).exists() for name in _PRODUCTS):
-        aside = _new_aside(folder)
-        for name in (*_PRODUCTS, _JOB_NAME):
-            if (folder / name).exists():
-                (folder / name).rename(aside / name)
-        logging.getLogger("lumishape").warning(f"warning: {folder} held a run {kind}, which is now in {aside.name}")
-    job = {"format": FORMAT, "fingerprint": fingerprint, "id": uuid.uuid4().hex[:12]}
-    with atomic_write(folder / _JOB_NAME) as file:
-        file.write(json.dumps(job).encode())
-    return str(job["id"])
+    job |= {"id": uuid.uuid4().hex[:12] if difference else earlier["id"], "settings": asked}
+    if job != earlier:
+        with atomic_write(folder / JOB_NAME) as file:
+            file.write(json.dumps(job).encode())
+    return Claim(str(job["id"]), aside)

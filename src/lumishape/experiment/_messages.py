@@ -1,5 +1,6 @@
 """Hydra's exceptions, put into one line that names the cause."""
 
+import errno
 import logging
 import re
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from lumishape.experiment._home import HOME
-from lumishape.runtime import near_miss
+from lumishape.runtime import clear_progress, near_miss
 
 _GROUPS = ("method", "channel", "logger", "hardware")
 
@@ -53,6 +54,13 @@ def out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or (isinstance(error, RuntimeError) and "allocate memory" in str(error))
 
 
+def full_disk(error: BaseException | None) -> OSError | None:
+    """A library may raise an error of its own on top of that one."""
+    while error is not None and not (isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)):
+        error = error.__cause__ or error.__context__
+    return error
+
+
 def one_line(error: BaseException, command: str) -> str:
     text = " ".join(str(error).split())
     if match := re.search(r"Could not (?:find|load) '([^']+)/([^'/]*)'", text):
@@ -76,6 +84,9 @@ def one_line(error: BaseException, command: str) -> str:
         return f"cannot read the argument {argument!r}; write KEY=VALUE, and quote special characters: KEY=\"'...'\""
     if out_of_memory(error):
         return "this job does not fit in memory; lower its sizes, or the method's"
+    if full := full_disk(error):
+        where = f" ({full.filename})" if full.filename else ""
+        return f"the disk is full: {full.strerror}{where}; free some space, and repeat the command"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     return text or type(error).__name__
@@ -89,6 +100,7 @@ def each_warning_once() -> Iterator[None]:
     def is_news(record: logging.LogRecord) -> bool:
         repeated = record.levelno == logging.WARNING and record.getMessage() in said
         said.add(record.getMessage())
+        clear_progress()
         return not repeated
 
     logger = logging.getLogger("lumishape")

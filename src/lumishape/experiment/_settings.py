@@ -21,6 +21,7 @@ from lumishape.results import Judge, Scoring, receiver_of, scored_problem
 from lumishape.runtime import (
     MAX_TABLE,
     InputError,
+    check_flag,
     check_integer,
     near_miss,
     whole_number,
@@ -42,6 +43,7 @@ class Settings:
     coverage: CoverageSettings
     walk: WalkSettings
     logger: LoggerSettings
+    rerun: bool = False
 
     @property
     def scored(self) -> Problem:
@@ -107,6 +109,7 @@ def settings_of(
             "coverage.redesign=false keeps the run's own design"
         )
     check_walk(scored, walk)
+    check_flag("rerun", rerun := config.get("rerun", False))
     options = config.get("method", {})
     effort = options.get("effort") if options.get("_target_") == "lumishape.Gradient" else None
     return Settings(
@@ -119,6 +122,7 @@ def settings_of(
         link=link,
         coverage=coverage,
         walk=walk,
+        rerun=rerun,
         logger=group(LoggerSettings, "logger", config.get("logger") or {"name": "none"}),
         **rest,
     )

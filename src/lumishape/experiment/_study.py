@@ -9,13 +9,13 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from lumishape.experiment._arguments import for_hydra
 from lumishape.experiment._home import HOME
-from lumishape.results import FAILURE_NAME, RESULT_NAME
+from lumishape.experiment._sweep import swept_values
+from lumishape.results import FAILURE_NAME, RESULT_NAME, SWEEP_NAME, read_sweep
 from lumishape.runtime import InputError, ProgressBar, check_choice, forgive_readers, thread_count
 
 _SUITE = "suite"
@@ -27,16 +27,15 @@ def _yaml(name: str) -> Any:
 
 def _job_count(sweep: str, overrides: list[str]) -> int:
     swept = [f"{key}={values}" for key, values in _yaml(sweep)["hydra"]["sweeper"]["params"].items()]
-    last = {
-        o.key_or_group: o
-        for o in OverridesParser.create().parse_overrides(for_hydra([*swept, *overrides, "-m"], "train")[:-1])
-    }
-    return math.prod(len(list(o.sweep_string_iterator())) for o in last.values() if o.is_sweep_override())
+    return math.prod(map(len, swept_values(for_hydra([*swept, *overrides, "-m"], "train")[:-1]).values()))
 
 
 def _ended_jobs(folder: Path, since: float) -> list[Path]:
-    """Hydra writes a job's overrides each time that it starts the job."""
-    started = [path.parents[1] for path in folder.rglob(".hydra/overrides.yaml") if path.stat().st_mtime >= since]
+    """Return the jobs of a command that began at that time, as far as the sweep's list knows them."""
+    sweep = read_sweep(folder)
+    if sweep is None or (folder / SWEEP_NAME).stat().st_mtime < since:
+        return []
+    started = [folder / job.folder for job in sweep.jobs if job.folder]
     return [job for job in started if (job / RESULT_NAME).exists() or (job / FAILURE_NAME).exists()]
 
 
@@ -55,7 +54,7 @@ def _run_sweep(sweep: str, folder: Path, overrides: list[str], options: list[str
     log.touch()
     since = log.stat().st_mtime  # by the disk's own clock
     started = time.perf_counter()
-    with log.open("a") as output, ProgressBar(f"{sweep:<22}", total) as bar:
+    with log.open("a") as output, ProgressBar(f"{sweep:<22}", total, kept=True) as bar:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT)
         try:
             status = None

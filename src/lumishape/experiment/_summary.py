@@ -1,29 +1,90 @@
-"""The table that ends a multirun."""
+"""What ends a sweep: one table on the terminal, and one summary run in W&B."""
 
 import os
 import shlex
+import shutil
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
-from lumishape.experiment import _ledger
-from lumishape.report import Run, comparison, explanation, plain_text, told_apart
+from lumishape.experiment._launch import JobStatus, Launch
+from lumishape.experiment._tracking import LoggerSettings, Tracker, harmless
+from lumishape.report import Run, charts, many_runs, numeric_table, told_apart
 from lumishape.results import RESULT_NAME, read_result
+from lumishape.runtime import command_line
 
 
-def summarise_sweep(sweep: Path) -> str | None:
-    """Print the comparison table, and return a line about the failed jobs, if any."""
-    jobs = list(_ledger.entries())
-    runs = told_apart([Run(folder, read_result(copy)) for folder, copy, failure in jobs if failure is None])
-    folders = {folder.resolve() for folder, _, _ in jobs}
-    if older := sorted(
-        path.parent.name for path in sweep.glob(f"*/{RESULT_NAME}") if path.parent.resolve() not in folders
-    ):
-        print(f"warning: {sweep} also holds runs of an earlier launch: {', '.join(older)}", file=sys.stderr)
-    if runs:
-        if not all(folder.is_relative_to(sweep.resolve()) for folder in folders):
-            sweep = Path(os.path.commonpath(list(folders)))
-        command = shlex.join(["lumishape-report", str(sweep), "--out", str(sweep / "report")])
-        print("", *explanation(runs), "", plain_text(comparison(runs)), "", f"Report: {command}", sep="\n")
-    if failures := [(folder, failure) for folder, _, failure in jobs if failure is not None]:
-        return f"{len(failures)} of {len(jobs)} jobs failed; the first, in {failures[0][0]}: {failures[0][1]}"
+def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
+    """Return a line about the failed jobs, if any. `sweep` is the launch's folder, as the user named it."""
+    jobs = {number: status for number, status in launch.statuses().items() if status.ended}
+    done = {number: status for number, status in jobs.items() if status.failure is None}
+    if done:
+        runs = told_apart(
+            [Run(Path(job.folder), read_result(launch.result_of(number))) for number, job in done.items()]
+        )
+        _show(launch, sweep, runs, list(jobs.values()))
+    if failed := [status for status in jobs.values() if status.failure is not None]:
+        return f"{len(failed)} of {len(jobs)} jobs failed; the first, {failed[0].name}: {failed[0].failure}"
     return None
+
+
+def _show(launch: Launch, sweep: Path, runs: Sequence[Run], jobs: Sequence[JobStatus]) -> None:
+    folders = {Path(job.folder).resolve() for job in jobs}
+    if older := [path.parent.name for path in sweep.glob(f"*/{RESULT_NAME}") if path.parent.resolve() not in folders]:
+        names = ", ".join(sorted(older)[:6]) + ", …" * (len(older) > 6)
+        print(f"warning: {sweep} also holds runs of an earlier launch: {names}", file=sys.stderr)
+    if not all(folder.is_relative_to(sweep.resolve()) for folder in folders):
+        sweep = Path(os.path.commonpath(list(folders)))
+    print("", many_runs(runs), "", f"Results and logs: {sweep}", sep="\n")
+    print(f"Report: {command_line('lumishape-report', sweep, '--out', sweep / 'report')}")
+
+    options = LoggerSettings(**next(job.logger for job in jobs if job.logger))
+    tracker = _summary_run(launch, runs, options)
+    offline = [Path(folder) for folder in (*(job.upload for job in jobs), tracker.upload) if folder]
+    if offline:
+        print(f"W&B is offline; to upload: wandb sync {_patterns(offline, sweep)}")
+    elif tracker.whereabouts:
+        print(tracker.whereabouts)
+
+
+def _patterns(offline: Sequence[Path], sweep: Path) -> str:
+    """Return the runs' folders for a shell: by a pattern, wherever that matches no other run."""
+    home = sweep.absolute()
+    words = []
+    left = set(offline)
+    for pattern in ("*/wandb/offline-run-*", "wandb/offline-run-*"):
+        matched = set(home.glob(pattern))
+        if matched and matched <= left:
+            words.append(f"{shlex.quote(str(sweep))}/{pattern}")
+            left -= matched
+    return " ".join([*words, *(shlex.quote(str(folder)) for folder in offline if folder in left)])
+
+
+def _summary_run(launch: Launch, runs: Sequence[Run], options: LoggerSettings) -> Tracker:
+    """Its id is the sweep's, so online a continued sweep resumes it. Offline, it takes the place of the last one."""
+    tracker = Tracker(options, {"swept": list(launch.swept), "runs": len(runs)}, launch.sweep)
+    if tracker.mode == "disabled" or "WANDB_SWEEP_ID" in os.environ:  # an agent's one run is the job's
+        return tracker
+    run_id = f"summary-{launch.sweep_id}"
+    for earlier in launch.sweep.glob(f"wandb/offline-run-*-{run_id}"):
+        shutil.rmtree(earlier, ignore_errors=True)
+    with tracker.running(run_id, "summary", launch.group, "summary"), harmless("log the sweep's summary"):
+        if tracker.run is not None:
+            tracker.run.log(_panels(runs))
+    return tracker
+
+
+def _panels(runs: Sequence[Run]) -> dict[str, object]:
+    import wandb
+
+    def as_table(rows: list[list[object]]) -> wandb.Table:
+        return wandb.Table(columns=list(map(str, rows[0])), data=rows[1:])
+
+    panels: dict[str, object] = {"table": as_table(numeric_table(runs))}
+    for chart in charts(runs):
+        curve, x, rate = chart.table[0][:3]
+        if chart.has_axis:
+            panels[chart.name] = wandb.plot.line(as_table(chart.table), x, rate, stroke=curve, title=chart.title)
+        else:
+            panels[chart.name] = wandb.plot.bar(as_table(chart.table), x, rate, title=chart.title)
+    return panels

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import os
-import shlex
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
@@ -13,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.evaluation import objective_metric
-from lumishape.report import draw_pmfs, flat_numbers
+from lumishape.report import curve_name, draw_pmfs, flat_numbers, swept_point
 from lumishape.results import Result, receiver_of
-from lumishape.runtime import check_choice, check_flag, check_number
+from lumishape.runtime import InputError, check_choice, check_flag, check_number, command_line
 
 _log = logging.getLogger("lumishape")
+_NOT_IN_PROJECTS = "/\\#?%:"  # W&B's rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +35,15 @@ class LoggerSettings:
         check_choice("logger.mode", self.mode or "online", ("online", "offline", "disabled"))
         check_number("logger.timeout", self.timeout, 0, ends="()")
         check_flag("logger.system_metrics", self.system_metrics)
+        if self.name == "wandb" and (self.mode or os.environ.get("WANDB_MODE")) != "disabled":
+            self._check_project()
+
+    def _check_project(self) -> None:
+        key = "WANDB_PROJECT" if self.project in (None, "") else "logger.project"
+        project = str(self.project or os.environ.get("WANDB_PROJECT", ""))
+        if set(project) & set(_NOT_IN_PROJECTS):
+            refused = " ".join(_NOT_IN_PROJECTS)
+            raise InputError(f"{key} cannot hold any of {refused} (got {project}); a team's name is logger.entity")
 
 
 def _text(value: Any, longest: int) -> str | None:
@@ -46,7 +55,7 @@ def _text(value: Any, longest: int) -> str | None:
 
 
 @contextmanager
-def _harmless(action: str) -> Iterator[None]:
+def harmless(action: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
@@ -86,19 +95,22 @@ class Tracker:
     def __init__(self, options: LoggerSettings, config: Mapping[str, Any], folder: Path) -> None:
         self.options, self.config, self.folder, self.mode = options, config, folder, "disabled"
         self.run: Any = None
+        self.upload: str | None = None  # the folder of a finished offline run
+        self.whereabouts = ""
         self.sent = -1.0  # the last step that a resumed run already has
         if options.name == "wandb":
             self.mode = "offline"
-            with _harmless("read its settings"):
+            with harmless("read its settings"):
                 self.mode = _chosen_mode(options.mode)
 
     @contextmanager
     def running(self, job_id: str, name: str, sweep: str | None, job_type: str) -> Iterator[None]:
         if self.mode != "disabled":
-            with _harmless("start"):
-                self._start(
-                    job_id, name=name, group=_text(self.options.group, 128) or _text(sweep, 128), job_type=job_type
-                )
+            with harmless("start"):
+                group = _text(self.options.group or os.environ.get("WANDB_RUN_GROUP") or sweep, 128)
+                if chosen := os.environ.get("WANDB_NAME"):  # the runs of a sweep must still differ
+                    name = f"{chosen} {name}" if sweep else chosen
+                self._start(job_id, name=name, group=group, job_type=job_type)
         exit_code = 1
         try:
             yield
@@ -108,11 +120,12 @@ class Tracker:
                 self._finish(exit_code)
             # A Trainer's WandbLogger writes into our run. Without one it opens its own, which the next job would share.
             if stray := getattr(sys.modules.get("wandb"), "run", None):
-                with _harmless("finish the Trainer's own run"):
+                with harmless("finish the Trainer's own run"):
                     stray.finish(exit_code=exit_code)
 
     def _finish(self, exit_code: int) -> None:
-        sync, online = f"wandb sync {shlex.quote(str(Path(self.run.dir).parent))}", not self.run.offline
+        folder = str(Path(self.run.dir).parent)
+        sync, online = command_line("wandb", "sync", folder), not self.run.offline
         where = f"W&B: {self.run.url}" if online else f"W&B is offline; to upload: {sync}"
         try:
             self.run.finish(exit_code=exit_code)
@@ -121,8 +134,8 @@ class Tracker:
                 f"warning: W&B did not finish its upload ({' '.join(str(error).split())[:200]}); to complete it: {sync}"
             )
         else:
-            if exit_code == 0:
-                _log.info(where)
+            self.whereabouts = where
+            self.upload = None if online else folder
 
     def _start(self, job_id: str, **names: Any) -> None:
         import wandb
@@ -160,7 +173,7 @@ class Tracker:
         # Offline runs cannot resume, so each attempt at a job is a whole run with an id of its own.
         attempts = len(list(self.folder.glob(f"wandb/*run-*-{job_id}*")))
         if self.mode == "online":
-            with _harmless("go online, and logs offline instead"):
+            with harmless("go online, and logs offline instead"):
                 self.run = start("online", "allow", job_id)
             if self.run is None:
                 wandb.teardown()
@@ -173,22 +186,23 @@ class Tracker:
         if self.run is not None and entry.get("step", float("inf")) > self.sent:
             if "sum_rate" in entry:  # a method that names no objective maximises that
                 entry = {"objective": entry["sum_rate"]} | entry
-            with _harmless("log a step"):
+            with harmless("log a step"):
                 self.run.log({key if key == "step" else f"curve/{key}": value for key, value in entry.items()})
 
     def log_stage(self, stage: str, entry: dict[str, float]) -> None:
         """Each stage has a section of its own. A resumed run that has curves has had all its stages."""
         if self.run is not None and self.sent < 0:
-            with _harmless("log a step"):
+            with harmless("log a step"):
                 self.run.define_metric(f"{stage}/*", step_metric=f"{stage}/step")
                 self.run.log({f"{stage}/{key}": value for key, value in entry.items()})
 
-    def conclude(self, result: Result, path: Path) -> None:
+    def conclude(self, result: Result, path: Path, swept: Mapping[str, int]) -> None:
+        """`swept` has the number of values of each key that the job's sweep varies."""
         if self.run is None:
             return
         import wandb
 
-        with _harmless("log the result"):
+        with harmless("log the result"):
             picture = self.folder / "pmfs.png"
             draw_pmfs(result.design, picture)
             # In one row, so that a line panel can draw the rates of a sweep's runs against any of these.
@@ -197,11 +211,19 @@ class Tracker:
             if scored.hardware is not None:
                 del axes["snr_db"]
             axes |= {"num_leds": scored.N, "num_users": scored.K}
-            self.run.log({**flat_numbers(result, "/"), **axes, "pmfs": wandb.Image(str(picture))})
+            if "alpha" in swept:
+                axes["design_alpha"] = result.problem.alpha
+            row = swept_point(result, swept) | flat_numbers(result, "/") | axes
+            self.run.log({**row, "pmfs": wandb.Image(str(picture))})
+            curve = curve_name(result, swept)
+            self.run.config.update({"curve": curve}, allow_val_change=True)  # W&B groups runs by their config
+            self.run.summary["curve"] = curve
             self.run.summary["status"] = result.status
             self.run.summary["objective_metric"] = objective_metric(scored, result.fixed)
-            # An offline artifact is read when it is synced, and by then a continued job may have rewritten the file.
-            copy = shutil.copy(path, Path(self.run.dir).parent)
+            # An offline run is read when it is synced, and by then a continued job may have rewritten the file.
+            copy = shutil.copy(path, self.run.dir)
+            # An artifact knows its file by an absolute path. A file of the run moves with the run's folder.
+            self.run.save(copy, base_path=self.run.dir, policy="end")
             artifact = wandb.Artifact(f"result-{self.run.id}", type="result")
             artifact.add_file(str(copy), policy="immutable", skip_cache=True)
             self.run.log_artifact(artifact)

@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple
 
 from lumishape.gradient._peak import AnyPoint, Peak, Terrain
 from lumishape.gradient._race import Attempt, Rules, distinct, meets
+from lumishape.runtime import note_progress
 
 _POOLED, _MOST_POOLED = 6, 64  # peaks: of each attempt, and of all
 _POOLED_IF_RUGGED = 24  # fewer, so that each has many children
@@ -61,6 +62,7 @@ class Search(Generic[AnyPoint]):
         What each got right may add up, and the best of all may have a better neighbour. On rugged ground that holds
         even if all attempts agree.
         """
+        note_progress("breeding from all attempts")
         peaks = [*self.leaders[:_POOLED], *self.pool]
         short = len(self.attempts) - len(self.attempts_at_best)
         rules = self.effort.rules
@@ -72,6 +74,7 @@ class Search(Generic[AnyPoint]):
         self._add(stage.judged(pooled.leaders))
 
     def _attempt(self, stage: Stage[AnyPoint], known: Sequence[AnyPoint]) -> None:
+        note_progress(f"attempt {len(self.attempts) + 1} of at most {self.effort.attempts}")
         attempt = stage.new_attempt(len(self.progress), self.effort.rules).run(known)
         peaks = stage.judged(attempt.leaders)
         self.attempts.append(attempt)

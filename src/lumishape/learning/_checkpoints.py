@@ -1,6 +1,7 @@
 """Writing and reading checkpoints."""
 
 import copy
+import io
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,16 @@ from lumishape.runtime import InputError, atomic_write, target_class
 KEY = "lumishape"
 
 
+def write_checkpoint(checkpoint: dict[str, Any], path: Path) -> None:
+    content = io.BytesIO()  # torch's own writer hides why a write failed, such as a full disk
+    torch.save(checkpoint, content)
+    with atomic_write(path) as file:
+        file.write(content.getbuffer())
+
+
 class AtomicCheckpointIO(TorchCheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        with atomic_write(Path(path)) as file:
-            torch.save(checkpoint, file)
+        write_checkpoint(checkpoint, Path(path))
 
     def load_checkpoint(self, path: Any, *args: Any, **kwargs: Any) -> dict[str, Any]:
         return read_checkpoint(Path(path))

@@ -9,8 +9,8 @@ import lightning
 import torch
 from lightning.pytorch.callbacks import Timer
 
+from lumishape.learning._checkpoints import write_checkpoint
 from lumishape.problem import Job
-from lumishape.runtime import atomic_write
 
 STAGE_NAME = "race"
 
@@ -38,9 +38,7 @@ class Stage:
     def keep(self, state: Any) -> None:
         self.worked = True
         if self.path:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with atomic_write(self.path) as file:
-                torch.save({"state": state, "history": self.history}, file)
+            write_checkpoint({"state": state, "history": self.history}, self.path)
 
     def kept(self) -> Any:
         """Return what an earlier attempt kept, if it can be read. If not, the stage comes to the same end anew."""

@@ -13,7 +13,7 @@ from lumishape.objectives import receiver_named
 from lumishape.problem._design import Design, Solution
 from lumishape.problem._problem import Problem, allowed_orders, moves_levels, shapes_probabilities
 from lumishape.rates import access_of
-from lumishape.runtime import InputError, compile_seconds
+from lumishape.runtime import InputError, compile_seconds, now_doing
 from lumishape.transmitter import TOLERANCE, even_levels, uniform_pmfs, within
 
 Supports = Mapping[str, tuple[object, ...]]
@@ -126,6 +126,7 @@ def score_name(problem: Problem) -> str:
 
 def timed_solution(method: FullMethod, problem: Problem, job: Job) -> Solution:
     """Call a method that may be a user's own, and hold it to the problem. Compiling does not count as its time."""
+    now_doing("designing")
     started = time.perf_counter() - compile_seconds()
     solution = method.solve_job(problem, job)
     seconds = time.perf_counter() - compile_seconds() - started

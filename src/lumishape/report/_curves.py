@@ -1,9 +1,8 @@
 """Figures that compare runs along the key that varies."""
 
-import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
-from lumishape.report._names import AXES, METRICS, phrase
+from lumishape.report._layout import OWN_MEASURE, Layout, by_measure, in_turn, layout
+from lumishape.report._names import AXES, METHODS, metric_words, phrase
 from lumishape.report._runs import (
     Run,
     grouped,
@@ -22,12 +22,10 @@ from lumishape.report._runs import (
     objective_metrics,
     values_of,
     varied_keys,
-    varying_keys,
 )
-from lumishape.report._seeds import SEEDS, Measure, pooled
-from lumishape.report._style import RATE, canvas, legend, look, wrapped
-from lumishape.report._tables import unit_of
-from lumishape.rivals import RIVALS
+from lumishape.report._seeds import Measure, pooled
+from lumishape.report._style import COLOURS, RATE, canvas, legend, look, wrapped
+from lumishape.report._tables import with_unit
 
 _FITS = 34  # letters along a panel's height
 _LABEL_WIDTH, _TITLE_WIDTH = 26, 44
@@ -39,42 +37,9 @@ _LEVELS: dict[str, tuple[str, dict[str, Any]]] = {
     "part_time_rate": ("Full swing, part of the time", {"color": "0.45", "linestyle": ":"}),
 }
 _ON_THE_REPORTED_CHANNEL = ("sum_rate", "bitwise_sum_rate")
-_OWN_MEASURE = ("objective_rate", "receiver_sum_rate", *(rival.gain for rival in RIVALS))
 _LOGARITHMIC = ("hardware.bandwidth", "hardware.symbol_rate")
+_FADING, _LEVEL_MARKERS = 0.7, "_|12"  # from one line of a kind to the next
 _SAME_LEVEL = 0.01  # relative
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Which key runs along the axis, which make panels, and which make curves. Seeds are averaged."""
-
-    x: str | None
-    panels: list[str]
-    series: list[str]
-
-
-def layout(runs: Sequence[Run]) -> Layout:
-    hints = runs[0].study
-    wanted = {*varied_keys(runs), hints.get("x"), *(hints.get("panels") or [])}
-    keys = [key for key in varying_keys(runs) if key in wanted and key not in SEEDS]
-    numeric = [key for key in keys if all(is_number(run.settings.get(key)) for run in runs)]
-    likely = ("snr_db", "eval_alpha", "alpha", "num_users")
-    x = max(numeric, key=lambda key: (len(values_of(runs, key)), key in likely), default=None)
-    x = hints["x"] if hints.get("x") in numeric else x
-    panels = [key for key in hints.get("panels") or [] if key in keys and key != x]
-    rest = [key for key in keys if key != x and key not in panels]
-    # A label can stand for alpha, but not for the error in evaluation.
-    rest = sorted(rest, key=lambda key: key == "alpha" and "label" in rest)
-    series = needed_keys(runs, rest, [*panels, *([x] if x else [])])
-    if (
-        x
-        and not panels
-        and len(series) > 1
-        and len(grouped(runs, series)) > 6
-        and len(values_of(runs, series[-1])) <= 6
-    ):
-        panels = [series.pop()]
-    return Layout(x, panels, series)
 
 
 def _draw_levels(axes: Axes, runs: Sequence[Run], plan: Layout, levels: Sequence[str]) -> dict[str, Any]:
@@ -91,22 +56,34 @@ def _draw_levels(axes: Axes, runs: Sequence[Run], plan: Layout, levels: Sequence
                 drawn[phrase(plan.series, key)] = curve
         for index, (series_name, curve) in enumerate(drawn.items()):
             label = name if len(drawn) == 1 else f"{name}: {series_name}"
-            line = {"linewidth": 0.9, **style}
-            if index:
-                line["color"] = look(index)["color"]
+            line = {"linewidth": 0.9, "alpha": _FADING**index, **style}  # colours belong to the runs
             if plan.x:
-                (entries[label],) = axes.plot(*curve.T, marker="_", markersize=6, **line)
+                (entries[label],) = axes.plot(
+                    *curve.T, marker=_LEVEL_MARKERS[index % len(_LEVEL_MARKERS)], markersize=5, **line
+                )
             else:
                 entries[label] = axes.axvline(curve[0, 0], **line)
     return entries
 
 
-def _look_of(key: tuple[Any, ...], order: list[tuple[Any, ...]], plan: Layout) -> dict[str, Any]:
+def _method_colours(runs: Sequence[Run]) -> dict[Run, str]:
+    """Where curves are named after methods, a method has one colour in every figure."""
+    if "method.name" not in layout(runs).series:
+        return {}
+    others = sorted({run.method for run in runs} - set(METHODS))
+    return {run: COLOURS[[*METHODS, *others].index(run.method) % len(COLOURS)] for run in runs}
+
+
+def _looks(runs: Sequence[Run], plan: Layout) -> dict[tuple[Any, ...], dict[str, Any]]:
     """A non-robust design is no run, so it takes no run's line: it is dotted, in the colour of the run beside it."""
-    if "design" not in plan.series or key[plan.series.index("design")] == "robust":
-        return look(order.index(key))
-    run_key = tuple("robust" if name == "design" else value for name, value in zip(plan.series, key, strict=True))
-    return look(order.index(run_key)) | {"linestyle": (0, (1, 1)), "linewidth": 0.7, "marker": "x"}
+    colours = _method_colours(runs)
+    curves = grouped(runs, plan.series)
+    looks = {key: look(index, colours.get(curve[0])) for index, (key, curve) in enumerate(curves.items())}
+    for key, curve in curves.items():
+        if curve[0].settings.get("design") == "non-robust" and "design" in plan.series:
+            own = tuple("robust" if name == "design" else value for name, value in zip(plan.series, key, strict=True))
+            looks[key] = looks[own] | {"linestyle": (0, (1, 1)), "linewidth": 0.7, "marker": "x"}
+    return looks
 
 
 def _shared_conditions(runs: Sequence[Run]) -> str:
@@ -117,16 +94,15 @@ def _shared_conditions(runs: Sequence[Run]) -> str:
 
 def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False, levels: Sequence[str] = ()) -> Figure:
     plan = layout(runs)
-    order = list(grouped(runs, plan.series))
+    looks = _looks(runs, plan)
+    order = list(looks)
     conditions = _shared_conditions(runs)
     if plan.x is None:
         labels = [wrapped(phrase(plan.series, key) or "run", _LABEL_WIDTH) for key in order]
         figure, (axes,) = canvas(height=0.8 + 0.14 * len(order) * (1 + max(label.count("\n") for label in labels) + 1))
         for index, (key, group) in enumerate(grouped(runs, plan.series).items()):
             value, error = pooled(group, measure)
-            axes.errorbar(
-                [value], [index], xerr=[error], capsize=2, **_look_of(key, order, plan) | {"linestyle": "none"}
-            )
+            axes.errorbar([value], [index], xerr=[error], capsize=2, **looks[key] | {"linestyle": "none"})
         axes.set_yticks(range(len(order)), labels)
         axes.set(xlabel=wrapped(name, _FITS), ylim=(len(order) - 0.5, -0.5), title=wrapped(conditions, _LABEL_WIDTH))
         axes.xaxis.set_major_locator(MaxNLocator(4))
@@ -140,9 +116,7 @@ def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False
             xs, ys, errors = np.array(points).T
             ys = np.where(ys > 0, ys, np.nan) if log else ys
             bars = errors if errors.any() else None
-            entries[phrase(plan.series, key)] = axes.errorbar(
-                xs, ys, bars, capsize=2, **_look_of(key, order, plan)
-            ).lines[0]
+            entries[phrase(plan.series, key)] = axes.errorbar(xs, ys, bars, capsize=2, **looks[key]).lines[0]
         entries |= _draw_levels(axes, members, plan, levels)
         upright = name if len(name) <= _FITS else "\n(".join(name.rsplit(" (", 1))
         title = "\n".join(filter(None, [phrase(plan.panels, panel), wrapped(conditions, _TITLE_WIDTH)]))
@@ -168,11 +142,11 @@ def default_metrics(runs: Sequence[Run]) -> list[str]:
     return list(dict.fromkeys([*measures(runs), *others, *objective_metrics(runs)]))
 
 
-def styles(runs: Sequence[Run]) -> dict[Run, int]:
+def styles(runs: Sequence[Run]) -> dict[Run, dict[str, Any]]:
     """Return each run's `look` for figures of single runs. The first run of a curve has that curve's."""
+    colours = _method_colours(runs)
     curves = list(grouped(runs, layout(runs).series).values())
-    in_turn = itertools.chain.from_iterable(itertools.zip_longest(*curves))
-    return {run: index for index, run in enumerate(filter(None, in_turn))}
+    return {run: look(index, colours.get(run)) for index, run in enumerate(in_turn(curves))}
 
 
 def _beside_nonrobust(runs: Sequence[Run], metric: str) -> Sequence[Run]:
@@ -200,13 +174,6 @@ def _beside_nonrobust(runs: Sequence[Run], metric: str) -> Sequence[Run]:
     ]
 
 
-def _by_measure(runs: Sequence[Run]) -> list[Run]:
-    """Mark each run with its objective: different quantities must not share a curve."""
-    leading = measures(runs)
-    own = [next(filter(run.is_led_by, [run.objective, *leading] if len(leading) > 1 else leading)) for run in runs]
-    return [run.marked(measure=METRICS.get(name, name).lower()) for run, name in zip(runs, own, strict=True)]
-
-
 def rates(runs: Sequence[Run], metric: str) -> Figure:
     def measure(run: Run) -> tuple[Any, float]:
         error = run.metric(f"{metric}_se")
@@ -214,10 +181,10 @@ def rates(runs: Sequence[Run], metric: str) -> Figure:
             error = run.metric("mean_sum_rate_se")
         return run.metric(metric), error or 0.0
 
-    if metric in _OWN_MEASURE:
-        runs = _by_measure(runs)
+    if metric in OWN_MEASURE:
+        runs = by_measure(runs)
     unsaid = metric in ("min_user_rate", "weighted_sum_rate") and any(run.uncertain for run in runs)
-    name = f"{METRICS.get(metric, metric)}{', informed' * unsaid} ({unit_of(runs, metric) or RATE})"
+    name = with_unit(runs, metric, metric_words(metric) + ", informed" * unsaid)
     levels = []
     certain = not any(run.uncertain for run in runs)  # the bound is for the reported channel
     if metric in _ON_THE_REPORTED_CHANNEL or (certain and metric.endswith("sum_rate") and "weighted" not in metric):
@@ -263,7 +230,7 @@ def link(runs: Sequence[Run], quantity: str) -> Figure:
 
 def region(runs: Sequence[Run]) -> Figure:
     figure, (axes,) = canvas(height=3.0)
-    runs = _by_measure(runs)
+    runs = by_measure(runs)
     keys, entries = needed_keys(runs, [key for key in varied_keys(runs) if key != "weights"]), {}
     for index, (key, series) in enumerate(grouped(runs, keys).items()):
         pairs = (run.metric("fixed_user_rates" if run.fixed else "mean_user_rates") for run in series)

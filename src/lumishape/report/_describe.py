@@ -1,4 +1,4 @@
-"""A few lines on one run, for the terminal."""
+"""One run in words: all of it for its log, and some lines for the terminal."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,7 @@ import numpy as np
 
 from lumishape.baselines import ofdm_obstacle
 from lumishape.channel import leaves_the_ball
-from lumishape.report._names import MEGA, condition_words, error_words, hardware_words
+from lumishape.report._names import MEGA, error_words, hardware_words, noise_words, scored_error_words
 from lumishape.report._runs import Run, in_megabits
 from lumishape.report._tables import decimals_for, measured
 from lumishape.results import Result
@@ -21,16 +21,41 @@ _UNSEEN = 5e-5  # in four decimals
 
 
 def describe(result: Result) -> str:
-    return "\n".join(
-        [
-            *_answer(result),
-            *_conditions(result),
-            *_rates(result),
-            *_coverage(result),
-            *_link(result.link or {}, result.metrics),
-            *_flicker(result),
-        ]
-    )
+    lines = [*_answer(result), conditions(result), *_rates(result), *_link(result.link or {}), *_flicker(result)]
+    return "\n".join([*lines, *_bounds(result), *_extras(result), *cautions(result)])
+
+
+def users_line(result: Result) -> str:
+    """Return each user's part, and how the method ended."""
+    (run,) = in_megabits([Run(Path(), result)])
+    if "throughput" in run.metrics:
+        return f"{_throughput(run)}; {_ending(result)}"
+    return _sum_rate(result)
+
+
+def extras(result: Result) -> Iterator[str]:
+    """Yield a line for each addition that was asked for."""
+    yield from _bounds(result)
+    if users := (result.link or {}).get("users"):
+        yield f"link: uncoded bit error rates {_listed((user['ber'] for user in users), '.3g')}"
+    yield from _extras(result)
+
+
+def cautions(result: Result) -> Iterator[str]:
+    """Yield what a reader of the rate must know, though nothing went wrong."""
+    metrics, scored, link = result.metrics, result.scored, result.link or {}
+    new_law = any(key.startswith("eval_error") for key in result.overrides) and leaves_the_ball(scored.error)
+    if new_law and scored.alpha and "eval_alpha" not in result.overrides:
+        key = "alpha" if "ckpt" in result.config else "eval_alpha"
+        yield f"the run's ball of alpha={scored.alpha:g} stays on top of the new law; add {key}=0 to drop it"
+    if "throughput" in metrics:
+        yield from _held_back(result)
+    if metrics.get("training_gain", 1) <= _UNSEEN and "race_gain" in metrics:
+        yield "training did not improve on its start, the race's winner; it taught the demodulators"
+    if metrics.get("search_sure", 1) < 1:
+        yield _how_sure(metrics, len(result.placements))
+    if not all(user.get("mi_agrees", True) for user in link.get("streams") or link.get("users", [])):
+        yield "the link's simulated rate DISAGREES with the evaluator's; the log has both"
 
 
 def _listed(values: Any, form: str = ".3f") -> str:
@@ -66,8 +91,9 @@ def _answer(result: Result) -> Iterator[str]:
         scheme = f" ({result.textbook_scheme})" if result.textbook_scheme else ""
         rival = f"{TEXTBOOK.words}{made}{scheme}, which gets {show('textbook_rate')}"
         yield f"textbook_gain {show('textbook_gain')} over {rival}"
-    if "throughput" in run.metrics:
-        yield from _on_hardware(run)
+    if "ofdm_throughput" in run.metrics:
+        samples = run.metrics["ofdm_sample_rate"] / MEGA
+        yield f"ofdm_throughput {show('ofdm_throughput')} Mbit/s: DCO-OFDM on the same lamps, at {samples:.4g} MS/s"
     if run.objective != "sum_rate" or "throughput" in run.metrics:
         yield _sum_rate(result)
 
@@ -80,15 +106,10 @@ def _throughput(run: Run) -> str:
     return f"throughput {rate} at {metrics['symbol_rate'] / MEGA:.4g} MBd{measure}"
 
 
-def _on_hardware(run: Run) -> Iterator[str]:
-    """Yield what OFDM gets, and what holds the throughput back."""
-    metrics, problem = run.result.metrics, run.result.scored
+def _held_back(result: Result) -> Iterator[str]:
+    metrics, problem = result.metrics, result.scored
     assert problem.hardware is not None
-    if "ofdm_throughput" in metrics:
-        rate = measured(run.metrics, "ofdm_throughput", decimals_for([run]))
-        samples = metrics["ofdm_sample_rate"] / MEGA
-        yield f"ofdm_throughput {rate} Mbit/s: DCO-OFDM on the same lamps, at {samples:.4g} MS/s"
-    elif obstacle := ofdm_obstacle(problem):
+    if "ofdm_throughput" not in metrics and (obstacle := ofdm_obstacle(problem)):
         yield f"DCO-OFDM is left out: {obstacle}"
     if problem.hardware.chooses_rate and math.isclose(metrics["symbol_rate"], problem.hardware.max_symbol_rate):
         yield "the symbol rate is at the converters' limit, hardware.max_symbol_rate; a higher one may give more"
@@ -102,8 +123,8 @@ def _made_at_db(result: Result) -> float:
     return result.scored.snr_db if unmoved else float(made_at)
 
 
-def _conditions(result: Result) -> Iterator[str]:
-    """Yield what the design was scored under, and what it was made for where that differs."""
+def conditions(result: Result) -> str:
+    """Return what the design was scored under, and what it was made for where that differs."""
     designed, scored = result.problem, result.scored
     differing = []
     if _made_at_db(result) != scored.snr_db:
@@ -116,12 +137,11 @@ def _conditions(result: Result) -> Iterator[str]:
     if result.config.get("design_hardware", result.config.get("hardware")) != result.config.get("hardware"):
         differing.append(hardware_words(result.config["design_hardware"]))
     made_for = f"; designed for {' and '.join(differing)}" if differing else ""
-    yield f"scored {condition_words(result)}{made_for}"
+    return f"scored {noise_words(result)} {scored_error_words(result)}{made_for}"
 
-    new_law = any(key.startswith("eval_error") for key in result.overrides) and leaves_the_ball(scored.error)
-    if new_law and scored.alpha and "eval_alpha" not in result.overrides:
-        key = "alpha" if "ckpt" in result.config else "eval_alpha"
-        yield f"the run's ball of alpha={scored.alpha:g} stays on top of the new law; add {key}=0 to drop it"
+
+def _ending(result: Result) -> str:
+    return f"{result.status}, {result.metrics['solve_seconds']:.2f} s"
 
 
 def _sum_rate(result: Result) -> str:
@@ -131,10 +151,20 @@ def _sum_rate(result: Result) -> str:
         line += " on the reported channel"
     if result.placements:
         line += f", mean of {len(result.placements)} placements"
-    return f"{line}; {result.status}, {metrics['solve_seconds']:.2f} s"
+    return f"{line}; {_ending(result)}"
 
 
-def _coverage(result: Result) -> Iterator[str]:
+def _extras(result: Result) -> Iterator[str]:
+    metrics, link = result.metrics, result.link or {}
+    if "delivered_sum_rate" in link:
+        bounds = f"GMI {metrics['bitwise_sum_rate']:.3f}, MI {metrics['sum_rate']:.3f}"
+        per_second = f"{link['delivered_throughput'] / MEGA:.4g} Mbit/s, " if "delivered_throughput" in link else ""
+        yield f"delivered {per_second}{link['delivered_sum_rate']:.3f} bit/symbol; {bounds}"
+    if lit := result.illuminance:
+        yield f"illuminance: mean {lit['mean']:.4g} lx, least {lit['least']:.4g} lx, ratio {lit['ratio']:.2f}"
+    if walk := result.walk:
+        both = f"mean {measured(walk, 'mean_sum_rate')}, outage {measured(walk, 'outage_sum_rate')}"
+        yield f"walking: {both}, with {walk['design_seconds'] * 1e3:.3g} ms per design"
     if grid := result.coverage:
         rates = np.array(grid["sum_rate"])
         row, column = np.unravel_index(rates.argmin(), rates.shape)
@@ -164,31 +194,24 @@ def _rates(result: Result) -> Iterator[str]:
             f"5th percentile {show('p05_sum_rate')}, outage {show('outage_sum_rate')}, "
             f"worst found {show('worst_found_sum_rate')}"
         )
-    if lit := result.illuminance:
-        yield f"illuminance: mean {lit['mean']:.4g} lx, least {lit['least']:.4g} lx, ratio {lit['ratio']:.2f}"
     if "mean_gain" in metrics:
         yield f"sum rate's gain over the non-robust design: informed {show('mean_gain')}, fixed {show('fixed_gain')}"
     if result.scored.uncertain and "alpha_95" in metrics and metrics["alpha_95"] > 1.001 * result.scored.alpha:
         yield f"a ball of alpha={metrics['alpha_95']:.3f} holds 95% of the draws"
     if metrics.get("learned_sum_rate") is not None:
         yield f"learned_sum_rate {show('learned_sum_rate')}: what its own demodulators achieve"
-    if metrics.get("training_gain", 1) <= _UNSEEN and "race_gain" in metrics:
-        yield "training did not improve on its start, the race's winner; it taught the demodulators"
     if "one_pass_sum_rate" in metrics:
         names = ["sum_rate", *["mean_sum_rate", "fixed_sum_rate"] * result.scored.uncertain]
         yield "before polishing: " + ", ".join(f"{name} {show(f'one_pass_{name}')}" for name in names)
     if "test_sum_rate" in metrics:
         yield f"those rates are for the run's own channel; on the training file's test part: {show('test_sum_rate')}"
-    if "search_sure" in metrics:
+    if metrics.get("search_sure") == 1:
         yield _how_sure(metrics, len(result.placements))
-    yield from _bounds(result, over)
-    if walk := result.walk:
-        rates = f"mean {measured(walk, 'mean_sum_rate')}, outage {measured(walk, 'outage_sum_rate')}"
-        yield f"walking: {rates}, with {walk['design_seconds'] * 1e3:.3g} ms per design"
 
 
-def _bounds(result: Result, over: str) -> Iterator[str]:
+def _bounds(result: Result) -> Iterator[str]:
     metrics = result.metrics
+    over = f", mean of {len(result.placements)} placements" if result.placements else ""
 
     def rounded_up(name: str) -> str:
         return f"{math.ceil(metrics[name] * 1e4) / 1e4:.4f}"  # so that it stays true
@@ -232,7 +255,7 @@ def _how_sure(metrics: Mapping[str, Any], placements: int) -> str:
     return f"the search is sure of its optimum: {attempts} reached it"
 
 
-def _link(link: Mapping[str, Any], metrics: Mapping[str, Any]) -> Iterator[str]:
+def _link(link: Mapping[str, Any]) -> Iterator[str]:
     for k, user in enumerate(link.get("streams") or link.get("users", []), start=1):
         ser, ber = ("{:.3g} [{:.3g}, {:.3g}]".format(user[name], *user[f"{name}_interval"]) for name in ("ser", "ber"))
         who = f"user {user['user'] + 1}, stream {user['stream'] + 1}" if "streams" in link else f"user {k}"
@@ -250,7 +273,3 @@ def _link(link: Mapping[str, Any], metrics: Mapping[str, Any]) -> Iterator[str]:
                 + f", after {user['channel_loss']:.3f} to the worst 1% of channels"
                 * bool(user["channel_loss"])
             )
-    if "delivered_sum_rate" in link:
-        bounds = f"GMI {metrics['bitwise_sum_rate']:.3f}, MI {metrics['sum_rate']:.3f}"
-        per_second = f"{link['delivered_throughput'] / MEGA:.4g} Mbit/s, " if "delivered_throughput" in link else ""
-        yield f"delivered {per_second}{link['delivered_sum_rate']:.3f} bit/symbol; {bounds}"

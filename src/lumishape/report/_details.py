@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
 
@@ -18,17 +19,18 @@ from lumishape.report._style import COLOURS, RATE, canvas, legend, look, wrapped
 from lumishape.results import Result
 
 Named = Mapping[str, Result]
+Looks = Mapping[str, dict[str, Any]]
 _HATCHES = ["", "////", "....", "xxxx"]
 
 
-def stems(axes: Axes, design: Design, user: int, rate: float) -> None:
+def stems(axes: Axes, design: Design, user: int, rate: float, colour: str = COLOURS[0]) -> None:
     order = design.orders[user]
     levels = design.amplitudes[user, :order]
     # Geometric shaping stacks levels; their probabilities add.
     _, first, stack = np.unique(levels.round(3), return_index=True, return_inverse=True)
     levels = levels[first]
     P = np.bincount(stack, design.P[user, :order])
-    colour = COLOURS[0] if rate > 1e-4 else "0.7"
+    colour = colour if rate > 1e-4 else "0.7"
     axes.vlines(levels, 0, P, color=colour, linewidth=1)
     axes.plot(levels, P, "o", color=colour, markersize=2.5, clip_on=False)
     axes.set(xlim=(-1.15, 1.15), xticks=[-1, 0, 1], ylim=(0, max(0.55, 1.05 * design.P.max(), 1.05 * P.max())))
@@ -45,16 +47,17 @@ def stems(axes: Axes, design: Design, user: int, rate: float) -> None:
     )
 
 
-def _stream_rates(result: Result) -> list[float]:
-    return list(result.metrics.get("stream_rates") or result.metrics["user_rates"])
+def _stream_rates(result: Result, prefix: str) -> list[float]:
+    """`prefix` names a receiver under error, or is empty for the reported channel."""
+    return list(result.metrics.get(f"{prefix}stream_rates") or result.metrics[f"{prefix}user_rates"])
 
 
-def pmfs(results: Named) -> Figure:
+def pmfs(results: Named, prefix: str, styles: Looks) -> Figure:
     cells = [(name, result, user) for name, result in results.items() for user in range(len(result.design.P))]
     columns = 4 if len(cells) > 3 and any(len(result.design.P) != 3 for result in results.values()) else 3
     figure, all_axes = canvas(len(cells), columns, height=1.35 if len(cells) > 3 else 2.0)
     for index, (axes, (name, result, user)) in enumerate(zip(all_axes, cells, strict=True)):
-        stems(axes, result.design, user, _stream_rates(result)[user])
+        stems(axes, result.design, user, _stream_rates(result, prefix)[user], styles[name]["color"])
         axes.set_title(wrapped(name, 30), fontsize=7)
         axes.set(
             xlabel=level_axis(result.design) if index >= len(cells) - columns else "",
@@ -63,12 +66,12 @@ def pmfs(results: Named) -> Figure:
     return figure
 
 
-def rate_bars(results: Named) -> Figure:
+def rate_bars(results: Named, prefix: str) -> Figure:
     names = [wrapped(name, 30) for name in results]
     lines = 1 + max(name.count("\n") for name in names)
     figure, (axes,) = canvas(height=0.8 + (0.08 + 0.12 * lines) * len(results))
     K, entries = max(result.problem.K for result in results.values()), {}
-    table = np.array([np.pad(_stream_rates(r)[: r.problem.K], (0, K - r.problem.K)) for r in results.values()])
+    table = np.array([np.pad(_stream_rates(r, prefix)[: r.problem.K], (0, K - r.problem.K)) for r in results.values()])
     for user in range(K):
         entries[f"user {user + 1}"] = axes.barh(
             range(len(table)),
@@ -80,7 +83,7 @@ def rate_bars(results: Named) -> Figure:
             edgecolor="white",
             linewidth=0.4,
         )
-    if any(common := [sum(_stream_rates(result)[result.problem.K :]) for result in results.values()]):
+    if any(common := [sum(_stream_rates(result, prefix)[result.problem.K :]) for result in results.values()]):
         entries["common"] = axes.barh(range(len(table)), common, 0.7, table.sum(axis=1), color="0.7")
     axes.set_yticks(range(len(table)), names, fontsize=6.5)
     axes.set(xlabel=f"User rates ({RATE})", ylim=(len(table) - 0.5, -0.5))
@@ -94,21 +97,21 @@ def curve_name(result: Result) -> str | None:
     return next((key for key in keys if sum(key in entry and "step" in entry for entry in result.history) > 1), None)
 
 
-def convergence(results: Named, styles: Mapping[str, int]) -> Figure:
+def convergence(results: Named, styles: Looks) -> Figure:
     """One panel for each measure and kind of step, since a generation and a training step differ in scale."""
-    kinds: dict[tuple[str, bool, str], list[tuple[int, str]]] = {}
+    kinds: dict[tuple[str, bool, str], list[str]] = {}
     for name, result in results.items():
         kind = str(curve_name(result)), "loss" in result.history[-1], _curve_measure(result)
-        kinds.setdefault(kind, []).append((styles[name], name))
+        kinds.setdefault(kind, []).append(name)
     figure, all_axes = canvas(len(kinds))
     entries: dict[str, Any] = {}
     for axes, ((key, learned, measure), curves) in zip(all_axes, kinds.items(), strict=True):
-        for index, name in curves:
+        for name in curves:
             steps, values = np.array([(entry["step"], entry[key]) for entry in results[name].history if key in entry]).T
-            (entries[name],) = axes.plot(steps, values, markevery=max(1, len(steps) // 15), **look(index))
+            (entries[name],) = axes.plot(steps, values, markevery=max(1, len(steps) // 15), **styles[name])
             if (level := _nonrobust_level(results[name])) is not None:
                 entries[f"{name}{', ' * bool(name)}non-robust"] = axes.axhline(
-                    level, color=look(index)["color"], linewidth=0.7, linestyle=(0, (1, 1))
+                    level, color=styles[name]["color"], linewidth=0.7, linestyle=(0, (1, 1))
                 )
         quantity = "Sum rate" if key == "sum_rate" else "Objective"
         axes.set(
@@ -143,14 +146,22 @@ def _nonrobust_level(result: Result) -> float | None:
     return result.metrics.get(f"nonrobust_{objective_metric(problem, method['receiver'] == FIXED.name)}")
 
 
-def distribution(results: Named, styles: Mapping[str, int]) -> Figure:
+def distribution(results: Named, styles: Looks, fixed: bool) -> Figure:
+    """The `fixed` receiver has one rate for all draws, so its distribution is a step."""
     figure, (axes,) = canvas()
     entries = {}
     for index, (name, result) in enumerate(results.items()):
         quantiles = result.metrics["sum_rate_quantiles"]
         shares = np.linspace(0, 1, len(quantiles))
-        (entries[name],) = axes.plot(quantiles, shares, markevery=(5 + 3 * index % 15, 15), **look(styles[name]))
-    axes.set(xlabel=f"Sum rate, informed receiver ({RATE})", ylabel="Share of draws below", ylim=(0, 1))
+        (entries[name],) = axes.plot(quantiles, shares, markevery=(5 + 3 * index % 15, 15), **styles[name])
+        if fixed:
+            axes.axvline(result.metrics[FIXED.sum_rate], color=styles[name]["color"], linewidth=1.6)
+    if fixed:
+        entries["Upright: the fixed receiver"] = Line2D(
+            [], [], color="0.5", linestyle="none", marker="|", markersize=9, markeredgewidth=1.6
+        )
+    receivers = "fixed and informed" if fixed else "informed"
+    axes.set(xlabel=f"Sum rate, {receivers} receiver ({RATE})", ylabel="Share of draws below", ylim=(0, 1))
     legend(figure, entries)
     return figure
 

@@ -70,12 +70,12 @@ def is_refused(job: Path) -> bool:
 
 
 def _attempts(folder: Path) -> Iterator[Attempt]:
-    runs, failures = load_runs([folder])
+    runs, found = load_runs([folder], every=True)  # entrants gather there
     for run in runs:
         entrant, problem = _names(run.folder, folder)
         if problem in suite():
             yield _solved(run, entrant, problem)
-    for job, cause in failures:
+    for job, cause in found.failures:
         entrant, problem = _names(job, folder)
         if problem in suite():
             yield Attempt(entrant, problem, job, "refused" if is_refused(job) else "failed", cause=cause)

@@ -31,6 +31,23 @@ AXES = {
     "user_distance": "Distance between the users (m)",
     "link.block_length": "Block length (symbols)",
 }
+_KEYS = {
+    "method.name": "Method",
+    "method.receiver": "Receiver",
+    "channel.path": "Channel file",
+    "eval_error": "Error in evaluation",
+    "made_for.snr_db": "Designed at (dB)",
+    "made_for.error": "Designed for",
+    "made_for.hardware": "Designed for",
+}
+METHODS = {
+    "ae": "Autoencoder",
+    "fa": "FA",
+    "zf_ao": "ZF-AO",
+    "gradient": "Gradient solver",
+    "textbook": "Textbook",
+    "network": "Network",
+}
 METRICS = {
     **{rival.gain: f"Gain over {rival.words}" for rival in RIVALS},
     "objective_rate": "Rate that was designed for",
@@ -40,7 +57,7 @@ METRICS = {
     "mean_sum_rate": "Mean sum rate, informed",
     "fixed_sum_rate": "Sum rate, fixed receiver",
     "receiver_sum_rate": "Sum rate",
-    "learned_sum_rate": "Sum rate, learned demodulator",
+    "learned_sum_rate": "Learned sum rate",
     "p05_sum_rate": "5th-percentile sum rate",
     "outage_sum_rate": "Outage sum rate",
     "worst_found_sum_rate": "Worst sum rate found",
@@ -52,6 +69,11 @@ METRICS = {
     "fixed_bitwise_sum_rate": "Bit-wise sum rate, fixed receiver",
     "mean_gain": "Gain from robustness, informed",
     "fixed_gain": "Gain from robustness, fixed receiver",
+    "outage_gain": "Gain from robustness, outage",
+    "one_pass_sum_rate": "Sum rate before polishing",
+    "capacity_upper_bound": "Bound on every scheme",
+    "zf_upper_bound": "Bound on zero forcing",
+    "solve_seconds": "Time to design",
     "link.delivered_sum_rate": "Delivered sum rate",
     "walk.mean_sum_rate": "Mean sum rate, walking",
     "walk.outage_sum_rate": "Outage sum rate, walking",
@@ -91,6 +113,32 @@ _PHRASES = {
     "hardware.equalizer": "{} equaliser",
 }
 _LONGEST = 120  # characters of a value; figures wrap shorter ones
+
+
+class Name(str):
+    """What the user calls a value. It stands alone, with no word of ours around it."""
+
+
+def key_words(key: str) -> str:
+    """Return a key as a heading.
+
+    >>> key_words("snr_db"), key_words("shaping"), key_words("method.hidden")
+    ('A/σ (dB)', 'Shaping', 'method.hidden')
+    """
+    return AXES.get(key) or _KEYS.get(key) or (key if "." in key else key.replace("_", " ").capitalize())
+
+
+def metric_words(metric: str) -> str:
+    return METRICS.get(metric) or metric.replace("_", " ").capitalize()
+
+
+def shown(key: str, value: Any) -> str:
+    """Return a setting's value for a reader: a method has its proper name."""
+    return (
+        METHODS.get(value, value_text(value))
+        if key == "method.name" and not isinstance(value, Name)
+        else value_text(value)
+    )
 
 
 def objective_words(problem: Problem, fixed: bool) -> str:
@@ -138,11 +186,13 @@ def hardware_words(settings: Mapping[str, Any] | None) -> str:
     return ", ".join([led, f"{hardware.equalizer} equaliser", *others])
 
 
-def condition_words(result: Result) -> str:
-    """Say what a run was scored at."""
+def noise_words(result: Result) -> str:
     scored = result.scored
-    noise = f"on {hardware_words(result.config['hardware'])}," if scored.hardware else f"at A/σ = {scored.snr_db:g} dB"
-    return f"{noise} with {error_words(scored)}"
+    return f"on {hardware_words(result.config['hardware'])}," if scored.hardware else f"at A/σ = {scored.snr_db:g} dB"
+
+
+def scored_error_words(result: Result) -> str:
+    return f"with {error_words(result.scored)}"
 
 
 def error_words(problem: Problem) -> str:
@@ -167,16 +217,17 @@ def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
     """Name a series.
 
     >>> phrase(["method.name", "M", "seed"], ["fa", 8, 3])
-    'fa, 8-PAM, seed = 3'
+    'FA, 8-PAM, seed = 3'
     """
     forms = _PHRASES | ({"alpha": "designed for α = {}"} if "eval_alpha" in keys else {})
     parts = []
     for key, value in zip(keys, values, strict=True):
         if value is not None:
-            text = "".join(c if c.isprintable() else " " for c in value_text(value))
+            text = "".join(c if c.isprintable() else " " for c in shown(key, value))
             if len(text) > _LONGEST:  # the checksum keeps such values apart
                 text = f"{text[:40]}…{text[-40:]} #{zlib.crc32(text.encode(errors='replace')) % 2**16:04x}"
-            parts.append(forms[key].format(text) if key in forms else f"{key.removeprefix('channel.')} = {text}")
+            form = "{}" if isinstance(value, Name) else forms.get(key)
+            parts.append(form.format(text) if form else f"{key.removeprefix('channel.')} = {text}")
     return ", ".join(parts)
 
 

@@ -6,20 +6,34 @@ import io
 import itertools
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
 
 from lumishape.report._html import html_page, html_table, write_file
 from lumishape.report._latex import for_a_paper
-from lumishape.report._names import value_text
+from lumishape.report._names import metric_words, value_text
 from lumishape.report._pairs import paired, pairs_for_a_paper, shared_draws
 from lumishape.report._runs import Run, grouped, in_megabits, load_runs, told_apart
 from lumishape.report._selection import drawings, idle_hints
+from lumishape.report._steering import Steering
 from lumishape.report._style import styled
-from lumishape.report._tables import Table, comparison, csv_bytes, explanation, plain_text, tidy
+from lumishape.report._tables import (
+    Table,
+    any_has,
+    csv_bytes,
+    explanation,
+    further_columns,
+    leading_columns,
+    plain_text,
+    readable,
+    tidy,
+)
+from lumishape.results import Found
 from lumishape.runtime import InputError
 
+_UNSTEERED = Steering()
+_TAKE_ALL = "--all takes the earlier ones too"
 _OPEN_ROWS = 41  # a longer table waits for a click
 _ALWAYS_NAMED = (
     "method.name",
@@ -52,30 +66,33 @@ def _tabled(stem: str, title: str, table: Table, latex: str, out: Path) -> str:
     return f"<{tag}>{summary}{html_table(table)}</details>"
 
 
-def compare_two(folders: Sequence[Path], out: Path) -> str:
-    runs = [load_runs([folder])[0] for folder in folders]
+def compare_two(folders: Sequence[Path], out: Path, steering: Steering = _UNSTEERED) -> str:
+    runs = [load_runs([folder], steering.every)[0] for folder in folders]
     if list(map(len, runs)) != [1, 1]:
         raise InputError(
             f"--compare takes two folders of one run each (got {', '.join(str(len(each)) for each in runs)} runs)"
         )
-    run, other = told_apart([runs[0][0], runs[1][0]])
+    run, other = steering.renamed(told_apart([runs[0][0], runs[1][0]]))
     table = paired(run, other)
     write_file(out / "compared.tex", pairs_for_a_paper(table, run.unit).encode(errors="replace"))
     return plain_text(table)
 
 
-def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
+def _section(name: str, title: str, runs: Sequence[Run], out: Path, metrics: Sequence[str]) -> str:
+    metrics = [metric for metric in metrics if any_has(runs, metric)]
     for hint in idle_hints(runs):
         print(f"warning: {hint}", file=sys.stderr)
     settings = runs[0].settings
     same = [key for key in _ALWAYS_NAMED if settings.get(key) is not None and len(grouped(runs, [key])) == 1]
     shared = ", ".join(f"{key}={value_text(settings[key])}" for key in same)
+    further = readable(runs, further_columns(runs, metrics))
     parts = [
         f'<h2 id="{name}">{escape(title)}</h2><p>{escape(" ".join(explanation(runs)))}</p>',
-        _tabled(name, "The runs.", comparison(runs), for_a_paper(runs), out),
+        _tabled(name, "The runs.", readable(runs, leading_columns(runs, metrics)), for_a_paper(runs, metrics), out),
+        f"<details><summary>More metrics.</summary>{html_table([row[:-1] for row in further])}</details>",
         f'<p class="note">All have {escape(shared)}.</p>',
     ]
-    for kind, caption, draw in drawings(runs):
+    for kind, caption, draw in drawings(runs, metrics):
         stem = f"{name}-{_slug(kind.replace('.', '_'))}"
         png = io.BytesIO()
         pdf = io.BytesIO()
@@ -93,7 +110,8 @@ def _section(name: str, title: str, runs: Sequence[Run], out: Path) -> str:
         )
     if differences := shared_draws(runs):
         caption = "Differences on shared draws, ± their paired error."
-        parts.append(_tabled(f"{name}-paired", caption, differences, pairs_for_a_paper(differences, runs[0].unit), out))
+        in_words = [list(map(metric_words, differences[0])), *differences[1:]]
+        parts.append(_tabled(f"{name}-paired", caption, in_words, pairs_for_a_paper(differences, runs[0].unit), out))
     return "\n".join(parts)
 
 
@@ -116,15 +134,29 @@ def _unused(path: Path) -> Path:
     return next(each for each in itertools.chain([path], numbered) if not each.exists())
 
 
-def write_report(folders: Sequence[Path], out: Path) -> Path:
-    runs, failures = load_runs(folders)
+def _left_out(found: Found) -> Iterator[str]:
+    if found.failures:
+        yield "<h2>Failed or unreadable, and left out</h2>"
+        yield html_table([["Folder", "Cause"], *map(list, found.failures)])
+    if found.missing:
+        yield "<h2>Missing: these jobs have not finished</h2>"
+        yield html_table([["Sweep", "Job"], *map(list, found.missing)])
+    if found.earlier:
+        yield f'<p class="note">Left out: {len(found.earlier)} of an earlier command\'s runs. {_TAKE_ALL}.</p>'
+
+
+def write_report(folders: Sequence[Path], out: Path, steering: Steering = _UNSTEERED) -> Path:
+    runs, found = load_runs(folders, steering.every)
     if not runs:
-        cause = f" ({failures[0][1]})" if failures else ""
-        raise InputError(f"found no readable result.json in {', '.join(map(str, folders))}{cause}")
-    for folder, cause in failures:
-        print(f"warning: left out {folder}: {cause}", file=sys.stderr)
+        cause = f" ({found.failures[0][1]})" if found.failures else ""
+        earlier = f" of the latest command; {_TAKE_ALL}" if found.earlier else ""
+        raise InputError(f"found no readable result.json in {', '.join(map(str, folders))}{cause}{earlier}")
+    runs = steering.chosen(runs)
+    for warning in found.warnings(_TAKE_ALL):
+        print(warning, file=sys.stderr)
     studies: dict[str, list[Run]] = {}
-    for run in runs:
+    as_saved = {(run.folder, run.result): run for run in runs}
+    for run in steering.renamed(runs):
         studies.setdefault(_slug(str(run.study.get("name") or "runs")), []).append(run)
     titles = {
         name: str(members[0].study.get("title") or members[0].study.get("name") or "Runs")
@@ -139,14 +171,11 @@ def write_report(folders: Sequence[Path], out: Path) -> Path:
             + "".join(f'<li><a href="#{name}">{escape(title)}</a></li>' for name, title in titles.items())
             + "</ul>"
         )
-    if failures:
-        body.append(
-            f"<h2>Failed or unreadable, and left out</h2>{html_table([['folder', 'cause'], *map(list, failures)])}"
-        )
+    body += _left_out(found)
     for name, members in studies.items():
-        body.append(_section(name, titles[name], in_megabits(members), out))
+        body.append(_section(name, titles[name], in_megabits(members), out, steering.metrics))
         if len(studies) > 1:
-            write_file(out / f"{name}.csv", csv_bytes(tidy(members)))
+            write_file(out / f"{name}.csv", csv_bytes(tidy([as_saved[run.folder, run.result] for run in members])))
             body.append(f'<p class="note"><a href="{name}.csv">These runs as CSV</a></p>')
     write_file(out / "results.csv", csv_bytes(tidy(runs)))
     page = html_page("lumishape report", body)

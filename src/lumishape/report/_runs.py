@@ -10,8 +10,8 @@ from typing import Any
 
 from lumishape.evaluation import objective_metric
 from lumishape.problem import Design, transmitter_of
-from lumishape.report._names import MEGA, hardware_words, law_words, objective_words
-from lumishape.results import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX, Result, dotted, read_result, scaled_rates
+from lumishape.report._names import MEGA, hardware_words, law_words, objective_words, phrase
+from lumishape.results import Found, Result, dotted, find_runs, is_per_symbol, read_result, scaled_rates
 from lumishape.rivals import RIVALS, led_by_objective
 from lumishape.runtime import InputError, whole_number
 
@@ -20,6 +20,7 @@ _INCIDENTAL = (
     "logger",
     "study",
     "ckpt",
+    "rerun",
     "export",
     "compare",
     "certify",
@@ -35,6 +36,7 @@ _INCIDENTAL = (
     "design_outage_level",
 )
 _THROUGHPUTS = ("throughput", "throughput_se", "ofdm_throughput", "ofdm_throughput_se")  # results hold bit/s
+_OTHER_UNITS = {"seconds": "s", "bound": "bit/symbol", "rate": "1/s"}  # by the end of a metric's name
 _IN_MEGAHERTZ = ("hardware.bandwidth", "hardware.symbol_rate")  # as tables and figures show them
 _PROBLEM = ("M", "snr_db", "num_leds", "num_users", "channel.path", "measure")  # always named where they differ
 # Each of these sets many keys, and its name says more than they do.
@@ -138,6 +140,8 @@ class Run:
         objective = self.result.scored.chosen.objective
         if metric in _THROUGHPUTS:
             return "Mbit/s"
+        if not is_per_symbol(metric):
+            return _OTHER_UNITS.get(metric.rpartition("_")[2], "")
         in_objective = metric in ("objective_rate", *(rival.gain for rival in RIVALS)) or objective.name in metric
         return objective.unit if in_objective and not objective.scales else self.unit
 
@@ -153,6 +157,13 @@ class Run:
         """Return the value that the design was made for. A range model designs anew for each A/σ."""
         made = None if self.settings.get("method.snr_range") else self.result.config.get(f"design_{key}")
         return self.settings.get(key) if made is None else _rounded(made)
+
+    def phrase(self, keys: Sequence[str]) -> str:
+        return phrase(keys, [self.settings.get(key) for key in keys])
+
+    @property
+    def method(self) -> str:
+        return str(self.result.config.get("method", {}).get("name"))
 
     def marked(self, **marks: Any) -> "Run":
         return replace(self, marks=self.marks | marks)
@@ -176,41 +187,21 @@ class Run:
         return self.in_own_unit(getattr(self.result, part, None) or {}).get(key) if key else self.metrics.get(name)
 
 
-def _natural(path: Path) -> list[str]:
-    return [part.zfill(12) if part.isdecimal() else part for part in path.parts]
+def setting_key(typed: str) -> str:
+    """Return the key of `Run.settings` for one of the command line."""
+    return "method.name" if typed == "method" else typed
 
 
-def _find(folders: Iterable[Path], name: str) -> list[Path]:
-    found: dict[Path, Path] = {}
-    for folder in folders:
-        if not folder.exists():
-            raise InputError(f"there is no folder {folder}")
-        paths = []
-        if folder.is_dir():
-            paths = list(folder.rglob(name))
-        elif name == RESULT_NAME:
-            paths = [folder]
-        for path in paths:
-            if not any(
-                part == "wandb" or part.startswith(SUPERSEDED_PREFIX) for part in path.relative_to(folder).parts
-            ):
-                found.setdefault(path.resolve(), path)
-    return sorted(found.values(), key=_natural)
-
-
-def load_runs(folders: Sequence[Path]) -> tuple[list[Run], list[tuple[Path, str]]]:
-    """Return the runs, and the folder and cause of each failed job or unreadable result."""
-    failures = [
-        (path.parent, path.read_text("utf-8", "replace").partition("\n")[0]) for path in _find(folders, FAILURE_NAME)
-    ]
+def load_runs(folders: Sequence[Path], every: bool = False) -> tuple[list[Run], Found]:
+    """Return the runs, and what else was found: an unreadable result counts as a failure."""
+    found = find_runs(folders, every)
     runs = []
-    failed = {folder for folder, _ in failures}  # a result in such a folder may be another job's
-    for path in (path for path in _find(folders, RESULT_NAME) if path.parent not in failed):
+    for path in found.results:
         try:
             runs.append(Run(path.parent, read_result(path)))
         except InputError as error:
-            failures.append((path.parent, str(error)))
-    return told_apart(runs), failures
+            found.failures.append((path.parent, str(error)))
+    return told_apart(runs), found
 
 
 def told_apart(runs: list[Run]) -> list[Run]:
@@ -349,7 +340,7 @@ def varied_keys(runs: Sequence[Run]) -> list[str]:
 
     A method, a preset or a label sets many keys at once. A number does not, so it never stands in for another key.
     """
-    typed = {"method.name" if key == "method" else key for run in runs for key in run.result.overrides}
+    typed = {setting_key(key) for run in runs for key in run.result.overrides}
     varying = varying_keys(runs)
     names = [
         key

@@ -33,6 +33,6 @@ def pooled(runs: Sequence[Run], measure: Measure) -> tuple[float, float]:
     return float(means[0]), float(max(measure(run)[1] for run in known))
 
 
-def names_of(runs: Sequence[Run]) -> str:
+def names_of(runs: Sequence[Run], most: int = 3) -> str:
     names = [run.name for run in runs]
-    return ",".join(names if len(names) <= 3 else [names[0], "…", names[-1]])
+    return ",".join(names if len(names) <= most else [names[0], "…", names[-1]])

@@ -8,8 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lumishape.report import _curves, _details, _signals
-from lumishape.report._names import METRICS, phrase
-from lumishape.report._runs import Run, named_keys, values_of
+from lumishape.report._layout import OWN_MEASURE, in_turn, layout
+from lumishape.report._names import METRICS, key_words, metric_words, value_text
+from lumishape.report._runs import Run, grouped, named_keys, values_of
+from lumishape.report._seeds import SEEDS, by_settings
 from lumishape.runtime import near_miss
 
 Drawing = tuple[str, str, Callable[[], Figure]]  # a file name, a caption, and how to draw it
@@ -35,21 +37,57 @@ class _SideBySide:
     """Makes figures of single runs. A run has the same name and the same line in each."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
-        keys = named_keys(runs)
-        titles = [phrase(keys, [run.settings.get(key) for key in keys]) for run in runs]
+        self.plan = layout(runs)
+        self.first_seeds = {min(group, key=_seeds_of) for group in by_settings(runs)}
+        keys = [key for key in named_keys(runs) if len(self.first_seeds) == len(runs) or key not in SEEDS]
+        firsts = [run for run in runs if run in self.first_seeds]
+        titles = [run.phrase(keys) for run in firsts]
         self.titles = {
             run: title if titles.count(title) == 1 else f"{title} (run {run.name})".strip()
-            for run, title in zip(runs, titles, strict=True)
+            for run, title in zip(firsts, titles, strict=True)
         }
-        self.styles = {self.titles[run]: style for run, style in _curves.styles(runs).items()}
+        self.styles = {self.titles[run]: style for run, style in _curves.styles(firsts).items()}
 
     def __call__(self, name: str, caption: str, draw: Any, runs: Sequence[Run], most: int) -> Iterator[Drawing]:
-        if not runs:
-            return
-        shown = [runs[i] for i in np.unique(np.linspace(0, len(runs) - 1, min(most, len(runs))).round().astype(int))]
-        if len(shown) < len(runs):
-            caption += f" {len(shown)} of {len(runs)} runs are shown."
-        yield name, caption, lambda: draw({self.titles[run]: run.result for run in shown})
+        shown, rules = self._chosen(runs, most)
+        if rules:
+            caption += f" {len(shown)} of {len(runs)} runs are shown: {', '.join(rules)}."
+        if shown:
+            yield name, caption, lambda: draw({self.titles[run]: run.result for run in shown})
+
+    def _chosen(self, runs: Sequence[Run], most: int) -> tuple[list[Run], list[str]]:
+        """Keep every curve: leave out seeds first, and then points of the axis. Also return the rules, in words."""
+        shown = [run for run in runs if run in self.first_seeds]
+        rules = ["the lowest seed of each setting"] if len(shown) < len(runs) else []
+        if len(shown) > most and (x := self.plan.x):
+            values = values_of(shown, x)
+            count = max(1, most // len(grouped(shown, [*self.plan.series, *self.plan.panels])))
+            kept = [values[i] for i in np.unique(np.linspace(len(values) - 1, 0, count).round().astype(int))]
+            shown = [run for run in shown if run.settings[x] in kept]
+            spread = "its largest value" if len(kept) == 1 else "spread over its range"
+            rules.append(f"at {key_words(x)} = {', '.join(map(value_text, kept))} ({spread})")
+        if len(shown) > most:
+            chosen = in_turn(list(grouped(shown, self.plan.series[:1]).values()))[:most]
+            shown = [run for run in shown if run in chosen]
+            rules.append(f"the first {most}, from each kind of design in turn")
+        return shown, rules
+
+
+def _seeds_of(run: Run) -> list[Any]:
+    return [run.settings.get(key) or 0 for key in SEEDS]
+
+
+def _leading_receiver(runs: Sequence[Run], lead: str) -> tuple[str, str]:
+    """Return the prefix of the user rates that go with the leading metric, and their words."""
+    fixed = lead.startswith("fixed_") or (lead in OWN_MEASURE and runs[0].fixed)
+    prefix, receiver = ("fixed_", "fixed") if fixed else ("mean_", "informed")
+    if (
+        lead != "sum_rate"
+        and any(run.uncertain for run in runs)
+        and all(run.metric(f"{prefix}user_rates") for run in runs)
+    ):
+        return prefix, f"under channel error, for the {receiver} receiver"
+    return "", "on the reported channel"
 
 
 def _has_curve(run: Run) -> bool:
@@ -57,9 +95,10 @@ def _has_curve(run: Run) -> bool:
     return "ckpt" not in run.result.config and _details.curve_name(run.result) is not None
 
 
-def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
-    for metric in runs[0].study.get("metrics") or _curves.default_metrics(runs):
-        caption = f"{METRICS.get(metric, metric)}. {_BARS}"
+def _all(runs: Sequence[Run], asked: Sequence[str]) -> Iterator[Drawing]:
+    metrics = asked or runs[0].study.get("metrics") or _curves.default_metrics(runs)
+    for metric in metrics:
+        caption = f"{metric_words(metric)}. {_BARS}"
         yield f"rates-{metric}", caption, partial(_curves.rates, runs, metric)
     pairs = [run for run in runs if run.result.problem.K == 2 and run.settings.get("weights")]
     if len(values_of(pairs, "weights")) > 1:
@@ -68,9 +107,7 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
             "Rate pairs that maximise a weighted sum, for the design's receiver; time sharing reaches the lines.",
             lambda: _curves.region(pairs),
         )
-    extra = {"link.delivered_sum_rate", "walk.mean_sum_rate", "walk.outage_sum_rate"} - set(
-        runs[0].study.get("metrics") or ()
-    )
+    extra = {"link.delivered_sum_rate", "walk.mean_sum_rate", "walk.outage_sum_rate"} - set(metrics)
     for metric in sorted(metric for metric in extra if any(run.metric(metric) is not None for run in runs)):
         yield metric.replace(".", "-"), f"{METRICS[metric]}. {_BARS}", partial(_curves.rates, runs, metric)
     linked = [run for run in runs if run.result.link]
@@ -81,21 +118,20 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
 
     side_by_side = _SideBySide(runs)
     single = [run for run in runs if not run.result.placements and run.metric("user_rates")]
-    shaped = [run for run in single if run.settings.get("shaping") != "uniform"] or single
+    shaped = [run for run in single if run.result.problem.shaping != "uniform"] or single
     most = max(1, 16 // max((len(run.result.design.P) for run in shaped), default=1))
     spread = [run for run in single if run.uncertain and run.metric("sum_rate_quantiles")]
-    largest = max((run.settings.get("eval_alpha", 0) for run in spread), default=0)
-    chosen = f" of α = {largest:g}" if len(spread) > 6 and largest else ""  # curves compare only under one error
-    spread = [run for run in spread if not chosen or run.settings.get("eval_alpha") == largest]
     placed = {
         str([room.size, room.leds.tolist(), room.users.tolist(), (run.result.walk or {}).get("people")]): run
         for run in single
-        if (room := run.result.problem.room)
+        if (room := run.result.problem.room) and run in side_by_side.first_seeds
     }
-    yield from side_by_side("user_rates", "Each user's rate on the reported channel.", _details.rate_bars, single, 24)
-    yield from side_by_side(
-        "pmfs", "Symbol probabilities, and rates on the reported channel.", _details.pmfs, shaped, most
-    )
+    prefix, whose = _leading_receiver(single or runs, metrics[0])
+    bars = partial(_details.rate_bars, prefix=prefix)
+    yield from side_by_side("user_rates", f"Each user's rate {whose}.", bars, single, 24)
+    caption = f"Symbol probabilities{' of the shaped designs' * (len(shaped) < len(single))}, and rates {whose}."
+    pmfs = partial(_details.pmfs, prefix=prefix, styles=side_by_side.styles)
+    yield from side_by_side("pmfs", caption, pmfs, shaped, most)
     nonlinear = [run for run in single if run.result.design.nonlinear]
     caption = "What each user receives on the reported channel, with a colour for each of its symbols."
     yield from side_by_side("signals-densities", caption, _signals.densities, nonlinear, min(most, 4))
@@ -112,13 +148,11 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
         list(filter(_has_curve, runs)),
         8,
     )
-    yield from side_by_side(
-        "distribution",
-        f"The sum rate under channel error{chosen}.",
-        partial(_details.distribution, styles=side_by_side.styles),
-        spread,
-        6,
-    )
+    caption = "The informed receiver's sum rate over the draws of channel error."
+    if fixed := prefix == "fixed_":
+        caption = "The fixed receiver's sum rate, which is one number for all draws, and the informed one's over them."
+    distribution = partial(_details.distribution, styles=side_by_side.styles, fixed=fixed)
+    yield from side_by_side("distribution", caption, distribution, spread, 6)
     yield from side_by_side("room", "The room from above.", _details.rooms, list(placed.values()), 4)
     mapped = [run for run in runs if run.result.coverage]
     yield from side_by_side("coverage", "Coverage on the reported channel.", _details.coverage, mapped, 6)
@@ -126,9 +160,11 @@ def _all(runs: Sequence[Run]) -> Iterator[Drawing]:
     yield from side_by_side("illuminance", "Illuminance at the users' height.", _details.illuminance, lit, 6)
 
 
-def drawings(runs: Sequence[Run]) -> list[Drawing]:
+def drawings(runs: Sequence[Run], metrics: Sequence[str] = ()) -> list[Drawing]:
     wanted = runs[0].study.get("figures")
-    return [drawing for drawing in _all(runs) if not wanted or drawing[0].partition("-")[0] in wanted]
+    if wanted and metrics:
+        wanted = ["rates", *(wanted if isinstance(wanted, list) else [wanted])]
+    return [drawing for drawing in _all(runs, metrics) if not wanted or drawing[0].partition("-")[0] in wanted]
 
 
 def idle_hints(runs: Sequence[Run]) -> Iterator[str]:

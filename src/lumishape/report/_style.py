@@ -69,8 +69,8 @@ def styled(text: str = "") -> Iterator[None]:
         yield
 
 
-def look(index: int) -> dict[str, Any]:
-    colour = COLOURS[index % len(COLOURS)]
+def look(index: int, colour: str | None = None) -> dict[str, Any]:
+    colour = colour or COLOURS[index % len(COLOURS)]
     return {
         "color": colour,
         "marker": _MARKERS[index % len(_MARKERS)],

@@ -3,10 +3,20 @@
 import csv
 import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from lumishape.report._names import MEGA, METRICS, condition_words, value_text
+from lumishape.report._layout import OWN_MEASURE
+from lumishape.report._names import (
+    MEGA,
+    METRICS,
+    key_words,
+    metric_words,
+    noise_words,
+    scored_error_words,
+    shown,
+    value_text,
+)
 from lumishape.report._runs import Run, is_number, measures, named_keys, objective_metrics, varied_keys, varying_keys
 from lumishape.report._seeds import SEEDS, by_settings, names_of, pooled, seed_count
 from lumishape.results import Result
@@ -16,6 +26,8 @@ Table = list[list[Any]]  # the first row is the header
 
 _MANY_MEGABAUDS = 5
 _UNDER_ERROR = ["mean_sum_rate", "mean_gain", "fixed_sum_rate", "fixed_gain", "p05_sum_rate"]
+_BESIDE_THE_RATE = ["learned_sum_rate", "link.delivered_sum_rate", "walk.mean_sum_rate", "capacity_upper_bound"]
+_MEGA_UNITS = {"hardware.bandwidth": " (MHz)", "hardware.symbol_rate": " (MBd)"}
 _LINK = (
     "ser",
     "ber",
@@ -63,9 +75,13 @@ def decimals_for(runs: Sequence[Run]) -> int:
 class Column(NamedTuple):
     """One metric. A gain is in each run's own objective, so its column takes only the runs that one `measure` leads."""
 
-    heading: str
+    title: str
     metric: str
     measure: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.metric}({self.measure})" if self.measure else self.metric
 
     def cell(self, runs: Sequence[Run]) -> Measured | str:
         own = [run for run in runs if self.measure is None or run.is_led_by(self.measure)]
@@ -73,78 +89,142 @@ class Column(NamedTuple):
         return "" if math.isnan(value) else Measured(value, error, self.metric.endswith("_gain"), decimals_for(runs))
 
 
-def _columns(runs: Sequence[Run]) -> list[Column]:
+def with_unit(runs: Sequence[Run], metric: str, words: str) -> str:
+    unit = unit_of(runs, metric)
+    return f"{words} ({unit})" if unit else words
+
+
+def _short_words(runs: Sequence[Run], measure: str) -> str:
+    return measure_words(runs, measure).replace(" under channel error, for the", ",")
+
+
+def _rate_title(runs: Sequence[Run], measure: str) -> str:
+    words = _short_words(runs, measure)
+    return with_unit(runs, measure, words[0].upper() + words[1:])
+
+
+def columns_of(runs: Sequence[Run], metric: str) -> list[Column]:
+    """Return a metric's column; or one for each measure, if the metric means something else from run to run."""
     leading = measures(runs)
+    rival = next((rival for rival in RIVALS if rival.gain == metric), None)
+    if metric not in OWN_MEASURE:
+        return [
+            Column(
+                _rate_title(runs, metric) if metric in leading else with_unit(runs, metric, metric_words(metric)),
+                metric,
+            )
+        ]
     if len(leading) == 1:
-        columns = [Column(name, name) for name in ("objective_rate", *(rival.gain for rival in RIVALS))]
-    else:
-        columns = [Column(name, name) for name in (*leading, *map(gain_name, leading))]
-        gains = [rival.gain for rival in RIVALS if rival != NONROBUST]
-        columns += [Column(f"{gain}({name})", gain, name) for gain in gains for name in leading]
-    others = ["ofdm_throughput"] if runs[0].megabauds else ["throughput", "ofdm_throughput"]
-    if leading != ["sum_rate"]:
-        others.append("sum_rate")
+        return [Column(rival.heading if rival else _rate_title(runs, leading[0]), metric)]
+    if rival is None:
+        return [Column(_rate_title(runs, name), name) for name in leading]
+    titles = {name: f"{rival.heading}, {_short_words(runs, name).rpartition(', ')[2]}" for name in leading}
+    if len(set(titles.values())) < len(leading):
+        titles = {name: f"{rival.heading}, {_short_words(runs, name)}" for name in leading}
+    if rival == NONROBUST:  # every run has this gain for each receiver
+        return [Column(titles[name], gain_name(name)) for name in leading]
+    return [Column(titles[name], metric, name) for name in leading]
+
+
+def _filled(runs: Sequence[Run], metrics: Sequence[str]) -> list[Column]:
+    columns = {column.name: column for metric in metrics for column in columns_of(runs, metric)}
+    return [column for column in columns.values() if column.cell(runs)]
+
+
+def rate_and_gains(runs: Sequence[Run]) -> list[Column]:
+    return _filled(runs, ["objective_rate", *(rival.gain for rival in RIVALS)])
+
+
+def leading_columns(runs: Sequence[Run], metrics: Sequence[str] = ()) -> list[Column]:
+    """Return the `metrics` that were asked for; or the objective, its gains, and what stands beside it."""
+    if metrics:
+        return _filled(runs, metrics)
+    throughputs = ["ofdm_throughput"] if runs[0].megabauds else ["throughput", "ofdm_throughput"]
+    return rate_and_gains(runs) + _filled(runs, [*throughputs, *_BESIDE_THE_RATE])
+
+
+def further_columns(runs: Sequence[Run], metrics: Sequence[str] = ()) -> list[Column]:
+    others = [] if measures(runs) == ["sum_rate"] else ["sum_rate"]
     if any(run.uncertain for run in runs):
         others += _UNDER_ERROR
     others += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
-    others += ["learned_sum_rate", "one_pass_sum_rate", "capacity_upper_bound", "zf_upper_bound", "solve_seconds"]
-    columns += [Column(name, name) for name in others]
-    return [column for column in dict.fromkeys(columns) if column.cell(runs)]
+    others += ["one_pass_sum_rate", "zf_upper_bound", "solve_seconds"]
+    columns = {column.name: column for column in (*leading_columns(runs), *_filled(runs, others))}
+    shown_first = {column.name for column in leading_columns(runs, metrics)}
+    return [column for name, column in columns.items() if name not in shown_first]
 
 
-def comparison(runs: Sequence[Run]) -> Table:
-    """One row per setting: what was varied, the objective and its gains, and then the other metrics."""
+def _rows(runs: Sequence[Run], columns: Sequence[Column], text: Callable[[str, Any], str]) -> tuple[list[str], Table]:
+    """Return the names of the columns before the metrics, and one row per setting."""
     groups = by_settings(runs)
     averaged = len(groups) < len(runs)
     keys = [key for key in named_keys(runs) if not (averaged and key in SEEDS)]
-    columns = _columns(runs)
     rows = [
         [
             names_of(group),
-            *(value_text(group[0].settings.get(key)) for key in keys),
+            *(text(key, group[0].settings.get(key)) for key in keys),
             *[seed_count(group)] * averaged,
             *(column.cell(group) for column in columns),
             "; ".join(dict.fromkeys(run.result.status for run in group)),
         ]
         for group in groups
     ]
-    return [["run", *keys, *["seeds"] * averaged, *(column.heading for column in columns), "status"], *rows]
+    return ["run", *keys, *["seeds"] * averaged], rows
 
 
-def explanation(runs: Sequence[Run]) -> list[str]:
-    """Return sentences that say what was varied, and what the comparison's leading columns are."""
-    sentences = []
-    if keys := varied_keys(runs):
-        sentences.append(f"These {len(runs)} runs vary {', '.join(keys)}.")
-    scored = {condition_words(run.result) for run in runs}
-    if len(scored) == 1:
-        sentences.append(f"All are scored {scored.pop()}.")
-    if {"alpha", "eval_alpha"} <= set(named_keys(runs)):
-        sentences.append("alpha is the error that a design was made for, and eval_alpha what it is scored under.")
+def _as_typed(key: str, value: Any) -> str:
+    return value_text(value)
+
+
+def comparison(runs: Sequence[Run]) -> Table:
+    """What was varied, the objective and its gains, and then the other metrics, all by their names in results."""
+    columns = leading_columns(runs) + further_columns(runs)
+    keys, rows = _rows(runs, columns, _as_typed)
+    return [[*keys, *(column.name for column in columns), "status"], *rows]
+
+
+def readable(runs: Sequence[Run], columns: Sequence[Column], as_typed: bool = False) -> Table:
+    """Like `comparison`, with headings in words. On a terminal, settings stay `as_typed`."""
+    keys, rows = _rows(runs, columns, _as_typed if as_typed else shown)
+    headings = [key.removesuffix(".name") + _MEGA_UNITS.get(key, "") if as_typed else key_words(key) for key in keys]
+    return [[*headings, *(column.title for column in columns), "status" if as_typed else "Status"], *rows]
+
+
+def meaning(runs: Sequence[Run]) -> list[str]:
+    """Return sentences on the leading columns."""
     leading = measures(runs)
     meanings = {name: measure_words(runs, name) for name in leading}
     if len(leading) == 1:
-        sentences.append(
-            f"objective_rate is the {meanings[leading[0]]} ({leading[0]}), in {unit_of(runs, leading[0])}."
-        )
+        sentences = [f"The rate is the {meanings[leading[0]]} ({leading[0]})."]
     else:
-        sentences += _mixed(runs, meanings)
-    rivals = [rival for rival in RIVALS if any_has(runs, rival.gain)]
-    gains = {rival.gain: rival.words for rival in rivals}
-    if len(leading) > 1 and NONROBUST in rivals:
-        del gains[NONROBUST.gain]
-        gains = {" or ".join(map(gain_name, leading)): NONROBUST.words} | gains
-    if gains:
-        sentences.append(f"{'; '.join(f'{name} is the gain over {words}' for name, words in gains.items())}.")
-    if any_has(runs, "throughput"):
-        sentences.append("Throughputs are in Mbit/s; ofdm_throughput is DCO-OFDM's on the same lamps.")
-    if any(run.made_for("snr_db") != run.settings.get("snr_db") for run in runs) and gains:
-        sentences.append("Each rival was made for the same A/σ as the run's design, not for the one it is scored at.")
+        sentences = list(_mixed(runs, meanings))
     if len(by_settings(runs)) < len(runs):
         sentences.append("A row of several seeds has their mean, ± its standard error over them.")
     elif any(run.metric("objective_rate_se") for run in runs):
         sentences.append("± is one standard error.")
+    made_at = {run.made_for("snr_db") for run in runs if run.made_for("snr_db") != run.settings.get("snr_db")} - {None}
+    if made_at and any(any_has(runs, rival.gain) for rival in RIVALS):
+        at = " or ".join(f"{snr_db:g}" for snr_db in sorted(made_at))
+        sentences.append(
+            f"Each rival was made for {at} dB, like the run's design, and not for the A/σ that it is scored at."
+        )
     return sentences
+
+
+def scored_alike(runs: Sequence[Run]) -> list[str]:
+    """Return sentences on what the runs were scored under, beyond what the table's columns say."""
+    noises, errors = ({words(run.result) for run in runs} for words in (noise_words, scored_error_words))
+    shared = [words.pop() for words in (noises, errors) if len(words) == 1]
+    sentences = [f"All are scored {' '.join(shared).rstrip(',')}."] if shared else []
+    if {"alpha", "eval_alpha"} <= set(named_keys(runs)):
+        sentences.append("alpha is the error that a design was made for, and eval_alpha what it is scored under.")
+    return sentences
+
+
+def explanation(runs: Sequence[Run]) -> list[str]:
+    varied = [key.removesuffix(".name") for key in varied_keys(runs)]
+    sentences = [f"These {len(runs)} runs vary {', '.join(varied)}."] if varied else []
+    return [*sentences, *scored_alike(runs), *meaning(runs)]
 
 
 def unit_of(runs: Sequence[Run], metric: str) -> str:
@@ -161,7 +241,7 @@ def _mixed(runs: Sequence[Run], meanings: Mapping[str, str]) -> Iterator[str]:
     yield f"They were designed for different {'receivers' if receivers else 'objectives'}, so compare within a column:"
     for name, words in meanings.items():
         led = _some([run.name for run in runs if run.is_led_by(name)])
-        yield f"{name} is the {words}, in {unit_of(runs, name)}, and the aim of {led}."
+        yield f"{name} is the {words}, and the aim of {led}."
     if receivers:
         yield "To make them alike, give all receiver=fixed or receiver=informed."
 

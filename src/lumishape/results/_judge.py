@@ -8,7 +8,7 @@ from lumishape.evaluation import Score, equalised, score
 from lumishape.learning import warn_of_poor_learning
 from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, Solution, completed
 from lumishape.rivals import Compared, Comparison, Wait, beside_rivals
-from lumishape.runtime import InputError, check_flag, check_number
+from lumishape.runtime import InputError, check_flag, check_number, now_doing
 
 _LEAST_BOUND = 1e-4  # bit; a share of less would show only the evaluator's rounding
 
@@ -57,6 +57,7 @@ class Judge:
     wait: Wait = field(default_factory=Wait)
 
     def trial(self, problem: Problem, method: FullMethod, solution: Solution) -> Trial:
+        now_doing("scoring")
         scoring = self.scoring
         under_error = replace(problem, alpha=self.scored.alpha, error=self.scored.error)
         draws = Draws(under_error, scoring.eval_draws, scoring.eval_sampler)
@@ -74,6 +75,7 @@ class Judge:
         if "learned_sum_rate" in extra or "training_gain" in solution.details:
             warn_of_poor_learning(under_error, metrics | extra | solution.details)
         if scoring.certify and problem.hardware is None:  # the bounds are for flat channels
+            now_doing("proving bounds")
             extra |= certified(problem, scoring.certify_seconds, solution.design)
             if extra["capacity_upper_bound"] > _LEAST_BOUND:
                 extra["capacity_share"] = metrics["sum_rate"] / extra["capacity_upper_bound"]

@@ -17,7 +17,7 @@ from lumishape.rivals._paired import Comparison
 from lumishape.rivals._textbook import Wait, beside_textbook
 from lumishape.rivals._undimmed import beside_undimmed
 from lumishape.rivals._unshaped import beside_unshaped
-from lumishape.runtime import InputError
+from lumishape.runtime import InputError, now_doing
 
 
 class Compared(NamedTuple):
@@ -29,6 +29,7 @@ class Compared(NamedTuple):
 @contextmanager
 def _if_there_is(rival: Rival) -> Iterator[None]:
     """A rival that cannot be made must not cost the run its result."""
+    now_doing(f"making {rival.words}")
     try:
         yield
     except InputError as error:
@@ -57,6 +58,7 @@ def beside_rivals(own: Score, comparison: Comparison, method: FullMethod, wait: 
     with _if_there_is(TEXTBOOK):
         own, scheme = beside_textbook(own, comparison, wait)
     if scored.hardware is not None and ofdm_obstacle(scored) is None:
+        now_doing("tuning DCO-OFDM")
         throughput, sample_rate = ofdm_throughput(scored)
         own = own._replace(metrics=own.metrics | {"ofdm_throughput": throughput, "ofdm_sample_rate": sample_rate})
     return Compared(own, linear, scheme)

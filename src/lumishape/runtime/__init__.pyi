@@ -31,11 +31,11 @@ from ._compile import (
     routine,
     shared,
 )
-from ._console import forgive_readers
+from ._console import command_line, forgive_readers
 from ._interruptible import call_left_running, interruptible
 from ._lanes import WIDTH, Lanes, at_least, exponent, load, mantissa, nearest, ramp, reverse, splat, store, total
 from ._limits import MAX_BYTES, MAX_DRAWS, MAX_LEDS, MAX_M, MAX_SNR_DB, MAX_STEPS, MAX_TABLE, MAX_USERS, MIN_SNR_DB
-from ._progress_bar import ProgressBar
+from ._progress_bar import ProgressBar, clear_progress, never_silent, note_progress, now_doing
 from ._random import Stream, generator
 from ._targets import build_target, target_class, target_name, target_object, whole_number, whole_numbers
 from ._threads import STOP, thread_count, threaded_map
@@ -78,6 +78,8 @@ __all__ = [
     "check_integer",
     "check_number",
     "checked_columns",
+    "clear_progress",
+    "command_line",
     "compile_seconds",
     "compiled",
     "exponent",
@@ -92,6 +94,9 @@ __all__ = [
     "mantissa",
     "near_miss",
     "nearest",
+    "never_silent",
+    "note_progress",
+    "now_doing",
     "ramp",
     "reverse",
     "routine",

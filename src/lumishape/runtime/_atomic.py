@@ -18,5 +18,9 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(partial)):  # name the file that the user knows
+            error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Output that never costs a result, whatever reads it."""
 
 import os
+import shlex
 import sys
 from typing import Any, TextIO
 
@@ -26,6 +27,15 @@ class _Forgiving:
             action(*arguments)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
+
+
+def command_line(*words: object) -> str:
+    """Return a command for the user to type.
+
+    >>> command_line("wandb", "sync", "my runs")
+    "wandb sync 'my runs'"
+    """
+    return shlex.join(map(str, words))
 
 
 def forgive_readers() -> None:
