@@ -83,6 +83,7 @@ class HydraJob:
     def guarded(self) -> Iterator[None]:
         """Keep the cause of a failure in `status` and in the folder. If it were raised, Hydra would add its lines."""
         rehearse_elsewhere()
+        logging.raiseExceptions = False  # on a full disk, W&B's own log would print a traceback for each of its lines
         who = "" if self.shows_progress else f"job {self.hydra.job.num}: "
         try:
             # Matrices here are small, and one BLAS thread makes the numbers the same under every launcher.
@@ -94,7 +95,8 @@ class HydraJob:
         _signals.stop_if_asked()
         self.note(ended=True)
         if self.launch:
-            self.launch.report(int(self.hydra.job.num), self.status)
+            with contextlib.suppress(OSError):  # the sweep sees that this job did not report
+                self.launch.report(int(self.hydra.job.num), self.status)
 
     def _fail(self, error: Exception) -> None:
         failure = one_line(error, self.command)

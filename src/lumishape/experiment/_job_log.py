@@ -21,13 +21,8 @@ class JobLog(logging.FileHandler):
         else:
             self.held.append(record)
 
-    def handleError(self, record: logging.LogRecord) -> None:
-        """If the disk is full, the job says so once."""
-        if not isinstance(sys.exception(), OSError):
-            super().handleError(record)
-
     def flush(self) -> None:
-        with suppress(OSError):
+        with suppress(OSError):  # the job itself meets the full disk, and says so
             super().flush()
 
     def start(self) -> None:

@@ -25,6 +25,8 @@ def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
         _show(launch, sweep, runs, list(jobs.values()))
     if failed := [status for status in jobs.values() if status.failure is not None]:
         return f"{len(failed)} of {len(jobs)} jobs failed; the first, {failed[0].name}: {failed[0].failure}"
+    if len(jobs) < len(launch.names):
+        return f"{len(launch.names) - len(jobs)} of {len(launch.names)} jobs could not report; is the disk full?"
     return None
 
 
