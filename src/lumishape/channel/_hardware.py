@@ -16,6 +16,7 @@ _LEAST_HERTZ, _MOST_HERTZ = 1e4, 1e12  # a smaller number was meant in MHz
 _ALIASES = 32  # on either side; one term stands for all the rest
 _MOST_POINTS = 256  # of a measured response, which results hold
 _FALL = 20  # dB per decade, beyond the measured frequencies
+_MOST_PEAKING = 3.0  # dB; more is a coupling capacitor, and would pass for amplification
 _LEAST_FALL = 1.5  # dB over a whole table; with less, it holds no gains in dB
 
 
@@ -126,8 +127,13 @@ def _checked_response(given: Any) -> tuple[tuple[float, ...], ...]:
         )
     if gains.min() > 0 and np.ptp(gains) < _LEAST_FALL:
         raise InputError(f"{name} seems to hold plain factors; give the gains in dB, as 20·log10 of those")
-    if gains[-1] > gains[0] + _LEAST_FALL and gains.min() >= 0:
+    if gains[-1] > gains[0] + _LEAST_FALL and gains[-1] > gains.max() - _LEAST_FALL:
         raise InputError(f"{name} rises with the frequency, as a loss would; give gains, which are minus the losses")
+    if gains.max() > gains[0] + _MOST_PEAKING:
+        raise InputError(
+            f"{name} peaks {gains.max() - gains[0]:.3g} dB above its first row, from which gains count; "
+            "leave out the rows below its passband"
+        )
     if len(table) > _MOST_POINTS:  # the means of bands, which are narrow at the low frequencies
         firsts = np.unique(np.geomspace(1, len(table), _MOST_POINTS, endpoint=False).astype(int)) - 1
         table = np.add.reduceat(table, firsts) / np.diff(firsts, append=len(table))[:, None]

@@ -17,6 +17,9 @@ _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _UNIT = re.compile(r"(?<![a-z])([kmg]?)hz\b", re.I)
 _FREQUENCY = re.compile(r"freq|hz\b|^f$", re.I)
 _GAIN = re.compile(r"db|gain|mag|resp|s21", re.I)
+_ANGULAR = re.compile(r"rad\W*s|omega|ω", re.I)
+_NOT_A_GAIN = re.compile(r"phase|angle|deg|°|loss|atten", re.I)
+_NOT_DECIBELS = re.compile(r"%|percent|linear|volt|(?<![a-z])[mµu]?(v(pp|rms)?|w)(?![a-z])", re.I)
 
 
 def read_response(path: str | os.PathLike[str]) -> Array:
@@ -39,17 +42,18 @@ def _table(rows: list[Row]) -> Array:
     filled = [row for row in rows if row.width]
     numeric = [row for row in filled if not row.comment and row.count(Kind.NUMBER) >= 2]
     if not numeric:
-        raise InputError("it has no row with a frequency and a gain")
+        raise InputError("it has no row with a frequency and a gain as plain numbers; a unit belongs in the header")
     above = [row for row in filled if row.number < numeric[0].number]
     body = [row for row in filled if numeric[0].number <= row.number <= numeric[-1].number and not row.comment]
     for row in filled:
         if row not in body and not row.comment and row.count(Kind.NUMBER) and _begins_as_a_number(row):
             raise InputError(f"row {row.number} needs a frequency and a gain, each as a finite number")
-    frequency, gain = _columns(numeric[0], above)
+    frequency, gain, names = _columns(numeric, above)
     for row in body:
         if {row.at(frequency).kind, row.at(gain).kind} != {Kind.NUMBER}:
             raise InputError(f"row {row.number} needs a frequency and a gain, each as a finite number")
-    return np.array([[row.at(frequency).value * _hertz(above), row.at(gain).value] for row in body])
+    hertz = _hertz([*(row.text for row in above), names[frequency]])
+    return np.array([[row.at(frequency).value * hertz, row.at(gain).value] for row in body])
 
 
 def _begins_as_a_number(row: Row) -> bool:
@@ -57,22 +61,31 @@ def _begins_as_a_number(row: Row) -> bool:
     return row.at(0).kind is Kind.NUMBER or row.at(0).text[:1].isdigit()
 
 
-def _columns(first: Row, above: list[Row]) -> tuple[int, int]:
-    columns = [i for i, cell in enumerate(first.cells) if cell.kind is Kind.NUMBER]
-    names = {i: " ".join(row.at(i).text for row in above if row.width >= len(columns)) for i in columns}
+def _columns(numeric: list[Row], above: list[Row]) -> tuple[int, int, dict[int, str]]:
+    """Return the columns of the frequencies and of the gains, and the heading of each column of numbers."""
+    columns = sorted({i for row in numeric for i, cell in enumerate(row.cells) if cell.kind is Kind.NUMBER})
+    width = max(row.width for row in numeric)
+    headers = [row for row in above if row.width == width]  # a line of another width does not head these columns
+    names = {i: " ".join(row.at(i).text for row in headers) for i in columns}
     frequencies = [i for i in columns if _FREQUENCY.search(names[i])]
-    gains = [i for i in columns if _GAIN.search(names[i]) and i not in frequencies]
+    gains = [i for i in columns if _GAIN.search(names[i]) and not _NOT_A_GAIN.search(names[i]) and i not in frequencies]
     if len(frequencies) == len(gains) == 1:
-        return frequencies[0], gains[0]
-    if len(columns) > 2:
+        frequency, gain = frequencies[0], gains[0]
+    elif len(columns) > 2:
         raise InputError(f"it has {len(columns)} columns of numbers; keep two, or head them frequency and gain")
-    return columns[0], columns[1]
+    else:
+        frequency, gain = columns
+    heading = names[gain].replace("_", " ").strip()
+    if _NOT_A_GAIN.search(heading) or (_NOT_DECIBELS.search(heading) and "db" not in heading.lower()):
+        raise InputError(f"its column '{heading}' is no gain in dB; give 20·log10 of the signal's amplitude")
+    if _ANGULAR.search(names[frequency]):
+        raise InputError(f"its column '{names[frequency].strip()}' is an angular frequency; divide it by 2π, for Hz")
+    return frequency, gain, names
 
 
-def _hertz(above: list[Row]) -> float:
-    """The last line that names a unit counts. One after a number, as in "span 50 MHz", is not the column's."""
-    for row in reversed(above):
-        text = re.sub(r"\d\s*[kmg]?hz", "", " ".join(cell.text for cell in row.cells).replace("_", " "), flags=re.I)
-        if unit := _UNIT.search(text):
-            return _HERTZ[unit[1].lower()]
+def _hertz(lines: list[str]) -> float:
+    """The last unit that is named counts. One after a number, as in "span 50 MHz", is not the column's."""
+    for line in reversed(lines):
+        if units := _UNIT.findall(re.sub(r"\d\s*[kmg]?hz", "", line.replace("_", " "), flags=re.I)):
+            return _HERTZ[units[-1].lower()]
     return 1.0
