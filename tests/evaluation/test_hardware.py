@@ -140,6 +140,8 @@ def test_a_measured_pole_is_that_pole():
         ({"response": [[1, 0], [50, -20]]}, "looks like MHz"),
         ({"response": [[1e5, 1.0], [5e7, 0.1]]}, "in dB"),
         ({"response": [[1e5, 0], [5e7, 20]]}, "minus the losses"),
+        ({"response": [[1e5, -0.005], [5e7, 20]]}, "minus the losses"),
+        ({"response": [[1e3, -25], [1e5, 0], [5e7, -20]]}, "below its passband"),
         ({"response": [[1e5, 0], [5e7, -20]], "bandwidth": 1e6}, "only one"),
     ],
 )
@@ -159,12 +161,37 @@ def test_hardware_stands_in_place_of_the_noise(other):
     [
         "100000,0\n1e6,-0.5\n1e7,-11\n",
         "Frequency (MHz);Gain (dB)\r\n0,1;0\r\n1;-0,5\r\n10;-11\r\n",
+        "Frequency (MHz),Gain (dB)\n# RBW in kHz: 10\n0.1,0\n1,-0.5\n10,-11\n",
         "# span 50 MHz\nphase\tS21 dB\tfreq_kHz\n3\t-11\t10000\n2\t-0.5\t1000\n1\t0\t100\n",
     ],
 )
 def test_a_response_as_people_save_it(tmp_path, text):
     (tmp_path / "led.csv").write_text(text)
     np.testing.assert_allclose(Hardware(response=tmp_path / "led.csv").response, [[1e5, 0], [1e6, -0.5], [1e7, -11]])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("# MHz S DB R 50\n0.1 0 -2\n10 -11 -73\n", "3 columns"),
+        ("f (Hz),gain (dB),phase\n1e5,,-2\n1e6,-0.5,-18\n1e7,-11,-73\n", "row 2"),
+        ("f (Hz),Phase (deg)\n1e5,-2\n1e7,-73\n", "no gain in dB"),
+        ("f (Hz),Vpp (V)\n1e5,2\n1e7,0.2\n", "no gain in dB"),
+        ("f (Hz),Response (%)\n1e5,100\n1e7,28\n", "no gain in dB"),
+        ("omega (rad/s),dB\n1e5,0\n1e7,-11\n", "angular"),
+    ],
+)
+def test_a_table_of_something_else_is_refused(tmp_path, text, cause):
+    (tmp_path / "led.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        Hardware(response=tmp_path / "led.csv")
+
+
+def test_the_solver_drops_a_user_whose_interference_costs_more_than_it_brings():
+    problem = Problem(Room(num_users=3, seed=3), 4, seed=3, hardware=Hardware(symbol_rate=80e6))
+    solution = Gradient().solve(problem)
+    ours, theirs = (evaluate(problem, each.design)["throughput"] for each in (solution, Textbook().solve(problem)))
+    assert ours >= theirs and "search_sure" not in solution.details
 
 
 def test_a_damaged_last_row_is_no_footer(tmp_path):

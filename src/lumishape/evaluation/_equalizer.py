@@ -50,10 +50,12 @@ def noise_variances(own: Array, rest: Array, spectra: Array, feedback: bool) -> 
 class Equaliser:
     """For one design on a problem's hardware. Under channel error, u and v are means over the channels."""
 
-    def __init__(self, problem: Problem, design: Design, fixed: bool) -> None:
+    def __init__(self, problem: Problem, design: Design, fixed: bool, channels: Array | None = None) -> None:
         assert problem.hardware is not None
         self.problem, self.hardware, self.design, self.fixed = problem, problem.hardware, design, fixed
-        self.channels = design_channels(problem, _DRAWS, Stream.VALIDATION, 2) if problem.uncertain else problem.H[None]
+        if channels is None:
+            channels = design_channels(problem, _DRAWS, Stream.VALIDATION, 2) if problem.uncertain else problem.H[None]
+        self.channels = channels
         self.mean_drives, of_all, of_own = rates_of(design, FOR_VALIDATION).covariances()
         amperes = self.channels * self.hardware.peak_current
         self.own = np.einsum("dkn,knm,dkm->k", amperes, of_own, amperes) / len(amperes)

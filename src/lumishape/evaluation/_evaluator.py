@@ -54,7 +54,9 @@ def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None
     flat, symbol_rate, _ = Equaliser(draws.problem, design, fixed).best()
     metrics, replicates = _flat_score(design, replace(draws, problem=flat), only)
     receiver = FIXED if fixed else INFORMED
-    name = objective_metric(flat, fixed) if flat.chosen.objective.scales else receiver.sum_rate
+    name = objective_metric(flat, fixed)
+    if not flat.chosen.objective.scales or name not in metrics:  # the fixed receiver has no outage rate
+        name = receiver.sum_rate
     user_rates = flat.chosen.decoder.metric(receiver.sum_rate.replace("sum_rate", "user_rates"))
     in_bits_per_second = {
         "symbol_rate": symbol_rate,

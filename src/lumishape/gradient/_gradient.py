@@ -13,8 +13,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lumishape.channel import variate_count
-from lumishape.evaluation import designs_for_fixed, settle
+from lumishape.evaluation import Equaliser, designs_for_fixed, equalised, settle
 from lumishape.gradient._effort import ITERATIONS, Plan
+from lumishape.gradient._equalised import climbed_with_its_noise
 from lumishape.gradient._linear import LinearSolver
 from lumishape.gradient._solver import Solver
 from lumishape.gradient._standard_form import in_standard_form
@@ -43,6 +44,7 @@ from lumishape.runtime import MAX_BYTES, InputError, check_choice, check_instanc
 from lumishape.transmitter import dimmed
 
 _CLASSIC = ("clipped", "thp")
+_FEW_USERS = 4  # among more, one alone is no contender
 _TAIL_DRAWS = 0.4  # of `draws`, that the tail of an outage design should hold
 _MOST_OUTAGE_FACTOR = 32  # on `draws`, however small the tail
 
@@ -134,19 +136,19 @@ class Gradient(FullMethod):
     def _settled(self, problem: Problem) -> Solution:
         """Feedback cannot remove interference, so a simpler design that has less of it may end up ahead."""
         fixed = designs_for_fixed(self)
-        best = settle(problem, self.solve, fixed)
-        if self.precoding != "general":
-            return best.solution
-        linear, simpler = problem, []
-        if problem.chosen.transmitter.free:
-            linear = linear_counterpart(problem)
-            simpler.append(settle(linear, self.solve, fixed))
-        with suppress(InputError):  # zero forcing may be impossible
-            simpler.append(settle(linear, replace(self, precoding="zf").solve, fixed))
-        winner = max([best, *simpler], key=lambda each: each.met.throughput)
-        if winner is best or not problem.chosen.transmitter.free:
-            return winner.solution
-        return replace(winner.solution, design=table_design(problem, table_of(problem, winner.solution.design)))
+        candidates = [settle(problem, self.solve, fixed)]
+        if self.precoding == "general":
+            linear = linear_counterpart(problem) if problem.chosen.transmitter.free else problem
+            if linear is not problem:
+                candidates.append(settle(linear, self.solve, fixed))
+            for precoding in ["zf", "single"] if problem.K <= _FEW_USERS else ["zf"]:
+                with suppress(InputError):  # the problem may not allow it
+                    candidates.append(settle(linear, replace(self, precoding=precoding).solve, fixed))
+            candidates = [climbed_with_its_noise(linear, each, fixed) for each in candidates]
+        winner = max(candidates, key=lambda each: each.met.throughput).solution
+        if problem.chosen.transmitter.free and not winner.design.nonlinear:
+            winner = replace(winner, design=table_design(problem, table_of(problem, winner.design)))
+        return replace(winner, details={})  # attempts agreed on a flat problem, which says little of this one
 
     def _solver(self, problem: Problem) -> Solver[Any]:
         plan = _plan(self, problem)
@@ -181,13 +183,23 @@ class Gradient(FullMethod):
         # With no less than the usual effort: a search that was cut short would flatter the robust design.
         default = Gradient(precoding="general" if self.precoding == "single" else self.precoding, effort=self.effort)
         if problem.hardware is not None:
-            posed = settle(without_error(problem), default.solve, fixed=False).posed
-            problem = replace(problem, hardware=None, snr_db=posed.snr_db, noise=posed.noise)
+            return default._nonrobust_on_hardware(problem)
         standard, restored = in_standard_form(problem)
         solver = default._solver(standard)
         informed = solver.design(standard, solver.best_tie(standard))
         fixed = solver.design(standard, solver.for_fixed_receiver().best_tie(standard))
         return restored(informed), restored(fixed)
+
+    def _nonrobust_on_hardware(self, problem: Problem) -> tuple[Design, Design]:
+        """Each receiver takes the optimum without error, or a tie of its flat problem if that does better."""
+        optimum = self.solve(without_error(problem)).design
+        flat = equalised(without_error(problem), optimum)
+        ties = self.nonrobust_designs(replace(problem, hardware=None, snr_db=flat.snr_db, noise=flat.noise))
+
+        def better(tie: Design, fixed: bool) -> Design:
+            return max(optimum, tie, key=lambda design: Equaliser(problem, design, fixed).best().throughput)
+
+        return better(ties[0], fixed=False), better(ties[1], fixed=True)
 
 
 def _plan(method: Gradient, problem: Problem) -> Plan:
