@@ -74,3 +74,18 @@ def test_a_report_counts_in_megabits_only_if_every_run_can(saved, tmp_path):
     result_of("train", tmp_path / "flat", "method=gradient", "M=4")
     run([BIN / "lumishape-report", saved[0], "flat", "--out", "mixed"], tmp_path)
     assert f"{megabits / 80:.3f}" in (tmp_path / "mixed/runs.tex").read_text()
+
+
+def test_an_outage_design_has_its_rivals(tmp_path):
+    choices = "alpha=0.3", "objective=outage", "method.draws=16", "method.starts=2", "eval_draws=128"
+    metrics = result_of("train", tmp_path / "run", "method=gradient", *LED, "M=2", *choices)["metrics"]
+    assert metrics["outage_gain"] == pytest.approx(metrics["outage_sum_rate"] - metrics["nonrobust_outage_sum_rate"])
+
+
+def test_on_other_hardware_the_rivals_stay_as_they_were_made(tmp_path):
+    for name, method in (("ours", "gradient"), ("theirs", "textbook")):
+        result_of("train", tmp_path / name, f"method={method}", "M=4", "snr_db=55", "noise=[1,2]")
+    printed = run(script("evaluate", "ckpt=ours", *LED[:2], "logger=none", "hydra.run.dir=a"), tmp_path).stdout
+    theirs = result_of("evaluate", tmp_path / "b", "ckpt=theirs", *LED[:2])["metrics"]
+    assert read(tmp_path / "a")["metrics"]["textbook_rate"] == pytest.approx(theirs["objective_rate"])
+    assert "each rival was made for 55 dB" in printed.replace("\n", " ")

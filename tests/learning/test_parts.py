@@ -153,3 +153,8 @@ def test_pure_end_to_end_learning_keeps_the_weak_user():
     method = ls.Autoencoder(init="random", demodulator="plain", estimator="sampled", hidden=32, batch_size=500)
     rates = [ls.evaluate(problem, each.solve(problem).design)["sum_rate"] for each in (method, ls.Gradient())]
     assert rates[0] > 0.99 * rates[1]
+
+
+def test_a_learning_rate_that_the_scheduler_would_override_is_refused(tmp_path):
+    plan = "method.scheduler={_target_:torch.optim.lr_scheduler.OneCycleLR,_partial_:true,max_lr:0.01}"
+    assert "both set the learning rate" in refusal("train", tmp_path, plan, "method.learning_rate=0.5")

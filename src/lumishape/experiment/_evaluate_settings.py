@@ -40,6 +40,7 @@ _OF_THIS_JOB = ("ckpt", "logger", "rerun", "link", "export", "coverage", "walk")
 
 class SavedMethod(FullMethod):
     settles_noise = True
+    decides = ("order", "access")  # whoever made the design may have, as a textbook scheme does
 
     def __init__(self, saved: Result, redesigns: bool) -> None:
         self.saved, self.redesigns, self.model = saved, redesigns, saved.model and completed(saved.model)
@@ -117,9 +118,10 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
         )  # refuses it by this name
     _require_recording(config, saved, request)
     identity = [problems[0].H.tolist(), design_record(saved.design), list(saved.history)]
-    made_at = None if redesigns or config.get("hardware") else config["design_snr_db"]
+    as_made = {key: config.get(f"design_{key}", config.get(key)) for key in ("snr_db", "noise", "hardware")}
+    made_for = None if redesigns else design_problem(config | as_made, problems[0].H, problems[0].room)
     settings = settings_of(
-        config, problems, SavedMethod(saved, redesigns), identity=identity, redrawn=redrawn, made_at_db=made_at
+        config, problems, SavedMethod(saved, redesigns), identity=identity, redrawn=redrawn, made_for=made_for
     )
     identity.append(digest := checked_recording(settings.scored))
     if digest and saved.recording not in (None, digest) and not request.get("error", {}).get("samples"):

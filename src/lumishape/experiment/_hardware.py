@@ -1,5 +1,6 @@
 """The config group `hardware`, which stands in place of snr_db."""
 
+import logging
 from dataclasses import asdict
 from typing import Any
 
@@ -20,8 +21,11 @@ def pose_hardware(config: dict[str, Any], chosen: set[str]) -> None:
         raise InputError("hardware.response stands in place of hardware.bandwidth; give only one")
     hardware = group(Hardware, "hardware", config["hardware"])
     fastest = hardware.max_symbol_rate if hardware.chooses_rate else float(hardware.symbol_rate)
-    if "hardware.max_symbol_rate" in chosen and fastest > hardware.max_symbol_rate:
-        raise InputError("hardware.symbol_rate is above hardware.max_symbol_rate")
+    if fastest > hardware.max_symbol_rate:
+        excess = f"hardware.symbol_rate is above hardware.max_symbol_rate={hardware.max_symbol_rate:g}"
+        if "hardware.max_symbol_rate" in chosen:
+            raise InputError(excess)
+        logging.getLogger("lumishape").warning(f"warning: {excess}")
     config |= {"hardware": plain(asdict(hardware)), "snr_db": None}
 
 
@@ -39,5 +43,7 @@ def change_hardware(config: dict[str, Any], request: dict[str, Any], given: set[
             kept = {key: value for key, value in kept.items() if key not in ("response", "bandwidth")}
         config["hardware"] = kept | asked
         pose_hardware(config, given)
+        if config.get("noise") is not None:
+            config |= {"design_noise": config["noise"], "noise": None}
     if config.get("hardware") != saved:
         config.setdefault("design_hardware", saved)

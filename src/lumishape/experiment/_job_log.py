@@ -1,7 +1,6 @@
 """A job's log file, and what goes there alone."""
 
 import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 

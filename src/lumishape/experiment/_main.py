@@ -15,9 +15,10 @@ def main(config: DictConfig, job: HydraJob) -> Result:
     method = settings.method
     with open_run(settings, job) as run:  # its folder, and W&B
         for problem in run.unsolved():  # one, or one per placement; none if the folder has the result
-            solver = for_hardware(method, problem, settings.judge.fixed)
+            solver = for_hardware(method, problem, settings.judge.fixed)  # without hardware, the method itself
             solution = timed_solution(solver, problem, run.offer_for(problem))
-            run.keep(settings.judge.trial(problem, method, solution), solution.model)
+            trial = settings.judge.trial(problem, method, solution)  # the evaluator, for the design and its rivals
+            run.keep(trial, solution.model)
             if method.any_channel and solution.model is not None:  # trained once, for every placement
                 method = completed(solution.model)
         return run.conclude()

@@ -76,7 +76,7 @@ def settings_of(
     config: Mapping[str, Any],
     problems: Sequence[Problem],
     method: FullMethod,
-    made_at_db: float | None = None,
+    made_for: Problem | None = None,
     **rest: Any,
 ) -> Settings:
     """Check all that does not depend on the command now, not after the design is made."""
@@ -116,9 +116,7 @@ def settings_of(
         record=config,
         method=method,
         problems=problems,
-        judge=Judge(
-            scored=scored, scoring=scoring, fixed=receiver_of(config).fixed, effort=effort, made_at_db=made_at_db
-        ),
+        judge=Judge(scored=scored, scoring=scoring, fixed=receiver_of(config).fixed, effort=effort, made_for=made_for),
         link=link,
         coverage=coverage,
         walk=walk,

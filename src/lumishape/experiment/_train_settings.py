@@ -65,6 +65,11 @@ def _refuse_two_schedules(method: dict[str, Any], given: set[str]) -> None:
     """The method itself cannot tell a default from the same value given by hand."""
     if "method.learning_rate" in given and isinstance(method.get("optimizer"), Mapping) and "lr" in method["optimizer"]:
         raise InputError("method.learning_rate and method.optimizer.lr both set the learning rate; give only one")
+    scheduler = method["scheduler"] if isinstance(method.get("scheduler"), Mapping) else {}
+    if "method.learning_rate" in given and "max_lr" in scheduler:
+        raise InputError("method.learning_rate and method.scheduler.max_lr both set the learning rate; give only one")
+    if scheduler.get("mode") == "min":
+        _log.warning("warning: method.scheduler.mode=min has no effect: it follows val/objective, which should rise")
     if "method.decay" in given and method.get("scheduler") is not None:
         raise InputError("method.scheduler stands in place of method.decay; give only one")
 
@@ -163,6 +168,8 @@ def _build_method(config: dict[str, Any]) -> FullMethod:
 def warn_of_extremes(problem: Problem) -> None:
     reach = np.abs(problem.G).sum(axis=1)
     advice = "check snr_db, which is 10·log10(A/σ), and the scale of the gains"
+    if problem.hardware is not None:  # its A/σ is only a first guess, and the run says what holds it back
+        return
     if reach.max() < 0.05:
         _log.warning(f"warning: every user's rate is near zero (the strongest signal is {reach.max():.2g} σ); {advice}")
         return

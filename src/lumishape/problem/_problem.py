@@ -180,7 +180,7 @@ class Problem:
             name = "snr_db" if self.noise is None else "noise"
             raise InputError(f"hardware sets each user's noise, and so stands in place of {name}; give only one")
         if hardware.chooses_rate and not self.chosen.objective.scales:
-            raise InputError("your own objective takes rates per symbol, so give hardware.symbol_rate a number")
+            raise InputError("this objective takes rates per symbol, so give hardware.symbol_rate a number")
         rate = min(_FIRST_RATE, hardware.max_symbol_rate) if hardware.chooses_rate else float(hardware.symbol_rate)
         spectra = hardware.noise_spectra(self.H, blocked_drives(self), rate, tones=64)
         snr_db = 10 * np.log10(hardware.peak_current) - 5 * np.log10(spectra).mean()

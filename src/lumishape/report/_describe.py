@@ -10,7 +10,13 @@ import numpy as np
 
 from lumishape.baselines import ofdm_obstacle
 from lumishape.channel import leaves_the_ball
-from lumishape.report._names import MEGA, error_words, hardware_words, noise_words, scored_error_words
+from lumishape.report._names import (
+    MEGA,
+    error_words,
+    noise_words,
+    other_noise_words,
+    scored_error_words,
+)
 from lumishape.report._runs import Run, in_megabits
 from lumishape.report._tables import decimals_for, measured
 from lumishape.results import Result
@@ -66,8 +72,7 @@ def _answer(result: Result) -> Iterator[str]:
     """Yield the objective and its gains. Where that is the plain sum rate, the line on the sum rate is the answer."""
     (run,) = in_megabits([Run(Path(), result)])
     show = partial(measured, run.metrics, decimals=decimals_for([run]))
-    made_at = _made_at_db(result)
-    made = "" if made_at == result.scored.snr_db else f" for {made_at:g} dB"
+    made = f" for {words}" if (words := other_noise_words(result)) else ""
     if "throughput" in run.metrics:
         yield _throughput(run)
     elif run.objective == "sum_rate":
@@ -117,25 +122,15 @@ def _held_back(result: Result) -> Iterator[str]:
         yield f"M={problem.M} holds it back: a user is near its {math.log2(problem.M):.3g} bit/symbol; raise M"
 
 
-def _made_at_db(result: Result) -> float:
-    made_at = Run(Path(), result).made_for("snr_db")
-    unmoved = made_at is None or result.scored.hardware is not None or math.isclose(made_at, result.scored.snr_db)
-    return result.scored.snr_db if unmoved else float(made_at)
-
-
 def conditions(result: Result) -> str:
     """Return what the design was scored under, and what it was made for where that differs."""
     designed, scored = result.problem, result.scored
-    differing = []
-    if _made_at_db(result) != scored.snr_db:
-        differing.append(f"{_made_at_db(result):g} dB")
+    differing = list(filter(None, [other_noise_words(result)]))
     if error_words(designed) != error_words(scored):
         differing.append(error_words(designed))
     own_receiver = result.config.get("method", {}).get("receiver")
     if result.config.get("receiver") and own_receiver not in (None, result.config["receiver"]):
         differing.append(f"the {own_receiver} receiver")
-    if result.config.get("design_hardware", result.config.get("hardware")) != result.config.get("hardware"):
-        differing.append(hardware_words(result.config["design_hardware"]))
     made_for = f"; designed for {' and '.join(differing)}" if differing else ""
     return f"scored {noise_words(result)} {scored_error_words(result)}{made_for}"
 

@@ -1,5 +1,6 @@
 """How keys, values and metrics read in figures."""
 
+import math
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
@@ -189,6 +190,18 @@ def hardware_words(settings: Mapping[str, Any] | None) -> str:
 def noise_words(result: Result) -> str:
     scored = result.scored
     return f"on {hardware_words(result.config['hardware'])}," if scored.hardware else f"at A/σ = {scored.snr_db:g} dB"
+
+
+def other_noise_words(result: Result) -> str:
+    """Name the A/σ or the hardware that a design was made for, if it is scored with another. A range model has none."""
+    config = result.config
+    hardware = config.get("design_hardware", config.get("hardware"))
+    if hardware:
+        return "" if hardware == config.get("hardware") else hardware_words(hardware)
+    snr_db = config.get("design_snr_db")
+    if snr_db is None or config.get("method", {}).get("snr_range"):
+        return ""
+    return "" if not config.get("hardware") and math.isclose(snr_db, result.scored.snr_db) else f"{snr_db:g} dB"
 
 
 def scored_error_words(result: Result) -> str:

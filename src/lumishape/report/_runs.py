@@ -33,6 +33,7 @@ _INCIDENTAL = (
     "design_snr_db",
     "design_seed",
     "design_hardware",
+    "design_noise",
     "design_outage_level",
 )
 _THROUGHPUTS = ("throughput", "throughput_se", "ofdm_throughput", "ofdm_throughput_se")  # results hold bit/s

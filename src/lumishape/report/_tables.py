@@ -13,6 +13,7 @@ from lumishape.report._names import (
     key_words,
     metric_words,
     noise_words,
+    other_noise_words,
     scored_error_words,
     shown,
     value_text,
@@ -202,12 +203,9 @@ def meaning(runs: Sequence[Run]) -> list[str]:
         sentences.append("A row of several seeds has their mean, ± its standard error over them.")
     elif any(run.metric("objective_rate_se") for run in runs):
         sentences.append("± is one standard error.")
-    made_at = {run.made_for("snr_db") for run in runs if run.made_for("snr_db") != run.settings.get("snr_db")} - {None}
-    if made_at and any(any_has(runs, rival.gain) for rival in RIVALS):
-        at = " or ".join(f"{snr_db:g}" for snr_db in sorted(made_at))
-        sentences.append(
-            f"Each rival was made for {at} dB, like the run's design, and not for the A/σ that it is scored at."
-        )
+    made_for = sorted(set(filter(None, (other_noise_words(run.result) for run in runs))))
+    if made_for and any(any_has(runs, rival.gain) for rival in RIVALS):
+        sentences.append(f"Like the run's design, each rival was made for {' or '.join(made_for)}.")
     return sentences
 
 

@@ -46,14 +46,14 @@ class Judge:
         scored: the run's first problem, with the error that all are scored under.
         fixed: whether the objective is the fixed receiver's.
         effort: of the run's own search, which its rivals get too.
-        made_at_db: the A/σ that a saved design was made for.
+        made_for: a problem with the A/σ or the hardware that a saved design was made for. Its rivals are too.
     """
 
     scored: Problem
     scoring: Scoring = field(default_factory=Scoring)
     fixed: bool = False
     effort: float | None = None
-    made_at_db: float | None = None
+    made_for: Problem | None = None
     wait: Wait = field(default_factory=Wait)
 
     def trial(self, problem: Problem, method: FullMethod, solution: Solution) -> Trial:
@@ -88,6 +88,8 @@ class Judge:
         return Trial(problem, without_model, compared._replace(score=Score(metrics | extra, replicates)))
 
     def _comparison(self, problem: Problem, draws: Draws, symbol_rate: float | None) -> Comparison:
-        designed = problem if self.made_at_db is None else replace(problem, snr_db=self.made_at_db)
+        designed = problem
+        if made := self.made_for:
+            designed = replace(problem, snr_db=made.snr_db, noise=made.noise, hardware=made.hardware)
         fixed = self.fixed and not problem.chosen.objective.needs_error
         return Comparison(designed, draws, fixed, self.effort, symbol_rate)
