@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Each target installs only its own extra. Python compiles what is used, which is a small part of what pip would.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c requirements.txt
+unexport PYTHONDONTWRITEBYTECODE
 READY := .venv/.installed
 
 .PHONY: run test lint docs reference paper paper-quick beyond bench
@@ -7,21 +10,21 @@ READY := .venv/.installed
 run: $(READY)  ## train two robust designs and compare them
 	$(BIN)/python train.py -m alpha=0.1,0.5 $(ARGS)
 
-test: $(READY)
+test: $(READY)-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
-lint: $(READY)
+lint: $(READY)-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-docs: $(READY)  ## the manual as a site; a broken link fails it
+docs: $(READY)-docs  ## the manual as a site; a broken link fails it
 	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs outputs/site
 	@echo "open outputs/site/index.html"
 
-reference: $(READY)  ## every method against the reference tables in ../shared, and the solver against itself
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests/test_reference.py $(ARGS); tables=$$?; \
+reference: $(READY)-test  ## every method against the reference tables in ../shared, and the solver against itself
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests $(ARGS); tables=$$?; \
 	$(BIN)/python -m benchmarks.searches && exit $$tables
 
 paper: $(READY)  ## the paper's study and its report; run it again to continue
@@ -33,13 +36,15 @@ paper-quick: $(READY)
 beyond: $(READY)  ## objectives, shaping, multiple access, coded bits and real channel error
 	$(BIN)/lumishape-study --study beyond $(ARGS)
 
-bench: $(READY)  ## rewrites the tables in docs/performance.md
-	$(BIN)/python -m pip install --quiet -c requirements.txt -e '.[bench]'
+bench: $(READY)-bench  ## rewrites the tables in docs/performance.md
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("error: lumishape needs Python 3.11 to 3.13; name one with make PYTHON=...")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
-	touch $@
+	$(INSTALL) -e '.[ldpc]'
+	@touch $@
+
+$(READY)-%: $(READY)
+	$(INSTALL) -e '.[$*]'
+	@touch $@
