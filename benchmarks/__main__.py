@@ -1,4 +1,4 @@
-"""Measure, and rewrite the tables of docs/performance.md and docs/network.md. Arguments choose tables by name."""
+"""Measure, and rewrite the tables of docs/performance.md and docs/autoencoder.md. Arguments choose tables by name."""
 
 import platform
 import re
@@ -6,15 +6,11 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import autoencoder, machine, network, profiles, rates, release, solvers, tables, waits
+from benchmarks import autoencoder, machine, network, rates, solvers, tables, waits
 from benchmarks.pages import fill, markdown
 from lumishape.runtime._threads import thread_count
 
-BESIDE_RELEASE = ["Wait", "Now", f"Release {release.RELEASE}", "Faster", "Remarks"]
-ON_REQUEST = {"long"}  # it takes 45 minutes
 TABLES = {
-    "release": (BESIDE_RELEASE, [release.beside_release]),
-    "long": (BESIDE_RELEASE, [release.long_waits]),
     "network": (["Room", "Method", "Mean, %", "5th percentile", "Worst", "Time per design"], [network.table]),
     "ratios": (
         ["Work", "lumishape", "Beside", "Its time", "Ratio", "Quality"],
@@ -28,9 +24,6 @@ TABLES = {
             autoencoder.estimators,
         ],
     ),
-    "step": (["Part of a step", "Time"], [profiles.autoencoder_step]),
-    "search": (["Stage", "Draws", "Climbs", "Iterations", "Processor time"], [profiles.robust_search]),
-    "growth": (["Work", "Small", "Large", "Growth"], [rates.growth]),
     "machine": (["Measure", "Value"], [machine.efficiency]),
     "waits": (["`python train.py`", "Time", "Peak memory", "Sum rate without error"], [waits.waits]),
 }
@@ -46,7 +39,7 @@ def hardware() -> str:
     return f"{processor}, {thread_count()} cores, {platform.system()}, Python {platform.python_version()}; {packages}."
 
 
-for name in sys.argv[1:] or [name for name in TABLES if name not in ON_REQUEST]:
+for name in sys.argv[1:] or TABLES:
     header, sources = TABLES[name]
     rows = []
     for source in sources:

@@ -27,9 +27,5 @@ def estimators() -> Iterator[Row]:
     step_seconds(steps=10)  # warm-up
     as_written = {"unbiased_gradient": False, "demodulator": "plain", "learning_rate": 1e-4, "decay": False}
     (paper,) = step_seconds(estimator="sampled", batch_size=10_000, init="zf", steps=40, **as_written)
-    default = step_seconds()
-    for name, seconds in (("default, mean", default), ("in the race", default[:3]), ("after it", default[3:])):
-        work = f"autoencoder step, {name}"
-        yield ratio_row(
-            work, statistics.mean(seconds), "the paper's step", paper, "16-PAM, 60 dB, one torch thread each"
-        )
+    ours = statistics.mean(step_seconds())
+    yield ratio_row("a training step", ours, "the paper's step", paper, "16-PAM, 60 dB, one torch thread each")

@@ -1,6 +1,5 @@
 """The rate kernel beside NumPy, komm and OptiCommPy."""
 
-import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,8 +8,8 @@ import numpy as np
 import torch
 from optic.comm.metrics import theoryMI
 
-from benchmarks.timing import Row, duration, median_seconds, ratio_row
-from lumishape import Gradient, Problem, Room, evaluate, torch_rates, user_rates
+from benchmarks.timing import Row, median_seconds, ratio_row
+from lumishape import Gradient, Problem, Room, torch_rates, user_rates
 
 LEVELS = np.linspace(-1, 1, 16)
 UNIFORM = np.full(16, 1 / 16)
@@ -95,33 +94,3 @@ def one_user() -> Iterator[Row]:
         error = np.abs(ours()[::stride, 0] - list(map(peer, gains[::stride]))).max()
         work = "one user's rate, 16-PAM, gains 1 to 30"
         yield ratio_row(work, each, name, times[name], f"they differ by {error:.0e} bit")
-
-
-def growth() -> Iterator[Row]:
-    seconds, rng = {}, np.random.default_rng(0)
-    for K in (4, 40):
-        G = rng.uniform(0.5, 1, (500, K, K))
-        G *= 20 / G.sum(axis=2, keepdims=True)
-        seconds[K] = median_seconds(partial(user_rates, G, np.eye(K), np.tile(UNIFORM, (K, 1)), 0))
-    exponent = np.log10(seconds[40] / seconds[4])
-    yield ["kernel, 4 to 40 users, 20σ in all, 500 draws", *map(duration, seconds.values()), f"K^{exponent:.2f}"]
-
-    problem, design = Problem(Room(), alpha=0.5), Gradient().solve(Problem(Room())).design
-    H = draws_case(20_000)[0]
-    for name, work in (
-        ("`user_rates`", lambda draws: user_rates(H[:draws], design.W, design.P, 65)),
-        ("evaluator", partial(evaluate, problem, design)),
-    ):
-        few, many = (median_seconds(partial(work, draws)) for draws in (2000, 20_000))
-        yield [f"{name}, 2,000 to 20,000 draws", duration(few), duration(many), f"{many / few:.1f}×"]
-    peaks = []
-    for draws in (2000, 20_000):
-        tracemalloc.start()
-        evaluate(problem, design, draws)
-        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
-    yield [
-        "evaluator's peak allocations, the same draws",
-        *(f"{p:.1f} MB" for p in peaks),
-        f"+{np.diff(peaks)[0]:.1f} MB",
-    ]

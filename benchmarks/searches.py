@@ -1,6 +1,6 @@
 """How much the solver's answer depends on its seed, and whether it says so: python -m benchmarks.searches [ROOMS].
 
-The solver was developed on sets 0 to 5 of the rooms, so figures are reported on another. Run it again to continue.
+The solver was developed on sets below 20 of the rooms, so figures are reported on another. Run it again to continue.
 """
 
 import json
@@ -123,4 +123,4 @@ def main(rooms: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 6)
+    main(int(sys.argv[1]) if sys.argv[1:] else 20)

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/access.md
+# docs/objectives.md
 compare: false
 study:
   name: access_vs_alpha

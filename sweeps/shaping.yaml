@@ -1,5 +1,5 @@
 # @package _global_
-# docs/shaping.md
+# docs/objectives.md
 defaults:
   - override /method: gradient
 compare: all

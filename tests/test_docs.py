@@ -24,14 +24,13 @@ def test_the_python_reference_has_every_public_name():
 def test_the_table_of_methods_is_what_they_declare():
     page = (DOCS / "methods.md").read_text()
     header, *rows = (
-        line.replace("`", "").strip("| ").split(" | ")
-        for line in re.findall(r"^\| (?:Takes|`(?:\w+=\w+|weights|dimming)`) \|.*", page, re.M)
+        line.replace("`", "").strip("| ").split(" | ") for line in re.findall(r"^\| (?:Takes |`\w+=\w+`).*", page, re.M)
     )
     choices = {f"{name}={value}": (name, value) for name, values in CHOICES.items() for value in values} | {
         "weights": ("weights", True),
         "dimming": ("dimming", True),
     }
-    stated = {row[0]: row[1:] for row in rows}
+    stated = {setting: row[1:] for row in rows for setting in row[0].split(", ")}
     assert sorted(header[1:]) == sorted(path.stem for path in (ROOT / "conf/method").glob("*.yaml"))
     for column, method in enumerate(header[1:]):
         supports = get_class(OmegaConf.load(ROOT / f"conf/method/{method}.yaml")["_target_"]).supports
@@ -56,14 +55,14 @@ def test_every_key_is_explained_and_every_link_leads_somewhere():
             ), (path.name, target, anchor)
 
 
-def test_the_tutorial_runs_and_its_model_learns_the_robust_design(tmp_path):
-    cells = json.loads((DOCS / "tutorial.ipynb").read_text())["cells"]
-    (tmp_path / "cells.py").write_text(
-        "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+def test_the_tutorial_prints_what_it_shows_and_its_model_learns_the_robust_design(tmp_path):
+    cells = [cell for cell in json.loads((DOCS / "tutorial.ipynb").read_text())["cells"] if cell["cell_type"] == "code"]
+    (tmp_path / "cells.py").write_text("\n".join("".join(cell["source"]) for cell in cells))
+    shown = "".join("".join(output.get("text", "")) for cell in cells for output in cell["outputs"])
+    rates, stored = (
+        {name: float(rate) for name, rate in re.findall(r"^([\w-]+): ([\d.]+) ", text, re.M)}
+        for text in (run([sys.executable, tmp_path / "cells.py"], tmp_path).stdout, shown)
     )
-    rates = dict(
-        re.findall(r"^([\w-]+): ([\d.]+) ", run([sys.executable, tmp_path / "cells.py"], tmp_path).stdout, re.M)
-    )
-    assert float(rates["robust"]) > float(rates["non-robust"]) and (tmp_path / "design.png").exists()
-    assert float(rates["autoencoder"]) == pytest.approx(float(rates["robust"]), abs=0.01)
-    assert float(rates["table"]) > float(rates["robust"]) and float(rates["skewed"]) > 1.2 * float(rates["uniform"])
+    assert stored == pytest.approx(rates, abs=0.005) and (tmp_path / "design.png").exists()
+    assert rates["autoencoder"] == pytest.approx(rates["robust"], abs=0.01) and rates["robust"] > rates["non-robust"]
+    assert rates["table"] > rates["robust"] and rates["skewed"] > 1.2 * rates["uniform"]

@@ -51,9 +51,9 @@ def python_block(page):
     return re.search(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)[1]
 
 
-def test_the_readme_example_runs_without_hydra(tmp_path):
+def test_the_python_example_runs_without_hydra(tmp_path):
     guard = "import sys\nsys.modules.update(hydra=None, omegaconf=None, wandb=None, lightning=None)\n"
-    printed = run([sys.executable, "-c", guard + python_block("README.md")], tmp_path).stdout
+    printed = run([sys.executable, "-c", guard + python_block("docs/python.md")], tmp_path).stdout
     assert 0 < float(printed.split()[0]) < 8 and (tmp_path / "design.png").exists()
 
 

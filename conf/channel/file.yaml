@@ -1,4 +1,4 @@
-# docs/channel-files.md. Options at null are detected.
+# docs/rooms.md. Options at null are detected.
 name: file
 path: ???
 variable: null

@@ -1,4 +1,4 @@
-# docs/network.md
+# docs/autoencoder.md
 _target_: lumishape.Network
 receiver: informed  # informed, fixed
 polish: 0  # steps of the gradient solver after the forward pass

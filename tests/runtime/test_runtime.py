@@ -1,9 +1,11 @@
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from commands import run
 
+from lumishape.runtime import _progress_bar, never_silent, note_progress, now_doing
 from lumishape.runtime._atomic import atomic_write
 
 
@@ -57,3 +59,17 @@ def test_processes_that_need_one_function_compile_it_once(tmp_path):
     with ThreadPoolExecutor() as pool:
         printed = [done.stdout for done in pool.map(lambda _: run(command, tmp_path, env), range(2))]
     assert all(text.endswith("4.0\n") for text in printed) and "".join(printed).count("data saved") == 1
+
+
+def test_a_long_stage_gets_a_line_now_and_then(monkeypatch, caplog):
+    monkeypatch.setattr(_progress_bar, "_FIRST_LINE", 0)
+    monkeypatch.setattr(_progress_bar, "_TICK", 0.01)
+    caplog.set_level("INFO", "lumishape")
+    with never_silent("job 3: ", owns_terminal=False):
+        now_doing("designing")
+        note_progress("attempt 2")
+        for _ in range(6000):
+            if "job 3: designing, attempt 2: " in caplog.text:
+                break
+            time.sleep(0.01)
+    assert "job 3: designing, attempt 2: " in caplog.text

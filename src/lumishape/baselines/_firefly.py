@@ -1,4 +1,9 @@
-"""The paper's Algorithm 1."""
+"""The paper's Algorithm 1.
+
+`scaled_steps` divides squared distances by 4 per row, scales a PMF's random move by 1.5/M, and gives each move of W a
+log-uniform scale from 0.02 to 4. The paper leaves the start open. Ours has every LED at its peak, half of the
+precoders positive, and PMFs near the outer amplitudes, or else a weak user is dropped early and for good.
+"""
 
 import math
 from dataclasses import dataclass

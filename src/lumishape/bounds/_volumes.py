@@ -1,6 +1,14 @@
-"""Sato's bound from the intrinsic volumes of the signals that the LEDs can reach. docs/bounds.md has the proof.
+"""Sato's bound from the intrinsic volumes of the signals that the LEDs can reach.
 
 With A = (2/πe)·GᵀΣ⁻¹G, no scheme gets more than ln Σ_S sqrt(det A_SS) nats, summed over all sets S of LEDs.
+
+Proof. With white noise, the noiseless signals x fill a zonotope. Let p be its point nearest to y, d = |y − p|, and j
+the dimension of the face that holds p. Choose q ∝ exp(−(d² + j)/2) in the duality bound. Steiner's formula gives its
+normaliser as (2π)^(K/2) times the sum above, so the divergence is the sum's logarithm plus (E[d² + j] − K)/2. The map
+y → p has the divergence j, so Stein's identity gives E|p − x|² = E[d² + 2j] − K. The zonotope is convex, so
+|y − x|² ≥ d² + |p − x|², whose left side has the mean K. Together these give E[d² + j] ≤ K.
+
+Beyond sixteen LEDs, Cauchy-Schwarz stands in for the sizes of S that have too many sets. Dimming is ignored.
 """
 
 import itertools

@@ -1,4 +1,9 @@
-"""Lambertian emitters and photodiodes."""
+"""Lambertian emitters and photodiodes.
+
+An LED of order m at the distance d reaches a photodiode of area a with h = η·ρ·(m + 1)·a / (2π·d²)·cos^m(φ)·T·g·cos(ψ),
+within its field of view. φ and ψ are the angles of leaving and arriving, T and g the gains of the filter and the
+concentrator, η the LED's efficiency and ρ the responsivity.
+"""
 
 import math
 

@@ -40,7 +40,7 @@ def read_channel(
     """Return H, a row per user and a column per LED, from a table, an array file or an 802.11bb folder.
 
     `users` and `leds` count from 1. Options left at None are detected, and a doubtful file is refused
-    with the option that settles it. docs/channel-files.md lists the formats and the options.
+    with the option that settles it. docs/rooms.md lists the formats and the options.
     """
     check_number("channel.scale", scale, 0, ends="()")
     check_integer("channel.skip_rows", skip_rows, 0)

@@ -1,4 +1,32 @@
-"""Rows of cells -> a matrix, by the rules in docs/channel-files.md."""
+"""Rows of cells -> a matrix, by these rules.
+
+A number dwarfs the gains if it is about 0.1 or more and over 100 times each of them.
+
+1. Titles and notes above and below the table are skipped if they hold no number that could be a gain: only numbers
+   that dwarf the gains, whole numbers above 1 beside fractions, dates, or a sentence around a number. Empty rows and
+   comments (`#`, `%`, `//`) are skipped anywhere, but comments that cut the rows into equal tables need `users`.
+2. The header is the line of names above the numbers, with or without a row of units. A comment is the header if it
+   names LEDs or users, as in `# LED1 LED2`. Columns keep the file's order, with a warning if their names differ from
+   it.
+3. Labels and notes are the columns without numbers before and after the gains, and columns headed `user`, `id`,
+   `note` or the like. Where spaces delimit, words in a run are one label.
+4. Every other cell must be a finite, real number. Ragged rows, empty cells, NaN, words among the numbers, and mixed
+   decimal marks or delimiters are refused with their place.
+5. A first row or column of numbers is dropped if it plainly numbers the others: three or more whole numbers that
+   count up beside fractions, or that differ and dwarf the gains; or a count under an empty corner. A count of only
+   two (`1, 2`) must also dwarf the gains. Any other that counts up, or dwarfs gains below 0.001, needs `header` or
+   `labels`.
+6. A row or column named as a summary or another quantity (`Total`, `Mean`, `x (m)`, `Time`, `SNR`) is skipped if
+   something confirms the name: it dwarfs the gains, it is their sum, mean or extreme, or the others are a series such
+   as `LED1`, `LED2`. Otherwise it needs `users` or `leds`. So does one that dwarfs gains below 0.001, and one whose
+   name does not count along with the others (as `T` after `A`, `B`) if it is their sum. So does such a column if it
+   dwarfs the others, stands beside `LED1`, `LED2`, or stands before any numbered series.
+7. `users` and `leds` count the rows and columns of gains. A skipped one of rule 6 may be counted too: in `x, LED1,
+   LED2`, `leds=[2,3]` names both LEDs. Where both ways of counting name only gains, as `leds=[2]` does there,
+   `header` or `labels` must say whether the first is left out.
+8. A factor in words, such as `Gains (×1e-6)` or `µW/W`, needs `scale`. A header or values that suggest dB need
+   `unit`. Rows named after LEDs, or columns after users, need `transpose`.
+"""
 
 import logging
 from dataclasses import replace

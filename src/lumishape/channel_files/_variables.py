@@ -1,4 +1,9 @@
-"""The named things in a file, of which one is chosen and only then loaded."""
+"""The named things in a file, of which one is chosen and only then loaded.
+
+Without `variable`, the file's one numeric array is read; scalars, text and logicals are passed over. A cell, table,
+struct array or object is never read as gains. If it may hold numbers, `variable` is needed, unless the array alone
+has a name such as H or gains.
+"""
 
 import math
 from collections.abc import Callable

@@ -50,7 +50,7 @@ def over_saved_runs(arguments: list[str]) -> list[str]:
     for out in (path for each in rest if each.startswith(_SWEEP_DIR) for path in _paths(each)):
         if out.resolve() in sweeps:
             raise InputError(f"{out} holds the runs to score, so their scores need another folder")
-    return [f"ckpt={','.join(as_text(str(run)) for run in runs)}", *rest, "--multirun"]
+    return [f"ckpt={','.join(as_text(str(run)) for run in runs)}", "hydra.mode=MULTIRUN", *rest]
 
 
 def varied_among(checkpoints: Sequence[str], typed: Collection[str]) -> dict[str, int]:

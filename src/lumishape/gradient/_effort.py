@@ -1,4 +1,10 @@
-"""How hard the solver tries. The size of an attempt follows from the problem, and their number from how they agree."""
+"""How hard the solver tries. The size of an attempt follows from the problem, and their number from how they agree.
+
+Three attempts must agree, or five for most tables and crowded rooms. At most 16 are made, and fewer for tables, under
+error and in a crowd. Without error, rooms of five to sixteen users and tables of up to 1,024 combinations always breed
+for long. Under error each attempt has a few draws of its own, all the draws rank the attempts, and four times as many
+new ones pick the winner.
+"""
 
 import math
 from typing import NamedTuple

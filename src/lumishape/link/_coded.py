@@ -1,4 +1,9 @@
-"""The highest rate at which each user's coded frames get through."""
+"""The highest rate at which each user's coded frames get through.
+
+A bisection in steps of 0.006 bit finds it. It is then confirmed on new frames; if too many are lost, it steps down and
+is tried on new frames again. The matcher is one to one, so its sequences are drawn directly. Other users send
+independent symbols from their PMFs, and under channel error each frame meets a new draw.
+"""
 
 import logging
 from dataclasses import replace

@@ -22,7 +22,7 @@ def user_rates(
     decoding: Any = None,
     shares: ArrayLike | None = None,
 ) -> Array:
-    """Return R_k = I(s_k; y_k) in bit/symbol, where y_k = Σ_i G[k, i] s_i + N(0, 1) and G = H W · A/σ.
+    """Return R_k = I(s_k; y_k) in bit/symbol, where y = G·W·s + N(0, I) and G = H·A/σ.
 
     `H` is [..., K, N], `W` is N×K, and `P` is K×M with rows that sum to 1; `snr_db` is 10·log10(A/σ).
     `amplitudes` (K×M, within ±1) default to even spacing. The result is [..., K]. `decoding` and `shares`

@@ -34,14 +34,14 @@ def with_cancelled_stream(terms: Terms) -> Terms:
     return terms._replace(cancelled=np.column_stack([terms.cancelled, np.ones(len(terms.users))]))
 
 
-def term_gains(G: Array, terms: Terms, believed: Array | None = None) -> Array:
-    """Return [..., T, S], what is left of the gains G [..., K, S] after each term's cancellations.
+def term_gains(GW: Array, terms: Terms, believed: Array | None = None) -> Array:
+    """Return [..., T, S], what is left of the gains GW [..., K, S] after each term's cancellations.
 
     A receiver subtracts a decoded stream at the gain that it believes, by default the true one.
     """
     if not terms.cancelled.any():
-        return G
-    rows = G[..., terms.users, :]
+        return GW
+    rows = GW[..., terms.users, :]
     return np.asarray(rows - terms.cancelled * (rows if believed is None else believed[terms.users]))
 
 

@@ -41,12 +41,12 @@ _KEYS = {
     "made_for.error": "Designed for",
     "made_for.hardware": "Designed for",
 }
-METHODS = {
+METHODS = {  # in the order of their colours
     "ae": "Autoencoder",
     "fa": "FA",
     "zf_ao": "ZF-AO",
-    "gradient": "Gradient solver",
     "textbook": "Textbook",
+    "gradient": "Gradient solver",
     "network": "Network",
 }
 METRICS = {

@@ -1,4 +1,4 @@
-"""The sizes that lumishape accepts; docs/limits.md explains them."""
+"""The sizes that lumishape accepts; docs/configuration.md explains them."""
 
 MAX_USERS = 64
 MAX_LEDS = 256

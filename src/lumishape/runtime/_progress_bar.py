@@ -1,5 +1,6 @@
 """Progress: a bar at a terminal, and elsewhere a line now and then."""
 
+import logging
 import sys
 import threading
 import time
@@ -29,8 +30,12 @@ class _Activity:
         return now - self.spoke >= min(max(_FIRST_LINE, (now - self.started) / 2), _LONGEST_GAP) + grace
 
     def say(self, line: str) -> None:
+        """Within a job, the line belongs in its log."""
         self.spoke = time.monotonic()
-        print(line, file=sys.stderr, flush=True)
+        if self.stage:
+            logging.getLogger("lumishape").info(line)
+        else:
+            print(line, file=sys.stderr, flush=True)
 
 
 _activity = _Activity()

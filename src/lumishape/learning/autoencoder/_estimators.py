@@ -24,10 +24,10 @@ class _Spectra(torch.autograd.Function):
     """The spectra of y given each own symbol, [B, T, M, 2 F] as real and imaginary parts, by the compiled kernel."""
 
     @staticmethod
-    def forward(context: Any, G: Tensor, P: Tensor, amplitudes: Tensor, own: np.ndarray, period: np.ndarray) -> Tensor:
-        gains = np.ascontiguousarray(to_numpy(G).swapaxes(1, 2))
+    def forward(context: Any, GW: Tensor, P: Tensor, amplitudes: Tensor, own: np.ndarray, period: np.ndarray) -> Tensor:
+        gains = np.ascontiguousarray(to_numpy(GW).swapaxes(1, 2))
         context.signals = Signals(gains, own, to_numpy(P), to_numpy(amplitudes), period, context.needs_input_grad[2])
-        return torch.from_numpy(conditional_spectra(context.signals)).to(G)
+        return torch.from_numpy(conditional_spectra(context.signals)).to(GW)
 
     @staticmethod
     def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
@@ -38,25 +38,25 @@ class _Spectra(torch.autograd.Function):
 
 
 def conditional_masses(
-    G: Tensor, own: Tensor, P: Tensor, amplitudes: Tensor, offset: float, most: int
+    GW: Tensor, own: Tensor, P: Tensor, amplitudes: Tensor, offset: float, most: int
 ) -> tuple[Tensor, Tensor]:
-    """Return a grid y [B, T, L] and the mass of its cells given each symbol, [B, T, L, M], for gains G [B, D, T, S].
+    """Return a grid y [B, T, L] and the mass of its cells given each symbol, [B, T, L, M], for gains GW [B, D, T, S].
 
     The masses are the inverse Fourier series of the spectra. The grid is shifted by `offset` steps, and thinned to
     `most` points if the signal is wider than that.
     """
-    period = 2 * (np.abs(to_numpy(G)).sum(axis=-1).max(axis=1) + MARGIN)
-    spectra = _Spectra.apply(G, P, amplitudes, own.cpu().numpy(), period)
+    period = 2 * (np.abs(to_numpy(GW)).sum(axis=-1).max(axis=1) + MARGIN)
+    spectra = _Spectra.apply(GW, P, amplitudes, own.cpu().numpy(), period)
     points = min(math.ceil(period.max() / GRID_STEP), most)
     places = (np.arange(points) + offset) / points - 0.5  # in periods
     frequencies = np.arange(spectra.shape[-1] // 2)
-    angles = G.new_tensor(2 * math.pi * np.outer(places, frequencies))
+    angles = GW.new_tensor(2 * math.pi * np.outer(places, frequencies))
     both_signs = np.where(frequencies > 0, 2.0, 1.0)  # a negative frequency mirrors its positive one
-    weights = G.new_tensor(np.tile(both_signs / points, 2))
+    weights = GW.new_tensor(np.tile(both_signs / points, 2))
     masses = (torch.cat([angles.cos(), angles.sin()], -1) * weights) @ spectra.mT
     # Rounding noise must not meet the huge -log q of a distant symbol.
-    floor = max(100 * torch.finfo(G.dtype).eps, 1e-8) * max(1.0, period.max() / points)
-    return G.new_tensor(places * period[..., None]), torch.threshold(masses, floor, 0.0)
+    floor = max(100 * torch.finfo(GW.dtype).eps, 1e-8) * max(1.0, period.max() / points)
+    return GW.new_tensor(places * period[..., None]), torch.threshold(masses, floor, 0.0)
 
 
 def with_score_gradient(information: Tensor, log_joint: Tensor) -> Tensor:
@@ -84,9 +84,9 @@ class Reception(NamedTuple):
 
     def bound(self, offset: float, most: int) -> Tensor:
         """Return Σ_s p(s)·(Σ_y p(y | s)·log2 q(s | y) - log2 p(s)), over all symbols and a grid of y."""
-        G, own, log_P, amplitudes, demodulate = self
+        GW, own, log_P, amplitudes, demodulate = self
         P = log_P.exp()
-        y, masses = conditional_masses(G, own, P, amplitudes, offset, most)
+        y, masses = conditional_masses(GW, own, P, amplitudes, offset, most)
         return (P[:, own] * ((masses * demodulate(y)).sum(2) - log_P[:, own])).sum(-1) / math.log(2)
 
     def sampled_bound(self, samples: int, temperature: float | None, generator: torch.Generator) -> Tensor:
@@ -95,12 +95,12 @@ class Reception(NamedTuple):
         With a temperature, the PMFs get the paper's straight-through Gumbel-softmax gradient, which is biased.
         Without one, they get the score-function gradient.
         """
-        G, own, log_P, amplitudes, demodulate = self
-        B, D, T, S = G.shape
+        GW, own, log_P, amplitudes, demodulate = self
+        B, D, T, S = GW.shape
         M = log_P.shape[-1]
         per_draw = math.ceil(samples / (B * D))
-        uniform = torch.rand((B, S, D * per_draw, M), generator=generator).to(G).clamp_min(1e-20)
-        noise = torch.randn((B, T, D * per_draw), generator=generator).to(G)
+        uniform = torch.rand((B, S, D * per_draw, M), generator=generator).to(GW).clamp_min(1e-20)
+        noise = torch.randn((B, T, D * per_draw), generator=generator).to(GW)
         perturbed = log_P[:, :, None] - (-uniform.log()).log()
         one_hot = torch.zeros_like(perturbed).scatter_(-1, perturbed.argmax(-1, keepdim=True), 1.0)
         selector = one_hot
@@ -108,7 +108,7 @@ class Reception(NamedTuple):
             soft = (perturbed / temperature).softmax(-1)
             selector = one_hot + soft - soft.detach()
         sent = (selector * amplitudes[:, :, None]).sum(-1).view(B, S, D, per_draw)
-        y = torch.einsum("bdki,bidn->bkdn", G, sent).flatten(2) + noise
+        y = torch.einsum("bdki,bidn->bkdn", GW, sent).flatten(2) + noise
         # A label is a constant. Its gradient would be log q of symbols that were never sent, which squeezes the PMF.
         log_q = (one_hot[:, own] * demodulate(y)).sum(-1)
         if temperature is not None:

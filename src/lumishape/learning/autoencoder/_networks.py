@@ -105,12 +105,12 @@ class Demodulator(nn.Module):
 
     def _learned(self, y: Tensor, known: Knowledge) -> Tensor:
         B, T, L = y.shape
-        G = known.gains
+        GW = known.gains
         # About the largest |y|: the signal's reach, and twice the spread of the noise and the error.
-        scale = G.abs().sum(-1, keepdim=True) + 2 * (1 + known.gain_variance.sum(-1, keepdim=True)).sqrt()
+        scale = GW.abs().sum(-1, keepdim=True) + 2 * (1 + known.gain_variance.sum(-1, keepdim=True)).sqrt()
         side = [known.position[:, None, None].expand(B, T, 1)]
         if self.informed:
-            side += [G / scale, scale.log() - 2]
+            side += [GW / scale, scale.log() - 2]
         features = [2 * (y / scale)[..., None], torch.cat(side, -1)[:, :, None].expand(B, T, L, -1)]
         if self.guided:
             omega = (torch.arange(1, HARMONICS + 1, device=y.device) * math.pi / scale.detach())[:, :, None]
@@ -130,7 +130,7 @@ def _guide(y: Tensor, known: Knowledge) -> Tensor:
 
     That is log Σ_j p(s)·p(j)·N(y; centre(s, j), variance(s, j)), over the interferer's levels j.
     """
-    _, G, gain_variance, log_P, amplitudes, own, _ = known
+    _, GW, gain_variance, log_P, amplitudes, own, _ = known
     S, M = log_P.shape[1:]
     P = log_P.exp()
     # Each stream's moments, [B, S, 1].
@@ -139,21 +139,21 @@ def _guide(y: Tensor, known: Knowledge) -> Tensor:
     symbol_variance = (power - mean**2).clamp_min(0)
 
     # Masks over the streams, [B, T, S]: the demodulator's own, the interferer that it resolves, and the rest.
-    mine = nn.functional.one_hot(own, S).to(G)
-    interference = (G**2 * (1 - mine) * symbol_variance.mT).detach()
+    mine = nn.functional.one_hot(own, S).to(GW)
+    interference = (GW**2 * (1 - mine) * symbol_variance.mT).detach()
     above_noise = interference > 1  # weaker interference has no visible levels
     resolved = nn.functional.one_hot(interference.argmax(-1), S) * (1 - mine) * above_noise
     if M > RESOLVED_M or not resolved.any():
         resolved = torch.zeros_like(resolved)
-        levels = log_weights = level_variance = G.new_zeros(len(G), len(own), 1)
+        levels = log_weights = level_variance = GW.new_zeros(len(GW), len(own), 1)
     else:
-        levels = (resolved * G) @ amplitudes
+        levels = (resolved * GW) @ amplitudes
         level_variance = (resolved * gain_variance) @ amplitudes**2
         log_weights = resolved @ log_P
     rest = 1 - mine - resolved
 
-    centre = (G * mine) @ amplitudes + (G * rest) @ mean
-    variance = 1 + (G**2 * rest) @ symbol_variance + (gain_variance * rest) @ power
+    centre = (GW * mine) @ amplitudes + (GW * rest) @ mean
+    variance = 1 + (GW**2 * rest) @ symbol_variance + (gain_variance * rest) @ power
     variance = variance + (gain_variance * mine) @ amplitudes**2
     # From here on: [B, T, interferer's level, L, M].
     centre = centre[:, :, None] + levels[..., None]

@@ -11,7 +11,7 @@ from lumishape.problem import Job, Problem, Solution
 
 @dataclass(frozen=True, kw_only=True)
 class Network(NetworkSettings):
-    """Trains one network on many channels, and then designs for any in one pass; docs/network.md has each setting.
+    """Trains one network on many channels, and then designs for any in one pass; docs/autoencoder.md has each setting.
 
     `solve` trains. The solution's `model`, like `load(path).method`, has a `solve` and a `solve_batch` that do not.
 
