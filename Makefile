@@ -5,13 +5,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 unexport PYTHONDONTWRITEBYTECODE
 READY := .venv/.installed
 
-.PHONY: run test lint docs reference paper paper-quick beyond bench
+.PHONY: run test test-slow lint docs reference paper paper-quick beyond bench
 
 run: $(READY)  ## train two robust designs and compare them
 	$(BIN)/python train.py -m alpha=0.1,0.5 $(ARGS)
 
 test: $(READY)-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+test-slow: $(READY)-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 lint: $(READY)-lint
 	$(BIN)/ruff check .
@@ -24,7 +27,7 @@ docs: $(READY)-docs  ## the manual as a site; a broken link fails it
 	@echo "open outputs/site/index.html"
 
 reference: $(READY)-test  ## every method against the reference tables in ../shared, and the solver against itself
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests $(ARGS); tables=$$?; \
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m reference -rP tests/test_reference.py $(ARGS); tables=$$?; \
 	$(BIN)/python -m benchmarks.searches && exit $$tables
 
 paper: $(READY)  ## the paper's study and its report; run it again to continue

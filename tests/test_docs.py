@@ -55,6 +55,7 @@ def test_every_key_is_explained_and_every_link_leads_somewhere():
             ), (path.name, target, anchor)
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows_and_its_model_learns_the_robust_design(tmp_path):
     cells = [cell for cell in json.loads((DOCS / "tutorial.ipynb").read_text())["cells"] if cell["cell_type"] == "code"]
     (tmp_path / "cells.py").write_text("\n".join("".join(cell["source"]) for cell in cells))

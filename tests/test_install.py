@@ -6,6 +6,7 @@ import pytest
 from commands import ROOT, read, run
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH")
     run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT], tmp_path)

@@ -43,6 +43,7 @@ def test_a_key_that_contradicts_the_problem_is_refused(tmp_path):
     assert "problem=paper has M=16, not 4" in refusal("train", tmp_path, "problem=paper", "M=4")
 
 
+@pytest.mark.slow
 def test_an_own_method_gets_its_shares_and_refusals_and_a_record_is_saved(tmp_path, monkeypatch):
     own = "method=matched", "--config-dir", ROOT / "docs/examples/own_method"
     study = [BIN / "lumishape-study", "--study", "suite", "logger=none", "hydra/launcher=basic"]

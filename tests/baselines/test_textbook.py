@@ -82,6 +82,7 @@ def test_a_bitwise_decoder_gets_powers_of_two():
     assert design_of(Problem([[1.0]], 8, 5, decoder="bit")).orders.tolist() in ([2], [4])
 
 
+@pytest.mark.slow
 def test_a_projection_is_saved_loaded_scored_again_and_exported(tmp_path):
     settings = "method=textbook", "method.scheme=projection", "transmitter=nonlinear", "M=4", "compare=false"
     trained = result_of("train", tmp_path / "run", *settings)

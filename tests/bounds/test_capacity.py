@@ -90,6 +90,7 @@ KINDS = [
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_no_design_in_a_random_room_exceeds_its_bound(seed):
     rng = np.random.default_rng(seed)
     room = Room(num_users=int(rng.integers(1, 4)), seed=seed)

@@ -29,6 +29,7 @@ def test_no_rate_rises_above_its_chord_by_more_than_the_bulge():
 
 @pytest.mark.parametrize("shaping", ["pcs", "uniform"])
 @pytest.mark.parametrize(("K", "N", "snr_db"), [(2, 4, 48), (3, 4, 63), (5, 9, 56), (2, 2, 95)])
+@pytest.mark.slow
 def test_the_bound_lies_just_above_the_best_zero_forcing_design(K, N, snr_db, shaping):
     problem = Problem(Room(num_users=K, num_leds=N, seed=2, fov_deg=80), 4, snr_db, shaping=shaping)
     found = evaluate(problem, Gradient(precoding="zf").solve(problem).design)["sum_rate"]

@@ -70,6 +70,7 @@ def counted_information(symbols, outputs, bins=120):
         (OTHER_ROOM, 3e6, 60e6, "linear", "nonlinear"),
     ],
 )
+@pytest.mark.slow
 def test_the_rates_are_those_of_a_waveform(room, bandwidth, symbol_rate, equalizer, transmitter):
     hardware = Hardware(bandwidth=bandwidth, symbol_rate=symbol_rate, equalizer=equalizer)
     problem = Problem(room, 8 if transmitter == "linear" else 4, hardware=hardware, transmitter=transmitter)
@@ -99,6 +100,7 @@ def throughput(method, problem):
     return evaluate(problem, method.solve(problem).design)["throughput"]
 
 
+@pytest.mark.slow
 def test_the_best_symbol_rate_beats_a_scan():
     hardware = Hardware(bandwidth=1e6, equalizer="linear")
     scan = [
@@ -109,6 +111,7 @@ def test_the_best_symbol_rate_beats_a_scan():
     assert throughput(Gradient(), Problem(OTHER_ROOM, 8, hardware=hardware)) > 0.998 * max(scan)
 
 
+@pytest.mark.slow
 def test_the_solver_loses_to_nothing_that_it_contains():
     problem = Problem(Room(), 8, hardware=Hardware(symbol_rate=80e6))
     best = throughput(Gradient(), problem)

@@ -60,6 +60,7 @@ def linear_network(K, M):
 
 
 @pytest.mark.parametrize("alpha", [0, 0.3])
+@pytest.mark.slow
 def test_sampled_rates_are_within_their_errors_of_the_exact_ones(alpha):
     linear, network = linear_network(11, 4)
     problem = Problem(np.eye(11) + 0.05, 4, 9, alpha=alpha)

@@ -70,6 +70,7 @@ def test_bad_input_gets_one_line(tmp_path, arguments, cause):
     assert not list(tmp_path.rglob("result.json"))
 
 
+@pytest.mark.slow
 def test_baselines_never_import_torch(tmp_path):
     arguments = script("train", "-m", "method=gradient,fa,zf_ao", "M=2", "snr_db=50", "logger=none")
     imports = run(arguments, tmp_path, {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
@@ -87,6 +88,7 @@ def test_the_documented_own_method_runs(tmp_path):
     assert result["status"] == "closed form" and result["metrics"]["sum_rate"] > 0
 
 
+@pytest.mark.slow
 def test_placements_average_over_shared_positions(tmp_path):
     general, forced = (
         result_of(
@@ -147,6 +149,7 @@ def test_extras_are_added_to_a_finished_run_without_solving_again(tmp_path):
     assert (tmp_path / "run/design.mat").exists() and read(tmp_path / "run/superseded-1") == first
 
 
+@pytest.mark.slow
 def test_a_sweep_reports_only_its_own_jobs(tmp_path):
     common = ("method=gradient", "-m", "M=4", "logger=none", "hydra.sweep.dir=s")
     run(script("train", *common, "snr_db=50,55,60"), tmp_path)

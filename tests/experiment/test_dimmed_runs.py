@@ -10,6 +10,7 @@ from lumishape.link._simulation import simulate_link
 SHORT_FRAMES = LinkSettings(code="ldpc", frame_bits=1024, frames=100, max_blocks=4)
 
 
+@pytest.mark.slow
 def test_a_dimmed_run_beats_practice_and_its_link_and_export_keep_the_level(tmp_path):
     job = "method=gradient", "M=4", "snr_db=60", "dimming=0.1", "link.enabled=true", "export=true"
     saved = result_of("train", tmp_path / "run", *job)

@@ -76,6 +76,7 @@ def test_a_folder_in_use_is_refused_and_a_killed_job_leaves_it_free(home, where)
 
 @pytest.mark.parametrize("typo", ["snr_db=600", "M=3", "snr=60"], ids=["by the checks", "by the method", "by Hydra"])
 @pytest.mark.parametrize("where", [("hydra.run.dir=X",), ("-m", "seed=0,1", "hydra.sweep.dir=X")])
+@pytest.mark.slow
 def test_a_refused_command_changes_nothing(home, where, typo):
     run(script("train", *WITH_OWN, *where), home)
     before = files(home / "X")

@@ -52,6 +52,7 @@ def test_a_saved_design_on_other_hardware(saved, tmp_path):
         ("method=textbook", "placements=3", "hardware.symbol_rate=best", "hardware.equalizer=linear"),
     ],
 )
+@pytest.mark.slow
 def test_every_choice_takes_hardware(tmp_path, choices):
     metrics = result_of("train", tmp_path / "run", *LED, *choices, "compare=false")["metrics"]
     assert metrics["throughput"] == pytest.approx(metrics["symbol_rate"] * metrics["objective_rate"])
@@ -64,6 +65,7 @@ def test_no_bound_is_printed(tmp_path):
     assert not [name for name in read(tmp_path / "x")["metrics"] if "bound" in name]
 
 
+@pytest.mark.slow
 def test_a_report_counts_in_megabits_only_if_every_run_can(saved, tmp_path):
     megabits = read(saved[0])["metrics"]["throughput"] / 1e6
     run([BIN / "lumishape-report", saved[0], "--out", "alone"], tmp_path)
@@ -76,12 +78,14 @@ def test_a_report_counts_in_megabits_only_if_every_run_can(saved, tmp_path):
     assert f"{megabits / 80:.3f}" in (tmp_path / "mixed/runs.tex").read_text()
 
 
+@pytest.mark.slow
 def test_an_outage_design_has_its_rivals(tmp_path):
     choices = "alpha=0.3", "objective=outage", "method.draws=16", "method.starts=2", "eval_draws=128"
     metrics = result_of("train", tmp_path / "run", "method=gradient", *LED, "M=2", *choices)["metrics"]
     assert metrics["outage_gain"] == pytest.approx(metrics["outage_sum_rate"] - metrics["nonrobust_outage_sum_rate"])
 
 
+@pytest.mark.slow
 def test_on_other_hardware_the_rivals_stay_as_they_were_made(tmp_path):
     for name, method in (("ours", "gradient"), ("theirs", "textbook")):
         result_of("train", tmp_path / name, f"method={method}", "M=4", "snr_db=55", "noise=[1,2]")

@@ -13,6 +13,7 @@ from lumishape.transmitter._limits import reachable_polygon
 JOB = "transmitter=nonlinear", "M=4", "snr_db=62"
 
 
+@pytest.mark.slow
 def test_a_table_is_saved_compared_exported_sent_drawn_and_scored_without_torch(tmp_path, monkeypatch):
     folder = tmp_path / "runs/table"
     saved = result_of("train", folder, *JOB, "method=gradient", "export=true", "link.enabled=true")
@@ -32,6 +33,7 @@ def test_a_table_is_saved_compared_exported_sent_drawn_and_scored_without_torch(
     assert len(list((tmp_path / "report").glob("*signals-*.png"))) == 2
 
 
+@pytest.mark.slow
 def test_an_autoencoders_checkpoint_gives_its_runs_numbers(tmp_path):
     settings = "method.steps=40", "method.hidden=8", "method.starts=4", "eval_alpha=0.2", "eval_draws=64"
     saved = result_of("train", tmp_path / "run", *JOB, *settings)["metrics"]

@@ -22,6 +22,7 @@ def assert_scored_under(folder, error, alpha=0.0):
     assert saved.scored.error == error and saved.metrics["mean_sum_rate"] == expected["mean_sum_rate"]
 
 
+@pytest.mark.slow
 def test_a_preset_replaces_the_whole_law(tmp_path):
     sweep = "-m", "error=sitting,walking", "eval_error=walking,sitting,none", "hydra.sweep.dir=s", "logger=none"
     run(script("train", *UNDER_ERROR, "error.bystanders=1", *sweep), tmp_path)
@@ -54,6 +55,7 @@ def test_nothing_may_be_spelled_as_a_wandb_agent_spells_it(tmp_path):
     assert config["method"]["starts"] is config["weights"] is config["label"] is config["error"]["pose"] is None
 
 
+@pytest.mark.slow
 def test_channel_seed_keeps_the_users_while_seed_varies(tmp_path):
     sweep = "-m", "seed=0,1", "channel.seed=null,1", "placements=1,2", "hydra.sweep.dir=s", "logger=none"
     run(script("train", *QUICK, "num_users=3", *sweep), tmp_path)
@@ -116,6 +118,7 @@ def test_a_bound_beside_weights_says_that_it_is_unweighted(tmp_path):
         "link.frames=1000000000 link.code=ldpc",
     ],
 )
+@pytest.mark.slow
 def test_absurd_sizes_are_refused_by_name(tmp_path, arguments):
     assert arguments.partition("=")[0] in refusal("train", tmp_path, "logger=none", *arguments.split())
 

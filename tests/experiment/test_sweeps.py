@@ -41,6 +41,7 @@ def serial(tmp_path_factory):
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "submitit_slurm"])
+@pytest.mark.slow
 def test_launchers_give_the_serial_numbers(tmp_path, serial, launcher, request):
     prefix, arguments = [], [f"hydra/launcher={launcher}"]
     if launcher == "submitit_slurm":
@@ -51,6 +52,7 @@ def test_launchers_give_the_serial_numbers(tmp_path, serial, launcher, request):
     assert [wandb_records(tmp_path / "sweep" / job)[0]["state"] for job in "01"] == ["finished"] * 2
 
 
+@pytest.mark.slow
 def test_a_failed_job_stops_no_other_and_finished_ones_are_not_redone(tmp_path):
     command = script(
         "train",
@@ -73,6 +75,7 @@ def test_a_failed_job_stops_no_other_and_finished_ones_are_not_redone(tmp_path):
 
 
 @pytest.mark.parametrize("name", [path.stem for path in sorted((ROOT / "sweeps").glob("*.yaml"))])
+@pytest.mark.slow
 def test_shipped_sweeps_are_valid_settings(name, monkeypatch):
     monkeypatch.setenv("LUMISHAPE_HOME", str(ROOT))
     params = yaml.safe_load((ROOT / f"sweeps/{name}.yaml").read_text())["hydra"]["sweeper"]["params"]
@@ -89,6 +92,7 @@ def test_shipped_sweeps_are_valid_settings(name, monkeypatch):
             )
 
 
+@pytest.mark.slow
 def test_a_study_runs_its_sweeps_and_reports(tmp_path):
     done = run(
         [

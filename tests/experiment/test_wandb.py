@@ -49,6 +49,7 @@ def server():
         listener.shutdown()
 
 
+@pytest.mark.slow
 def test_each_job_is_one_finished_run_with_its_config_curves_and_result(tmp_path):
     small = ("M=4", "method.steps=100", "method.hidden=8", "method.validation_draws=64")
     done = run(script("train", "-m", "alpha=0.1,0.5", *small, "hydra.sweep.dir=sweep"), tmp_path)
@@ -142,6 +143,7 @@ def test_numbers_can_be_names_and_a_late_finish_says_how_to_sync(tmp_path):
     assert (call["group"], call["tags"]) == ("2024", ["v1", "2024"]) and "wandb sync 'run dir'" in warnings
 
 
+@pytest.mark.slow
 def test_a_continued_offline_job_prints_a_whole_run_of_its_own(tmp_path):
     command = script("train", "method=fa", "method.population=4", "M=2", "hydra.run.dir=run", "logger.group=2024")
     printed = [run([*command, *more], tmp_path).stdout for more in ([], ["label=again"])]
@@ -154,6 +156,7 @@ def test_a_continued_offline_job_prints_a_whole_run_of_its_own(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["robustness", "firefly"])
+@pytest.mark.slow
 def test_the_command_that_an_agent_would_run(tmp_path, name):
     from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 

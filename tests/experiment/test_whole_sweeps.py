@@ -39,6 +39,7 @@ def mean_rate(folder, method, alpha):
     return np.mean(rates)
 
 
+@pytest.mark.slow
 def test_a_new_seed_redoes_no_finished_job(grown):
     home, printed, first = grown
     assert printed.count("already finished") == 4 and not list(home.glob("s/*/superseded*"))
@@ -46,6 +47,7 @@ def test_a_new_seed_redoes_no_finished_job(grown):
     assert sorted(path.parent.name for path in home.glob("s/*/result.json")) == list("01234567")
 
 
+@pytest.mark.slow
 def test_each_job_names_its_curve_and_the_sweep_has_one_summary_with_its_charts(grown):
     home = grown[0]
     job, _ = wandb_records(home / "s/3")
@@ -63,6 +65,7 @@ def test_each_job_names_its_curve_and_the_sweep_has_one_summary_with_its_charts(
     assert "mean_sum_rate_vs_method_name_table" in summary["summary"] and summary["summary"]["table"]["nrows"] == 4
 
 
+@pytest.mark.slow
 def test_evaluate_scores_a_whole_sweep_in_one_table(grown):
     home = grown[0]
     printed = run(script("evaluate", "ckpt=s", "alpha=0.5", "hydra.run.dir=scored"), home).stdout
@@ -72,6 +75,7 @@ def test_evaluate_scores_a_whole_sweep_in_one_table(grown):
     assert "their scores need another folder" in refusal("evaluate", home, "ckpt=s", "hydra.sweep.dir=s")
 
 
+@pytest.mark.slow
 def test_a_report_says_what_is_missing_or_failed_and_leaves_out_an_earlier_command(grown, tmp_path):
     shutil.copytree(grown[0] / "s", tmp_path / "s", symlinks=True)
     run(script("train", *SWEEP, "alpha=0.1,7", "logger=none"), tmp_path, ok=False)
@@ -90,6 +94,7 @@ def test_a_sweep_of_no_jobs_is_an_error(tmp_path):
     assert "holds no run to score" in refusal("evaluate", tmp_path, "ckpt=empty")
 
 
+@pytest.mark.slow
 def test_wandbs_variables_name_a_sweep_and_its_result_moves_with_the_run(tmp_path):
     names = {"WANDB_RUN_GROUP": "my-group", "WANDB_NAME": "my-name"}
     run(script("train", "-m", "method=fa", *FAST[:2], FAST[-1], "seed=0,1", "hydra.sweep.dir=s"), tmp_path, names)
@@ -116,6 +121,7 @@ def test_options_as_people_type_them(tmp_path):
     assert [read(tmp_path / "s" / job)["config"]["label"] for job in "01"] == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_an_optuna_search_survives_failed_jobs(tmp_path):
     pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
     search = "hydra/sweeper=optuna", "hydra.sweeper.direction=maximize", "hydra.sweeper.n_trials=8"

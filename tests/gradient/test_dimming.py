@@ -50,6 +50,7 @@ CHOICES = [
 
 
 @pytest.mark.parametrize(("choices", "receiver"), CHOICES)
+@pytest.mark.slow
 def test_both_methods_meet_each_leds_level_and_beat_a_cut_swing(choices, receiver):
     problem = Problem(Room(), 4, 62, dimming=LEVELS, **choices)
     name = objective_metric(problem, receiver == "fixed")

@@ -92,6 +92,7 @@ def test_no_worse_than_multi_start_slsqp():
 
 
 @pytest.mark.parametrize(("K", "N", "snr_db"), [(2, 4, 50), (5, 9, 52), (8, 12, 62)])
+@pytest.mark.slow
 def test_zero_forcing_agrees_with_the_convex_programs(K, N, snr_db):
     problem = Problem(Room(num_users=K, num_leds=N, seed=2), 4, snr_db)
     design = Gradient(precoding="zf").solve(problem).design

@@ -22,6 +22,7 @@ def objective(problem, scored=None, **settings):
 
 @pytest.mark.parametrize("transmitter", ["linear", "nonlinear"])
 @pytest.mark.parametrize("shaping", ["uniform", "pcs"])
+@pytest.mark.slow
 def test_the_best_orders_never_lose_to_what_they_contain_however_short_the_search(shaping, transmitter):
     choices = {"objective": "max_min", "decoder": "bit", "shaping": shaping, "transmitter": transmitter}
     problem = Problem(room((0.1, 1.4), (0.5, 0.6)), 8, 66, order="best", **choices)
@@ -69,18 +70,21 @@ def test_max_min_tells_apart_optima_of_nearly_one_height(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_bitwise_climb_does_not_stall_at_empty_levels(seed):
     """16-PAM on its outer levels alone is 2-PAM, which is the best here."""
     problem = Problem(room((0.5, -0.6), (-1.4, 0.9)), 16, 55, decoder="bit", seed=seed)
     assert objective(problem) >= objective(replace(problem, M=2)) - 1e-6
 
 
+@pytest.mark.slow
 def test_an_led_changes_hands_for_users_who_sit():
     """Nearly every start ends at 3.735. The optimum, 3.768, gives one LED wholly to the weaker stream."""
     problem = Problem(room((2, -0.6), (1.3, 0.4)), 8, 72, error=ErrorModel(pose="sitting", body=True, body_height=1.25))
     assert evaluate(problem, Gradient().solve(problem).design)["mean_sum_rate"] > 3.755
 
 
+@pytest.mark.slow
 def test_seeds_agree_on_a_table_with_many_optima():
     problem = Problem(room((0.1, 1.4), (0.5, 0.6), (-1.2, 0.3)), 2, 60, transmitter="nonlinear")
     first, second = (objective(replace(problem, seed=seed)) for seed in range(2))

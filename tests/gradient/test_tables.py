@@ -58,6 +58,7 @@ def test_tomlinson_harashima_cancels_interference_up_to_whole_periods():
         ({"alpha": 0.1, "objective": "outage", "outage_level": 0.4}, "informed"),
     ],
 )
+@pytest.mark.slow
 def test_a_table_beats_every_precoder_for_close_users(choices, receiver):
     linear = Problem(CLOSE, 4, 63, **choices)
     name = objective_metric(linear, receiver == "fixed")

@@ -20,6 +20,7 @@ def optimum(problem):
     ("demodulator", "choices"),
     [("guided", {}), ("plain", {}), ("guided", {"decoder": "bit"}), ("guided", {"access": "rsma"})],
 )
+@pytest.mark.slow
 def test_informed_demodulators_on_some_draws_agree_with_all(demodulator, choices, monkeypatch):
     problem = Problem(Room(), 4, 63, alpha=0.4, **choices)
     method = Autoencoder(**SMALL | {"steps": 100}, receiver="informed", init="zf", demodulator=demodulator)
@@ -89,6 +90,7 @@ def test_no_straight_through_gradient_passes_through_the_labels():
 @pytest.mark.parametrize(
     "settings", [{"init": "zf"}, {"init": "zf", "estimator": "sampled", "batch_size": 500, "steps": 600}]
 )
+@pytest.mark.slow
 def test_learns_the_optimum_from_a_closed_form_start(settings):
     problem = Problem(Room(users=[[1, -1, 0.5], [-1.5, 1, 0.5]]), 8, 58)
     solution = Autoencoder(**SMALL | {"steps": 400, "learning_rate": 0.008} | settings).solve(problem)
@@ -99,6 +101,7 @@ def test_learns_the_optimum_from_a_closed_form_start(settings):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_plain_networks_learn_from_a_random_start():
     problem = Problem(Room(), 4, 58)
     design = (
@@ -117,6 +120,7 @@ def test_the_papers_plain_networks_learn_from_a_random_start():
         ("informed", "outage", "outage_sum_rate"),
     ],
 )
+@pytest.mark.slow
 def test_robust_training_beats_the_non_robust_optimum(receiver, objective, metric):
     problem = Problem(Room(), 8, 65, alpha=0.5, objective=objective)
     robust = Autoencoder(**SMALL, receiver=receiver).solve(problem).design
@@ -132,6 +136,7 @@ def test_one_model_serves_a_range():
         assert evaluate(at, model.design(snr_db))["sum_rate"] > optimum(at) - 0.03
 
 
+@pytest.mark.slow
 def test_the_three_losses_weigh_the_users_as_the_paper_says():
     problem = Problem([[1.0], [0.25]], 2, 3, shaping="uniform")  # one LED: a gain for one user is the other's loss
     for loss, weights in (("equal", [0.5, 0.5]), ("weighted", [0.8, 0.2]), ("sequential", [0, 1])):
@@ -141,6 +146,7 @@ def test_the_three_losses_weigh_the_users_as_the_paper_says():
         assert (rates[1] > rates[0]) == (loss == "sequential")
 
 
+@pytest.mark.slow
 def test_max_min_evens_out_the_users_and_joint_shaping_reaches_capacity():
     problem = Problem(Room(), 4, 55, objective="max_min")
     rates = evaluate(problem, Autoencoder(**SMALL).solve(problem).design)["user_rates"]
@@ -178,6 +184,7 @@ def test_a_short_last_epoch_is_validated(steps):
     assert evaluate(problem, solution.design)["sum_rate"] == pytest.approx(last["sum_rate"])
 
 
+@pytest.mark.slow
 def test_it_learns_by_itself_and_its_curve_shows_that(monkeypatch):
     problem = Problem(Room(num_users=3, seed=2), 4, 64)
     best = optimum(problem)
@@ -195,6 +202,7 @@ def test_it_learns_by_itself_and_its_curve_shows_that(monkeypatch):
         ({"decoder": "bit", "order": "best", "shaping": "joint", "alpha": 0.1}, "informed", "mean_bitwise_sum_rate"),
     ],
 )
+@pytest.mark.slow
 def test_other_access_and_decoders_come_close_to_the_solver(choices, receiver, metric):
     problem = Problem(Room(users=[[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]]), 4, 61, **choices)
     solution = Autoencoder(**SMALL, receiver=receiver, starts=16).solve(problem)

@@ -39,6 +39,7 @@ class Signaller(lightning.Callback):
 """
 
 
+@pytest.mark.slow
 def test_training_survives_ctrl_c_sigterm_and_kill(tmp_path, monkeypatch):
     (tmp_path / "signaller.py").write_text(SIGNALLER)
     training = *TRAINING, "method.trainer.callbacks=[{_target_:signaller.Signaller}]"

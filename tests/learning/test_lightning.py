@@ -86,6 +86,7 @@ assert trainer.global_step == 30
     "option",
     [{"precision": "64-true"}, {"check_val_every_n_epoch": 2}, {"limit_val_batches": 0}, {"val_check_interval": 30}],
 )
+@pytest.mark.slow
 def test_trainer_arguments(option):
     solution = Autoencoder(**SMALL, steps=130, starts=3, trainer=option).solve(PROBLEM)
     assert solution.status == "completed" and solution.history[-1]["step"] == 130
@@ -93,6 +94,7 @@ def test_trainer_arguments(option):
 
 
 @pytest.mark.parametrize("method", [("method=network", "method.validation_size=8"), ("order=best", "method.starts=4")])
+@pytest.mark.slow
 def test_a_run_that_averages_its_weights_holds_one_design(tmp_path, method):
     averaged = "method.trainer.callbacks=[{_target_:lightning.pytorch.callbacks.EMAWeightAveraging,decay:0.97}]"
     small = "M=4", "snr_db=60", "method.steps=120", "method.hidden=8"
@@ -175,6 +177,7 @@ def test_a_demodulator_and_a_sampler_of_ones_own_are_trained(tmp_path):
         AutoencoderModule.load_from_checkpoint(path)
 
 
+@pytest.mark.slow
 def test_the_documented_own_module_gets_checkpoints_curves_resuming_and_evaluate(tmp_path):
     shutil.copytree(ROOT / "docs/examples/own_module", tmp_path / "mine")
     stop = "+method.trainer.callbacks=[{_target_:lightning.pytorch.callbacks.EarlyStopping,"

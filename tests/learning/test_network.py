@@ -33,6 +33,7 @@ def placements(count):
     return placed_problems(Room(), count, lambda H, room: replace(PROBLEM, H=H, room=room))[0]
 
 
+@pytest.mark.slow
 def test_it_learns_to_design_for_new_placements_and_polishing_adds_to_that(tmp_path, caplog):
     trained = result_of("train", tmp_path / "run", "method=network", "M=4", "snr_db=60", "method.steps=300")
     model, problems = lumishape.load(tmp_path / "run").method, placements(20)
@@ -114,6 +115,7 @@ def test_a_stock_trainer_trains_it_under_every_source_of_error(tmp_path, error):
     assert np.array_equal(again.design().W, module.design().W) and np.ptp(again.design().P) == 0
 
 
+@pytest.mark.slow
 def test_two_processes_train_one_network_on_their_own_placements(tmp_path):
     common = ["method=network", "M=2", "snr_db=60", *(f"method.{key}={value}" for key, value in TINY.items())]
     alone = Network(**TINY).solve(Problem(Room(), 2, 60))
@@ -125,6 +127,7 @@ def test_two_processes_train_one_network_on_their_own_placements(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_two_devices_train_in_an_interactive_python(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import lightning.pytorch.trainer.connectors.accelerator_connector as connector, lumishape as ls\n"

@@ -42,6 +42,7 @@ def test_torch_table_rates_broadcast_match_brute_force_and_have_true_gradients()
         ({"alpha": 0.1, "objective": "outage", "outage_level": 0.5}, "informed"),
     ],
 )
+@pytest.mark.slow
 def test_it_learns_what_no_precoder_can_send(choices, receiver):
     problem = replace(CLOSE, **choices)
     solution = ls.Autoencoder(receiver=receiver, starts=8, draws=4, **SMALL).solve(problem)

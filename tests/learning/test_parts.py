@@ -21,6 +21,7 @@ def trained(method, folder=None, **job):
     return method.solve_job(PROBLEM, ls.Job(checkpoints=folder, show_progress=False, **job))
 
 
+@pytest.mark.slow
 def test_the_documented_parts_learn_under_a_plain_trainer(tmp_path):
     rate = float(run([sys.executable, ROOT / "docs/examples/own_parts.py"], tmp_path).stdout.split("rate:")[1])
     problem = ls.Problem(ls.Room(), 4, 60, alpha=0.1)
@@ -73,6 +74,7 @@ def test_a_part_that_cannot_work_is_refused_before_the_race(parts, cause):
     assert not heard
 
 
+@pytest.mark.slow
 def test_targets_from_the_config_and_the_races_own_section(tmp_path):
     job = "M=4", "snr_db=60", "method.hidden=4", "method.steps=20", "compare=false"
     own = "method.optimizer={_target_:torch.optim.AdamW,_partial_:true,lr:0.002}"
@@ -129,6 +131,7 @@ STOPPER = "import lightning\nclass Stopper(lightning.Callback): pass\n"
         ("after_table_race", ["transmitter=nonlinear", "method.steps=700"], 700),
     ],
 )
+@pytest.mark.slow
 def test_an_unfinished_run_of_format_3_goes_on_to_its_end(tmp_path, name, job, steps):
     """The fixtures were written by that release. Never regenerate them."""
     folder = shutil.copytree(ROOT / "tests/fixtures/unfinished_format3" / name, tmp_path / "run")
@@ -148,6 +151,7 @@ def test_an_unfinished_run_of_format_3_goes_on_to_its_end(tmp_path, name, job, s
     assert result["metrics"]["sum_rate"] > before.metrics["sum_rate"] - 1e-3
 
 
+@pytest.mark.slow
 def test_pure_end_to_end_learning_keeps_the_weak_user():
     problem = ls.Problem(ls.Room(), 4, 55)
     method = ls.Autoencoder(init="random", demodulator="plain", estimator="sampled", hidden=32, batch_size=500)

@@ -58,6 +58,7 @@ def fresh_and_continued(method, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.slow
 def test_each_callback(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     try:
@@ -106,6 +107,7 @@ def test_the_last_steps_count_however_seldom_it_validates():
 
 
 @pytest.mark.parametrize("logger", ["wandb", "none"])
+@pytest.mark.slow
 def test_a_sweep_with_a_profiler_and_the_trainers_own_wandb_logger(tmp_path, logger):
     own = (
         "+method.trainer.logger={_target_:lightning.pytorch.loggers.WandbLogger,save_dir:'${hydra:runtime.output_dir}'}"

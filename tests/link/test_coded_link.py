@@ -29,6 +29,7 @@ def alone(*p):
 
 
 @pytest.mark.parametrize(("k", "n"), [*SIZES, (1825, 9120), (7584, 8192), (8443, 9120)])
+@pytest.mark.slow
 def test_the_code_decodes_what_the_librarys_own_decoder_does(k, n):
     code, rng = Code(k, n), np.random.default_rng(k)
     bits = rng.integers(0, 2, (3, k), np.uint8)
@@ -50,6 +51,7 @@ def test_plain_2_pam_loses_as_many_frames_as_the_librarys_own_chain():
 
 
 @pytest.mark.parametrize(("M", "snr_db"), [(4, 2.5), (4, 5.5), (8, 6.0), (8, 9.0)])
+@pytest.mark.slow
 def test_barely_shaped_frames_deliver_what_unshaped_ones_do(M, snr_db):
     nudge = 0.0005 * np.array([1, -1, *[0] * (M - 4), -1, 1])
     problem, settings = Problem([[1]], M, snr_db), replace(CODED, frame_bits=3000)

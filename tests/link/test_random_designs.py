@@ -49,6 +49,7 @@ def random_problem(kind, rng):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_the_link_measures_the_evaluators_rates(kind):
     for seed in range(8):
         rng = np.random.default_rng(seed)

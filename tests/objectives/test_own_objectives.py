@@ -33,6 +33,7 @@ def harmonic(rates):
         (ls.Autoencoder(steps=200, hidden=8), {}),
     ],
 )
+@pytest.mark.slow
 def test_a_weighted_sum_as_a_function_meets_weights(method, settings):
     problem = ls.Problem(ROOM, **{"M": 4, "snr_db": 60} | settings)
     by_weights = user_rates(method, dataclasses.replace(problem, weights=WEIGHTS))
@@ -75,6 +76,7 @@ def test_a_faulty_function_gets_one_line(method, function, words):
     assert "\n" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_a_saved_run_opens_without_its_function_and_never_imports_it(tmp_path):
     (tmp_path / "mine.py").write_text("open('imported', 'w')\ndef value(rates, power): return -(rates**-power).sum()\n")
     own = "+objective._target_=mine.value", "+objective.power=2"

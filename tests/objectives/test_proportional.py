@@ -21,6 +21,7 @@ def geometric_mean(problem, design):
         (ls.Textbook(), 0.99),
     ],
 )
+@pytest.mark.slow
 def test_it_is_no_worse_than_a_scan_of_one_leds_power_split(method, share):
     problem = ls.Problem([[1.0], [0.7]], 2, 0, objective="proportional")
     splits = [ls.Design(np.array([[w, 1 - w]]), [[0.5, 0.5]] * 2) for w in np.linspace(0, 1, 41)]

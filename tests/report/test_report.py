@@ -49,6 +49,7 @@ def test_curves_follow_the_varying_key_and_average_the_seeds():
     np.testing.assert_allclose(bars.get_segments()[0], [[50, 400], [50, 402]])
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_and_users_names_stay_text(tmp_path):
     link = {
         "users": [
@@ -122,6 +123,7 @@ def test_names_in_any_script_stay_apart_and_typed_values_meet_computed_ones(tmp_
     assert _curves.rates(runs, "sum_rate").axes[0].containers[0][0].get_xdata().tolist() == [0.1, 0.3]
 
 
+@pytest.mark.slow
 def test_runs_on_shared_draws_are_compared_with_a_paired_error_also_in_latex(tmp_path):
     common = "method=gradient", "M=4", "eval_alpha=0.3", "logger=none", "hydra.sweep.dir=s", "label=a_b & 100%"
     common += "snr_db=58", "eval_draws=256"

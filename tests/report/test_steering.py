@@ -118,6 +118,7 @@ def shipped_jobs(name):
 
 
 @pytest.mark.parametrize("name", [path.stem for path in sorted((ROOT / "sweeps").glob("*.yaml"))])
+@pytest.mark.slow
 def test_no_curve_or_chart_of_a_shipped_sweep_averages_different_designs(name, monkeypatch):
     monkeypatch.setenv("LUMISHAPE_HOME", str(ROOT))
     runs, points = [], {}

@@ -41,6 +41,7 @@ def test_every_saved_file_opens_whole_and_gives_its_numbers(path):
 
 
 @pytest.mark.parametrize("name", ["last.ckpt", "placements/result.json"])
+@pytest.mark.slow
 def test_evaluate_gives_format_1_its_stored_numbers(tmp_path, name):
     path = FIXTURES / "format1" / name
     scored = result_of("evaluate", tmp_path / "run", f"ckpt={path}")

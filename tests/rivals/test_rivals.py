@@ -43,10 +43,12 @@ def test_a_table_for_one_user_gains_nothing():
         (3, 60, {"transmitter": "nonlinear"}),
     ],
 )
+@pytest.mark.slow
 def test_half_the_peak_gains_nothing_over_undimmed_designs(M, snr_db, choices):
     assert abs(gains(Problem(Room(), M, snr_db, dimming=0.5, **choices))["dimming_gain"]) < 0.005
 
 
+@pytest.mark.slow
 def test_more_freedom_never_weakens_the_undimmed_rival():
     problem = Problem(Room(), 4, 60, dimming=[0.1, 0.3, 0.2, 0.3])
     plain, split = gains(problem), gains(replace(problem, access="rsma"))

@@ -18,6 +18,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["emptied index", "full disk"])
+@pytest.mark.slow
 def test_a_broken_compile_cache_costs_only_a_compile(tmp_path, fault):
     (tmp_path / "tiny.py").write_text(
         "from lumishape.runtime import compiled\n"
@@ -34,6 +35,7 @@ def test_a_broken_compile_cache_costs_only_a_compile(tmp_path, fault):
     assert index.stat().st_size if fault == "emptied index" else not list(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_an_unwritable_cache_folder_leaves_the_source_alone_and_never_runs_stale_code(tmp_path):
     (tmp_path / "blocked").write_text("a file, so that no folder can be made in it")
     (tmp_path / "tiny.py").write_text(
