@@ -14,6 +14,8 @@ source_suffix = {".md": "markdown", ".ipynb": "markdown"}
 exclude_patterns = [".ipynb_checkpoints"]
 html_theme = "furo"
 html_title = "lumishape"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

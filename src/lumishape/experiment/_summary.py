@@ -4,6 +4,7 @@ import os
 import shlex
 import shutil
 import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from lumishape.experiment._tracking import LoggerSettings, Tracker, harmless
 from lumishape.report import Run, charts, many_runs, numeric_table, told_apart
 from lumishape.results import RESULT_NAME, read_result
 from lumishape.runtime import command_line
+
+_LONGEST_LIST = 30  # letters
 
 
 def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
@@ -33,7 +36,7 @@ def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
 def _show(launch: Launch, sweep: Path, runs: Sequence[Run], jobs: Sequence[JobStatus]) -> None:
     folders = {Path(job.folder).resolve() for job in jobs}
     if older := [path.parent.name for path in sweep.glob(f"*/{RESULT_NAME}") if path.parent.resolve() not in folders]:
-        names = ", ".join(sorted(older)[:6]) + ", …" * (len(older) > 6)
+        names = textwrap.shorten(", ".join(sorted(older)), _LONGEST_LIST, placeholder=" …")
         print(f"warning: {sweep} also holds runs of an earlier launch: {names}", file=sys.stderr)
     if not all(folder.is_relative_to(sweep.resolve()) for folder in folders):
         sweep = Path(os.path.commonpath(list(folders)))

@@ -25,7 +25,8 @@ def climbed_with_its_noise(problem: Problem, start: Settled, fixed: bool) -> Set
     if first.nonlinear or start.met.rate <= 0 or linear_transmitter(first).W.size > _MOST_ENTRIES:
         return start
     W = linear_transmitter(first).W
-    steady, means = steady_of(problem), (first.P * first.amplitudes).sum(axis=1)
+    steady = steady_of(problem)
+    means = (first.P * first.amplitudes).sum(axis=1)
     channels = Equaliser(problem, first, fixed).channels
 
     def design(entries: Array) -> Design:

@@ -141,7 +141,8 @@ class Gradient(FullMethod):
             linear = linear_counterpart(problem) if problem.chosen.transmitter.free else problem
             if linear is not problem:
                 candidates.append(settle(linear, self.solve, fixed))
-            for precoding in ["zf", "single"] if problem.K <= _FEW_USERS else ["zf"]:
+            without_interference = ["zf", "single"] if problem.K <= _FEW_USERS else ["zf"]
+            for precoding in without_interference:
                 with suppress(InputError):  # the problem may not allow it
                     candidates.append(settle(linear, replace(self, precoding=precoding).solve, fixed))
             candidates = [climbed_with_its_noise(linear, each, fixed) for each in candidates]

@@ -10,6 +10,7 @@ from lumishape.report._runs import Run, grouped, is_number, measures, named_keys
 from lumishape.report._seeds import SEEDS, by_settings, seed_count
 from lumishape.report._tables import Column, Measured, Table, columns_of, leading_columns, rate_and_gains
 
+_GAP = "\n\\medskip\n"  # between two tabulars
 _MOST_NUMBERS = 3  # columns, beside the names
 _NUMBER_WIDTH = 0.28  # of the column, which holds +10.0000 ± 0.0000 in this type size
 _EXACT_WIDTH = 0.2  # likewise, for numbers without errors; it holds "(bit/symbol)"
@@ -87,8 +88,8 @@ def for_a_paper(runs: Sequence[Run], metrics: Sequence[str] = ()) -> str:
     swept = needed_keys(runs, [key for key in keys if len(grouped(runs, [key])) > 1])
     if len(swept) == 2 and len(grouped(runs, swept)) == len(groups) > max(len(grouped(runs, [key])) for key in swept):
         shared = runs[0].phrase([key for key in keys if len(grouped(runs, [key])) == 1])
-        return "\n".join(grid for column in columns for grid in _grids(runs, swept, column, shared))
-    return "\n".join(_lists(groups, keys, columns))
+        return _GAP.join(grid for column in columns for grid in _grids(runs, swept, column, shared))
+    return _GAP.join(_lists(groups, keys, columns))
 
 
 def _in_parts(columns: Sequence[Any]) -> list[Sequence[Any]]:
@@ -106,7 +107,8 @@ def _grids(runs: Sequence[Run], keys: Sequence[str], column: Column, shared: str
     across, down = sorted(keys, key=lambda key: (len(values[key]), not is_number(values[key][0])))
     cells = grouped(runs, [down, across])
     counts = sorted({seed_count(cell) for cell in cells.values()})
-    seeds = f"mean of {counts[0]}" + f" to {counts[-1]}" * (len(counts) > 1) + " seeds" if counts != [1] else ""
+    span = " to ".join(map(str, sorted({counts[0], counts[-1]})))
+    seeds = "" if counts == [1] else f"mean of {span} seeds"
     title = "; ".join(filter(None, [column.title, shared, seeds]))
     for part in _in_parts(values[across]):
         header = [key_words(down), *(phrase([across], [value]) or "none" for value in part)]

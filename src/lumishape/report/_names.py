@@ -135,11 +135,9 @@ def metric_words(metric: str) -> str:
 
 def shown(key: str, value: Any) -> str:
     """Return a setting's value for a reader: a method has its proper name."""
-    return (
-        METHODS.get(value, value_text(value))
-        if key == "method.name" and not isinstance(value, Name)
-        else value_text(value)
-    )
+    if key == "method.name" and not isinstance(value, Name):
+        return METHODS.get(value, value_text(value))
+    return value_text(value)
 
 
 def objective_words(problem: Problem, fixed: bool) -> str:

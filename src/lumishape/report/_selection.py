@@ -129,7 +129,8 @@ def _all(runs: Sequence[Run], asked: Sequence[str]) -> Iterator[Drawing]:
     prefix, whose = _leading_receiver(single or runs, metrics[0])
     bars = partial(_details.rate_bars, prefix=prefix)
     yield from side_by_side("user_rates", f"Each user's rate {whose}.", bars, single, 24)
-    caption = f"Symbol probabilities{' of the shaped designs' * (len(shaped) < len(single))}, and rates {whose}."
+    which = " of the shaped designs" if len(shaped) < len(single) else ""
+    caption = f"Symbol probabilities{which}, and rates {whose}."
     pmfs = partial(_details.pmfs, prefix=prefix, styles=side_by_side.styles)
     yield from side_by_side("pmfs", caption, pmfs, shaped, most)
     nonlinear = [run for run in single if run.result.design.nonlinear]
