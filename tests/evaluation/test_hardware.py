@@ -178,6 +178,7 @@ def test_a_response_as_people_save_it(tmp_path, text):
     [
         ("# MHz S DB R 50\n0.1 0 -2\n10 -11 -73\n", "3 columns"),
         ("f (Hz),gain (dB),phase\n1e5,,-2\n1e6,-0.5,-18\n1e7,-11,-73\n", "row 2"),
+        ("f (Hz),gain (dB)\nn/a,0\n1e6,-0.5\n1e7,-11\n", "row 2"),
         ("f (Hz),Phase (deg)\n1e5,-2\n1e7,-73\n", "no gain in dB"),
         ("f (Hz),Vpp (V)\n1e5,2\n1e7,0.2\n", "no gain in dB"),
         ("f (Hz),Response (%)\n1e5,100\n1e7,28\n", "no gain in dB"),

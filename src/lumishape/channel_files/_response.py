@@ -1,5 +1,6 @@
 """An LED's measured response: a table of frequencies and gains in dB."""
 
+import math
 import os
 import re
 from pathlib import Path
@@ -49,6 +50,11 @@ def _table(rows: list[Row]) -> Array:
         if row not in body and not row.comment and row.count(Kind.NUMBER) and _begins_as_a_number(row):
             raise InputError(f"row {row.number} needs a frequency and a gain, each as a finite number")
     frequency, gain, names = _columns(numeric, above)
+    headed = next((row.number for row in above if _FREQUENCY.search(row.at(frequency).text)), math.inf)
+    for row in above[-1:]:  # gains count from the first row, so a damaged one must not pass for a title
+        unnamed = row.number > headed or row.at(frequency).kind is not Kind.TEXT
+        if unnamed and not row.comment and row.at(gain).kind is Kind.NUMBER:
+            body.insert(0, row)
     for row in body:
         if {row.at(frequency).kind, row.at(gain).kind} != {Kind.NUMBER}:
             raise InputError(f"row {row.number} needs a frequency and a gain, each as a finite number")
