@@ -53,13 +53,13 @@ def _show(launch: Launch, sweep: Path, runs: Sequence[Run], jobs: Sequence[JobSt
 
 
 def _patterns(offline: Sequence[Path], sweep: Path) -> str:
-    """Return the runs' folders for a shell: by a pattern, wherever that matches no other run."""
+    """Return the runs' folders for a shell: by a pattern, unless that would match two attempts at one job."""
     home = sweep.absolute()
     words = []
     left = set(offline)
     for pattern in ("*/wandb/offline-run-*", "wandb/offline-run-*"):
         matched = set(home.glob(pattern))
-        if matched and matched <= left:
+        if matched & left and len({run.parent for run in matched}) == len(matched):
             words.append(f"{shlex.quote(str(sweep))}/{pattern}")
             left -= matched
     return " ".join([*words, *(shlex.quote(str(folder)) for folder in offline if folder in left)])
