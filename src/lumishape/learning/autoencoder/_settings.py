@@ -11,6 +11,7 @@ from lumishape.problem import (
     Problem,
     Supports,
     combination_count,
+    invites_layers,
     require_receiver,
     require_support,
     shapes_probabilities,
@@ -34,6 +35,7 @@ class _Lengths(NamedTuple):
 
 
 _FOR_PAIRS, _FOR_RANGES, _FOR_CROWDS = _Lengths(300, 200, 1000), _Lengths(1000, 1000, 2000), _Lengths(1500, 500, 2000)
+_FOR_HARD_PAIRS = _Lengths(400, 300, 1000)  # with few draws a step, or alike channels, climbs are slower
 _FOR_END_TO_END = _Lengths(0, 600, 600)  # a sampled step is dear
 _FOR_TABLES, _FOR_NETWORKS = _Lengths(1800, 700, 2500), _Lengths(1800, 200, 3500)
 
@@ -112,7 +114,10 @@ class AutoencoderSettings(Trainable):
             return _FOR_CROWDS
         if self.snr_range:
             return _FOR_RANGES
-        return _FOR_END_TO_END if (self.init, self.estimator) == ("random", "sampled") else _FOR_PAIRS
+        if (self.init, self.estimator) == ("random", "sampled"):
+            return _FOR_END_TO_END
+        few_draws = problem.uncertain and not self.fixed
+        return _FOR_HARD_PAIRS if few_draws or invites_layers(problem) else _FOR_PAIRS
 
     def step_count(self, problem: Problem) -> int:
         lengths = self._usual_lengths(problem)
