@@ -19,13 +19,14 @@ _LONGEST_LIST = 30  # letters
 
 def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
     """Return a line about the failed jobs, if any. `sweep` is the launch's folder, as the user named it."""
-    jobs = {number: status for number, status in launch.statuses().items() if status.ended}
+    started = launch.statuses()
+    jobs = {number: status for number, status in started.items() if status.ended}
     done = {number: status for number, status in jobs.items() if status.failure is None}
     if done:
         runs = told_apart(
             [Run(Path(job.folder), read_result(launch.result_of(number))) for number, job in done.items()]
         )
-        _show(launch, sweep, runs, list(jobs.values()))
+        _show(launch, sweep, runs, list(started.values()))
     if failed := [status for status in jobs.values() if status.failure is not None]:
         return f"{len(failed)} of {len(jobs)} jobs failed; the first, {failed[0].name}: {failed[0].failure}"
     if len(jobs) < len(launch.names):
