@@ -41,6 +41,8 @@ def test_the_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp
         ],
         work,
     )
+    keys = "problem=weak", "transmitter=linear"  # these are the names of packages too
+    run([tools / "lumishape-train", "method=gradient", *keys, "logger=none", "hydra.run.dir=named"], work)
     run([tools / "lumishape-evaluate", "ckpt=sweep/0", "snr_db=60"], work)
     run([tools / "lumishape-report", ".", "--out", "report"], work)
     assert read(work / "sweep/0")["metrics"]["sum_rate"] == pytest.approx(2, abs=1e-4)

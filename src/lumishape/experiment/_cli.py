@@ -18,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lumishape.experiment import _signals
 from lumishape.experiment._arguments import for_hydra
-from lumishape.experiment._home import HOME, LAUNCH_VARIABLE
+from lumishape.experiment._home import ABOVE_SWEEPS, HOME, LAUNCH_VARIABLE
 from lumishape.experiment._messages import one_line
 from lumishape.experiment._shared_settings import shared_among_methods
 from lumishape.runtime import InputError, forgive_readers
@@ -77,7 +77,7 @@ def evaluate_command() -> None:
 def _launch(command: str) -> None:
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     # Hydra then raises instead of printing; launcher workers inherit the variables.
-    os.environ.update(HYDRA_FULL_ERROR="1", LUMISHAPE_HOME=str(HOME))
+    os.environ.update(HYDRA_FULL_ERROR="1", LUMISHAPE_HOME=str(ABOVE_SWEEPS))
     os.environ.pop(LAUNCH_VARIABLE, None)  # a command that a job starts is not part of that job's sweep
     forgive_readers()
     _signals.listen()

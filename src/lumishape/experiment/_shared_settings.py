@@ -15,7 +15,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lumishape.experiment._home import HOME
+from lumishape.experiment._home import ABOVE_SWEEPS, HOME
 from lumishape.runtime import InputError, near_miss
 
 _VARIABLE = "LUMISHAPE_LACKING"  # by method, the keys to leave out; launchers' workers inherit it
@@ -80,7 +80,7 @@ def _swept_methods(arguments: list[str]) -> dict[str, Any]:
     """Return a config for each method of the sweep."""
     options = dict(itertools.pairwise(arguments))
     own = [Path(options[name]).absolute() for name in ("--config-dir", "-cd") if name in options]
-    folders = ",".join(f"'file://{folder}'" for folder in (HOME, *own))
+    folders = ",".join(f"'file://{folder}'" for folder in (ABOVE_SWEEPS, *own))
     base = [f"hydra.searchpath=[{folders}]", *(each for each in arguments if each.startswith("sweeps="))]
     with initialize_config_dir(str(HOME / "conf"), version_base="1.3"):
         in_file = compose("train", base, return_hydra_config=True).hydra.sweeper.get("params") or {}

@@ -13,7 +13,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from lumishape.experiment._arguments import for_hydra
-from lumishape.experiment._home import HOME
+from lumishape.experiment._home import ABOVE_SWEEPS
 from lumishape.experiment._sweep import swept_values
 from lumishape.results import FAILURE_NAME, RESULT_NAME, SWEEP_NAME, read_sweep
 from lumishape.runtime import InputError, ProgressBar, check_choice, forgive_readers, thread_count
@@ -22,7 +22,7 @@ _SUITE = "suite"
 
 
 def _yaml(name: str) -> Any:
-    return OmegaConf.to_container(OmegaConf.load(HOME / "sweeps" / f"{name}.yaml"))
+    return OmegaConf.to_container(OmegaConf.load(ABOVE_SWEEPS / "sweeps" / f"{name}.yaml"))
 
 
 def _job_count(sweep: str, overrides: list[str]) -> int:
