@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hydra.core.override_parser.types import Quote, QuotedString
+from omegaconf import DictConfig
 
 from lumishape.experiment._home import HOME
 from lumishape.experiment._messages import known_keys
@@ -74,6 +75,10 @@ def as_typed(override: str) -> str:
     'eval_error=sitting'
     """
     return re.sub(r"^(?:\+error@)?((?:eval_)?error)=\[none,([\w-]+)\]$", r"\1=\2", override.removeprefix("++"))
+
+
+def command_of(config: DictConfig) -> str:
+    return "evaluate" if "ckpt" in config.keys() else "train"  # noqa: SIM118 (`in` hides missing values)
 
 
 def job_name(overrides: Iterable[str]) -> str:

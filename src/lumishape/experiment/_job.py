@@ -16,7 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
 from lumishape.experiment import _signals
-from lumishape.experiment._arguments import as_typed, job_name, result_key
+from lumishape.experiment._arguments import as_typed, command_of, job_name, result_key
 from lumishape.experiment._identity import asked_settings
 from lumishape.experiment._launch import JobStatus, current_launch
 from lumishape.experiment._messages import each_warning_once, full_disk, one_line, out_of_memory
@@ -29,7 +29,7 @@ class HydraJob:
     def __init__(self, config: DictConfig, hydra: Any) -> None:
         self.config = config
         self.hydra = hydra
-        self.command = "evaluate" if "ckpt" in config.keys() else "train"  # noqa: SIM118 (`in` hides missing values)
+        self.command = command_of(config)
         self.folder = Path(hydra.runtime.output_dir)
         self.in_sweep = hydra.mode == RunMode.MULTIRUN
         self.launch = current_launch() if self.in_sweep else None

@@ -13,7 +13,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
-from lumishape.experiment._arguments import job_name, result_key
+from lumishape.experiment._arguments import command_of, job_name, result_key
 from lumishape.experiment._folder import job_record
 from lumishape.experiment._identity import asked_settings, settings_key
 from lumishape.experiment._launch import Launch
@@ -62,7 +62,7 @@ def _planned(config: DictConfig, folder: Path) -> Launch:
     if empty := [key for key, each in values.items() if not each]:
         raise InputError(f"the sweep has no jobs: {empty[0]} has no values")
 
-    command = "evaluate" if "ckpt" in config.keys() else "train"  # noqa: SIM118 (`in` hides missing values)
+    command = command_of(config)
     swept = {result_key(key, command): len(each) for key, each in values.items() if len(each) > 1}
     if "ckpt" in swept:
         count = swept.pop("ckpt")
