@@ -22,7 +22,7 @@ from benchmarks.timing import Row, duration
 from lumishape.evaluation import objective_metric, score
 from lumishape.objectives import receiver_named
 from lumishape.problem import Draws
-from lumishape.runtime import compile_seconds, thread_count
+from lumishape.runtime import thread_count
 
 PROBLEMS, CROWDED_ROOMS, SEEDS = 200, 20, 5
 AGREEMENT, FAR = 0.002, 0.01  # relative
@@ -60,9 +60,9 @@ def _runs(name: tuple[int, int, bool]) -> Runs:
     receiver = receiver_named(method.receiver)
     draws = Draws(replace(problem, seed=_SCORING_SEED), _SCORING_DRAWS)
     for seed in range(SEEDS):
-        started = time.perf_counter() - compile_seconds()
+        started = time.process_time()
         solution = method.solve(replace(problem, seed=seed))
-        runs.seconds.append(time.perf_counter() - compile_seconds() - started)
+        runs.seconds.append(time.process_time() - started)
         metrics = score(solution.design, draws, [receiver]).metrics
         runs.values.append(metrics[objective_metric(problem, receiver.fixed)])
         runs.sure.append(bool(solution.details["search_sure"]))
@@ -113,7 +113,7 @@ def main(rooms: int) -> None:
         "Worst run",
         "Misses if sure",
         "If not sure",
-        "Median time",
+        "Median time on one core",
     ]
     table = markdown(header, [*rows, _row("all", problems)])
     print(table)
