@@ -54,6 +54,15 @@ def test_the_best_order_and_pmf_of_one_user_match_a_scan(snr_db):
     np.testing.assert_allclose(used, used[::-1], atol=1e-9)
 
 
+@pytest.mark.parametrize(("snr_db", "dimming"), [(55, 0.25), (58, 0.75), (56, None)])
+def test_shaped_levels_do_as_well_as_on_off_keying_on_their_outer_two(snr_db, dimming):
+    def weakest_rate(M):
+        problem = Problem(Room(), M, snr_db, decoder="bit", dimming=dimming, objective="max_min")
+        return min(evaluate(problem, Gradient(rounds=1).solve(problem).design)["bitwise_user_rates"])
+
+    assert weakest_rate(16) > weakest_rate(2) - 1e-4
+
+
 def test_each_user_gets_its_best_order():
     problem = Problem(np.diag([1.2, 4.0, 11.0]), 8, 0, shaping="uniform", order="best")
     table = [

@@ -65,19 +65,25 @@ def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int,
     """Move the point, and update the curvature, in place.
 
     The GMI has a kink where a probability is 0: the slopes of empty levels promise more than they give together, and
-    can stall a climb that is not at the top. So it goes on without those levels.
+    BFGS takes the kink for a curvature that stalls every later step. So the climb first leaves empty levels empty, then
+    lets them fill, and then shuts them again; and no leg hands its curvature on.
     """
     objective, weighting, nulls = stand_in
     outcome = new_outcome(terms_of(point.decoding))
 
-    def climb(objective: Objective, iterations: int) -> tuple[float, int]:
+    def climb(objective: Objective, curvature: Array, iterations: int) -> tuple[float, int]:
         return ascend(objective, weighting, nulls, point.x, curvature, outcome, iterations, tolerance, STOP)
 
-    value, made = climb(objective, iterations)
-    if made < iterations and objective.bitwise and PMF in objective.blocks.kinds:
-        value, more = climb(objective._replace(keeps_empty=True), iterations - made)
-        made += more
-    return Peak(point, value, outcome, made < iterations, curvature)
+    if not (objective.bitwise and PMF in objective.blocks.kinds):
+        value, made = climb(objective, curvature, iterations)
+        return Peak(point, value, outcome, made < iterations, curvature)
+    left = iterations
+    for keeps_empty in (True, False, True):
+        value, made = climb(objective._replace(keeps_empty=keeps_empty), curvature.copy(), left)
+        left -= made
+        if not left:
+            break
+    return Peak(point, value, outcome, left > 0, curvature)
 
 
 def is_small(channels: Array) -> bool:
