@@ -5,8 +5,21 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from commands import run
 
-from lumishape.runtime import _progress_bar, never_silent, note_progress, now_doing
+from lumishape.runtime import _progress_bar, never_silent, note_progress, now_doing, threaded_map
 from lumishape.runtime._atomic import atomic_write
+
+
+def test_threads_take_a_generators_items_in_order_and_pass_on_its_error():
+    def counted(last):
+        for number in range(last):
+            time.sleep(1e-4)  # lets another thread ask for the next
+            yield number
+        if last < 10:
+            raise OverflowError
+
+    assert threaded_map(lambda number: -number, counted(200), long=True) == [-number for number in range(200)]
+    with pytest.raises(OverflowError):
+        threaded_map(abs, counted(5), long=True)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

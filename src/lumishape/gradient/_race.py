@@ -1,6 +1,7 @@
 """One attempt at the optimum: a race between random starts, and then races between the leaders' neighbours."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def distinct(terrain: Terrain[AnyPoint], peaks: Sequence[Peak[AnyPoint]], count:
 
 
 def climb_all(
-    terrain: Terrain[AnyPoint], starts: Sequence[AnyPoint | Peak[AnyPoint]], iterations: int, tolerance: float
+    terrain: Terrain[AnyPoint], starts: Iterable[AnyPoint | Peak[AnyPoint]], iterations: int, tolerance: float
 ) -> list[Peak[AnyPoint]]:
     def climb(start: AnyPoint | Peak[AnyPoint]) -> Peak[AnyPoint]:
         return terrain.climb(start, iterations, tolerance)
@@ -90,12 +91,13 @@ class Attempt(Generic[AnyPoint]):
         self.reached: list[float] = []  # by each independent start, with no help from the others
 
     def run(self, known: Sequence[AnyPoint]) -> "Attempt[AnyPoint]":
-        self._race(known, self.sources.first(self.rules.starts))
+        self._race([*known, *self.sources.first(self.rules.starts)], helped=len(known))
         return self._breed()
 
     def go_on_from(self, leaders: Sequence[Peak[AnyPoint]]) -> "Attempt[AnyPoint]":
         self.leaders = distinct(self.terrain, score_all(self.terrain, leaders), self.rules.leaders)
-        self._race([leaders[0].point, *self.sources.around(leaders[0].point)], [])
+        points = [leaders[0].point, *self.sources.around(leaders[0].point)]
+        self._race(points, helped=len(points))
         return self._breed()
 
     @property
@@ -109,9 +111,11 @@ class Attempt(Generic[AnyPoint]):
 
     def _breed(self) -> "Attempt[AnyPoint]":
         fresh = int(self.rules.fresh * self.rules.starts)
+        bred = self.rules.starts - fresh
         while not self._settled():
-            children = [self._child() for _ in range(self.rules.starts - fresh)]
-            self._race(children, [self.sources.random() for _ in range(fresh)])
+            children = (self._child() for _ in range(bred))  # made while others sprint
+            strangers = (self.sources.random() for _ in range(fresh))
+            self._race(chain(children, strangers), helped=bred)
         return self
 
     def _child(self) -> AnyPoint:
@@ -131,11 +135,14 @@ class Attempt(Generic[AnyPoint]):
         stalled = len(progress) > patience and meets(progress[-1 - patience], progress[-1])
         return stalled or len(progress) > _MOST_ROUNDS * patience
 
-    def _race(self, helped: Sequence[AnyPoint], independent: Sequence[AnyPoint]) -> None:
-        """Let all points sprint, and the most promising ones climb to the top and join the leaders."""
+    def _race(self, points: Iterable[AnyPoint], helped: int) -> None:
+        """Let all points sprint, and the most promising ones climb to the top and join the leaders.
+
+        The first `helped` points come from earlier peaks, and the rest are independent starts.
+        """
         terrain = self.terrain
         rules = self.rules
-        peaks = climb_all(self.track, [*helped, *independent], min(terrain.sprint, rules.iterations), terrain.tolerance)
+        peaks = climb_all(self.track, points, min(terrain.sprint, rules.iterations), terrain.tolerance)
         if self.track is not terrain:
             peaks = score_all(terrain, peaks)
 
@@ -147,7 +154,7 @@ class Attempt(Generic[AnyPoint]):
         ahead = distinct(terrain, new, max(2, int(rules.finishers * len(peaks))))
         finishers = climb_all(terrain, ahead, rules.iterations, terrain.tolerance)
 
-        for peak in peaks[len(helped) :]:
+        for peak in peaks[helped:]:
             ends = [end.value for start, end in zip(ahead, finishers, strict=True) if start is peak]
             self.reached.append(max([peak.value, *ends]))
         self.leaders = distinct(terrain, [*self.leaders, *finishers], rules.leaders)

@@ -1,10 +1,11 @@
 """Threads for compiled code that releases the GIL. No result depends on their number."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import cache
+from operator import length_hint
+from threading import Event, Lock
 from typing import TypeVar
 
 import numpy as np
@@ -31,36 +32,41 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="lumishape")
 
 
-def threaded_map(function: Callable[[Item], Value], items: Sequence[Item], long: bool = False) -> list[Value]:
+def threaded_map(function: Callable[[Item], Value], items: Iterable[Item], long: bool = False) -> list[Value]:
     """Return `function` of each item, in order. `function` must not call this again.
 
-    `long` work never runs on the calling thread, which stays free to hear Ctrl-C.
+    `long` work never runs on the calling thread, which stays free to hear Ctrl-C. Items are taken one at a time and in
+    order, so a generator can make the next while the other threads are in compiled code.
     """
-    if not long and (len(items) < 2 or thread_count() == 1):
+    threads = min(thread_count(), length_hint(items, thread_count()))
+    if not long and threads < 2:
         return [function(item) for item in items]
-    waiting = deque(enumerate(items))
+    waiting = enumerate(items)
+    taking = Lock()
+    abandoned = Event()
     values = dict[int, Value]()
 
     def work() -> None:
         """Take item after item: handing each to the pool would cost as much as a short one."""
-        while True:
-            try:
-                index, item = waiting.popleft()
-            except IndexError:
+        while not abandoned.is_set():
+            with taking:
+                taken = next(waiting, None)
+            if taken is None:
                 return
+            index, item = taken
             values[index] = function(item)
 
     pool = _pool(thread_count(), os.getpid())
-    futures = [pool.submit(work) for _ in range(min(thread_count(), len(items)))]
+    futures = [pool.submit(work) for _ in range(threads)]
     try:
         for future in wait(futures, return_when=FIRST_EXCEPTION).done:
             future.result()
     except BaseException:
-        waiting.clear()
+        abandoned.set()
         STOP[0] = 1.0
         try:
             wait(futures, timeout=1)
         finally:
             STOP[0] = 0.0
         raise
-    return [values[index] for index in range(len(items))]
+    return [values[index] for index in range(len(values))]
