@@ -1,6 +1,7 @@
 """A table's objective on one set of channels: score a table, or climb from it."""
 
 import math
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -142,9 +143,8 @@ class TableLandscape:
 
     def _compiled_form(self, table: Table) -> tuple[TableObjective, Variables]:
         problem = self.problem
-        sizes = np.array(table.sizes)
-        M = int(sizes.max())
-        symbols = np.ascontiguousarray(combinations(sizes).T)
+        sizes, symbols, labels = _alphabets(table.sizes)
+        M = max(table.sizes)
         atoms = symbols.shape[1] * (self.channels.shape[1] if self.fixed else 1)
         objective = TableObjective(
             channels=self.channels,
@@ -153,7 +153,7 @@ class TableLandscape:
             terms=self.terms,
             sizes=sizes,
             symbols=symbols,
-            labels=gray_labels(sizes, M) if problem.chosen.decoder.bitwise else np.empty((problem.K, 0), np.int64),
+            labels=labels if problem.chosen.decoder.bitwise else np.empty((problem.K, 0), np.int64),
             densities=new_densities(M, self.reach, atoms, self.rough),
             light=self.light,
         )
@@ -162,6 +162,13 @@ class TableLandscape:
             floored = np.maximum(p, math.exp(LEAST_LOG_P) / M)
             row[: len(p)] = np.log(floored / floored.sum())
         return objective, Variables(table.X.reshape(-1, problem.N).T.copy(), log_P)
+
+
+@lru_cache(maxsize=64)
+def _alphabets(sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the sizes [K], the symbols [K, C] and their labels [K, M], which climbs only read."""
+    counts = np.array(sizes)
+    return counts, np.ascontiguousarray(combinations(counts).T), gray_labels(counts, max(sizes))
 
 
 def _like(point: Variables) -> Variables:
