@@ -115,11 +115,17 @@ class NonlinearRates:
         self.design = design
         self.budget = budget
 
+    @cached_property
+    def _first_sent(self) -> Sent:
+        """Kept, as a network takes seconds to send a million combinations."""
+        return sent_by(self.design, 1, 0, self.budget)
+
     def _on_one_channel(self) -> Iterator[Sent]:
         """Yield every combination once, or several independent samples."""
-        count = 1 if sample_size(self.design, 1, self.budget) is None else _REPLICATES
-        for replicate in range(count):
-            yield sent_by(self.design, 1, replicate, self.budget)
+        yield self._first_sent
+        if self._first_sent.sampled:
+            for replicate in range(1, _REPLICATES):
+                yield sent_by(self.design, 1, replicate, self.budget)
 
     def mean_drives(self) -> Array:
         if isinstance(self.design.nonlinear, TableTransmitter):
@@ -130,7 +136,7 @@ class NonlinearRates:
         return np.array([sent.drives @ sent.masses for sent in self._on_one_channel()])
 
     def covariances(self) -> tuple[Array, Array, Array]:
-        drives, symbols, masses, _ = sent_by(self.design, 1, 0, self.budget)
+        drives, symbols, masses, _ = self._first_sent
         mean = drives @ masses
         weighted = (drives - mean[:, None]) * masses
         of_users = []
