@@ -80,9 +80,8 @@ class Perceptron(nn.Module):
         nn.init.zeros_(self.third.bias)
 
     def forward(self, symbols: Tensor) -> Tensor:
-        inputs = (
-            self.direct.new_zeros(*symbols.shape, self.M).scatter_(2, symbols[..., None], 1.0).flatten(1)
-        )  # one-hot
+        one_hot = self.direct.new_zeros(*symbols.shape, self.M).scatter_(2, symbols[..., None], 1.0)
+        inputs = one_hot.flatten(1)
         hidden = self.second(self.first(inputs).relu_()).relu_()
         return torch.addmm(self.third(hidden), inputs, self.direct)
 

@@ -24,11 +24,8 @@ _USUAL = 8  # candidates
 _RATE, _PMFS_RATE = 0.024, 0.004
 _WARM_UP, _DECAY = 0.08, 0.65  # of the race
 _JUDGING_SAMPLES = 8  # of the symbols
-_HALVINGS = (
-    2,
-    4,
-    5,
-)  # the rounds before which the slower half drops out, as in all later ones; winners can start slowly
+# The rounds before which the slower half drops out, as in all later ones. Winners can start slowly.
+_HALVINGS = (2, 4, 5)
 
 
 class Networks(Candidates):

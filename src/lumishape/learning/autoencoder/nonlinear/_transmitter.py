@@ -32,10 +32,8 @@ from lumishape.transmitter import (
 )
 
 _DRIVE_POWER = 0.5  # a typical mean square of a drive
-_TABLE_SPEED, _ENCODER_SPEED = (
-    10.0,
-    0.05,
-)  # a table entry moves by the learning rate, and a network's output by far more
+# A table entry moves by the learning rate, and a network's output by far more.
+_TABLE_SPEED, _ENCODER_SPEED = 10.0, 0.05
 
 
 class FreeTransmitter(Transmitter):
