@@ -9,6 +9,7 @@ new ones pick the winner.
 import math
 from typing import NamedTuple
 
+from lumishape.channel import variate_count
 from lumishape.gradient._race import Rules
 from lumishape.gradient._search import Effort
 from lumishape.problem import (
@@ -19,8 +20,11 @@ from lumishape.problem import (
     shapes_probabilities,
     signal_reach,
 )
+from lumishape.runtime import MAX_BYTES
 
 ITERATIONS = 2000  # of the last climb
+UNSEEN_FACTOR = 4  # times as many draws pick the winner
+_BALANCING_DRAWS = 2**14  # at most; under a body's shadow, they leave two users' rates about 0.1% apart
 LARGE_TABLE = 1024  # combinations, beyond which a round is dear
 _MANY_USERS = 16  # likewise
 _MILD_REACH = 20  # σ; users with unlike channels have few optima up to here
@@ -43,6 +47,18 @@ class Plan(NamedTuple):
 
     def unhurried(self) -> "Plan":
         return self._replace(starts=None, rounds=None, iterations=ITERATIONS)
+
+
+def bytes_per_draw(problem: Problem) -> int:
+    """Making the channels takes a few copies."""
+    return 32 * problem.K * variate_count(problem.error, problem.N)
+
+
+def finest_draws(problem: Problem, plan: Plan) -> list[int]:
+    """Return the draws of the winner's last climb, and of one more if its rates are still out of balance."""
+    usual = UNSEEN_FACTOR * plan.draws
+    more = min(UNSEEN_FACTOR * usual, _BALANCING_DRAWS)
+    return [usual, more] if more > usual and more * bytes_per_draw(problem) <= MAX_BYTES else [usual]
 
 
 def effort_for(problem: Problem, plan: Plan) -> Effort:

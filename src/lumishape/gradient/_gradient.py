@@ -12,9 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lumishape.channel import variate_count
 from lumishape.evaluation import Equaliser, designs_for_fixed, equalised, settle
-from lumishape.gradient._effort import ITERATIONS, Plan
+from lumishape.gradient._effort import ITERATIONS, UNSEEN_FACTOR, Plan, bytes_per_draw
 from lumishape.gradient._equalised import climbed_with_its_noise
 from lumishape.gradient._linear import LinearSolver
 from lumishape.gradient._solver import Solver
@@ -120,8 +119,7 @@ class Gradient(FullMethod):
             raise InputError(f"method.precoding={self.precoding} is nonlinear; set transmitter=nonlinear")
         if problem.uncertain:
             require_bounded(signal_reach(problem), stream_count(problem), problem.M)
-            # The validation draws are the largest array, and making them takes a few copies.
-            size = 4 * _plan(self, problem).draws * problem.K * variate_count(problem.error, problem.N) * 32
+            size = UNSEEN_FACTOR * _plan(self, problem).draws * bytes_per_draw(problem)
             if size > MAX_BYTES:
                 raise InputError(f"the channel draws would take about {size / 2**30:.0f} GB; lower method.draws")
 

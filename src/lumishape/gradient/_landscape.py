@@ -215,25 +215,25 @@ class Landscape:
     def _plain(self, whole: Point) -> Point:
         return without_bias(whole) if self.dimmed else whole
 
-    def score(self, point: Point) -> Peak[Point]:
+    def score(self, point: Point, weighting: Weighting | None = None) -> Peak[Point]:
         """Return the point's exact objective, after forcing its zeros or dimming it if that must be."""
         point = self._whole(point)
         if self.nulls:
             point.W[:] = self.nulls.feasible(point.W)
-        peak = _ascend(point, _StandIn(*self.objective(point), NO_NULLS), _EMPTY, 0, 0.0)
+        objective, exact = self.objective(point)
+        peak = _ascend(point, _StandIn(objective, weighting or exact, NO_NULLS), _EMPTY, 0, 0.0)
         return peak._replace(point=self._plain(point), converged=True)
 
     def climb(self, start: Point | Peak[Point], iterations: int, tolerance: float) -> Peak[Point]:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
         curvature = self.first_curvature
-        multipliers = None
         point = point_at(start)
-        if isinstance(start, Peak):
-            if start.curvature.shape == curvature.shape:
-                curvature = start.curvature
-            multipliers = start.light_multipliers
+        if isinstance(start, Peak) and start.curvature.shape == curvature.shape:
+            curvature = start.curvature
         if self.nulls or self.dimmed or is_nonsmooth(terms_of(point.decoding), self.objective(point)[1]):
-            first = self.score(point)._replace(light_multipliers=multipliers)
+            first = self.score(point)
+            if isinstance(start, Peak):
+                first = first._replace(light_multipliers=start.light_multipliers, trade_off=start.trade_off)
             return self._climb_with_multipliers(first, curvature.copy(), iterations, tolerance)
         stand_in = _StandIn(*self.objective(point), NO_NULLS)
         return _ascend(point.copy(), stand_in, curvature.copy(), iterations, tolerance)
@@ -244,6 +244,7 @@ class Landscape:
         light = objective.light._replace(penalties=per_led * _LIGHT_PENALTY / (1 - np.abs(objective.light.steady)) ** 2)
         if start.light_multipliers is not None:
             light = light._replace(multipliers=start.light_multipliers)
+        weighting = start.trade_off or weighting
         if not self.nulls:
             return Multipliers(weighting, light)
         nulls = Nulls(float(per_led * _LEAK_PENALTY), np.zeros_like(point.W), self.nulls.beams, self.nulls.basis)
@@ -265,14 +266,13 @@ class Landscape:
         first = self._first_multipliers(point, best)
         rounds = rounds_with_multipliers(first, objective.terms, best.outcome, stiffening, climb)
         last_value = best.value
-        for done, (reached, light) in enumerate(
-            islice(rounds, min(max(iterations // 10, _FEWEST_ROUNDS), _MOST_ROUNDS))
-        ):
+        most_rounds = min(max(iterations // 10, _FEWEST_ROUNDS), _MOST_ROUNDS)
+        for done, (reached, (trade_off, light, _)) in enumerate(islice(rounds, most_rounds)):
             if done < _FEWEST_ROUNDS - 1:  # too soon to be worth an exact score
                 last_value = reached.value
                 continue
             exact = self.score(self._plain(point))._replace(light_multipliers=light.multipliers)
-            best = max(best, exact, key=lambda peak: peak.value)
+            best = max(best, exact, key=lambda peak: peak.value)._replace(trade_off=trade_off)
             settled = abs(exact.value - last_value) <= 10 * tolerance * abs(last_value)
             if settled and reached.miss(light) < 1e3 * tolerance:
                 return best

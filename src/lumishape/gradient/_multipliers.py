@@ -49,8 +49,8 @@ class Reached(NamedTuple):
 
 def rounds_with_multipliers(
     first: Multipliers, terms: Terms, start: Outcome, stiffening: Stiffening, climb: Callable[[Multipliers], Reached]
-) -> Iterator[tuple[Reached, Light]]:
-    """Yield the end of each round, with the light's new multipliers, for as long as the caller wants more."""
+) -> Iterator[tuple[Reached, Multipliers]]:
+    """Yield the end of each round, and its new multipliers at the first sharpness, while the caller wants more."""
     weighting, light, nulls = first
     has_minimum = is_nonsmooth(terms, weighting)
     outcome = start
@@ -59,18 +59,19 @@ def rounds_with_multipliers(
         growth = min(stiffening.penalty_growth**done, _MOST_GROWTH)
         light = light._replace(penalties=first.light.penalties * growth)
         nulls = nulls._replace(penalty=float(first.nulls.penalty * growth))
+        typical_rate = min(max(outcome.users.mean(), stiffening.least_rate), 1.0)
         if has_minimum:
             sharpness = min(_FIRST_SHARPNESS * 2.0 ** min(done, _MOST_DOUBLINGS), stiffening.most_sharpness)
-            typical_rate = min(max(outcome.users.mean(), stiffening.least_rate), 1.0)
             weighting = weighting._replace(sharpness=float(sharpness / typical_rate))
 
         reached = climb(Multipliers(weighting, light, nulls))
         outcome = reached.outcome
         if has_minimum:
             weighting = moved_multipliers(terms, weighting, outcome)
+            weighting = weighting._replace(sharpness=float(_FIRST_SHARPNESS / typical_rate))
         if light.steady.size:
             light = light.moved(reached.mean_drives)
         if reached.leak is not None:
             nulls = nulls._replace(multipliers=nulls.multipliers + nulls.penalty * reached.leak)
         done += 1
-        yield reached, light
+        yield reached, Multipliers(weighting, light, nulls)

@@ -4,7 +4,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
-from lumishape.rates import Outcome
+from lumishape.rates import Outcome, Weighting
 from lumishape.runtime import Array, Stream
 
 AnyPoint = TypeVar("AnyPoint")
@@ -20,6 +20,7 @@ class Peak(NamedTuple, Generic[AnyPoint]):
     converged: bool = True
     curvature: Array = _NO_CURVATURE  # BFGS's B, for a climb that goes on from here
     light_multipliers: Array | None = None  # likewise
+    trade_off: Weighting | None = None  # between the rates that a minimum balances here; see `score_all`
 
 
 def point_at(start: AnyPoint | Peak[AnyPoint]) -> AnyPoint:
@@ -34,7 +35,8 @@ class Terrain(Protocol[AnyPoint]):
     sprint: int  # iterations that tell a promising start from a poor one
     tolerance: float  # that does for comparing peaks
 
-    def score(self, point: AnyPoint) -> Peak[AnyPoint]: ...
+    def score(self, point: AnyPoint, weighting: Weighting | None = None) -> Peak[AnyPoint]:
+        """Return the exact objective, unless the rates are to be weighted in another way."""
 
     def climb(self, start: AnyPoint | Peak[AnyPoint], iterations: int, tolerance: float) -> Peak[AnyPoint]: ...
 

@@ -59,11 +59,17 @@ def climb_all(
     return threaded_map(climb, starts, long=True)
 
 
-def score_all(terrain: Terrain[AnyPoint], peaks: Sequence[Peak[AnyPoint]]) -> list[Peak[AnyPoint]]:
-    """Return another landscape's peaks with this one's values. They keep what a further climb can use."""
+def score_all(
+    terrain: Terrain[AnyPoint], peaks: Sequence[Peak[AnyPoint]], rebalanced: bool = False
+) -> list[Peak[AnyPoint]]:
+    """Return another landscape's peaks with this one's values. They keep what a further climb can use.
+
+    Rates that a minimum has balanced on some draws are out of balance on others, which costs more than good and poor
+    peaks differ by. A `rebalanced` value is, to first order, the one after a short climb has mended that.
+    """
 
     def score(peak: Peak[AnyPoint]) -> Peak[AnyPoint]:
-        scored = terrain.score(peak.point)
+        scored = terrain.score(peak.point, peak.trade_off if rebalanced else None)
         return peak._replace(point=scored.point, value=scored.value, outcome=scored.outcome)
 
     return threaded_map(score, peaks, long=not terrain.small)

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, Self
 
 import numpy as np
 
-from lumishape.gradient._effort import Plan, effort_for
+from lumishape.gradient._effort import UNSEEN_FACTOR, Plan, effort_for, finest_draws
 from lumishape.gradient._peak import AnyPoint, Peak, Sampling, Terrain
 from lumishape.gradient._race import Attempt, Rules, Sources, climb_all, distinct, score_all
 from lumishape.gradient._search import Effort, Search, Stage
@@ -24,9 +24,9 @@ _KEPT = 4  # leaders of a solved problem, for harder ones to start from
 # Only all the draws can rank those: on a sixteenth of them, optima 1% apart can change places.
 _SPRINT_SHARE, _ATTEMPT_SHARE, _MIDDLE_SHARE, _FEWEST_DRAWS = 64, 32, 4, 16
 _DEAR_REACH = 100  # σ; beyond it, fewer draws for the sprints save more than scoring them again costs
-UNSEEN_FACTOR = 4  # times as many draws pick the winner
 _FINALISTS = 3
-_FINEST_ITERATIONS = 60
+_FINEST_ITERATIONS, _FINEST_TOLERANCE = 60, 1e-4
+_BALANCED = 3e-4  # relative; what the winner may lose on unseen draws, for being out of balance there
 _CLOSE = 0.03  # relative; sampling error could open a gap this wide
 
 
@@ -179,8 +179,9 @@ class Solver(ABC, Generic[AnyPoint]):
             return Attempt(own, self._sources(problem, number), rules, track)
 
         def judged(leaders: list[Peak[AnyPoint]]) -> list[Peak[AnyPoint]]:
-            ahead = _contenders(distinct(middle, score_all(middle, leaders), _FINALISTS), _CLOSE)
-            return score_all(fine, climb_all(middle, ahead, iterations, 3 * middle.tolerance))
+            ranked = distinct(middle, score_all(middle, leaders, rebalanced=True), _FINALISTS)
+            climbed = climb_all(middle, _contenders(ranked, _CLOSE), iterations, 3 * middle.tolerance)
+            return score_all(fine, climbed, rebalanced=True)
 
         search = Search(fine, effort).run(Stage(new_attempt, judged), nonrobust + known)
         contenders = _contenders(search.leaders[:_FINALISTS], _CONTENDING)
@@ -191,22 +192,30 @@ class Solver(ABC, Generic[AnyPoint]):
         self, problem: Problem, finalists: list[Peak[AnyPoint]], rivals: list[AnyPoint], details: dict[str, float]
     ) -> Answer[AnyPoint]:
         """Let unseen draws choose. The first of the `rivals` is the non-robust design, so overfitting cannot harm."""
-        draws = UNSEEN_FACTOR * self.plan.draws
-        best = max(finalists, key=lambda peak: peak.value)
+        draws = self.plan.draws
+        typical = max(finalists, key=lambda peak: peak.value).point
+        unseen = self.drawn(problem, Sampling(UNSEEN_FACTOR * draws, Stream.VALIDATION), typical)
+        best = max(score_all(unseen, finalists, rebalanced=True), key=lambda peak: peak.value)
         status = status_of(best)
-        if not problem.chosen.objective.is_sum or self.plan.fixed:
-            # Both gain from more draws: fairness balances its users on these only, and a fixed receiver needs added
-            # noise where they are sparse.
-            finest = self.drawn(problem, Sampling(draws, Stream.TRAINING, 2), best.point)
-            finalists = [peak for peak in finalists if peak is not best]
-            finalists += climb_all(finest, [best], _FINEST_ITERATIONS, 1e-4)
+        objective, access, _, _ = problem.chosen
+        if access.cancels or not objective.is_sum or self.plan.fixed:
+            best = self._on_more_draws(problem, best, unseen)
 
-        unseen = self.drawn(problem, Sampling(draws, Stream.VALIDATION), best.point)
-        scores = threaded_map(unseen.score, [*rivals, *(peak.point for peak in finalists)], long=True)
-        winner = max(scores, key=lambda peak: peak.value)
+        scores = threaded_map(unseen.score, rivals, long=True)
+        winner = max([*scores, best], key=lambda peak: peak.value)
         if winner is scores[0]:
             status = "kept the non-robust design: no other did better on unseen draws"
         return Answer([winner], [scores[0].value, winner.value], status, details)
+
+    def _on_more_draws(self, problem: Problem, peak: Peak[AnyPoint], unseen: Terrain[AnyPoint]) -> Peak[AnyPoint]:
+        """A minimum balances its rates on the draws at hand, and a fixed receiver adds noise where they are few."""
+        for draws in finest_draws(problem, self.plan):
+            finest = self.drawn(problem, Sampling(draws, Stream.TRAINING, 2), peak.point)
+            (peak,) = score_all(unseen, climb_all(finest, [peak], _FINEST_ITERATIONS, _FINEST_TOLERANCE))
+            (rebalanced,) = score_all(unseen, [peak], rebalanced=True)
+            if rebalanced.value <= peak.value * (1 + _BALANCED):
+                break
+        return peak
 
 
 _NO_SEARCH = {

@@ -22,6 +22,7 @@ from lumishape.problem import (
 )
 from lumishape.rates import (
     LINEAR_ACCESS,
+    Weighting,
     new_densities,
     new_outcome,
     terms_of,
@@ -67,18 +68,20 @@ class TableLandscape:
             pace=float(1 / weights.max()),
         )
 
-    def score(self, table: Table) -> Peak[Table]:
+    def score(self, table: Table, weighting: Weighting | None = None) -> Peak[Table]:
         """Return the exact objective, after dimming the table if that must be."""
         table = dimmed_table(self.problem, table)
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
-        return Peak(table, table_value(objective, self.weighting, point, _like(point), outcome), outcome)
+        return Peak(table, table_value(objective, weighting or self.weighting, point, _like(point), outcome), outcome)
 
     def climb(self, start: Table | Peak[Table], iterations: int, tolerance: float) -> Peak[Table]:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
         table = point_at(start)
         if self.weighting.max_min or self.problem.dimming is not None:
-            return self._climb_with_multipliers(dimmed_table(self.problem, table), iterations, tolerance)
+            trade_off = start.trade_off if isinstance(start, Peak) else None
+            table = dimmed_table(self.problem, table)
+            return self._climb_with_multipliers(table, trade_off or self.weighting, iterations, tolerance)
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
         value, made = ascend_table(objective, self.weighting, self.steps, point, outcome, iterations, tolerance, STOP)
@@ -89,7 +92,9 @@ class TableLandscape:
 
     same_hill = alike
 
-    def _climb_with_multipliers(self, table: Table, iterations: int, tolerance: float) -> Peak[Table]:
+    def _climb_with_multipliers(
+        self, table: Table, trade_off: Weighting, iterations: int, tolerance: float
+    ) -> Peak[Table]:
         steps = self.steps
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
@@ -110,16 +115,17 @@ class TableLandscape:
             return Reached(value, out, point.drives @ masses_of(point.log_P, objective.symbols))
 
         stiffening = Stiffening(1.0, _MOST_SHARPNESS, 1e-3 * min(self.reach, 1) ** 2)
-        rounds = rounds_with_multipliers(Multipliers(self.weighting, light), self.terms, outcome, stiffening, climb)
+        rounds = rounds_with_multipliers(Multipliers(trade_off, light), self.terms, outcome, stiffening, climb)
         last_value = -math.inf
         settled = False
-        for done, (reached, _) in enumerate(islice(rounds, math.ceil(iterations / length))):
+        for done, (reached, multipliers) in enumerate(islice(rounds, math.ceil(iterations / length))):
+            trade_off = multipliers.weighting
             settled = done > 1 and abs(reached.value - last_value) <= max(tolerance, _FINEST) * abs(last_value)
             if settled:
                 break
             last_value = reached.value
         end = self.score(_table_at(point, table))
-        return max(start, end, key=lambda peak: peak.value)._replace(converged=settled)
+        return max(start, end, key=lambda peak: peak.value)._replace(converged=settled, trade_off=trade_off)
 
     def _first_light(self, value: float, drives: Array, gradient: Array) -> Light:
         """Price each LED's light at what the objective would lose if its drives [N, C] shrank to the nearer limit.

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lumishape.gradient._effort import Plan
+from lumishape.gradient._effort import UNSEEN_FACTOR, Plan
 from lumishape.gradient._linear import LinearSolver
 from lumishape.gradient._peak import Peak, Sampling
 from lumishape.gradient._race import Sources, climb_all
-from lumishape.gradient._solver import UNSEEN_FACTOR, Solver, smaller_orders
+from lumishape.gradient._solver import Solver, smaller_orders
 from lumishape.gradient.tables._drawn import SLIDE_ITERATIONS, SLIDE_TOLERANCE, drawn_tables, fading_error
 from lumishape.gradient.tables._landscape import TableLandscape
 from lumishape.precoding.tables import Table, TableStarts, neighbouring_table, table_design, table_of
