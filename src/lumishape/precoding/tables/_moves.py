@@ -2,27 +2,29 @@
 
 import numpy as np
 
+from lumishape.precoding.tables._relocation import relocated
 from lumishape.precoding.tables._starts import TableStarts
-from lumishape.precoding.tables._table import Table, masses_in, without_unused
-from lumishape.transmitter import clipped, combinations
+from lumishape.precoding.tables._table import Table, without_unused
+from lumishape.transmitter import clipped
 
 _RARE = 1e-3  # a symbol with less probability gives up its place
-_CANDIDATES = 96  # drives of each kind that a combination may move to
-_WITNESSES = 256  # combinations that stand for the receivers' densities
 
 
 def neighbouring_table(starts: TableStarts, table: Table) -> Table:
     if starts.free_sizes:
         table = without_unused(table, _RARE)
-    moves = [_kicked, _stretched, _relocated, _relocated, _shuffled_in_part]
+    moves = [_kicked, _stretched, _shuffled_in_part]
     if starts.free_sizes:
         moves += [_with_split_symbol, _with_split_symbol, _without_a_symbol]
     elif len(starts.allowed_orders) > 1:
         moves.append(_with_other_order)
     if starts.bitwise:
         moves += [_relabelled, _relabelled]
-    for _ in range(starts.rng.integers(1, 3)):
+    count = int(starts.rng.integers(3))
+    for _ in range(count):
         table = moves[starts.rng.integers(len(moves))](starts, table)
+    if not count or starts.rng.random() < 0.5:  # most leaps leave some combinations where a better place is free
+        table = relocated(starts, table)
     return table
 
 
@@ -41,31 +43,6 @@ def _stretched(starts: TableStarts, table: Table) -> Table:
     factors = starts.rng.lognormal(0, 0.25, N)
     shifts = starts.rng.normal(0, 1.5 * starts.sigma, N)
     return table._replace(X=clipped(table.X * factors + shifts))
-
-
-def _relocated(starts: TableStarts, table: Table) -> Table:
-    """Move some combinations to wherever the users would then decode them best, however far that is.
-
-    A candidate's worth is Σ_k log P(s_k | y_k), at its noiseless y and under the table as it stands.
-    """
-    rng = starts.rng
-    drives = table.X.reshape(-1, table.X.shape[-1])
-    symbols = combinations(table.sizes)
-    masses = masses_in(table)
-    near = drives[rng.integers(len(drives), size=_CANDIDATES)]
-    near = near + rng.standard_normal(near.shape) * starts.sigma * rng.uniform(0, 4)
-    candidates = clipped(np.vstack([near, rng.uniform(-1.5, 1.5, near.shape)]))
-    witnesses = rng.permutation(len(drives))[:_WITNESSES]
-    worth = np.zeros((len(drives), len(candidates)))
-    for user, gains in enumerate(starts.G):
-        distances = (drives[witnesses] @ gains)[:, None] - candidates @ gains
-        owners = np.eye(table.sizes[user])[symbols[witnesses, user]].T * masses[witnesses]
-        joint = owners @ np.exp(-0.5 * np.minimum(distances**2, 200))
-        empty = 0.3 * masses.mean()  # a combination brings its own probability, so a free place is a good one
-        worth += np.log((joint + empty) / (joint.sum(axis=0) + empty))[symbols[:, user]]
-    moving = rng.random(len(drives)) < rng.uniform(0.1, 1)
-    moved = np.where(moving[:, None], candidates[worth.argmax(axis=1)], drives)
-    return table._replace(X=moved.reshape(table.X.shape))
 
 
 def _shuffled_in_part(starts: TableStarts, table: Table) -> Table:
