@@ -198,6 +198,14 @@ def test_the_solver_drops_a_user_whose_interference_costs_more_than_it_brings():
     assert ours >= theirs and "search_sure" not in solution.details
 
 
+@pytest.mark.slow
+def test_a_table_does_not_lose_to_the_textbooks_projection():
+    problem = Problem(Room(), 8, transmitter="nonlinear", hardware=Hardware(bandwidth=3e6, symbol_rate=40e6))
+    methods = Gradient(starts=8, rounds=0), Textbook(scheme="projection")
+    ours, theirs = (evaluate(problem, method.solve(problem).design)["throughput"] for method in methods)
+    assert ours >= theirs * (1 - 1e-9)
+
+
 def test_a_damaged_last_row_is_no_footer(tmp_path):
     (tmp_path / "led.csv").write_text("1e5;0\n5e5;-0.5\n1,000,000;-11\n")
     with pytest.raises(InputError, match="row 3"):

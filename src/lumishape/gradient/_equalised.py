@@ -1,12 +1,18 @@
-"""A last climb on real hardware. A flat problem holds σ still, and so cannot see that interference raises it."""
+"""One more table, and a precoder's last climb, on real hardware.
+
+A flat problem holds σ still, and so cannot see that interference raises it.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import LinearConstraint, approx_fprime, minimize
 
+from lumishape.baselines import Textbook
 from lumishape.evaluation import Equaliser, Settled
-from lumishape.problem import Design, Problem, linear_transmitter, steady_of
+from lumishape.objectives import receiver_named
+from lumishape.precoding.tables import table_design, table_of
+from lumishape.problem import Design, Problem, Solution, linear_transmitter, require_within_problem, steady_of
 from lumishape.runtime import Array
 from lumishape.transmitter import dimmed
 
@@ -14,6 +20,15 @@ _MOST_ENTRIES = 100  # of W; each costs an evaluation in every step
 _STEPS = 25
 _TOLERANCE = 1e-5  # relative
 _NUDGE = 1e-5
+
+
+def textbook_table(problem: Problem, receiver: str) -> Settled:
+    """Return the best textbook design as a table. It leaves little interference, so it can beat a flat optimum."""
+    design = Textbook(receiver=receiver).solve(problem).design
+    design = table_design(problem, table_of(problem, design))
+    require_within_problem(design, problem)
+    met = Equaliser(problem, design, receiver_named(receiver).fixed).best()
+    return Settled(met.problem, Solution(design, "kept the textbook design: no other did better"), met)
 
 
 def climbed_with_its_noise(problem: Problem, start: Settled, fixed: bool) -> Settled:

@@ -14,7 +14,7 @@ import numpy as np
 
 from lumishape.evaluation import Equaliser, designs_for_fixed, equalised, settle
 from lumishape.gradient._effort import ITERATIONS, UNSEEN_FACTOR, Plan, bytes_per_draw
-from lumishape.gradient._equalised import climbed_with_its_noise
+from lumishape.gradient._equalised import climbed_with_its_noise, textbook_table
 from lumishape.gradient._linear import LinearSolver
 from lumishape.gradient._solver import Solver
 from lumishape.gradient._standard_form import in_standard_form
@@ -144,6 +144,9 @@ class Gradient(FullMethod):
                 with suppress(InputError):  # the problem may not allow it
                     candidates.append(settle(linear, replace(self, precoding=precoding).solve, fixed))
             candidates = [climbed_with_its_noise(linear, each, fixed) for each in candidates]
+            if linear is not problem:
+                with suppress(InputError):  # it may take orders that the problem forbids
+                    candidates.append(textbook_table(problem, self.receiver))
         winner = max(candidates, key=lambda each: each.met.throughput).solution
         if problem.chosen.transmitter.free and not winner.design.nonlinear:
             winner = replace(winner, design=table_design(problem, table_of(problem, winner.design)))
