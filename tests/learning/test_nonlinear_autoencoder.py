@@ -93,6 +93,22 @@ def test_a_users_own_encoder_is_trained_and_saved_as_a_table():
         ls.Autoencoder(encoder=Lookup(3), **SMALL).solve(CLOSE)
 
 
+class Twice(torch.nn.Module):
+    """Each of its two halves is the same lookup."""
+
+    def __init__(self):
+        super().__init__()
+        self.halves = torch.nn.ModuleList([Lookup()] * 2)
+
+    def forward(self, symbols):
+        return sum(half(symbols) for half in self.halves) / 2
+
+
+def test_an_encoder_whose_layers_share_weights_learns_as_one_layer_does():
+    shared, plain = (ls.Autoencoder(encoder=kind(), **SMALL).solve(CLOSE).design for kind in (Twice, Lookup))
+    np.testing.assert_allclose(shared.nonlinear.X, plain.nonlinear.X, atol=1e-5)
+
+
 @pytest.mark.parametrize(
     "settings",
     [

@@ -43,6 +43,11 @@ def within_limits(problem: Problem, drives: Tensor, masses: Tensor) -> Tensor:
     return drives - (mean - mean.detach()) * free / (weights.detach() * free).sum(-2, keepdim=True)
 
 
+def tensors_of(encoder: nn.Module) -> dict[str, Tensor]:
+    """Return its weights and buffers. Unlike in a `state_dict`, one that several layers share comes once."""
+    return dict(encoder.named_parameters()) | dict(encoder.named_buffers())
+
+
 class Embedding(nn.Module):
     """One layer on a one-hot input with an entry per combination, which can learn any table.
 

@@ -12,7 +12,7 @@ from torch.func import functional_call
 
 from lumishape.learning.autoencoder._candidates import Candidate, Candidates, Ranked, Round, Rules, Scorer
 from lumishape.learning.autoencoder._logits import Alphabets
-from lumishape.learning.autoencoder.nonlinear._encoders import Perceptron
+from lumishape.learning.autoencoder.nonlinear._encoders import Perceptron, tensors_of
 from lumishape.learning.autoencoder.nonlinear._sent import sent_by
 from lumishape.learning.autoencoder.nonlinear._start import Start, clipped_starts
 from lumishape.learning.autoencoder.nonlinear._table_candidates import drive_rates
@@ -43,7 +43,7 @@ class Networks(Candidates):
         problem = self.problem
         if isinstance(self.encoder, Perceptron):
             self.encoder.start_as(start.W, even_levels(start.orders, problem.M))
-        weights = {f"encoder.{name}": part.clone() for name, part in self.encoder.state_dict().items()}
+        weights = {f"encoder.{name}": part.detach().clone() for name, part in tensors_of(self.encoder).items()}
         pmfs = torch.zeros(problem.K, problem.M, dtype=torch.float64)
         return weights | {"pmfs": pmfs, "orders": torch.from_numpy(start.orders)}
 
@@ -55,7 +55,7 @@ class Networks(Candidates):
         problem = self.problem
         all_orders = stacked["orders"].numpy()
         alphabets = [Alphabets(problem, orders, stacked["pmfs"]) for orders in all_orders]
-        names = list(self.encoder.state_dict())
+        names = list(tensors_of(self.encoder))
 
         def rates(channels: Array, seed: int) -> Tensor:
             """All are scored on samples from the same random numbers."""

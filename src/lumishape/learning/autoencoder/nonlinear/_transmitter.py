@@ -11,7 +11,7 @@ from lumishape.learning._rates import to_numpy
 from lumishape.learning.autoencoder._candidates import Candidate, Candidates, Rules
 from lumishape.learning.autoencoder._settings import MOST_EMBEDDED, MOST_TABULATED
 from lumishape.learning.autoencoder._transmitter import Demodulate, Received, Signal, Transmitter
-from lumishape.learning.autoencoder.nonlinear._encoders import Embedding, Perceptron
+from lumishape.learning.autoencoder.nonlinear._encoders import Embedding, Perceptron, tensors_of
 from lumishape.learning.autoencoder.nonlinear._estimators import TableReception
 from lumishape.learning.autoencoder.nonlinear._network_candidates import Networks
 from lumishape.learning.autoencoder.nonlinear._sent import SAMPLE, Sent, encoded, sent_by
@@ -126,7 +126,8 @@ class FreeTransmitter(Transmitter):
     def start_at_winners(self, candidates: Candidates, winners: list[Candidate]) -> None:
         """A candidate names the encoder's weights as the encoder does."""
         (winner,) = winners
-        self.encoder.load_state_dict({name: winner[f"encoder.{name}"] for name in self.encoder.state_dict()})
+        for name, tensor in tensors_of(self.encoder).items():
+            tensor.copy_(winner[f"encoder.{name}"])
         self.pmf_start.copy_(winner["pmfs"])
         self.orders.copy_(winner["orders"])
         self._measure_swing()
