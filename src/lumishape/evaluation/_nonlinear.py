@@ -114,18 +114,21 @@ class NonlinearRates:
     def __init__(self, design: Design, budget: Budget) -> None:
         self.design = design
         self.budget = budget
+        self._kept: dict[int, Sent] = {}
 
-    @cached_property
-    def _first_sent(self) -> Sent:
-        """Kept, as a network takes seconds to send a million combinations."""
-        return sent_by(self.design, 1, 0, self.budget)
+    def _replicate(self, number: int) -> Sent:
+        """Kept as far as memory allows, as a network takes seconds to send a million combinations."""
+        sent = self._kept.get(number) or sent_by(self.design, 1, number, self.budget)
+        if (number + 1) * sent.drives.size <= _MOST_DRIVES:
+            self._kept[number] = sent
+        return sent
 
     def _on_one_channel(self) -> Iterator[Sent]:
         """Yield every combination once, or several independent samples."""
-        yield self._first_sent
-        if self._first_sent.sampled:
-            for replicate in range(1, _REPLICATES):
-                yield sent_by(self.design, 1, replicate, self.budget)
+        first = self._replicate(0)
+        yield first
+        if first.sampled:
+            yield from map(self._replicate, range(1, _REPLICATES))
 
     def mean_drives(self) -> Array:
         if isinstance(self.design.nonlinear, TableTransmitter):
@@ -136,7 +139,7 @@ class NonlinearRates:
         return np.array([sent.drives @ sent.masses for sent in self._on_one_channel()])
 
     def covariances(self) -> tuple[Array, Array, Array]:
-        drives, symbols, masses, _ = self._first_sent
+        drives, symbols, masses, _ = self._replicate(0)
         mean = drives @ masses
         weighted = (drives - mean[:, None]) * masses
         of_users = []
