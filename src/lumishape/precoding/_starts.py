@@ -155,12 +155,13 @@ class Starts:
             return self.with_order(point, stream, 2)
         order = point.orders[stream]
         levels = even_levels(np.array(order), self.M)
+        mean = self.steady * rng.random() if self.steady else 0.0  # a dim lamp has room for one that is seldom on
         if self.free_P:
             amplitudes[stream] = levels
             P[stream] = 0.0
-            P[stream, [0, order - 1]] = 0.5
+            P[stream, [0, order - 1]] = (1 - mean) / 2, (1 + mean) / 2
         elif self.free_amplitudes:
-            amplitudes[stream] = np.clip(levels * order, -1, 1)
+            amplitudes[stream] = np.clip((levels + mean) * order, -1, 1)
         return point
 
     def with_order(self, point: Point, stream: int, order: int) -> Point:
