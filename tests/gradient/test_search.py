@@ -7,6 +7,7 @@ import pytest
 
 from lumishape import ErrorModel, Gradient, InputError, Problem, Room, evaluate
 from lumishape.evaluation import objective_metric
+from lumishape.precoding import Starts
 
 QUICK = {"starts": 4, "rounds": 0, "draws": 16}
 
@@ -120,6 +121,22 @@ def test_users_with_like_channels_get_more_than_one_attempt():
     """Most starts meet at 1.959, and a layered design gets 2.034."""
     H = np.array([[3.5, 0.82, 0.4, 0.0], [2.7, 2.77, 0.56, 0.56]])
     assert min(objective(Problem(H, 4, 0, seed=seed)) for seed in range(8)) > 2.02
+
+
+@pytest.mark.slow
+def test_dim_lamps_layer_a_signal_that_is_seldom_on():
+    """Serving three of the users gives 4.39. The fourth gets 0.8 bit from rare pulses that all can tell apart."""
+    H = [[3.2, 8.3, 5.6, 1.3, 2.2, 1.8], [1.1, 4.1, 8.8, 0.7, 1.6, 2.5], [5.3, 6.7, 2.5, 1.2, 1.4, 0.8]]
+    H += [[1.1, 2.1, 1.8, 2.9, 7.9, 6.0]]
+    assert min(objective(Problem(H, 4, 0, shaping="geometric", dimming=0.215, seed=seed)) for seed in range(3)) > 4.5
+
+
+def test_zero_forcing_starts_share_the_power_in_many_ways():
+    problem = Problem(Room(), 8, 60)
+    starts = Starts(problem, True, np.random.default_rng(0))
+    gains = np.array([problem.G @ starts.random().W for _ in range(20)])
+    assert len(np.unique((gains[:, 0, 0] / gains[:, 1, 1]).round(6))) == 20
+    np.testing.assert_allclose(gains[:, [0, 1], [1, 0]], 0, atol=1e-6)
 
 
 def test_a_short_search_can_become_sure_with_effort():

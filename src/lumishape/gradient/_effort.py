@@ -99,10 +99,9 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     else:
         rules = Rules(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
     # Kinks, stacked levels and layered signals make narrow optima, beside a wide one where most starts meet.
-    objective, access, decoder, _ = problem.chosen
+    objective, access, _, _ = problem.chosen
     smooth = not objective.has_kinks and not access.cancels and problem.dimming is None
-    smooth = smooth and not (decoder.bitwise and shapes_probabilities(problem))
-    rules = rules._replace(trusts_starts=smooth and not moves_levels(problem) and not invites_layers(problem))
+    rules = rules._replace(trusts_starts=smooth and not _has_many_alphabets(problem) and not invites_layers(problem))
     attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
     if K > _MANY_USERS:
         rules = rules._replace(starts=24)
@@ -116,11 +115,14 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
 
 
 def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
-    if zero_forcing or has_few_optima(problem):
-        return 6
-    if moves_levels(problem):  # levels can stack in many ways, however weak the signal
+    if _has_many_alphabets(problem):
         return 32
-    return 16
+    return 6 if zero_forcing or has_few_optima(problem) else 16
+
+
+def _has_many_alphabets(problem: Problem) -> bool:
+    """However weak the signal, levels can stack in many ways, and so can a bit-wise decoder's be left empty."""
+    return moves_levels(problem) or (problem.chosen.decoder.bitwise and shapes_probabilities(problem))
 
 
 def has_few_optima(problem: Problem) -> bool:

@@ -88,7 +88,7 @@ class Starts:
         if general and rng.random() < 0.3:  # no nulls at all: each LED favours users near it
             nearness = self.G.T**2 / (self.G**2).max(axis=1)
             W = rows_shrunk_to_fit(10 * nearness * rng.dirichlet(np.full(self.K, 0.3), len(W)))
-        if rng.random() < 0.3:
+        if rng.random() < 0.3 or self.zero_forcing:  # whose starts would all share the power alike
             W = self.shaken(W)
         point = self.point(W, self._decoding())
         common = range(self.K, self.S)
