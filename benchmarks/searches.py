@@ -1,6 +1,6 @@
 """How much the solver's answer depends on its seed, and whether it says so: python -m benchmarks.searches [ROOMS].
 
-The solver was developed on sets below 20 of the rooms, so figures are reported on another. Run it again to continue.
+The solver was developed on sets below 22 of the rooms, so figures are reported on another. Run it again to continue.
 """
 
 import json
@@ -29,6 +29,7 @@ AGREEMENT, FAR = 0.002, 0.01  # relative
 AGREEING_SHARE = 0.97  # of the problems
 _SCORING_SEED = 99  # the same draws for all five designs, and none that they were made on
 _SCORING_DRAWS = 2**14
+_FOR_A_TAIL = 8  # times as many; with fewer, the scores' own error passes for a miss
 _FOLDER = Path(__file__).parents[1] / "outputs" / "searches"
 
 
@@ -58,7 +59,8 @@ def _runs(name: tuple[int, int, bool]) -> Runs:
         kind += ", under error"
     runs = Runs("crowded rooms" if name[2] else kind, in_words(method, problem), [], [], [])
     receiver = receiver_named(method.receiver)
-    draws = Draws(replace(problem, seed=_SCORING_SEED), _SCORING_DRAWS)
+    count = _SCORING_DRAWS * (_FOR_A_TAIL if problem.chosen.objective.tail < 1 else 1)
+    draws = Draws(replace(problem, seed=_SCORING_SEED), count)
     for seed in range(SEEDS):
         started = time.process_time()
         solution = method.solve(replace(problem, seed=seed))
@@ -123,4 +125,4 @@ def main(rooms: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 20)
+    main(int(sys.argv[1]) if sys.argv[1:] else 22)
