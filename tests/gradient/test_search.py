@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lumishape import ErrorModel, Gradient, InputError, Problem, Room, evaluate
+from lumishape import Design, ErrorModel, Gradient, InputError, Problem, Room, evaluate
 from lumishape.evaluation import objective_metric
 from lumishape.precoding import Starts
 
@@ -129,6 +129,14 @@ def test_dim_lamps_layer_a_signal_that_is_seldom_on():
     H = [[3.2, 8.3, 5.6, 1.3, 2.2, 1.8], [1.1, 4.1, 8.8, 0.7, 1.6, 2.5], [5.3, 6.7, 2.5, 1.2, 1.4, 0.8]]
     H += [[1.1, 2.1, 1.8, 2.9, 7.9, 6.0]]
     assert min(objective(Problem(H, 4, 0, shaping="geometric", dimming=0.215, seed=seed)) for seed in range(3)) > 4.5
+
+
+def test_a_user_who_counts_for_more_can_get_every_led_that_it_sees():
+    """Most starts share the LEDs, for 0.923."""
+    problem = Problem(Room(), 16, 60, shaping="uniform", weights=[0.2, 0.8])
+    by_hand = Design(np.array([[0, 1], [1, 0], [0, 1], [0, 1]]), np.full((2, 16), 1 / 16))
+    least = evaluate(problem, by_hand)["weighted_sum_rate"] - 1e-6
+    assert min(objective(replace(problem, seed=seed)) for seed in range(8)) > least > 0.93
 
 
 def test_zero_forcing_starts_share_the_power_in_many_ways():

@@ -126,7 +126,12 @@ def _has_many_alphabets(problem: Problem) -> bool:
 
 
 def has_few_optima(problem: Problem) -> bool:
-    """Whether at most two users get plain PAM, and signals too weak or too unlike for one to ride on the other."""
+    """Whether at most two users get plain PAM, and signals too weak or too unlike for one to ride on the other.
+
+    They must count alike, too. If one counts for more, giving it every LED competes with sharing them.
+    """
+    if problem.weights is not None or problem.chosen.objective.knows_users:
+        return False
     plain = not problem.chosen.access.cancels and problem.order == "fixed" and problem.dimming is None
     plain = plain and problem.K <= 2 and not moves_levels(problem)
     return plain and signal_reach(problem) < _MILD_REACH and not invites_layers(problem)
