@@ -25,6 +25,7 @@ _KEPT = 4  # leaders of a solved problem, for harder ones to start from
 _SPRINT_SHARE, _ATTEMPT_SHARE, _MIDDLE_SHARE, _FEWEST_DRAWS = 64, 32, 4, 16
 _DEAR_REACH = 100  # σ; beyond it, fewer draws for the sprints save more than scoring them again costs
 _FINALISTS = 3
+_FINAL_LENGTH = 4  # times an attempt's climb; shorter rounds of multipliers can seem settled on a slow ridge
 _FINEST_ITERATIONS, _FINEST_TOLERANCE = 60, 1e-4
 _BALANCED = 3e-4  # relative; what the winner may lose on unseen draws, for being out of balance there
 _CLOSE = 0.03  # relative; sampling error could open a gap this wide
@@ -185,7 +186,7 @@ class Solver(ABC, Generic[AnyPoint]):
 
         search = Search(fine, effort).run(Stage(new_attempt, judged), nonrobust + known)
         contenders = _contenders(search.leaders[:_FINALISTS], _CONTENDING)
-        finalists = climb_all(fine, contenders, 2 * iterations, fine.tolerance)
+        finalists = climb_all(fine, contenders, _FINAL_LENGTH * iterations, fine.tolerance)
         return self._winner(problem, finalists, [nonrobust[0], *known], search.details())
 
     def _winner(
