@@ -1,9 +1,9 @@
 """How hard the solver tries. The size of an attempt follows from the problem, and their number from how they agree.
 
-Three attempts must agree, or five for most tables and crowded rooms. At most 16 are made, and fewer for tables, under
-error and in a crowd. Without error, rooms of five to sixteen users and tables of up to 1,024 combinations always breed
-for long. Under error each attempt has a few draws of its own, all the draws rank the attempts, and four times as many
-new ones pick the winner.
+Three attempts must agree, or five for most tables, crowded rooms and a precoder's weakest user. At most 16 are made,
+and fewer for tables, under error and in a crowd. Without error, rooms of five to sixteen users and tables of up to
+1,024 combinations always breed for long. Under error each attempt has a few draws of its own, all the draws rank the
+attempts, and four times as many new ones pick the winner.
 """
 
 import math
@@ -111,7 +111,7 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     if problem.uncertain:
         rules = rules._replace(starts=min(rules.starts, 16), iterations=75, leaders=6)
         attempts = math.ceil(attempts / 2)
-    return Effort(rules, AGREEING, attempts)
+    return Effort(rules, _AGREEING_IF_RUGGED if objective.has_kinks else AGREEING, attempts)
 
 
 def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
