@@ -9,7 +9,7 @@ import numpy as np
 from lumishape.runtime import Array, InputError, Matrix, Vector, compiled, frozen_array
 from lumishape.transmitter._limits import check_drives, clipped
 
-_ROWS_AT_ONCE = 2**13  # through the network, which bounds its memory
+_ROWS_AT_ONCE = 2**9  # through the network, so that its layers stay in the processor's cache
 _SWEEPS = 10  # part of what a saved projection means, so it never changes
 
 
