@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from lumishape import Design, ErrorModel, Gradient, InputError, Problem, Room, evaluate
 from lumishape.evaluation import objective_metric
@@ -137,6 +138,22 @@ def test_a_user_who_counts_for_more_can_get_every_led_that_it_sees():
     by_hand = Design(np.array([[0, 1], [1, 0], [0, 1], [0, 1]]), np.full((2, 16), 1 / 16))
     least = evaluate(problem, by_hand)["weighted_sum_rate"] - 1e-6
     assert min(objective(replace(problem, seed=seed)) for seed in range(8)) > least > 0.93
+
+
+def test_zero_forcing_near_saturation_reaches_the_top_of_its_slow_ridge():
+    """For each ratio of the two gains, a linear program finds the largest. Its variables are W⁺, W⁻ and that gain."""
+    problem = Problem(Room(num_leds=9), 16, 70, shaping="uniform")
+    gains, peaks = np.kron(problem.G, np.eye(2)), np.kron(np.eye(9), np.ones(2))
+    scanned = []
+    for ratio in np.geomspace(0.9, 1.1, 21):
+        nulls = np.column_stack([gains, -gains, [-1, 0, 0, -ratio]])
+        limits = np.column_stack([peaks, peaks, np.zeros(9)])
+        x = linprog([0] * 36 + [-1], limits, np.ones(9), nulls, np.zeros(4)).x
+        W = (x[:18] - x[18:36]).reshape(9, 2) * (1 - 1e-9)
+        scanned.append(evaluate(problem, Design(W, np.full((2, 16), 1 / 16)))["sum_rate"])
+    for seed in range(6):
+        design = Gradient(precoding="zf").solve(replace(problem, seed=seed)).design
+        assert evaluate(problem, design)["sum_rate"] == pytest.approx(max(scanned), abs=1e-5)
 
 
 def test_zero_forcing_starts_share_the_power_in_many_ways():

@@ -156,7 +156,7 @@ class Solver(ABC, Generic[AnyPoint]):
 
         search = Search(rough, effort).run(Stage(new_attempt, list), known)
         finalists = _contenders(search.leaders[:2], _CONTENDING)
-        polished = climb_all(exact, finalists, self.plan.iterations, _FINAL_TOLERANCE)
+        polished = _polished(exact, finalists, self.plan.iterations)
         others = [leader.point for leader in search.leaders[len(polished) : _KEPT]] + known
         leaders = distinct(exact, [*polished, *map(exact.score, others)], _KEPT)
         progress = [first.value, *search.attempts[0].progress, *search.progress[1:], leaders[0].value]
@@ -232,6 +232,15 @@ def _contenders(leaders: Sequence[Peak[AnyPoint]], gap: float) -> list[Peak[AnyP
     """Return the best peak, and those within this relative gap of it."""
     best = leaders[0].value
     return [peak for peak in leaders if peak.value >= best - gap * abs(best)]
+
+
+def _polished(terrain: Terrain[AnyPoint], finalists: list[Peak[AnyPoint]], iterations: int) -> list[Peak[AnyPoint]]:
+    """Climb to the top. Multipliers stiffen until a slow ridge seems level, so the best starts soft once more."""
+    peaks = climb_all(terrain, finalists, iterations, _FINAL_TOLERANCE)
+    best, *others = sorted(peaks, key=lambda peak: -peak.value)
+    if best.trade_off is not None:  # it had multipliers
+        best = terrain.climb(best, iterations, _FINAL_TOLERANCE)
+    return [best, *others]
 
 
 def status_of(peak: Peak[AnyPoint]) -> str:
