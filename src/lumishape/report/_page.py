@@ -163,7 +163,7 @@ def write_report(folders: Sequence[Path], out: Path, steering: Steering = _UNSTE
         for name, members in studies.items()
     }
     body = [
-        f'<h1>lumishape report</h1><p>{len(runs)} runs; their numbers are in <a href="results.csv">results.csv</a>.</p>'
+        '<h1>lumishape report</h1><p>Every number is in <a href="results.csv">results.csv</a>, a row for each run.</p>'
     ]
     if len(studies) > 1:
         body.append(
