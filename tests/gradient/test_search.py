@@ -1,6 +1,7 @@
 """The same optimum, however it is asked for."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -138,6 +139,23 @@ def test_a_user_who_counts_for_more_can_get_every_led_that_it_sees():
     by_hand = Design(np.array([[0, 1], [1, 0], [0, 1], [0, 1]]), np.full((2, 16), 1 / 16))
     least = evaluate(problem, by_hand)["weighted_sum_rate"] - 1e-6
     assert min(objective(replace(problem, seed=seed)) for seed in range(8)) > least > 0.93
+
+
+@pytest.mark.parametrize(
+    ("G", "shaping"),
+    [
+        ([[0.18, 0.73, 0.2, 0.89], [0.17, 0.16, 1.0, 0.84]], "uniform"),
+        ([[0.12, 0.69, 0.09, 0.37], [0.58, 0.38, 0.12, 0.1]], "uniform"),
+        ([[0.1, 0.13, 0.42, 0.69], [0.16, 0.47, 0.17, 0.55]], "pcs"),
+        ([[0.0, 0.23, 0.3, 1.93], [0.29, 0.76, 0.42, 1.44]], "pcs"),
+    ],
+)
+def test_two_weak_users_get_the_best_of_all_ways_to_part_the_leds(G, shaping):
+    problem = Problem(G, 4, 0, shaping=shaping)
+    P = np.array([[0.25] * 4 if shaping == "uniform" else [0.5, 0, 0, 0.5]] * 2)
+    ways = [Design(np.eye(2)[list(owners)], P) for owners in product(range(2), repeat=4)]
+    best = max(evaluate(problem, design)["sum_rate"] for design in ways)
+    assert min(objective(replace(problem, seed=seed)) for seed in range(16)) > best - 1e-6
 
 
 def test_zero_forcing_near_saturation_reaches_the_top_of_its_slow_ridge():

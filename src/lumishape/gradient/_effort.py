@@ -117,7 +117,14 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
 def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
     if _has_many_alphabets(problem):
         return 32
+    if parts_leds(problem, zero_forcing):
+        return min(problem.N + 4, 16)
     return 6 if zero_forcing or has_few_optima(problem) else 16
+
+
+def parts_leds(problem: Problem, zero_forcing: bool) -> bool:
+    """Weak signals often do best with each LED for one of two users, and a few random starts can miss the right way."""
+    return problem.K == 2 and not zero_forcing and not problem.uncertain and has_few_optima(problem)
 
 
 def _has_many_alphabets(problem: Problem) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lumishape.gradient._effort import Plan, has_few_optima
+from lumishape.gradient._effort import Plan, has_few_optima, parts_leds
 from lumishape.gradient._landscape import Landscape, drawn_landscape, is_small
 from lumishape.gradient._peak import Peak, Sampling
 from lumishape.gradient._race import Sources, climb_all
@@ -84,7 +84,7 @@ class LinearSolver(Solver[Point]):
             return neighbour(starts, parent.point, parent.outcome.streams)
 
         return Sources(
-            first=starts.spread,
+            first=starts.parted if parts_leds(problem, self.plan.zero_forcing) else starts.spread,
             random=starts.random,
             child=child,
             around=lambda point: handovers(starts, point),

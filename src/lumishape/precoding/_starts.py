@@ -27,6 +27,7 @@ from lumishape.transmitter import at_full_power, even_levels, reach_of_drives, r
 _EVERY_ORDER = 4  # up to this many users, the starts go through every order of decoding
 _LEVEL_GAP = 2.5  # σ; about where uniform PAM of the best order has its levels
 _OUTER_MASS = np.array([0.0, 0.3, 5.0])  # added to the outer levels: for strong, middling and weak signals
+_OUTER_MASS_IF_PARTED = np.array([1.0])  # from where a climb reaches both on-off and nearly uniform PMFs
 _ON_OFF_CHANCE = 1 / 3
 
 
@@ -69,6 +70,25 @@ class Starts:
             strongest = np.argsort(-self.strength, kind="stable")[: max(2, count // 8)]
             groups += [np.arange(self.K) == k for k in strongest]
         points = [self.point(self.precoder(group, 1.0)) for group in groups[:count]]
+        return points + [self.random() for _ in range(count - len(points))]
+
+    def parted(self, count: int) -> list[Point]:
+        """Return two users' regularised inverse, ways to part the LEDs between them, and at least two random points.
+
+        The LEDs part at a threshold on the ratio of their gains. At either end, one user has them all.
+        """
+        N = self.G.shape[1]
+        ways = min(N + 1, count - 3)
+        if ways < 3:  # both ends, and one between
+            return self.spread(count)
+        ranks = np.arctan2(self.G[1], self.G[0]).argsort(kind="stable").argsort()
+        orders = np.full(2, self.M)
+        P, amplitudes = self._constellations(orders, True, _OUTER_MASS_IF_PARTED)
+        points = [self.point(self.precoder(self.all_users, 1.0))]
+        for way in range(ways):
+            for_first = ranks < round(N * way / (ways - 1))
+            W = np.column_stack([for_first, ~for_first]).astype(float)
+            points.append(joined(W, P, amplitudes, self.weakest_first, orders))
         return points + [self.random() for _ in range(count - len(points))]
 
     def random(self) -> Point:
@@ -209,7 +229,7 @@ class Starts:
         P, amplitudes = self._constellations(orders, shaped)
         return joined(W, P, amplitudes, decoding or self.weakest_first, orders)
 
-    def _constellations(self, orders: np.ndarray, shaped: bool) -> tuple[Array, Array]:
+    def _constellations(self, orders: np.ndarray, shaped: bool, masses: Array = _OUTER_MASS) -> tuple[Array, Array]:
         rng = self.rng
         P = uniform_pmfs(orders, self.M)
         amplitudes = even_levels(orders, self.M)
@@ -217,7 +237,7 @@ class Starts:
             if not self.symmetric:  # slightly lopsided, or the ascent could never leave symmetric PMFs
                 P *= rng.uniform(0.8, 1.2, P.shape)
             outer = (np.abs(amplitudes) == 1) & (P > 0)
-            P += outer * _OUTER_MASS[rng.integers(len(_OUTER_MASS), size=(self.S, 1))]
+            P += outer * masses[rng.integers(len(masses), size=(self.S, 1))]
             if self.bitwise:  # a little mass on inner levels costs a bit-wise decoder much, and hides on-off optima
                 P = np.where(rng.random((self.S, 1)) < _ON_OFF_CHANCE, outer, P)
             P /= P.sum(axis=1, keepdims=True)
