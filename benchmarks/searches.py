@@ -27,10 +27,10 @@ from lumishape.runtime import thread_count
 PROBLEMS, CROWDED_ROOMS, SEEDS = 200, 20, 5
 AGREEMENT, FAR = 0.002, 0.01  # relative
 AGREEING_SHARE = 0.97  # of the problems
-REPORTED_ROOMS = 22
+REPORTED_ROOMS = 24
 # Known shortfalls in those rooms, each held to its present value.
 _KNOWN_SHARE = 213 / 220
-_KNOWN_SURE_MISSES = {"2×6 M=8 70 dB max_min best sitting fixed receiver": 0.022}
+_KNOWN_SURE_MISSES = {"2×6 M=16 54 dB bit nonlinear": 0.0112}
 _SCORING_SEED = 99  # the same draws for all five designs, and none that they were made on
 _SCORING_DRAWS = 2**14
 _FOR_A_TAIL = 8  # times as many; with fewer, the scores' own error passes for a miss
