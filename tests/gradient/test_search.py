@@ -119,6 +119,13 @@ def test_the_non_robust_baseline_does_not_depend_on_which_tied_optimum_a_seed_fi
     assert first["fixed_sum_rate"] == pytest.approx(second["fixed_sum_rate"], abs=0.01)
 
 
+def test_seeds_agree_on_the_non_robust_baseline_to_less_than_a_small_errors_gain():
+    """That gain is 0.002 bit, and slides that stall leave the seeds 0.005 apart."""
+    problem = Problem(Room(), alpha=0.1)
+    designs = [Gradient().nonrobust_designs(replace(problem, seed=seed))[1] for seed in (0, 1, 6, 11)]
+    assert np.ptp([evaluate(problem, design, 1024)["fixed_sum_rate"] for design in designs]) < 5e-4
+
+
 def test_users_with_like_channels_get_more_than_one_attempt():
     """Most starts meet at 1.959, and a layered design gets 2.034."""
     H = np.array([[3.5, 0.82, 0.4, 0.0], [2.7, 2.77, 0.56, 0.56]])

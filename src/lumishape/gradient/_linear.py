@@ -28,8 +28,8 @@ from lumishape.runtime import Stream, generator
 
 _CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joint": ("pcs", "geometric")}
 _CROSSING = 0.3  # the share of children that have two parents
-# Weights of the rates under error, while ties are broken. The first moves far, and may leave the optimum.
-_NUDGES = 3e-2, 3e-3
+# Weights of the rates under error, while ties are broken. A gentle slide can stall, and a bold one leave the optimum.
+_SLIDES = (3e-2, 3e-3), (0.3, 3e-2, 3e-3)
 
 
 class LinearSolver(Solver[Point]):
@@ -104,11 +104,14 @@ class LinearSolver(Solver[Point]):
         return finished_design(problem, peak.point, peak.outcome.shares)
 
     def slid(self, problem: Problem, ties: list[Point]) -> list[Point]:
-        points = [point.copy() for point in ties]
-        for point in points:
+        starts = [point.copy() for point in ties]
+        for point in starts:
             point.W[~problem.H.any(axis=0)] = 0.0  # an LED that nobody sees can only add error
-        typical = points[0]
-        for nudge in _NUDGES:
-            nudged = self.drawn(problem, Sampling(128, Stream.TRAINING, 2), typical, estimate_share=1 - nudge)
-            points += [peak.point for peak in climb_all(nudged, points[-len(ties) :], 60, 1e-10)]
+        points = list(starts)
+        for nudges in _SLIDES:
+            moved = starts
+            for nudge in nudges:
+                nudged = self.drawn(problem, Sampling(128, Stream.TRAINING, 2), starts[0], estimate_share=1 - nudge)
+                moved = [peak.point for peak in climb_all(nudged, moved, 60, 1e-10)]
+                points += moved
         return points
