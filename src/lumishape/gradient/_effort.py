@@ -31,6 +31,7 @@ _MILD_REACH = 20  # σ; users with unlike channels have few optima up to here
 AGREEING, _AGREEING_IF_RUGGED = 3, 5  # attempts. Among many optima, a poor one can still draw several
 _MOST_ATTEMPTS, _MOST_ATTEMPTS_IF_RUGGED = 16, 12
 _ATTEMPTS_TIMES_CUBED_USERS = 10_000  # at most, as an attempt's cost grows with about that cube
+_ATTEMPTS_PER_REVISIT = 3  # where many attempts are affordable, so is a longer wait for a better child
 
 
 class Plan(NamedTuple):
@@ -70,7 +71,8 @@ def effort_for(problem: Problem, plan: Plan) -> Effort:
         return Effort(rules, usual.agreeing, attempts=1)
     attempts = math.ceil(plan.effort * (usual.attempts if plan.rounds is None else 1))
     agreeing = min(math.ceil(plan.effort * usual.agreeing), max(attempts, 2))  # or it could never be sure
-    return Effort(rules, agreeing, attempts, usual.rugged and plan.rounds is None)
+    idle_revisits = max(usual.attempts // _ATTEMPTS_PER_REVISIT, usual.idle_revisits)
+    return Effort(rules, agreeing, attempts, usual.rugged and plan.rounds is None, idle_revisits)
 
 
 def _as_set(usual: Rules, plan: Plan, uncertain: bool) -> Rules:

@@ -14,7 +14,6 @@ from lumishape.runtime import note_progress
 _POOLED, _MOST_POOLED = 6, 64  # peaks: of each attempt, and of all
 _POOLED_IF_RUGGED = 24  # fewer, so that each has many children
 _RUGGED_PATIENCE = 2  # rounds, for each attempt that is allowed
-_IDLE_REVISITS = 2  # of a search that is not sure. A revisit's leaders become alike, so two short ones beat a long one
 
 
 class Effort(NamedTuple):
@@ -22,6 +21,7 @@ class Effort(NamedTuple):
     agreeing: int  # attempts that must meet at the best value
     attempts: int  # at most
     rugged: bool = False  # whether the best optima are reached only through a long line of parents
+    idle_revisits: int = 2  # that end a search which is not sure. A revisit's leaders become alike, so each is short
 
 
 class Stage(NamedTuple, Generic[AnyPoint]):
@@ -50,7 +50,8 @@ class Search(Generic[AnyPoint]):
         while True:
             while not self.sure and len(self.attempts) < self.effort.attempts:
                 self._attempt(stage, [])
-            if self._easy or self.effort.attempts == 1 or idle == (1 if self.sure else _IDLE_REVISITS):
+            most_idle = 1 if self.sure else self.effort.idle_revisits
+            if self._easy or self.effort.attempts == 1 or idle >= most_idle:
                 return self
             before = self.leaders[0].value
             self._revisit(stage)
