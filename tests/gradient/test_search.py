@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 from lumishape import Design, ErrorModel, Gradient, InputError, Problem, Room, evaluate
 from lumishape.evaluation import objective_metric
 from lumishape.precoding import Starts
+from lumishape.precoding.tables import Table, labelled, table_design
 
 QUICK = {"starts": 4, "rounds": 0, "draws": 16}
 
@@ -92,6 +93,27 @@ def test_seeds_agree_on_a_table_with_many_optima():
     problem = Problem(room((0.1, 1.4), (0.5, 0.6), (-1.2, 0.3)), 2, 60, transmitter="nonlinear")
     first, second = (objective(replace(problem, seed=seed)) for seed in range(2))
     assert first == pytest.approx(second, rel=2e-3)
+
+
+def test_three_levels_get_the_best_of_all_labellings():
+    problem = Problem([[3.0]], 4, 0, decoder="bit", transmitter="nonlinear")
+    drives, p = np.array([[0.1], [-1], [1]]), np.array([0.2, 0.45, 0.35])
+
+    def rates(table):
+        return np.array(evaluate(problem, table_design(problem, table))["bitwise_user_rates"])
+
+    ways = [list(levels) for levels in product(range(3), repeat=4) if len(set(levels)) == 3]
+    every = [rates(Table(drives[levels], [(p / np.bincount(levels))[levels]]))[0] for levels in ways]
+    found = labelled(problem, Table(drives, [p]), rates, np.random.default_rng(0))
+    assert rates(found)[0] == pytest.approx(max(every), abs=1e-9)
+    assert max(every) > np.median(every) + 0.05
+
+
+@pytest.mark.slow
+def test_a_bitwise_table_finds_levels_that_share_labels_unevenly():
+    """Nearly every attempt ends at 1.036, with two levels for each user. The optimum gives one of them three."""
+    G = [[0.13, 0.57, 0.87, 0.09, 0.27, 0.36], [0.13, 0.57, 0.89, 0.07, 0.2, 0.26]]
+    assert objective(Problem(G, 16, 0, decoder="bit", transmitter="nonlinear", seed=2)) > 1.045
 
 
 def test_a_search_is_sure_only_if_attempts_agree():

@@ -120,7 +120,7 @@ class Solver(ABC, Generic[AnyPoint]):
     def solve(self, problem: Problem) -> Answer[AnyPoint]:
         if not problem.uncertain:
             problem = on_average(problem)
-        key = problem.M, problem.shaping, problem.access, problem.order, problem.uncertain
+        key = problem.M, problem.shaping, problem.access, problem.decoder, problem.order, problem.uncertain
         if key not in self.answers:
             search = self._under_error if problem.uncertain else self._without_error
             self.answers[key] = search(problem, effort_for(problem, self.plan))

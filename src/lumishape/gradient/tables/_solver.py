@@ -1,6 +1,7 @@
 """The solver for tables. Its first point is the best linear design, so it never loses to that."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from lumishape.gradient._race import Sources, climb_all
 from lumishape.gradient._solver import Solver, smaller_orders
 from lumishape.gradient.tables._drawn import SLIDE_ITERATIONS, SLIDE_TOLERANCE, drawn_tables, fading_error
 from lumishape.gradient.tables._landscape import TableLandscape
-from lumishape.precoding.tables import Table, TableStarts, neighbouring_table, table_design, table_of
-from lumishape.problem import Design, Problem, combination_count, linear_counterpart
-from lumishape.runtime import MAX_BYTES, MAX_TABLE, InputError
+from lumishape.precoding.tables import Table, TableStarts, labelled, neighbouring_table, table_design, table_of
+from lumishape.problem import Design, Problem, combination_count, linear_counterpart, shapes_probabilities
+from lumishape.runtime import MAX_BYTES, MAX_TABLE, Array, InputError, Stream, generator
 
 
 def check_table_size(problem: Problem, draws: int) -> None:
@@ -44,8 +45,22 @@ class TableSolver(Solver[Table]):
         return table_of(problem, self.linear.best_design(linear_counterpart(problem)))
 
     def known(self, problem: Problem) -> list[Table]:
-        robust_linear = [self.first_point(problem)] if problem.uncertain else []
-        return robust_linear + super().known(problem)
+        if problem.uncertain:  # the robust linear design
+            return [self.first_point(problem), *super().known(problem)]
+        if problem.chosen.decoder.bitwise and shapes_probabilities(problem) and problem.order == "fixed":
+            return self._labelled_optima(problem)
+        return super().known(problem)
+
+    def _labelled_optima(self, problem: Problem) -> list[Table]:
+        """Bit-wise attempts agree on tables with 2, 4 or 8 levels, and seldom find the best ones between."""
+        landscape = self.reported(problem, rough=True)
+        rng = generator(problem.seed, Stream.SEARCH)
+
+        def rates(table: Table) -> Array:
+            return landscape.score(table).outcome.streams
+
+        for_symbols = self.solve(replace(problem, decoder="symbol"))
+        return [labelled(problem, peak.point, rates, rng) for peak in for_symbols.leaders]
 
     def sources(self, problem: Problem, rng: np.random.Generator) -> Sources[Table]:
         starts = TableStarts(problem, rng)

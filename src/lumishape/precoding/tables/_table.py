@@ -64,7 +64,7 @@ def table_of(problem: Problem, design: Design) -> Table:
 def table_design(problem: Problem, table: Table) -> Design:
     """Return the design, in which symbols that are not in play repeat the last one's drives."""
     if has_free_sizes(problem):
-        table = _in_rising_order(problem, without_unused(table))
+        table = in_rising_order(problem, without_unused(table))
     table = dimmed_table(problem, table)
     allowed = allowed_orders(problem)
     orders = [next(order for order in allowed if order >= size) for size in table.sizes]
@@ -73,7 +73,7 @@ def table_design(problem: Problem, table: Table) -> Design:
     return Design.from_table(clipped(X), P, orders=orders)
 
 
-def _in_rising_order(problem: Problem, table: Table) -> Table:
+def in_rising_order(problem: Problem, table: Table) -> Table:
     """Number each user's symbols by what it receives of them on average, as PAM does."""
     for user, p in enumerate(table.pmfs):
         received = np.moveaxis(table.X @ problem.H[user], user, 0).reshape(len(p), -1)
