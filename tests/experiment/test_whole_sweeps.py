@@ -76,6 +76,14 @@ def test_evaluate_scores_a_whole_sweep_in_one_table(grown):
 
 
 @pytest.mark.slow
+def test_a_run_in_a_sweeps_folder_does_not_hide_its_jobs_in_silence(grown, tmp_path):
+    shutil.copytree(grown[0] / "s", tmp_path / "s")
+    shutil.copy(tmp_path / "s/0/result.json", tmp_path / "s")
+    done = run(script("evaluate", "ckpt=s", "logger=none", "hydra.run.dir=scored"), tmp_path)
+    assert "to score its 8 jobs, list their folders" in done.stderr and (tmp_path / "scored/result.json").exists()
+
+
+@pytest.mark.slow
 def test_a_report_says_what_is_missing_or_failed_and_leaves_out_an_earlier_command(grown, tmp_path):
     shutil.copytree(grown[0] / "s", tmp_path / "s", symlinks=True)
     run(script("train", *SWEEP, "alpha=0.1,7", "logger=none"), tmp_path, ok=False)

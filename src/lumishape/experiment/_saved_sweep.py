@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
 from lumishape.experiment._arguments import as_text
-from lumishape.results import RESULT_NAME, find_runs, holds_work, read_result
+from lumishape.results import RESULT_NAME, SWEEP_NAME, find_runs, holds_work, read_result
 from lumishape.runtime import InputError
 
 _RUN_DIR, _SWEEP_DIR = "hydra.run.dir=", "hydra.sweep.dir="
@@ -38,10 +38,21 @@ def _runs_in(sweep: Path) -> list[Path]:
     return [path.parent for path in found.results]
 
 
+def _warn_of_hidden_jobs(folder: Path) -> None:
+    """A single run that was put into a sweep's folder stands for that folder."""
+    if not (holds_work(folder) and (folder / SWEEP_NAME).exists()):
+        return
+    if jobs := [path.parent for path in find_runs([folder]).results if path.parent != folder]:
+        remedy = f"to score its {len(jobs)} jobs, list their folders in ckpt, such as {jobs[0]}"
+        print(f"warning: {folder} holds a run, which is scored, and a sweep; {remedy}", file=sys.stderr)
+
+
 def over_saved_runs(arguments: list[str]) -> list[str]:
     """Return the arguments, with each folder of runs in `ckpt` replaced by its runs."""
     given = [argument for argument in arguments if argument.startswith("ckpt=")]
     paths = _paths(given[-1]) if given else []
+    for path in paths:
+        _warn_of_hidden_jobs(path)
     sweeps = [path.resolve() for path in paths if _is_sweep(path)]
     if not sweeps:
         return arguments
