@@ -199,6 +199,8 @@ def meaning(runs: Sequence[Run]) -> list[str]:
         sentences = [f"The rate is the {meanings[leading[0]]} ({leading[0]})."]
     else:
         sentences = list(_mixed(runs, meanings))
+    if runs[0].megabauds:
+        sentences.append("Results hold rates per symbol, and throughput per second.")
     if len(by_settings(runs)) < len(runs):
         sentences.append("A row of several seeds has their mean, ± its standard error over them.")
     elif any(run.metric("objective_rate_se") for run in runs):
