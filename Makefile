@@ -42,6 +42,7 @@ beyond: $(READY)  ## objectives, shaping, multiple access, coded bits and real c
 bench: $(READY)-bench  ## rewrites the tables in docs/performance.md
 	$(BIN)/python -m benchmarks $(ARGS)
 
+# The ldpc extra is small, and lets ARGS hold link.code=ldpc.
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("error: lumishape needs Python 3.11 to 3.13; name one with make PYTHON=...")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
