@@ -9,8 +9,12 @@ from scipy.optimize import linprog
 
 from lumishape import Design, ErrorModel, Gradient, InputError, Problem, Room, evaluate
 from lumishape.evaluation import objective_metric
+from lumishape.gradient._landscape import drawn_landscape
+from lumishape.gradient._peak import Sampling
+from lumishape.gradient._race import climb_all, score_all
 from lumishape.precoding import Starts
 from lumishape.precoding.tables import Table, labelled, table_design
+from lumishape.runtime import Stream
 
 QUICK = {"starts": 4, "rounds": 0, "draws": 16}
 
@@ -114,6 +118,17 @@ def test_a_bitwise_table_finds_levels_that_share_labels_unevenly():
     """Nearly every attempt ends at 1.036, with two levels for each user. The optimum gives one of them three."""
     G = [[0.13, 0.57, 0.87, 0.09, 0.27, 0.36], [0.13, 0.57, 0.89, 0.07, 0.2, 0.26]]
     assert objective(Problem(G, 16, 0, decoder="bit", transmitter="nonlinear", seed=2)) > 1.045
+
+
+def test_a_climb_that_was_cut_short_gains_nothing_by_rebalancing_on_its_own_draws():
+    problem = Problem(room((1.6, 0.4), (0.5, -0.6)), 4, 63, alpha=0.2, access="noma", objective="max_min")
+    points = Starts(problem, False, np.random.default_rng(0)).spread(12)
+    landscape = drawn_landscape(problem, Sampling(16, Stream.TRAINING), points[0], noise_draws=None)
+    peaks = climb_all(landscape, points, 3, 1e-5)
+    exact = np.array([peak.value for peak in peaks])
+    soft = np.array([landscape.score(peak.point, peak.trade_off).value for peak in peaks])
+    assert (soft - exact).max() > 1e-3
+    np.testing.assert_allclose([peak.value for peak in score_all(landscape, peaks, rebalanced=True)], exact, atol=1e-9)
 
 
 def test_a_search_is_sure_only_if_attempts_agree():

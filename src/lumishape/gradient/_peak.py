@@ -4,6 +4,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
+from lumishape.problem import Problem
 from lumishape.rates import Outcome, Weighting
 from lumishape.runtime import Array, Stream
 
@@ -21,6 +22,7 @@ class Peak(NamedTuple, Generic[AnyPoint]):
     curvature: Array = _NO_CURVATURE  # BFGS's B, for a climb that goes on from here
     light_multipliers: Array | None = None  # likewise
     trade_off: Weighting | None = None  # between the rates that a minimum balances here; see `score_all`
+    imbalance: float = 0.0  # what the trade-off's soft minimum exceeded the exact one by, where the climb ended
 
 
 def point_at(start: AnyPoint | Peak[AnyPoint]) -> AnyPoint:
@@ -30,6 +32,7 @@ def point_at(start: AnyPoint | Peak[AnyPoint]) -> AnyPoint:
 class Terrain(Protocol[AnyPoint]):
     """One objective on one set of channels."""
 
+    problem: Problem
     ceiling: float  # the objective if every stream carried all its bits
     small: bool  # whether a climb is over before a thread has taken it up
     sprint: int  # iterations that tell a promising start from a poor one

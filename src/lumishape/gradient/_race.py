@@ -52,11 +52,18 @@ def climb_all(
     terrain: Terrain[AnyPoint], starts: Iterable[AnyPoint | Peak[AnyPoint]], iterations: int, tolerance: float
 ) -> list[Peak[AnyPoint]]:
     def climb(start: AnyPoint | Peak[AnyPoint]) -> Peak[AnyPoint]:
-        return terrain.climb(start, iterations, tolerance)
+        return _with_imbalance(terrain, terrain.climb(start, iterations, tolerance))
 
     if terrain.small:
         return [climb(start) for start in starts]
     return threaded_map(climb, starts, long=True)
+
+
+def _with_imbalance(terrain: Terrain[AnyPoint], peak: Peak[AnyPoint]) -> Peak[AnyPoint]:
+    """A climb can end before its multipliers settle. Their soft minimum would then flatter it on other draws."""
+    if peak.trade_off is None or not peak.trade_off.sharpness or not terrain.problem.uncertain:
+        return peak
+    return peak._replace(imbalance=terrain.score(peak.point, peak.trade_off).value - peak.value)
 
 
 def score_all(
@@ -70,7 +77,8 @@ def score_all(
 
     def score(peak: Peak[AnyPoint]) -> Peak[AnyPoint]:
         scored = terrain.score(peak.point, peak.trade_off if rebalanced else None)
-        return peak._replace(point=scored.point, value=scored.value, outcome=scored.outcome)
+        value = scored.value - peak.imbalance if rebalanced else scored.value
+        return peak._replace(point=scored.point, value=value, outcome=scored.outcome)
 
     return threaded_map(score, peaks, long=not terrain.small)
 
