@@ -199,7 +199,7 @@ class Solver(ABC, Generic[AnyPoint]):
         best = max(score_all(unseen, finalists, rebalanced=True), key=lambda peak: peak.value)
         status = status_of(best)
         objective, access, _, _ = problem.chosen
-        if access.cancels or not objective.is_sum or self.plan.fixed:
+        if access.cancels or not objective.is_sum or objective.tail < 1 or self.plan.fixed:
             best = self._on_more_draws(problem, best, unseen)
 
         scores = threaded_map(unseen.score, rivals, long=True)
@@ -209,12 +209,12 @@ class Solver(ABC, Generic[AnyPoint]):
         return Answer([winner], [scores[0].value, winner.value], status, details)
 
     def _on_more_draws(self, problem: Problem, peak: Peak[AnyPoint], unseen: Terrain[AnyPoint]) -> Peak[AnyPoint]:
-        """A minimum balances its rates on the draws at hand, and a fixed receiver adds noise where they are few."""
+        """A minimum or a tail fits the draws at hand, and a fixed receiver adds noise where they are few."""
+        was_balanced = _is_balanced(unseen, peak)  # once may be luck
         for draws in finest_draws(problem, self.plan):
             finest = self.drawn(problem, Sampling(draws, Stream.TRAINING, 2), peak.point)
             (peak,) = score_all(unseen, climb_all(finest, [peak], _FINEST_ITERATIONS, _FINEST_TOLERANCE))
-            (rebalanced,) = score_all(unseen, [peak], rebalanced=True)
-            if rebalanced.value <= peak.value * (1 + _BALANCED):
+            if was_balanced and _is_balanced(unseen, peak):
                 break
         return peak
 
@@ -232,6 +232,15 @@ def _contenders(leaders: Sequence[Peak[AnyPoint]], gap: float) -> list[Peak[AnyP
     """Return the best peak, and those within this relative gap of it."""
     best = leaders[0].value
     return [peak for peak in leaders if peak.value >= best - gap * abs(best)]
+
+
+def _is_balanced(terrain: Terrain[AnyPoint], peak: Peak[AnyPoint]) -> bool:
+    """Whether the rates in a minimum, if there is any, are as even on these draws as on the peak's own."""
+    if peak.trade_off is None:
+        return True
+    (exact,) = score_all(terrain, [peak])
+    (rebalanced,) = score_all(terrain, [peak], rebalanced=True)
+    return rebalanced.value <= exact.value + _BALANCED * abs(exact.value)
 
 
 def _polished(terrain: Terrain[AnyPoint], finalists: list[Peak[AnyPoint]], iterations: int) -> list[Peak[AnyPoint]]:
