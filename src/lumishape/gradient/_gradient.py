@@ -61,7 +61,7 @@ class Gradient(FullMethod):
             the leaders.
         rounds: an attempt ends after this many races in a row that bring nothing, or five times as many in all.
             If it is given, the search is one such attempt, or `effort` of them.
-        iterations: of the last climb. Zero forcing and minima of rates repeat shorter climbs, up to 10 times as many.
+        iterations: of the last climb. Zero forcing and minima of rates repeat shorter climbs, up to 25 times as many.
         draws: quasi-random channels to design on, under channel error.
 
     `starts` and `rounds` depend on the number of users unless given. They are for the search on the reported channel;

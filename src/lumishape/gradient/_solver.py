@@ -16,6 +16,7 @@ from lumishape.problem import Design, Problem, allowed_orders, ceiling_of, on_av
 from lumishape.runtime import Stream, generator, threaded_map
 
 _FINAL_TOLERANCE = 1e-9  # relative; near saturation, a climb gains little at each step, and for long
+_MOST_RESTARTS, _IDLE_RESTART = 4, 1e-6  # of that climb's multipliers; the relative gain that ends them
 _CONTENDING = 0.01  # relative; a longer climb could close a gap this wide
 TIED = 1e-4  # bit
 _KEPT = 4  # leaders of a solved problem, for harder ones to start from
@@ -244,11 +245,16 @@ def _is_balanced(terrain: Terrain[AnyPoint], peak: Peak[AnyPoint]) -> bool:
 
 
 def _polished(terrain: Terrain[AnyPoint], finalists: list[Peak[AnyPoint]], iterations: int) -> list[Peak[AnyPoint]]:
-    """Climb to the top. Multipliers stiffen until a slow ridge seems level, so the best starts soft once more."""
+    """Climb to the top. Multipliers stiffen until a slow ridge seems level, so the best starts soft again."""
     peaks = climb_all(terrain, finalists, iterations, _FINAL_TOLERANCE)
     best, *others = sorted(peaks, key=lambda peak: -peak.value)
-    if best.trade_off is not None:  # it had multipliers
+    if best.trade_off is None:  # it had no multipliers
+        return [best, *others]
+    for _ in range(_MOST_RESTARTS):
+        before = best.value
         best = terrain.climb(best, iterations, _FINAL_TOLERANCE)
+        if best.value - before <= _IDLE_RESTART * abs(before):
+            break
     return [best, *others]
 
 
