@@ -112,13 +112,15 @@ def main(folders: list[Path]) -> None:
         [
             f"`{name}`",
             each.description,
+            str(each.problem.M),
+            f"{each.problem.snr_db:g}",
             f"{each.rate:.3f}",
             f"{each.textbook_rate:.3f}",
             f"{each.bound:.3f}" if each.bound else "",
         ]
         for name, each in suite().items()
     ]
-    fill("problems", markdown(["`problem=`", "Is", "Best known", "Textbook", "Bound"], rows))
+    fill("problems", markdown(["`problem=`", "Is", "M", "A/σ, dB", "Best known", "Textbook", "Bound"], rows))
     for board in (path for folder in folders for path in folder.rglob("leaderboard.csv")):
         header, *standings = csv.reader(board.read_text("utf-8-sig").splitlines())
         fill("leaderboard", markdown([name.capitalize() for name in header], standings))

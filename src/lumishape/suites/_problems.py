@@ -57,7 +57,7 @@ PROBLEMS = {
     "one_user": Posed("one user, with free levels", _ONE, 16, 62, {"shaping": "joint"}),
     "geometric": Posed("equally likely symbols on free levels", _APART, 8, 61, {"shaping": "geometric"}),
     "close": Posed("users 1.5 m apart", _CLOSE, 16, 65),
-    "close_rsma": Posed("the same, with rate splitting", _CLOSE, 8, 65, {"access": "rsma"}),
+    "close_rsma": Posed("those users, with rate splitting", _CLOSE, 8, 65, {"access": "rsma"}),
     "noma": Posed("fair NOMA, near and far", _NEAR_AND_FAR, 4, 65, {"access": "noma", "objective": "max_min"}),
     "three_users": Posed("three users", _THREE, 8, 64),
     "four_users": Posed("four users under nine LEDs", _FOUR, 8, 62),
