@@ -27,13 +27,13 @@ from lumishape.runtime import thread_count
 PROBLEMS, CROWDED_ROOMS, SEEDS = 200, 20, 5
 AGREEMENT, FAR = 0.002, 0.01  # relative
 AGREEING_SHARE = 0.97  # of the problems
-REPORTED_ROOMS = 24
+REPORTED_ROOMS = 26
 # Known shortfalls in those rooms, each held to its present value.
-_KNOWN_SHARE = 213 / 220
-_KNOWN_SURE_MISSES = {"2×6 M=16 54 dB bit nonlinear": 0.0112}
+_KNOWN_SHARE = AGREEING_SHARE
+_KNOWN_SURE_MISSES: dict[str, float] = {}
 _SCORING_SEED = 99  # the same draws for all five designs, and none that they were made on
 _SCORING_DRAWS = 2**14
-_FOR_A_TAIL = 8  # times as many; with fewer, the scores' own error passes for a miss
+_FOR_A_TAIL_OR_MINIMUM = 8  # times as many; with fewer, the scores' own error passes for a miss
 _FOLDER = Path(__file__).parents[1] / "outputs" / "searches"
 
 
@@ -63,7 +63,10 @@ def _runs(name: tuple[int, int, bool]) -> Runs:
         kind += ", under error"
     runs = Runs("crowded rooms" if name[2] else kind, in_words(method, problem), [], [], [])
     receiver = receiver_named(method.receiver)
-    count = _SCORING_DRAWS * (_FOR_A_TAIL if problem.chosen.objective.tail < 1 else 1)
+    objective = problem.chosen.objective
+    count = _SCORING_DRAWS
+    if objective.tail < 1 or objective.has_kinks:
+        count *= _FOR_A_TAIL_OR_MINIMUM
     draws = Draws(replace(problem, seed=_SCORING_SEED), count)
     for seed in range(SEEDS):
         started = time.process_time()
