@@ -52,6 +52,21 @@ def test_a_curve_of_each_runs_own_rate_names_its_measure():
         assert "fixed" in first and "informed" in second
 
 
+def test_a_panel_for_each_receiver_names_its_measure_and_keeps_the_non_robust_curves():
+    rates = {"fixed_sum_rate": 2, "nonrobust_fixed_sum_rate": 1, "mean_sum_rate": 4, "nonrobust_mean_sum_rate": 3}
+    study = {"x": "snr_db", "panels": ["method.receiver"]}
+    runs = [
+        run_with(rates, method=AE | {"receiver": receiver}, study=study, alpha=alpha, eval_alpha=alpha, snr_db=snr_db)
+        for receiver in ("fixed", "informed")
+        for alpha in (0.1, 0.5)
+        for snr_db in (50, 60)
+    ]
+    fixed, informed = _curves.rates(runs, "receiver_sum_rate").axes
+    assert "fixed" in fixed.get_title() and "informed" in informed.get_title()
+    assert sorted(curve.lines[0].get_ydata()[0] for curve in fixed.containers) == [1, 1, 2, 2]
+    assert sorted(curve.lines[0].get_ydata()[0] for curve in informed.containers) == [3, 3, 4, 4]
+
+
 def test_seeds_make_one_row_but_the_csv_keeps_every_run():
     rates = {("ae", 0): 1.0, ("ae", 1): 2.0, ("ae", 2): 6.0, ("fa", 0): 1.5, ("fa", 1): 2.5, ("fa", 2): 7.1}
     runs = told_apart(

@@ -45,15 +45,16 @@ _SAME_LEVEL = 0.01  # relative
 def _draw_levels(axes: Axes, runs: Sequence[Run], plan: Layout, levels: Sequence[str]) -> dict[str, Any]:
     """Draw metrics that stand beside the runs' own, such as a baseline. Series that agree on one share its line."""
     entries = {}
+    keys = [key for key in plan.series if key != "design"]  # only the runs themselves have levels
     for metric in levels:
         name, style = _LEVELS[metric]
         drawn: dict[str, np.ndarray] = {}
-        for key, series in grouped([run for run in runs if is_number(run.metric(metric))], plan.series).items():
+        for key, series in grouped([run for run in runs if is_number(run.metric(metric))], keys).items():
             groups = grouped(series, [plan.x] if plan.x else [])
             curve = np.array(sorted((*x, np.mean([run.metric(metric) for run in each])) for x, each in groups.items()))
             alike = (other.shape == curve.shape and np.allclose(other, curve, _SAME_LEVEL) for other in drawn.values())
             if not any(alike):
-                drawn[phrase(plan.series, key)] = curve
+                drawn[phrase(keys, key)] = curve
         for index, (series_name, curve) in enumerate(drawn.items()):
             label = name if len(drawn) == 1 else f"{name}: {series_name}"
             line = {"linewidth": 0.9, "alpha": _FADING**index, **style}  # colours belong to the runs

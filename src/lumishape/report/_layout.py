@@ -39,6 +39,10 @@ def layout(runs: Sequence[Run]) -> Layout:
     x = axis_among({key: len(values_of(runs, key)) for key in numeric}, hints)
     panels = [key for key in hints.get("panels") or [] if key in keys and key != x]
     rest = [key for key in keys if key != x and key not in panels]
+    if panels and "measure" in rest and len(grouped(runs, [*panels, "measure"])) == len(grouped(runs, panels)):
+        # Each panel holds one measure, so its title names that.
+        rest.remove("measure")
+        panels = needed_keys(runs, ["measure", *panels])
     # A label can stand for alpha, but not for the error in evaluation.
     rest = sorted(rest, key=lambda key: key == "alpha" and "label" in rest)
     series = needed_keys(runs, rest, [*panels, *([x] if x else [])])
