@@ -11,5 +11,5 @@ hydra:
   sweeper:
     params:
       M: 8,16
-      experiment: fa,fa_uniform,zf_ao,zf_ao_uniform,best_order
+      experiment: fa,fa_uniform,zf_ao,zf_ao_uniform,any_order
       snr_db: range(45,81,5)

@@ -1,5 +1,5 @@
 # @package _global_
-# The strongest baseline without shaping: uniform PAM, with the best order for each user.
+# The strongest baseline without shaping for a binary code: uniform PAM, with the best power of two for each user.
 defaults:
   - override /method: gradient
 label: Best orders, no shaping
