@@ -8,7 +8,7 @@ defaults:
 
 ckpt: ???  # a checkpoint, a result.json or a run folder
 
-alpha: null  # the channel error to evaluate under
+alpha: null  # naming it, or an error preset, states the whole error to score under
 snr_db: null
 receiver: null  # informed, fixed: whose rate leads
 objective: null  # a run's own function, by its _target_; a saved file never makes us run it
@@ -19,7 +19,7 @@ outage_level: null
 compare: null
 certify: null
 certify_seconds: null
-error:  # a preset replaces the saved law, and false sets one key back to its default
+error:  # a single key edits the saved law, and false sets it back to its default
   shape: null
   clip: null
   distance: null
@@ -46,6 +46,7 @@ hardware:
   max_symbol_rate: null
   equalizer: null
   peak_current: null
+  bias_current: null
   ambient_current: null
   amplifier_noise: null
 

@@ -18,7 +18,7 @@ shaping: pcs  # pcs, uniform, geometric, joint
 objective: mean  # mean, outage, max_min, proportional, or {_target_: your.function}
 weights: null  # one per user, for objective=mean
 outage_level: 0.05
-receiver: null  # informed, fixed; null: the method's own
+receiver: informed  # informed: it knows the true channel; fixed: it knows only the law of the error
 access: linear  # linear, noma, rsma
 decoder: symbol  # symbol, bit
 order: fixed  # fixed: M levels for all; for each user the best power of two (best) or whole number (any)
@@ -32,7 +32,7 @@ placements: 1  # above 1, average over random user positions
 seed: 0
 
 alpha: 0.0  # the channel error that the design is made for
-eval_alpha: ${alpha}
+eval_alpha: ${alpha}  # naming it, or an eval_error preset, states the whole error to score under
 eval_draws: 4096
 eval_sampler: sobol  # sobol, random
 compare: true  # with simpler designs, such as the textbook's; all: with the best unshaped one too

@@ -6,13 +6,13 @@ study:
   name: 8_robust_vs_alpha
   title: Robust autoencoders against the non-robust optimum over the error
   x: eval_alpha
-  panels: [method.receiver]
+  panels: [receiver]
   metrics: [receiver_sum_rate]
   figures: [rates]
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      method.receiver: informed,fixed
+      receiver: informed,fixed
       num_leds: 4,9
       eval_alpha: 0.1,0.2,0.3,0.4,0.5

@@ -18,4 +18,4 @@ hydra:
   sweeper:
     params:
       experiment: for_law,for_estimate,for_small_ball,for_large_ball
-      method.receiver: informed,fixed
+      receiver: informed,fixed

@@ -22,7 +22,7 @@ from lumishape import (
     read_channel,
     suite,
 )
-from lumishape.baselines import ofdm_throughput
+from lumishape.baselines import ofdm_metrics
 from lumishape.bounds._capacity import capacity_upper_bound
 from lumishape.bounds._certificate import zf_upper_bound
 from lumishape.suites import PROBLEMS, judged
@@ -416,6 +416,6 @@ def test_slow_leds(shared, column):
 
 
 def test_ofdm(shared):
-    shares = [ofdm_throughput(problem)[0] / best for problem, best in slow_leds(shared, "ofdm")]
+    shares = [ofdm_metrics(problem)["ofdm_throughput"] / best for problem, best in slow_leds(shared, "ofdm")]
     at_least(0.99, shares)
     assert max(shares) < 1.02

@@ -2,6 +2,7 @@
 # The paper's sampled estimator. Add method.unbiased_gradient=true to correct its bias.
 defaults:
   - override /method: ae
+receiver: fixed
 method:
   init: zf
   estimator: sampled

@@ -4,6 +4,7 @@ response: null  # in its place, a file of frequencies and gains in dB
 symbol_rate: best  # or so many per second
 max_symbol_rate: 2.0e+8
 equalizer: feedback  # linear, feedback
-peak_current: 0.5  # A, in amperes
+peak_current: 0.5  # A, in amperes: the largest swing around the bias
+bias_current: null  # A; null: equal to peak_current
 ambient_current: 5.0e-4  # A
 amplifier_noise: 5.0e-12  # A/√Hz

@@ -1,7 +1,6 @@
 # docs/methods.md
 _target_: lumishape.Gradient
 precoding: general  # general, zf, single; for transmitter=nonlinear: general, clipped, thp
-receiver: informed  # informed, fixed
 effort: null  # such as 4, for a search about four times as long
 starts: null  # null: by the number of users
 rounds: null

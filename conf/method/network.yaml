@@ -1,6 +1,5 @@
 # docs/autoencoder.md
 _target_: lumishape.Network
-receiver: informed  # informed, fixed
 polish: 0  # steps of the gradient solver after the forward pass
 snr_range: null  # such as [55,70]: one model for the whole range
 alpha_range: null

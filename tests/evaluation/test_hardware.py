@@ -19,7 +19,7 @@ from lumishape import (
     ZeroForcingAO,
     evaluate,
 )
-from lumishape.baselines._ofdm import best_precoders, ofdm_rate, ofdm_throughput
+from lumishape.baselines._ofdm import best_precoders, ofdm_metrics, ofdm_rate
 
 CHARGE = 1.602176634e-19
 OTHER_ROOM = Room(users=[[1.0, -1.2, 0.5], [-0.8, 0.9, 0.5]])
@@ -234,4 +234,4 @@ def test_ofdm_has_the_rate_of_really_clipped_signals():
 
 def test_ofdm_wins_where_pam_saturates():
     problem = Problem(Room(), 4, hardware=Hardware(bandwidth=20e6, symbol_rate=20e6))
-    assert ofdm_throughput(problem)[0] > 2 * math.log2(4) * 20e6
+    assert ofdm_metrics(problem)["ofdm_throughput"] > 2 * math.log2(4) * 20e6

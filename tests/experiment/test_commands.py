@@ -18,7 +18,7 @@ FAST = ("method=gradient", "M=4", "snr_db=60")
 def test_result_holds_what_its_numbers_come_from(tmp_path):
     result = result_of("train", tmp_path / "run", *FAST, "eval_alpha=0.2")
     H, W, P = (np.array(result[key]) for key in "HWP")
-    assert result["format"] == 4 and np.shape(result["amplitudes"]) == (2, 4)
+    assert result["format"] == 5 and np.shape(result["amplitudes"]) == (2, 4)
     assert result["config"]["eval_alpha"] == 0.2 and result["config"]["method"]["name"] == "gradient"
     np.testing.assert_allclose(result["metrics"]["user_rates"], brute_force.rates(H @ W * 1e6, P), atol=1e-6)
     assert result_of("evaluate", tmp_path / "same", f"ckpt={tmp_path / 'run'}")["metrics"] == result["metrics"]
@@ -61,7 +61,7 @@ def test_a_channel_file_sets_the_sizes_and_is_not_needed_afterwards(tmp_path):
         ("+alhpa=0.1", "did you mean alpha?"),
         ("method=gradeint", "did you mean gradient?"),
         ("shaping=unifrom", "did you mean uniform?"),
-        ("method=fa method.receiver=fixed", "method=ae or method=gradient or method=network or method=textbook only"),
+        ("method=fa method.receiver=fixed", "did you mean receiver?"),
         ("method=fa num_users=12 snr_db=120 logger=none", "bounded memory"),
     ],
 )
@@ -234,7 +234,7 @@ def test_a_walk_warns_once_and_a_map_says_what_it_found(tmp_path):
     walk = "walk.enabled=true", "walk.reports=4", "error.speed=1", "error.interval=0.1", "eval_draws=16"
     rest = "method=fa", "method.population=4", "M=2", "coverage.enabled=true", "coverage.points=2", "compare=false"
     printed = run(script("train", *walk, *rest, "logger=none", "hydra.run.dir=run"), tmp_path).stdout
-    assert printed.count("is not robust") == 1
+    assert printed.count("not robust") == 1
     assert f"sum rate {np.mean(read(tmp_path / 'run')['coverage']['sum_rate']):.3f} on average" in printed
 
 

@@ -177,6 +177,17 @@ def test_a_design_from_python_is_a_run_like_the_commands_own(tmp_path):
         lumishape.save(tmp_path / "no", lumishape.Problem(loaded.problem.H, 4, shaping="uniform"), loaded.design)
 
 
+@pytest.mark.parametrize("method", [lumishape.Gradient, lumishape.Textbook, lumishape.Autoencoder, lumishape.Network])
+def test_a_solution_knows_its_receiver(tmp_path, method):
+    problem = lumishape.Problem(lumishape.Room(), 2, 58, alpha=0.5)
+    small = {"steps": 5, "hidden": 4} if hasattr(method, "steps") else {}
+    assert method().receiver == "informed"
+    solution = method(receiver="fixed", **small).solve(problem)
+    for metrics in (lumishape.save(tmp_path, problem, solution).metrics, lumishape.evaluate(problem, solution)):
+        assert metrics["objective_rate"] == metrics["fixed_sum_rate"] < metrics["mean_sum_rate"]
+    assert lumishape.evaluate(problem, solution, receiver="informed")["objective_rate"] == metrics["mean_sum_rate"]
+
+
 def test_a_released_sweep_is_continued_and_grows(tmp_path):
     shutil.copytree(ROOT / "tests/fixtures/sweep_format3", tmp_path / "s")
     before = [read(tmp_path / "s" / job) for job in "01"]

@@ -1,7 +1,11 @@
 import csv
+import shutil
+from functools import partial
 
+import numpy as np
 import pytest
 from commands import BIN, read, refusal, result_of, run, script
+from scipy.io import savemat
 
 import lumishape
 
@@ -56,8 +60,75 @@ def test_a_saved_design_on_other_hardware(saved, tmp_path):
 @pytest.mark.slow
 def test_every_choice_takes_hardware(tmp_path, choices):
     metrics = result_of("train", tmp_path / "run", *LED, *choices, "compare=false")["metrics"]
-    assert metrics["throughput"] == pytest.approx(metrics["symbol_rate"] * metrics["objective_rate"])
+    sum_rate = metrics["fixed_sum_rate" if "receiver=fixed" in choices else "mean_sum_rate"]
+    assert metrics["throughput"] == pytest.approx(metrics["symbol_rate"] * sum_rate)
+    assert metrics["throughput"] == pytest.approx(sum(metrics["user_throughputs"]))
     assert 30e6 < metrics["throughput"] < 220e6
+
+
+def test_weights_scale_the_objective_and_no_throughput(saved, tmp_path):
+    plain = read(saved[0])["metrics"]
+    weighted = result_of("train", tmp_path / "run", "method=gradient", *LED, "weights=[10,10]")["metrics"]
+    for name in ("throughput", "ofdm_throughput"):
+        assert weighted[name] == pytest.approx(plain[name], rel=0.01)
+    assert weighted["objective_rate"] == pytest.approx(10 * plain["objective_rate"], rel=0.01)
+    assert weighted["ofdm_weighted_throughput"] == pytest.approx(10 * weighted["ofdm_throughput"])
+
+
+def currents(folder):
+    with np.load(folder / "design.npz") as exported:
+        return [exported["drive"].min(), exported["bias"], exported["drive"].max()]
+
+
+def test_the_hardware_decides_every_current(tmp_path):
+    small = "method=gradient", *LED, "hardware.peak_current=0.05", "export=true", "compare=false"
+    result = result_of("train", tmp_path / "run", *small, "link.enabled=true", "link.max_blocks=64")
+    assert currents(tmp_path / "run") == pytest.approx([0, 0.05, 0.1], abs=1e-4)
+    assert result["link"]["drive_range"] == pytest.approx([0, 0.1], abs=1e-4)
+    brighter = result_of("evaluate", tmp_path / "again", "ckpt=run", "export=true", "hardware.bias_current=0.35")
+    assert currents(tmp_path / "again") == pytest.approx([0.3, 0.35, 0.4], abs=1e-4)
+    assert brighter["metrics"]["throughput"] < result["metrics"]["throughput"]  # its light brings shot noise
+    assert brighter["metrics"]["mean_light"] == pytest.approx([0.35 / 0.4] * 4, abs=0.01)
+    assert "leave out link.bias" in refusal("train", tmp_path, *small, "link.bias=0.5")
+    assert "leave out link.max_drive" in refusal("evaluate", tmp_path, "ckpt=run", "link.max_drive=2")
+    assert "current negative" in refusal("train", tmp_path, *small, "hardware.bias_current=0.01")
+
+
+def test_a_later_export_keeps_the_runs_own_currents(tmp_path):
+    limits = "link.bias=0.02", "link.max_drive=0.04"
+    result_of("train", tmp_path / "run", "method=gradient", "M=2", "snr_db=55", "compare=false", *limits)
+    result_of("evaluate", tmp_path / "again", "ckpt=run", "export=true")
+    assert currents(tmp_path / "again") == pytest.approx([0, 0.02, 0.04], abs=1e-4)
+
+
+def test_symbols_must_outlast_the_rooms_echoes(tmp_path):
+    """A sphere of the paper's room has V = 75, S = 110 and ρ = 75.5/110, so its light decays over 24.2 ns."""
+    echoing = "method=gradient", "M=2", "compare=false", "channel.reflections=first", "channel.patch_size=1"
+    line = refusal("train", tmp_path, *echoing, "hardware=white_led")
+    assert "24.2 ns" in line and "hardware.max_symbol_rate=4.13e6" in line
+    slow = result_of("train", tmp_path / "run", *echoing, "hardware=white_led", "hardware.max_symbol_rate=4.13e6")
+    assert slow["metrics"]["symbol_rate"] <= 4.13e6
+    assert "hardware.symbol_rate=4.13e6" in refusal(
+        "evaluate", tmp_path, "ckpt=run", "hardware.symbol_rate=4.2e6", "hardware.max_symbol_rate=1e7"
+    )
+    saved = lumishape.load(tmp_path / "run")
+    fast = lumishape.Problem(saved.problem.room, 2, hardware=lumishape.Hardware())
+    for call in (lumishape.Firefly().solve, partial(lumishape.evaluate, design=saved.design)):
+        with pytest.raises(lumishape.InputError, match="reflections decay"):
+            call(fast)
+
+
+def test_symbols_must_outlast_impulse_responses_even_once_their_folder_is_gone(tmp_path):
+    taps = np.concatenate([np.zeros(9), [1e-6], 1e-8 * np.exp(-np.arange(400) / 20)])  # a tail of τ = 20 ns
+    for led in (1, 2):
+        (folder := tmp_path / f"cirs/S{led}/D1").mkdir(parents=True)
+        savemat(folder / "Run1.mat", {"averun2": taps})
+    measured = "method=gradient", "M=2", "compare=false", "channel=file", "channel.path=cirs"
+    assert "impulse responses decay over 20.5 ns" in refusal("train", tmp_path, *measured, "hardware=white_led")
+    result_of("train", tmp_path / "run", *measured)
+    shutil.rmtree(tmp_path / "cirs")
+    assert "20.5 ns" in refusal("evaluate", tmp_path, "ckpt=run", "hardware=white_led")
+    assert result_of("evaluate", tmp_path / "slow", "ckpt=run", "hardware=white_led", "hardware.symbol_rate=4e6")
 
 
 def test_no_bound_is_printed(tmp_path):

@@ -33,11 +33,33 @@ def test_a_preset_replaces_the_whole_law(tmp_path):
         (3, "error=sitting error.bystanders=2", ErrorModel(**vars(SITTING) | {"bystanders": 2})),
         (1, "error=none", ErrorModel()),
         (1, "error=null", ErrorModel()),
-        (1, "error.pose=null error.body=false", ErrorModel()),
-        (0, "error.speed=None", ErrorModel(pose="walking", body=True)),
+        (1, "", ErrorModel()),
+        (1, "error.distance=0.2", ErrorModel(distance=0.2)),
     ):
         result_of("evaluate", tmp_path / "again", f"ckpt=s/{job}", "alpha=0.3", *asked.split())
         assert_scored_under(tmp_path / "again", error, 0.3)
+    result_of("evaluate", tmp_path / "edited", "ckpt=s/0", "error.speed=None")
+    assert_scored_under(tmp_path / "edited", ErrorModel(pose="walking", body=True))
+
+
+@pytest.mark.parametrize(
+    ("named", "error", "alpha"),
+    [
+        ((), WALKING, 0.2),
+        (("alpha=0.4",), ErrorModel(), 0.4),
+        (("error=sitting",), SITTING, 0.0),
+        (("alpha=0.4", "error=sitting"), SITTING, 0.4),
+        (("error.speed=2",), ErrorModel(**vars(WALKING) | {"speed": 2}), 0.2),
+    ],
+)
+def test_naming_the_ball_or_a_law_states_the_whole_error(tmp_path, named, error, alpha):
+    made_for = *UNDER_ERROR, "alpha=0.2", "error=walking"
+    result_of("train", tmp_path / "at_once", *made_for, *(f"eval_{each}" for each in named))
+    assert_scored_under(tmp_path / "at_once", error, alpha)
+    result_of("train", tmp_path / "run", *made_for)
+    result_of("evaluate", tmp_path / "later", "ckpt=run", *named)
+    assert_scored_under(tmp_path / "later", error, alpha)
+    assert load(tmp_path / "later").problem.error == WALKING
 
 
 def test_a_preset_of_ones_own_replaces_the_whole_law_too(tmp_path):
@@ -74,7 +96,7 @@ def test_every_idle_setting_gets_a_warning(tmp_path):
         *("channel.reflectivity.walls=0.8", "channel.patch_size=1", "channel.user_height=1", "channel.seed=2"),
         *("error.shape=sphere", "error.clip=true", "eval_draws=9", "eval_sampler=random", "outage_level=0.1"),
         *("objective=outage", "certify_seconds=5", "link.bias=0.4", "link.min_blocks=3", "coverage.points=3"),
-        *("walk.reports=5", "method.draws=64", "method.receiver=informed"),
+        *("walk.reports=5", "method.draws=64", "receiver=informed"),
     ]
     found = warnings_of(tmp_path, "train", [*QUICK, "channel.users=[[0,0,1],[1,1,1]]", *idle])
     assert sorted(line.split()[1] for line in found) == sorted(setting.partition("=")[0] for setting in idle)
@@ -86,7 +108,7 @@ def test_every_idle_setting_gets_a_warning(tmp_path):
         ("channel.users=[[0,0,1],[1,1,1]] placements=2", ["only the number and heights of channel.users"]),
         ("coverage.enabled=true coverage.points=2 eval_alpha=0.1", ["channel error", "method.starts=2"]),
         ("coverage.enabled=true coverage.points=2 method.precoding=zf", ["method.precoding=zf"]),
-        ("error.shape=sphere eval_alpha=0.1 eval_draws=8 channel.reflections=first channel.patch_size=2", []),
+        ("eval_error.shape=sphere eval_alpha=0.1 eval_draws=8 channel.reflections=first channel.patch_size=2", []),
     ],
 )
 def test_what_is_left_out_is_named_and_what_works_is_not(tmp_path, arguments, warned):

@@ -50,7 +50,7 @@ def test_launchers_give_the_serial_numbers(tmp_path, serial, launcher, request):
         prefix = [request.getfixturevalue("shared") / "with-slurm"]
     assert sweep(tmp_path, *arguments, prefix=prefix, env={} if launcher == "joblib" else None) == serial
     assert [wandb_records(tmp_path / "sweep" / job)[0]["state"] for job in "01"] == ["finished"] * 2
-    assert wandb_records(tmp_path / "sweep")[0]["summary"]["table"]["nrows"] == 2
+    assert wandb_records(tmp_path / "sweep")[0]["summary"]["runs"]["nrows"] == 2
 
 
 @pytest.mark.slow

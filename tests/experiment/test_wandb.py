@@ -53,7 +53,7 @@ def server():
 def test_each_job_is_one_finished_run_with_its_config_curves_and_result(tmp_path):
     small = ("M=4", "method.steps=100", "method.hidden=8", "method.validation_draws=64")
     done = run(script("train", "-m", "alpha=0.1,0.5", *small, "hydra.sweep.dir=sweep"), tmp_path)
-    assert "wandb sync sweep/*/wandb/offline-run-* sweep/wandb/" in done.stdout and "fixed_sum_rate" in done.stdout
+    assert "wandb sync sweep/*/wandb/offline-run-* sweep/wandb/" in done.stdout and "mean_sum_rate" in done.stdout
     for job, alpha in enumerate((0.1, 0.5)):
         folder = tmp_path / "sweep" / str(job)
         (summary, records), result = wandb_records(folder), read(folder)

@@ -55,14 +55,15 @@ def test_each_job_names_its_curve_and_the_sweep_has_one_summary_with_its_charts(
     summary, records = wandb_records(home / "s")
     assert summary["state"] == "finished" and f"{home.name}/s" in records
     (files,) = home.glob("s/wandb/offline-run-*/files")
-    chart = json.loads((files / summary["summary"]["mean_sum_rate_vs_alpha_table"]["path"]).read_text())
-    assert chart["columns"][:3] == ["curve", "alpha", "mean_sum_rate"] and "wandb/line/v0" in records
-    assert [row[:3] for row in chart["data"]] == [
-        [name, alpha, pytest.approx(mean_rate(home / "s", method, alpha))]
-        for name, method in (("FA", "fa"), ("Gradient solver", "gradient"))
+    table = json.loads((files / summary["summary"]["table"]["path"]).read_text())
+    assert table["columns"][:3] == ["alpha", "Gradient solver", "FA"] and "wandb/line/v0" not in records
+    assert [row[:3] for row in table["data"]] == [
+        [alpha, *(pytest.approx(mean_rate(home / "s", method, alpha)) for method in ("gradient", "fa"))]
         for alpha in (0.1, 0.3)
     ]
-    assert "mean_sum_rate_vs_method_name_table" in summary["summary"] and summary["summary"]["table"]["nrows"] == 4
+    assert summary["summary"]["verdict"] in " ".join(grown[1].split()) and summary["summary"]["runs"]["nrows"] == 4
+    for figure in ("rates-mean_sum_rate", "rates-mean_sum_rate-differences"):
+        assert (files / summary["summary"][figure]["path"]).read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.slow
@@ -70,7 +71,9 @@ def test_evaluate_scores_a_whole_sweep_in_one_table(grown):
     home = grown[0]
     printed = run(script("evaluate", "ckpt=s", "alpha=0.5", "hydra.run.dir=scored"), home).stdout
     assert len(list(home.glob("scored/*/result.json"))) == 8
-    assert f"{mean_rate(home / 'scored', 'fa', 0.3):.4f}" in printed and printed.count("eval_alpha  seeds") == 1
+    assert (
+        f"{mean_rate(home / 'scored', 'fa', 0.3):.4f}" in printed and "scored at A/σ = 58 dB with alpha=0.5" in printed
+    )
     assert wandb_records(home / "scored/7")[0]["config"]["curve"] == "FA"
     assert "their scores need another folder" in refusal("evaluate", home, "ckpt=s", "hydra.sweep.dir=s")
 
@@ -149,6 +152,6 @@ def test_the_main_job_fits_one_screen_and_its_log_has_the_rest(tmp_path):
         assert len(lines) <= 24 and max(map(len, lines)) <= 100, done.stdout
     metrics = read(tmp_path / "s/1")["metrics"]
     (row,) = (line for line in sweep.stdout.splitlines() if line.split()[:2] == ["1", "0.5"])
-    assert all(f"{metrics[name]:.4f}" in row for name in ("fixed_sum_rate", "fixed_gain", "textbook_gain"))
-    assert f"5th percentile {metrics['p05_sum_rate']:.4f}" in (tmp_path / "s/1/train.log").read_text()
+    assert all(f"{metrics[name]:.4f}" in row for name in ("mean_sum_rate", "mean_gain", "textbook_gain"))
+    assert f"p05_sum_rate {metrics['p05_sum_rate']:.6g} ± " in (tmp_path / "s/1/train.log").read_text()
     assert len(list(tmp_path.glob("s/**/offline-run-*"))) == 3 and str(ROOT) not in sweep.stdout

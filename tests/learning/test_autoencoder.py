@@ -161,7 +161,7 @@ def test_max_min_evens_out_the_users_and_joint_shaping_reaches_capacity():
     ("settings", "problem", "cause"),
     [
         ({"snr_range": [45, 60]}, {}, "outside the model's range"),
-        ({}, {"objective": "outage"}, "method.receiver=informed"),
+        ({"receiver": "fixed"}, {"objective": "outage"}, "use receiver=informed"),
         ({"trainer": {"accelerator": "abacus"}}, {}, "method.trainer"),
         ({"trainer": {"precision": "bf16-mixed"}}, {}, "too coarse"),
         ({"trainer": {"max_epochs": 2}}, {}, "set method.steps"),
@@ -212,3 +212,15 @@ def test_other_access_and_decoders_come_close_to_the_solver(choices, receiver, m
     assert ours[metric] > 0.985 * solver[metric]
     learned = solution.model.extra_metrics(problem, solution, Draws(problem, 256))["learned_sum_rate"]
     assert learned == pytest.approx(ours[metric.replace("min_user", "sum")], abs=0.06)
+
+
+@pytest.mark.slow
+def test_sequential_training_spoils_no_user_for_nothing_and_its_demodulators_keep_up():
+    """At 75 dB the start gives both users all of 4-PAM's two bits. At 60 dB the last user takes what it can."""
+    method = Autoencoder(loss="sequential", init="zf", hidden=32, steps=400)
+    strong, weak = Problem(Room(), 4, 75), Problem(Room(), 4, 60)
+    assert evaluate(strong, method.solve(strong))["sum_rate"] == pytest.approx(4, abs=0.005)
+    solution = method.solve(weak)
+    metrics = evaluate(weak, solution)
+    assert metrics["user_rates"][0] < metrics["user_rates"][1] and metrics["sum_rate"] < 2.2  # the optimum is 2.574
+    assert solution.details["learned_sum_rate"] == pytest.approx(metrics["sum_rate"], abs=0.01)

@@ -143,6 +143,7 @@ def test_an_unfinished_run_of_format_3_goes_on_to_its_end(tmp_path, name, job, s
         "snr_db=60",
         "method.hidden=4",
         "method.starts=4",
+        "receiver=fixed",
         "method.trainer.callbacks=[{_target_:stopper.Stopper}]",
     )
     result = result_of("train", folder, *same, *job)

@@ -1,7 +1,6 @@
 """A report that one can steer, and a sweep's curves for a dashboard."""
 
 import itertools
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,8 +12,11 @@ from omegaconf import OmegaConf
 
 from lumishape import InputError
 from lumishape.experiment._sweep import swept_values
-from lumishape.report import Run, _curves, _selection, charts, curve_name, many_runs, swept_point, told_apart
+from lumishape.report import Run, _curves, _selection, curve_name, frame_of, many_runs, swept_point
+from lumishape.report._columns import leading_metrics
+from lumishape.report._comparison import compare
 from lumishape.report._latex import for_a_paper
+from lumishape.report._layout import layout
 from lumishape.report._steering import Steering
 from lumishape.results._files import result_of
 
@@ -33,7 +35,7 @@ def sweep(methods=METHODS):
         metrics = {"fixed_sum_rate": rate(method, alpha, seed), "fixed_user_rates": [0.25, alpha], "solve_seconds": 7.0}
         record = {"config": SAVED["config"] | config, "metrics": SAVED["metrics"] | metrics}
         runs.append(Run(Path(str(number)), result_of(SAVED | record | {"overrides": {"method": method}}, ROOT)))
-    return told_apart(runs)
+    return frame_of(runs)
 
 
 def colours(figure):
@@ -49,7 +51,7 @@ def test_two_swept_keys_make_a_grid_of_proper_names():
 
 
 def test_figures_of_single_runs_keep_every_method_and_the_leading_receiver():
-    figures = {name: (caption, draw) for name, caption, draw in _selection.drawings(sweep())}
+    figures = {name: (caption, draw) for name, caption, draw, _ in _selection.drawings(sweep())}
     caption, draw = figures["pmfs"]
     assert "lowest seed" in caption and "fixed receiver" in caption
     axes = draw().axes
@@ -65,7 +67,7 @@ def test_figures_of_single_runs_keep_every_method_and_the_leading_receiver():
 
 def test_runs_are_chosen_and_named():
     steering = Steering(where=["method=ae,zf_ao", "alpha=.50"], names=["ae=Ours, β=1"])
-    runs = steering.renamed(steering.chosen(sweep()))
+    runs = frame_of(steering.renamed(steering.chosen(list(sweep().index))))
     labels = _curves.rates(runs, "fixed_sum_rate").axes[0].get_yticklabels()
     assert len(runs) == 6 and [label.get_text() for label in labels] == ["Ours, β=1", "ZF-AO"]
 
@@ -83,15 +85,15 @@ def test_runs_are_chosen_and_named():
 def test_steering_that_would_do_nothing_is_refused(options, cause):
     steering = Steering(**options)
     with pytest.raises(InputError, match=cause):
-        steering.renamed(steering.chosen(sweep()))
+        frame_of(steering.renamed(steering.chosen(list(sweep().index))))
 
 
 def test_a_table_too_wide_for_the_screen_goes_on_below_and_loses_nothing():
     more = {"textbook_gain": 0.125, "learned_sum_rate": 0.375, "capacity_upper_bound": 9.625}
-    runs = [replace(run, result=replace(run.result, metrics=run.result.metrics | more)) for run in sweep()]
-    printed = many_runs([run.marked(label=f"{run.method} {'long ' * 6}") for run in runs])
+    runs = [replace(run, result=replace(run.result, metrics=run.result.metrics | more)) for run in sweep(["ae"]).index]
+    printed = many_runs(frame_of([run.marked(note="long " * 9 * (run.settings["alpha"] < 0.3)) for run in runs]))
     assert max(map(len, printed.splitlines())) <= 100 and printed.count("seeds  ") > 1
-    assert all(f"{value:.4f}" in printed for value in (rate("gradient", 0.5, 1), *more.values()))
+    assert all(f"{value:.4f}" in printed for value in (rate("ae", 0.5, 1), *more.values()))
 
 
 def shipped_jobs(name):
@@ -129,9 +131,13 @@ def test_no_curve_or_chart_of_a_shipped_sweep_averages_different_designs(name, m
         x = point.get(result.config["study"]["x"])
         assert points.setdefault((curve_name(result, swept), x), number) == number
         runs.append(Run(Path(str(len(runs))), result))
-    drawn = list(charts(told_apart(runs)))
-    assert drawn
-    for chart in drawn:
-        rows = chart.table[1:]
-        assert sorted(row[2] for row in rows) == sorted(points.values()) and not any(math.isnan(r[3]) for r in rows)
-        assert len({(row[0], row[1]) for row in rows}) == len(rows)
+    frame = frame_of(runs)
+    metric = leading_metrics(frame.index)[0]
+    figure = _curves.rates(frame, metric)
+    side = 1 if layout(frame, metric).x else 0
+    drawn = [value for axes in figure.axes for bars in axes.containers for value in bars.lines[0].get_data()[side]]
+    assert sorted(drawn) == sorted(points.values())
+    comparison = compare(frame, metric)
+    if len(methods := set(frame.get("experiment", []))) > 1:  # every preset meets every other in every setting
+        assert comparison.cells["lead"].groupby("setting").count().unique().tolist() == [len(methods)]
+    assert max(map(len, many_runs(frame).splitlines())) <= 100

@@ -18,3 +18,6 @@ hydra_logging:
   formatters:
     simple:
       format: "%(message)s"
+  loggers:  # these would list every job; a line of progress says which one is running
+    hydra._internal.core_plugins.basic_launcher: {level: WARNING}
+    hydra_plugins.hydra_joblib_launcher: {level: WARNING}

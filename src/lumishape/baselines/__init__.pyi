@@ -1,11 +1,11 @@
 from ._firefly import Firefly
-from ._ofdm import ofdm_obstacle, ofdm_throughput
+from ._ofdm import ofdm_metrics, ofdm_obstacle
 from .textbook._method import Textbook, best_scheme
 
 __all__ = [
     "Firefly",
     "Textbook",
     "best_scheme",
+    "ofdm_metrics",
     "ofdm_obstacle",
-    "ofdm_throughput",
 ]

@@ -116,16 +116,26 @@ def best_precoders(G: Array, spectra: Array, weights: Array) -> tuple[float, Arr
     return climbed(best, _ITERATIONS)
 
 
-def ofdm_throughput(problem: Problem) -> tuple[float, float]:
-    """Return the objective in bit/s, and the sample rate: the hardware's symbol rate, or its own best one."""
+def ofdm_metrics(problem: Problem) -> dict[str, float]:
+    """Return OFDM's sample rate and throughput in bit/s, and with weights also the weighted sum that it maximises.
+
+    The sample rate is the hardware's symbol rate, or OFDM's own best one.
+    """
     hardware = problem.hardware
     assert hardware is not None
 
     @cache
-    def throughput_at(sample_rate: float) -> float:
+    def throughputs_at(sample_rate: float) -> tuple[float, float]:
         spectra = hardware.noise_spectra(problem.H, np.zeros(problem.N), sample_rate, _TONES).T
         G = problem.H * hardware.peak_current / math.sqrt(spectra.min())
-        return sample_rate * best_precoders(G, spectra / spectra.min(), problem.chosen.objective.weights)[0]
+        spectra = spectra / spectra.min()
+        weighted, W = best_precoders(G, spectra, problem.chosen.objective.weights)
+        plain, _ = ofdm_rate(W, G, spectra, np.ones(problem.K))
+        return sample_rate * weighted, sample_rate * plain
 
-    sample_rate = best_symbol_rate(problem, throughput_at, _RATE_STRIDE)
-    return throughput_at(sample_rate), sample_rate
+    sample_rate = best_symbol_rate(problem, lambda rate: throughputs_at(rate)[0], _RATE_STRIDE)
+    weighted, plain = throughputs_at(sample_rate)
+    metrics = {"ofdm_throughput": plain, "ofdm_sample_rate": sample_rate}
+    if problem.weights is not None:
+        metrics["ofdm_weighted_throughput"] = weighted
+    return metrics

@@ -16,6 +16,5 @@ class PaperMethod(FullMethod):
         require_support(self, problem, name)
         if problem.uncertain:
             logging.getLogger("lumishape").warning(
-                f"method={name} is not robust: it designs for the reported channel, and the channel error "
-                "applies only in evaluation; for a robust design use method=gradient or method=ae"
+                "fa and zf_ao are not robust: they design for the reported channel, and are only scored under error"
             )

@@ -1,5 +1,6 @@
 """Real LEDs and receivers: a low-pass response, shot noise and an amplifier's noise."""
 
+import math
 import os
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -13,6 +14,7 @@ from lumishape.runtime import Array, InputError, check_choice, check_number, fro
 _CHARGE = 1.602176634e-19  # C
 _WHITE_LED = 3e6  # Hz
 _LEAST_HERTZ, _MOST_HERTZ = 1e4, 1e12  # a smaller number was meant in MHz
+_DECAYS_PER_SYMBOL = 10  # about a tenth of the reflected light then falls into the next symbol
 _ALIASES = 32  # on either side; one term stands for all the rest
 _MOST_POINTS = 256  # of a measured response, which results hold
 _FALL = 20  # dB per decade, beyond the measured frequencies
@@ -30,7 +32,8 @@ class Hardware:
         symbol_rate: per second, or "best".
         max_symbol_rate: what the converters allow.
         equalizer: "linear", or "feedback" of past symbols, which are taken to be decoded rightly.
-        peak_current: A in amperes. An LED's current is between 0 and 2·A.
+        peak_current: A in amperes, the largest swing of an LED's current around its bias.
+        bias_current: an LED's steady current in amperes, at least `peak_current` and by default equal to it.
         ambient_current: each photodiode's current from daylight, in amperes.
         amplifier_noise: in A/√Hz.
 
@@ -44,6 +47,7 @@ class Hardware:
     max_symbol_rate: float = 200e6
     equalizer: str = "feedback"
     peak_current: float = 0.5
+    bias_current: float | None = None
     ambient_current: float = 5e-4
     amplifier_noise: float = 5e-12
 
@@ -59,6 +63,12 @@ class Hardware:
             _check_hertz("symbol_rate", self.symbol_rate)
         check_choice("hardware.equalizer", self.equalizer, ("linear", "feedback"))
         check_number("hardware.peak_current, in amperes,", self.peak_current, 0, 100, "(]")
+        check_number("hardware.bias_current, in amperes,", self.bias, 0, 100, "(]")
+        if self.bias < self.peak_current:
+            raise InputError(
+                f"a swing of hardware.peak_current={self.peak_current:g} around hardware.bias_current={self.bias:g} "
+                "would make the current negative; lower the first, or raise the second"
+            )
         check_number("hardware.ambient_current, in amperes,", self.ambient_current, 0, 1)
         check_number("hardware.amplifier_noise, in A/√Hz,", self.amplifier_noise, 0, 1e-3)
         if self.response is not None:
@@ -69,6 +79,32 @@ class Hardware:
     @property
     def chooses_rate(self) -> bool:
         return isinstance(self.symbol_rate, str)
+
+    @property
+    def fastest_rate(self) -> float:
+        """The highest symbol rate that a design may use."""
+        return self.max_symbol_rate if self.chooses_rate else float(self.symbol_rate)
+
+    @property
+    def bias(self) -> float:
+        """An LED's steady current in amperes."""
+        return self.peak_current if self.bias_current is None else self.bias_current
+
+    def share_of_peak(self, share_of_swing: Array) -> Array:
+        """Return a light as a share of the LED's brightest, from where it lies between the lowest and highest drive."""
+        lowest = self.bias - self.peak_current
+        return (lowest + 2 * self.peak_current * share_of_swing) / (self.bias + self.peak_current)
+
+    def check_echoes(self, decay_time: float, source: str) -> None:
+        """A DC gain counts echoes as undelayed signal, which holds only for symbols that far outlast them."""
+        if self.fastest_rate * decay_time * _DECAYS_PER_SYMBOL <= 1:
+            return
+        key = "max_symbol_rate" if self.chooses_rate else "symbol_rate"
+        limit = math.floor(1 / (_DECAYS_PER_SYMBOL * decay_time) / _LEAST_HERTZ) * _LEAST_HERTZ
+        raise InputError(
+            f"{source} decay over {decay_time * 1e9:.3g} ns, and hardware does not model delay, so a symbol must last "
+            f"{_DECAYS_PER_SYMBOL} times as long; set hardware.{key}={limit / 1e6:g}e6, or use the line of sight alone"
+        )
 
     @cached_property
     def _table(self) -> Array:
@@ -90,7 +126,7 @@ class Hardware:
 
         N_k = 2q·(user k's photocurrent + ambient) + amplifier² is its noise density, for channels H [K, N].
         """
-        photocurrents = self.peak_current * np.abs(H) @ (1 + mean_drives)
+        photocurrents = np.abs(H) @ (self.bias + self.peak_current * mean_drives)
         densities = 2 * _CHARGE * (photocurrents + self.ambient_current) + self.amplifier_noise**2
         return np.asarray(densities[:, None] * symbol_rate / (2 * _folded_response(self, symbol_rate, tones)))
 

@@ -27,6 +27,7 @@ from lumishape.runtime import (
 )
 
 _REFLECTIVITY = {"walls": 0.8, "floor": 0.3, "ceiling": 0.8}
+_SPEED_OF_LIGHT = 299_792_458  # m/s
 
 
 def _stored(default: Any) -> Any:
@@ -224,6 +225,21 @@ def _lit_patches(
     patches = _reflections.tile(np.array(size), patch_size, dict(reflectivity))
     direct = _reflections.direct_power(patches, np.reshape(leds, (-1, 3)), np.reshape(normals, (-1, 3)), order)
     return patches, _reflections.reflected_power(patches, direct, reflections == "all")
+
+
+def decay_time(room: Room) -> float:
+    """Return the time constant of the reflected light in seconds, or 0 if the room's gains hold none.
+
+    It is that of an integrating sphere, τ = -4V / (c·S·ln ρ), for the volume V, the surface S and the mean
+    reflectivity ρ (Jungnickel, Pohl, Nönnig and von Helmolt, 2002).
+    """
+    volume = float(room.size.prod())
+    areas = {name: volume / room.size[axis] for name, (axis, _) in _reflections.SURFACES.items()}
+    surface = sum(areas.values())
+    reflectivity = sum(area * room.reflectivity[name] for name, area in areas.items()) / surface
+    if room.reflections == "none" or reflectivity == 0:
+        return 0.0
+    return float(-4 * volume / (_SPEED_OF_LIGHT * surface * np.log(reflectivity)))
 
 
 def room_record(room: Room) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 from ._coverage import CoverageSettings, check_coverage, coverage_map
 from ._design_rates import drawn_rates, term_rates
-from ._equalizer import Equaliser, best_symbol_rate, equalised
+from ._equalizer import Equaliser, best_symbol_rate, check_echoes, equalised
 from ._errors import jackknife, standard_error, without_each
 from ._evaluator import Score, check_fit, evaluate, objective_metric, score
 from ._nonlinear import FOR_TUNING
@@ -17,6 +17,7 @@ __all__ = [
     "WalkSettings",
     "best_symbol_rate",
     "check_coverage",
+    "check_echoes",
     "check_fit",
     "check_walk",
     "coverage_map",

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lumishape.channel import decay_time
 from lumishape.evaluation._design_rates import rates_of
 from lumishape.evaluation._nonlinear import FOR_VALIDATION
 from lumishape.evaluation._own_draws import own_score
@@ -29,7 +30,7 @@ class Equalised(NamedTuple):
     rate: float  # the objective as searches maximise it, in bit/symbol, on a few draws
 
     @property
-    def throughput(self) -> float:
+    def per_second(self) -> float:
         return self.rate * self.symbol_rate
 
 
@@ -76,12 +77,21 @@ class Equaliser:
         return Equalised(flat, symbol_rate, own_score(flat, self.design, self.channels, self.fixed)[0])
 
     def best(self) -> Equalised:
-        return self.at(best_symbol_rate(self.problem, lambda symbol_rate: self.at(symbol_rate).throughput))
+        return self.at(best_symbol_rate(self.problem, lambda symbol_rate: self.at(symbol_rate).per_second))
 
 
 def equalised(problem: Problem, design: Design, fixed: bool = False) -> Problem:
     """Return the flat problem that this design meets. Without hardware, that is the problem itself."""
     return problem if problem.hardware is None else Equaliser(problem, design, fixed).best().problem
+
+
+def check_echoes(problem: Problem) -> None:
+    """Refuse hardware whose symbols are too short for the room's reflections.
+
+    The problem itself does not check this, since runs that earlier releases saved must still open.
+    """
+    if problem.hardware is not None and problem.room is not None:
+        problem.hardware.check_echoes(decay_time(problem.room), "the room's reflections")
 
 
 def best_symbol_rate(problem: Problem, throughput_at: Callable[[float], float], finest: int = 1) -> float:

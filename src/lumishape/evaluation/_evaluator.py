@@ -7,12 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lumishape.evaluation._design_rates import rates_of
-from lumishape.evaluation._equalizer import Equaliser
+from lumishape.evaluation._equalizer import Equaliser, check_echoes
 from lumishape.evaluation._errors import jackknife, standard_error, without_each
 from lumishape.evaluation._sample import informed_sample
 from lumishape.evaluation._worst_case import worst_channel
-from lumishape.objectives import FIXED, INFORMED, Receiver
-from lumishape.problem import DEFAULT_DRAWS, Design, Draws, Problem, transmitter_of, user_weights
+from lumishape.objectives import FIXED, INFORMED, Receiver, receiver_named
+from lumishape.problem import (
+    DEFAULT_DRAWS,
+    Design,
+    Draws,
+    Problem,
+    Solution,
+    require_receiver,
+    transmitter_of,
+    user_weights,
+)
 from lumishape.rates import shared_out, stream_rates, tail_mean, terms_of
 from lumishape.runtime import Array, InputError, check_instance
 from lumishape.transmitter import check_light, light_of
@@ -28,18 +37,32 @@ class Score(NamedTuple):
     replicates: dict[str, list[float]]
 
 
-def evaluate(problem: Problem, design: Design, draws: int = DEFAULT_DRAWS, sampler: str = "sobol") -> Metrics:
-    """Score a design under the problem's channel error; docs/results.md defines each metric.
+def evaluate(
+    problem: Problem,
+    design: Design | Solution,
+    draws: int = DEFAULT_DRAWS,
+    sampler: str = "sobol",
+    *,
+    receiver: str | None = None,
+) -> Metrics:
+    """Score a design, or a method's solution, under the problem's channel error; docs/results.md defines each metric.
 
     It takes `draws` true channels, by the `sampler` "sobol" or "random". They depend only on the problem's seed,
-    and no method trains on them. `objective_rate` is the problem's objective, for the informed receiver.
+    and no method trains on them. `objective_rate` and `throughput` are for the `receiver`: by default a solution's
+    own, and for a bare design the informed one.
 
     >>> problem = Problem([[1.0]], M=2, snr_db=0)
     >>> round(evaluate(problem, Design([[1.0]], [[0.5, 0.5]]))["sum_rate"], 4)
     0.4859
     """
-    metrics = score(design, Draws(problem, draws, sampler)).metrics
-    name = objective_metric(problem, fixed=False)
+    check_instance("problem", problem, Problem)
+    solution = design if isinstance(design, Solution) else Solution(design)
+    receiver = receiver or solution.receiver
+    require_receiver(problem, receiver)
+    check_echoes(problem)
+    fixed = receiver_named(receiver).fixed
+    metrics = score(solution.design, Draws(problem, draws, sampler), fixed=fixed).metrics
+    name = objective_metric(problem, fixed)
     return metrics | {f"objective_rate{ending}": metrics[name + ending] for ending in ("", "_se") if name in metrics}
 
 
@@ -54,9 +77,7 @@ def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None
     flat, symbol_rate, _ = Equaliser(draws.problem, design, fixed).best()
     metrics, replicates = _flat_score(design, replace(draws, problem=flat), only)
     receiver = FIXED if fixed else INFORMED
-    name = objective_metric(flat, fixed)
-    if not flat.chosen.objective.scales or name not in metrics:  # the fixed receiver has no outage rate
-        name = receiver.sum_rate
+    name = flat.chosen.decoder.metric(receiver.sum_rate)
     user_rates = flat.chosen.decoder.metric(receiver.sum_rate.replace("sum_rate", "user_rates"))
     in_bits_per_second = {
         "symbol_rate": symbol_rate,
@@ -65,6 +86,7 @@ def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None
         "user_throughputs": [symbol_rate * rate for rate in metrics[user_rates]],
         "user_snr_db": (10 * np.log10(flat.gains(np.ones((flat.K, 1)))[:, 0])).tolist(),
     }
+    metrics["mean_light"] = draws.problem.hardware.share_of_peak(np.array(metrics["mean_light"])).tolist()
     if name in replicates:
         replicates["throughput"] = [symbol_rate * value for value in replicates[name]]
     return Score(in_bits_per_second | metrics, replicates)

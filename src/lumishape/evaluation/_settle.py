@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from lumishape.evaluation._equalizer import Equalised, Equaliser, best_symbol_rate
+from lumishape.evaluation._equalizer import Equalised, Equaliser, best_symbol_rate, check_echoes
 from lumishape.objectives import FIXED
 from lumishape.problem import FullMethod, Job, Problem, Solution
 
@@ -26,8 +26,9 @@ class Settled(NamedTuple):
 
 
 def settle(problem: Problem, solve: Callable[[Problem], Solution], fixed: bool) -> Settled:
-    """Return the solution with the highest throughput, each taken with its own σ."""
+    """Return the solution with the highest objective per second, each taken with its own σ."""
     assert problem.hardware is not None
+    check_echoes(problem)
     tried: list[tuple[Settled, Equaliser]] = []
 
     def first_guess(symbol_rate: float) -> Problem:
@@ -45,7 +46,7 @@ def settle(problem: Problem, solve: Callable[[Problem], Solution], fixed: bool) 
             equaliser = Equaliser(problem, solution.design, fixed)
             met = equaliser.at(symbol_rate)
             tried.insert(0, (Settled(posed, solution, met), equaliser))
-            best = max(best, met.throughput)
+            best = max(best, met.per_second)
             if np.allclose(met.problem.G, posed.G, rtol=_SETTLED, atol=0):
                 break
             posed = met.problem
@@ -54,7 +55,7 @@ def settle(problem: Problem, solve: Callable[[Problem], Solution], fixed: bool) 
     symbol_rate = best_symbol_rate(problem, throughput_at, _RATE_STRIDE)
     if not tried:
         throughput_at(symbol_rate)
-    return max((each for each, _ in tried), key=lambda each: each.met.throughput)
+    return max((each for each, _ in tried), key=lambda each: each.met.per_second)
 
 
 def designs_for_fixed(method: object) -> bool:

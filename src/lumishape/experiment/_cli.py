@@ -60,7 +60,9 @@ def _job(config: DictConfig) -> float:
     objective = job.worst_value()
     with job.guarded():
         result = main(config, job)
-        objective = result.metrics.get("throughput", result.objective_rate)
+        objective = result.objective_rate
+        if result.scored.chosen.objective.scales:  # on hardware, jobs have different symbol rates
+            objective *= result.metrics.get("symbol_rate", 1)
     if not job.in_sweep:
         _launched["failure"] = job.status.failure
     return objective

@@ -3,17 +3,20 @@
 import copy
 import logging
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lumishape.channel import ErrorModel, recording_of, room_record, with_users, without_idle
-from lumishape.experiment._hardware import change_hardware
+from lumishape.channel import recording_of, room_record, with_users
+from lumishape.experiment._hardware import change_hardware, pose_currents
+from lumishape.experiment._idle import chosen_keys
 from lumishape.experiment._own_objective import with_own_objective
+from lumishape.experiment._scoring_error import error_to_score_under
 from lumishape.experiment._settings import Settings, settings_of
 from lumishape.experiment._train_settings import (
     build_channel,
     checked_recording,
+    note_decay_time,
     pin_recordings,
     posed_problems,
     warn_of_extremes,
@@ -56,6 +59,7 @@ class SavedMethod(FullMethod):
             self.designs.get(problem.H.tobytes(), saved.design),
             details=dict(saved.details),
             seconds=saved.metrics.get("solve_seconds", 0.0),
+            receiver=saved.design_receiver,
         )
         made = self.solve(problem) if self.redesigns else kept
         seconds = kept.seconds if made.seconds is None else made.seconds
@@ -73,7 +77,11 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand."""
     saved = saved_run(str(request["ckpt"]))
     config = _merged(saved, request)
+    chosen = chosen_keys(request, given, "evaluate")
     change_hardware(config, request, given)
+    _keep_currents(config, saved, chosen)
+    pose_currents(config, chosen)
+    note_decay_time(config)
     _follow_moved_recording(config, saved)
     any_channel = bool(getattr(saved.model, "any_channel", False))
     if "label" in given:  # null too
@@ -97,8 +105,7 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     if any_channel:  # it designs for what it is scored under
         saved.method.adjust(**options)
         config["method"] |= options
-        config |= {"alpha": config["eval_alpha"]} if request.get("alpha") is not None else {}
-        if any(value is not None for value in request.get("error", {}).values()):
+        if any(value is not None for value in (request.get("alpha"), *request.get("error", {}).values())):
             config |= {"alpha": config["eval_alpha"], "error": config["eval_error"]}
         config |= {f"design_{key}": config[key] for key in ("snr_db", "seed")}
     if elsewhere or counts or (any_channel and config.get("placements", 1) != 1):
@@ -164,26 +171,21 @@ def _with_lumens(saved: Result, config: dict[str, Any], lumens: Any) -> Result:
 def _merged(saved: Result, request: dict[str, Any]) -> dict[str, Any]:
     """Return the saved run's config with this evaluation's settings; `alpha` stays the design's."""
     config = {"eval_alpha": saved.problem.alpha, "placements": 1, "method": {}, **copy.deepcopy(dict(saved.config))}
-    config["eval_error"] = _scoring_error(config.get("eval_error", {}), request.get("error", {}))
+    config |= error_to_score_under(config, request)
     config = {key: value for key, value in config.items() if key not in ("study", *_OF_THIS_JOB)}
     config |= {key: request[key] for key in _OF_THIS_JOB if key in request}
-    for key in ("snr_db", "seed", "outage_level"):
+    for key in ("snr_db", "seed", "outage_level", "receiver"):
         config[f"design_{key}"] = config.get(f"design_{key}", config.get(key))
     config |= {key: request[key] for key in _KEPT_UNLESS_GIVEN if request.get(key) is not None}
-    config |= {"eval_alpha": request["alpha"]} if request.get("alpha") is not None else {}
     pin_recordings(config)
     return config
 
 
-def _scoring_error(saved: dict[str, Any], request: dict[str, Any]) -> dict[str, Any]:
-    """Return the saved law with the keys that were asked for, and without those that then have nothing to act on."""
-    defaults = asdict(ErrorModel())
-    asked = {key: value for key, value in request.items() if value is not None}
-    asked |= {key: defaults[key] for key, value in asked.items() if value is False or value == "false"}
-    if not asked:
-        return saved
-    is_preset = all(key in asked for key, default in defaults.items() if default is not None)
-    return defaults | asked if is_preset else without_idle(defaults | saved | asked) | asked
+def _keep_currents(config: dict[str, Any], saved: Result, chosen: set[str]) -> None:
+    """An export for the saved run's LEDs must not fall back to the default currents."""
+    saved_link = saved.config.get("link", {})
+    kept = [key for key in ("bias", "max_drive") if key in saved_link and f"link.{key}" not in chosen]
+    config["link"] = config["link"] | {key: saved_link[key] for key in kept}
 
 
 def _move(config: dict[str, Any], saved: Result, channel: dict[str, Any], counts: dict[str, Any]) -> None:

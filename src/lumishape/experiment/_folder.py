@@ -18,6 +18,7 @@ from lumishape.results import (
     JOB_NAME,
     RESULT_NAME,
     Result,
+    earlier_spellings,
     holds_work,
     new_aside,
     read_result,
@@ -72,9 +73,10 @@ def earlier_result(folder: Path, settings: Settings) -> tuple[Result | None, boo
     return replace(result, config=settings.record, link=None, coverage=None, walk=None), False
 
 
-def _what_differs(earlier: Mapping[str, Any], job: Mapping[str, Any]) -> str | None:
+def _what_differs(earlier: Mapping[str, Any], job: Mapping[str, Any], settings: Settings) -> str | None:
     """Complete "a run ...", or return None for the same job."""
-    if earlier.get("fingerprint") != job["fingerprint"]:
+    as_released = [fingerprint(config, settings.identity) for config in earlier_spellings(settings.record)]
+    if earlier.get("fingerprint") not in (job["fingerprint"], *as_released):
         return "with other settings" if earlier.get("format", FORMAT) == FORMAT else "of an earlier release"
     if earlier.get("sources", job["sources"]) != job["sources"]:  # folders before format 4 do not say
         return "from before your code changed"
@@ -87,7 +89,7 @@ def claim(folder: Path, settings: Settings, asked: Mapping[str, Any]) -> Claim:
     own_code = {key: value for key, value in config.items() if key != "method" or "ckpt" not in config}
     job = {"format": FORMAT, "fingerprint": fingerprint(config, settings.identity), "sources": source_digest(own_code)}
     earlier = job_record(folder)
-    difference = _what_differs(earlier, job)
+    difference = _what_differs(earlier, job, settings)
     if difference is None and settings.rerun and _finished_result(folder):
         difference = "that was finished"
     aside = None

@@ -20,13 +20,24 @@ def pose_hardware(config: dict[str, Any], chosen: set[str]) -> None:
     if "hardware.bandwidth" in chosen and config["hardware"].get("response") is not None:
         raise InputError("hardware.response stands in place of hardware.bandwidth; give only one")
     hardware = group(Hardware, "hardware", config["hardware"])
-    fastest = hardware.max_symbol_rate if hardware.chooses_rate else float(hardware.symbol_rate)
-    if fastest > hardware.max_symbol_rate:
+    if hardware.fastest_rate > hardware.max_symbol_rate:
         excess = f"hardware.symbol_rate is above hardware.max_symbol_rate={hardware.max_symbol_rate:g}"
         if "hardware.max_symbol_rate" in chosen:
             raise InputError(excess)
         logging.getLogger("lumishape").warning(f"warning: {excess}")
     config |= {"hardware": plain(asdict(hardware)), "snr_db": None}
+
+
+def pose_currents(config: dict[str, Any], chosen: set[str]) -> None:
+    """With hardware, its two currents decide those of the link and of the export."""
+    if not config.get("hardware"):
+        return
+    if refused := sorted(chosen & {"link.bias", "link.max_drive"}):
+        raise InputError(
+            f"with hardware, hardware.peak_current and hardware.bias_current set every current; leave out {refused[0]}"
+        )
+    hardware = Hardware(**config["hardware"])
+    config["link"] = config["link"] | {"bias": hardware.bias, "max_drive": hardware.bias + hardware.peak_current}
 
 
 def change_hardware(config: dict[str, Any], request: dict[str, Any], given: set[str]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from lumishape.experiment._scoring_error import with_whole_error
 from lumishape.experiment._shared_settings import leave_out_lacking
 from lumishape.results import dotted
 
@@ -23,6 +24,7 @@ _LATER_KEYS = (
     ("method", "optimizer"),
     ("method", "scheduler"),
     ("channel", "lumens"),
+    ("hardware", "bias_current"),
 )
 # Likewise, while they have these values.
 _LATER_DEFAULTS = {"transmitter": "linear", "dimming": None, "receiver": None, "problem": None, "noise": None}
@@ -30,7 +32,7 @@ _MAY_CHANGE = ("accelerator", "devices", "enable_progress_bar", "max_time")  # o
 
 
 def _deciding(config: Mapping[str, Any]) -> dict[str, Any]:
-    deciding = {key: value for key, value in config.items() if key not in ("logger", "rerun", *EXTRAS)}
+    deciding = {key: value for key, value in config.items() if key not in ("logger", "rerun", "decay_time", *EXTRAS)}
     for key, default in _LATER_DEFAULTS.items():
         if deciding.get(key, default) == default:
             deciding.pop(key, None)
@@ -68,6 +70,7 @@ def asked_settings(config: DictConfig, method: str | None = None) -> dict[str, A
                 values[key] = OmegaConf.to_container(resolved) if OmegaConf.is_config(resolved) else resolved
         return dict(values)
 
+    config = with_whole_error(config)
     settings = settled(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
     leave_out_lacking(settings, method)
     return settings

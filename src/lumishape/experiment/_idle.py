@@ -144,9 +144,6 @@ def _method(settings: Settings) -> Iterator[Idle]:
             yield Idle(("method.draws", "method.validation_draws"), "without channel error in the design")
         if target != "lumishape.Autoencoder" and not settings.scored.uncertain:
             yield Idle(("receiver",), "without channel error")
-        tuned_for_a_receiver = target in ("lumishape.Gradient", "lumishape.Network", "lumishape.Textbook")
-        if tuned_for_a_receiver and not settings.record.get("receiver"):
-            yield Idle(("method.receiver",), "on the design without channel error in it")
     if target == "lumishape.Firefly" and method.get("constraints") != "penalty":
         yield Idle(("method.penalty",), "without method.constraints=penalty")
     if target == "lumishape.Autoencoder":

@@ -84,10 +84,14 @@ class HydraJob:
         """Keep the cause of a failure in `status` and in the folder. If it were raised, Hydra would add its lines."""
         rehearse_elsewhere()
         logging.raiseExceptions = False  # on a full disk, W&B's own log would print a traceback for each of its lines
-        who = "" if self.shows_progress else f"job {self.hydra.job.num}: "
+        is_news = self.launch.is_news if self.launch else lambda message: True
         try:
             # Matrices here are small, and one BLAS thread makes the numbers the same under every launcher.
-            with threadpool_limits(1, "blas"), each_warning_once(), never_silent(who, self.shows_progress):
+            with (
+                threadpool_limits(1, "blas"),
+                each_warning_once(is_news),
+                never_silent(self._place_in_sweep(), self.shows_progress),
+            ):
                 yield
         except Exception as error:
             _signals.stop_if_asked()
@@ -97,6 +101,13 @@ class HydraJob:
         if self.launch:
             with contextlib.suppress(OSError):  # the sweep sees that this job did not report
                 self.launch.report(int(self.hydra.job.num), self.status)
+
+    def _place_in_sweep(self) -> str:
+        """Return how its lines of progress begin. They stand in for Hydra's list of all jobs."""
+        if self.launch is None:
+            return ""
+        total = f" of {len(self.launch.names)}" if self.launch.names else ""
+        return f"job {int(self.hydra.job.num) + 1}{total}: "
 
     def _fail(self, error: Exception) -> None:
         failure = one_line(error, self.command)
@@ -113,7 +124,7 @@ class HydraJob:
             failure=failure, refused=self.status.refused or (isinstance(error, InputError) and not self._made_any())
         )
         if self.in_sweep:
-            logging.getLogger("lumishape").error(f"job {self.hydra.job.num} failed: {failure}")
+            logging.getLogger("lumishape").error(f"{self.name} failed: {failure}")
 
     def _made_any(self) -> bool:
         return self.owns_folder and holds_work(self.folder)

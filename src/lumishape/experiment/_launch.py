@@ -1,5 +1,6 @@
 """One command's sweep, as its jobs see it. They may run anywhere, so they share a plan and report in one folder."""
 
+import hashlib
 import itertools
 import json
 import os
@@ -80,6 +81,14 @@ class Launch:
         except FileExistsError:
             return (mark / str(number)).exists()
         (mark / str(number)).mkdir()
+        return True
+
+    def is_news(self, message: str) -> bool:
+        """Whether no job has printed this warning yet. The first one makes a folder that is named after it."""
+        try:
+            (Path(self.place) / f"{hashlib.sha256(message.encode(errors='replace')).hexdigest()}.said").mkdir()
+        except OSError as error:
+            return not isinstance(error, FileExistsError)
         return True
 
     def report(self, number: int, status: JobStatus) -> None:

@@ -3,13 +3,14 @@
 import errno
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from omegaconf import OmegaConf
 
 from lumishape.experiment._home import HOME
+from lumishape.experiment._job_log import DETAILS
 from lumishape.runtime import clear_progress, near_miss
 
 _GROUPS = ("method", "channel", "logger", "hardware")
@@ -44,9 +45,9 @@ def known_keys(command: str) -> dict[str, list[str]]:
 
 
 def meant_key(key: str, known: dict[str, list[str]]) -> str:
-    """Return a hint at the same name within a group, or else at a near miss, or nothing."""
-    nested = next((name for name in known if name.endswith(f".{key}")), None)
-    return f"; did you mean {nested}?" if nested else near_miss(key, known)
+    """Return a hint at the same name inside or outside a group, or else at a near miss, or nothing."""
+    moved = next((name for name in known if name.endswith(f".{key}") or key == f"method.{name}"), None)
+    return f"; did you mean {moved}?" if moved else near_miss(key, known)
 
 
 def out_of_memory(error: BaseException) -> bool:
@@ -55,10 +56,14 @@ def out_of_memory(error: BaseException) -> bool:
 
 
 def full_disk(error: BaseException | None) -> OSError | None:
-    """A library may raise an error of its own on top of that one."""
-    while error is not None and not (isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)):
+    """A library may raise an error of its own on top of that one. Two errors may name each other as their cause."""
+    seen = []
+    while error is not None and error not in seen:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            return error
+        seen.append(error)
         error = error.__cause__ or error.__context__
-    return error
+    return None
 
 
 def one_line(error: BaseException, command: str) -> str:
@@ -72,6 +77,8 @@ def one_line(error: BaseException, command: str) -> str:
         key, known = match[1], known_keys(command)
         if known.get(key):
             return f"{key} is a setting of {' or '.join(known[key])} only"
+        if key in known and "={" in text:
+            return f"a sweep over {key} takes no dictionary for it; give each setting by itself, as {key}.KEY=VALUE"
         if key in known:
             return f"a saved config has its {key} filled in; change its keys, or leave out --config-path"
         return f"there is no setting {key}{meant_key(key, known)}"
@@ -93,15 +100,22 @@ def one_line(error: BaseException, command: str) -> str:
 
 
 @contextmanager
-def each_warning_once() -> Iterator[None]:
-    """A walk, a map or many placements call a method again and again."""
+def each_warning_once(is_news_to_the_sweep: Callable[[str], bool]) -> Iterator[None]:
+    """A walk, a map or many placements call a method again and again. A sweep prints a warning once, too."""
     said: set[str] = set()
 
     def is_news(record: logging.LogRecord) -> bool:
-        repeated = record.levelno == logging.WARNING and record.getMessage() in said
-        said.add(record.getMessage())
         clear_progress()
-        return not repeated
+        message = record.getMessage()
+        if record.levelno != logging.WARNING:
+            return True
+        if message in said:
+            return False
+        said.add(message)
+        if is_news_to_the_sweep(message):
+            return True
+        DETAILS.warning(message)
+        return False
 
     logger = logging.getLogger("lumishape")
     logger.addFilter(is_news)

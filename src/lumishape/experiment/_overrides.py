@@ -16,7 +16,7 @@ _EXAMPLES = {
     "eval_error": "distance=0.3",
     "study": "name=NAME",
     "walk": "enabled=true",
-    "method": "receiver=fixed",
+    "method": "steps=500",
     "channel": "users=[...]",
     "logger": "mode=offline",
 }

@@ -10,9 +10,11 @@ from lumishape.experiment._evaluate_settings import evaluation_settings
 from lumishape.experiment._idle import warn_of_idle_settings
 from lumishape.experiment._job import HydraJob
 from lumishape.experiment._overrides import method_name, outdates_label, refuse_flat_groups, refuse_strays
+from lumishape.experiment._scoring_error import with_whole_error
 from lumishape.experiment._settings import Settings
 from lumishape.experiment._shared_settings import leave_out_lacking
 from lumishape.experiment._train_settings import training_settings
+from lumishape.results import with_one_receiver
 from lumishape.runtime import InputError
 
 
@@ -26,7 +28,7 @@ def _settings(composed: DictConfig, job: HydraJob) -> Settings:
     refuse_flat_groups(composed)
     if missing := OmegaConf.missing_keys(composed):
         raise InputError(f"give {min(missing)}=...")
-    config: Any = OmegaConf.to_container(composed, resolve=True)
+    config: Any = OmegaConf.to_container(with_whole_error(composed), resolve=True)
     if job.launcher.endswith("LocalLauncher"):  # it starts every job at once
         os.environ.setdefault("NUMBA_NUM_THREADS", str(hydra.launcher.cpus_per_task or 1))
     given = {override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task}
@@ -43,6 +45,8 @@ def _settings(composed: DictConfig, job: HydraJob) -> Settings:
     for group in ("method", "channel"):
         if group not in config:
             raise InputError(f"give {group}=...")
+    if config.get("receiver") is None or "method" not in hydra.runtime.choices:  # a config that a run saved
+        config = with_one_receiver(config)
     config["method"] = {
         "name": hydra.runtime.choices.get("method") or method_name(config["method"]),
         **config["method"],

@@ -16,7 +16,7 @@ def rehearse() -> None:
     """Call the compiled code in about the order in which the main job does."""
     problem = Problem([[1.0, 0.5], [0.5, 1.0]], 4, 5, alpha=0.1)
     evaluate(problem, Design([[0.5, 0.0], [0.0, 0.5]], [[0.25] * 4] * 2), draws=2)
-    Gradient(starts=1, rounds=0, draws=16, receiver="fixed").solve(problem)
+    Gradient(starts=1, rounds=0, draws=16).solve(problem)
 
 
 @cache

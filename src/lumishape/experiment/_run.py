@@ -13,6 +13,7 @@ from lumishape.experiment._job_log import DETAILS, writing_log
 from lumishape.experiment._launch import folder_argument
 from lumishape.experiment._settings import Settings
 from lumishape.experiment._tracking import Tracker
+from lumishape.learning import import_for_good
 from lumishape.problem import Job, Problem
 from lumishape.report import describe, headline, one_run
 from lumishape.results import (
@@ -47,6 +48,8 @@ class OpenRun:
     def unsolved(self) -> Iterator[Problem]:
         if self.earlier is not None:
             return
+        if self.job.command == "train" and "trainer" in self.settings.record["method"]:
+            import_for_good()
         problems = self.settings.problems
         saved = self.journal.trials(problems)
         self.journalled = len(saved)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
-from lumishape.evaluation import CoverageSettings, WalkSettings, check_coverage, check_walk
+from lumishape.evaluation import CoverageSettings, WalkSettings, check_coverage, check_echoes, check_walk
 from lumishape.experiment._tracking import LoggerSettings
 from lumishape.link import LinkSettings, check_link
 from lumishape.problem import (
@@ -67,11 +67,6 @@ def placement_count(config: Mapping[str, Any]) -> int:
     return int(count)
 
 
-def check_receiver(receiver: Any, problem: Problem) -> None:
-    if receiver is not None:
-        require_receiver(problem, receiver, key="receiver")
-
-
 def settings_of(
     config: Mapping[str, Any],
     problems: Sequence[Problem],
@@ -83,7 +78,10 @@ def settings_of(
     scoring = group(Scoring, "", {part.name: config[part.name] for part in fields(Scoring) if part.name in config})
     link, coverage, walk = (group(kind, name, config.get(name)) for kind, name in _EXTRAS)
     scored = scored_problem(config, problems[0])
-    check_receiver(config.get("receiver"), scored)
+    require_receiver(scored, config["receiver"])
+    check_echoes(scored)
+    if scored.hardware is not None:
+        scored.hardware.check_echoes(config.get("decay_time", 0.0), "the channel's impulse responses")
     next(iter(Draws(scored, 2, scoring.eval_sampler)))  # so that a file or a law that cannot be used fails here
     Draws(scored, scoring.eval_draws)
     if scored.uncertain:

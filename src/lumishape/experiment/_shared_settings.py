@@ -41,7 +41,9 @@ def shared_among_methods(arguments: list[str]) -> list[str]:
         owners = [name for name in methods if key not in lacking[name]]
         if not owners:
             known = [each for config in methods.values() for each in config.method]
-            hint = near_miss(key.removeprefix("method."), known)
+            name = key.removeprefix("method.")
+            at_the_top = any(name in config for config in methods.values())
+            hint = f"; did you mean {name}?" if at_the_top else near_miss(name, known)
             raise InputError(f"none of method={','.join(methods)} has a setting {key}{hint}")
         if others := [name for name in methods if name not in owners]:
             print(f"{key} goes to {', '.join(owners)}; it is no setting of {', '.join(others)}", file=sys.stderr)

@@ -8,9 +8,11 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from lumishape.experiment._launch import JobStatus, Launch
 from lumishape.experiment._tracking import LoggerSettings, Tracker, harmless
-from lumishape.report import Run, charts, many_runs, numeric_table, told_apart
+from lumishape.report import Run, frame_of, many_runs, summary_of
 from lumishape.results import RESULT_NAME, read_result
 from lumishape.runtime import command_line
 
@@ -23,10 +25,8 @@ def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
     jobs = {number: status for number, status in started.items() if status.ended}
     done = {number: status for number, status in jobs.items() if status.failure is None}
     if done:
-        runs = told_apart(
-            [Run(Path(job.folder), read_result(launch.result_of(number))) for number, job in done.items()]
-        )
-        _show(launch, sweep, runs, list(started.values()))
+        runs = [Run(Path(job.folder), read_result(launch.result_of(number))) for number, job in done.items()]
+        _show(launch, sweep, frame_of(runs), list(started.values()))
     if failed := [status for status in jobs.values() if status.failure is not None]:
         return f"{len(failed)} of {len(jobs)} jobs failed; the first, {failed[0].name}: {failed[0].failure}"
     if len(jobs) < len(launch.names):
@@ -34,7 +34,7 @@ def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
     return None
 
 
-def _show(launch: Launch, sweep: Path, runs: Sequence[Run], jobs: Sequence[JobStatus]) -> None:
+def _show(launch: Launch, sweep: Path, runs: pd.DataFrame, jobs: Sequence[JobStatus]) -> None:
     folders = {Path(job.folder).resolve() for job in jobs}
     if older := [path.parent.name for path in sweep.glob(f"*/{RESULT_NAME}") if path.parent.resolve() not in folders]:
         names = textwrap.shorten(", ".join(sorted(older)), _LONGEST_LIST, placeholder=" …")
@@ -66,7 +66,7 @@ def _patterns(offline: Sequence[Path], sweep: Path) -> str:
     return " ".join([*words, *(shlex.quote(str(folder)) for folder in offline if folder in left)])
 
 
-def _summary_run(launch: Launch, runs: Sequence[Run], options: LoggerSettings) -> Tracker:
+def _summary_run(launch: Launch, runs: pd.DataFrame, options: LoggerSettings) -> Tracker:
     """Its id is the sweep's, so online a continued sweep resumes it. Offline, it takes the place of the last one."""
     tracker = Tracker(options, {"swept": list(launch.swept), "runs": len(runs)}, launch.sweep)
     if tracker.mode == "disabled" or "WANDB_SWEEP_ID" in os.environ:  # an agent's one run is the job's
@@ -76,21 +76,22 @@ def _summary_run(launch: Launch, runs: Sequence[Run], options: LoggerSettings) -
         shutil.rmtree(earlier, ignore_errors=True)
     with tracker.running(run_id, "summary", launch.group, "summary"), harmless("log the sweep's summary"):
         if tracker.run is not None:
-            tracker.run.log(_panels(runs))
+            tracker.run.log(_panels(runs, Path(launch.place)))
     return tracker
 
 
-def _panels(runs: Sequence[Run]) -> dict[str, object]:
+def _panels(runs: pd.DataFrame, folder: Path) -> dict[str, object]:
+    """W&B's own charts colour by run and add rates up, so the figures are the report's images."""
     import wandb
 
-    def as_table(rows: list[list[object]]) -> wandb.Table:
-        return wandb.Table(columns=list(map(str, rows[0])), data=rows[1:])
-
-    panels: dict[str, object] = {"table": as_table(numeric_table(runs))}
-    for chart in charts(runs):
-        curve, x, rate = chart.table[0][:3]
-        if chart.has_axis:
-            panels[chart.name] = wandb.plot.line(as_table(chart.table), x, rate, stroke=curve, title=chart.title)
+    panels: dict[str, object] = {}
+    for number, (name, part) in enumerate(summary_of(runs).items()):
+        if isinstance(part, pd.DataFrame):
+            panels[name] = wandb.Table(columns=list(part.columns), data=part.to_numpy().tolist())
+        elif isinstance(part, str):
+            panels[name] = part
         else:
-            panels[chart.name] = wandb.plot.bar(as_table(chart.table), x, rate, title=chart.title)
+            image, caption = part
+            (path := folder / f"{number}.png").write_bytes(image)
+            panels[name] = wandb.Image(str(path), caption=caption)
     return panels

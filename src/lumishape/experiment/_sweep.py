@@ -11,6 +11,7 @@ from typing import Any
 
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 
 from lumishape.experiment._arguments import command_of, job_name, result_key
@@ -18,7 +19,7 @@ from lumishape.experiment._folder import job_record
 from lumishape.experiment._identity import asked_settings, settings_key
 from lumishape.experiment._launch import Launch
 from lumishape.experiment._saved_sweep import varied_among
-from lumishape.results import RESULT_NAME, SWEEP_NAME, holds_work, locked, read_sweep
+from lumishape.results import RESULT_NAME, SWEEP_NAME, holds_work, locked, read_sweep, with_one_receiver
 from lumishape.runtime import InputError
 
 _RECORDS = ("multirun.yaml", SWEEP_NAME)
@@ -33,8 +34,10 @@ def swept_values(overrides: Sequence[str]) -> dict[str, list[str]]:
     """
     hydra = GlobalHydra.instance()
     parser = OverridesParser.create(hydra.config_loader() if hydra.is_initialized() else None)
+    parsed = parser.parse_overrides(list(overrides))
+    _refuse_repeated_groups(parsed)
     values = {}
-    for override in parser.parse_overrides(list(overrides)):
+    for override in parsed:
         if not override.is_sweep_override():
             values[override.get_key_element()] = [override.get_value_element_as_str()]
         elif override.is_discrete_sweep():
@@ -44,13 +47,25 @@ def swept_values(overrides: Sequence[str]) -> dict[str, list[str]]:
     return values
 
 
+def _refuse_repeated_groups(overrides: Sequence[Override]) -> None:
+    """A single run merges two dictionaries for one key, but Hydra's sweeper keeps only the last and says nothing."""
+    keys = [override.get_key_element() for override in overrides]
+    for key, override in zip(keys, overrides, strict=True):
+        value = override.value()
+        dictionaries = [each for each in getattr(value, "list", [value]) if isinstance(each, dict)]
+        if dictionaries and keys.count(key) > 1:
+            dotted_key = f"{key}.{next(iter(dictionaries[0]), 'KEY')}"
+            raise InputError(
+                f"a sweep keeps only the last value of {key}; give each setting by itself, such as {dotted_key}=A,B"
+            )
+
+
 def _known_settings(folder: Path) -> dict[str, Any] | None:
     """Jobs before format 4 left their settings only in Hydra's file."""
-    if settings := job_record(folder).get("settings"):
-        return dict(settings)
+    settings = job_record(folder).get("settings")
     with contextlib.suppress(Exception):  # any damage only costs the match
-        saved: Any = OmegaConf.load(folder / ".hydra" / "config.yaml")
-        return asked_settings(saved)
+        settings = settings or asked_settings(OmegaConf.load(folder / ".hydra" / "config.yaml"))  # type: ignore[arg-type]
+        return dict(settings) if "ckpt" in settings else with_one_receiver(settings)
     return None
 
 

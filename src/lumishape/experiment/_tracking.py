@@ -13,7 +13,7 @@ from typing import Any
 
 from lumishape.evaluation import objective_metric
 from lumishape.report import curve_name, draw_pmfs, flat_numbers, swept_point
-from lumishape.results import Result, receiver_of
+from lumishape.results import Result
 from lumishape.runtime import InputError, check_choice, check_flag, check_number, command_line
 
 _log = logging.getLogger("lumishape")
@@ -164,7 +164,7 @@ class Tracker:
                 mode=mode,
                 resume=resume,
                 dir=self.folder,
-                config={**self.config, "receiver": receiver_of(self.config).name},
+                config=dict(self.config),
                 settings=settings,
                 reinit="create_new",
                 **names,

@@ -12,13 +12,14 @@ from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 
 from lumishape.channel import Room, recording_of
-from lumishape.channel_files import read_channel
-from lumishape.experiment._hardware import pose_hardware
+from lumishape.channel_files import folder_decay_time, read_channel
+from lumishape.experiment._hardware import pose_currents, pose_hardware
 from lumishape.experiment._idle import chosen_keys
 from lumishape.experiment._named_problem import pose_named_problem
 from lumishape.experiment._own_objective import with_own_objective
-from lumishape.experiment._settings import Settings, check_receiver, placement_count, settings_of
-from lumishape.problem import FullMethod, Problem, completed, require_support
+from lumishape.experiment._settings import Settings, placement_count, settings_of
+from lumishape.objectives import RECEIVERS
+from lumishape.problem import FullMethod, Problem, completed, require_receiver, require_support, with_receiver
 from lumishape.results import design_problem, placed_problems
 from lumishape.runtime import Array, InputError, check_integer, whole_number, whole_numbers
 
@@ -28,15 +29,17 @@ _log = logging.getLogger("lumishape")
 def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand. What follows from the channel is written into the config."""
     pose_named_problem(config, given)
-    pose_hardware(config, chosen_keys(config, given, "train"))
+    chosen = chosen_keys(config, given, "train")
+    pose_hardware(config, chosen)
+    pose_currents(config, chosen)
     pin_recordings(config)
     problems, redrawn = posed_problems(config, *build_channel(config, given))
     if isinstance(config.get("objective"), Mapping):
         problems = with_own_objective(problems, config["objective"])
-    check_receiver(config.get("receiver"), problems[0])
-    _hand_on_receiver(config, given, problems[0])
+    require_receiver(problems[0], config["receiver"])
+    _refuse_second_receiver(config)
     _refuse_two_schedules(config["method"], given)
-    method = _build_method(config["method"])
+    method = _build_method(config["method"], config["receiver"])
     require_support(method, problems[0], config["method"]["name"])
     recordings = [checked_recording(problems[0]), *filter(None, map(_digest, config["method"].values()))]
     settings = settings_of(config, problems, method, redrawn=redrawn, identity=[problems[0].H.tolist(), recordings])
@@ -47,18 +50,13 @@ def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     return settings
 
 
-def _hand_on_receiver(config: dict[str, Any], given: set[str], problem: Problem) -> None:
-    """Let a method that can design for either receiver design for the one that the run is scored for."""
-    method, receiver = config["method"], config.get("receiver")
-    if "receiver" not in method:
-        return
-    if "method.receiver" in given:
-        if receiver not in (None, method["receiver"]):
-            raise InputError(f"receiver={receiver} contradicts method.receiver={method['receiver']}; give only one")
-    elif receiver is not None:
-        method["receiver"] = receiver
-    elif problem.chosen.objective.needs_error:
-        method["receiver"] = "informed"  # the only receiver that has a rate per draw
+def _refuse_second_receiver(config: dict[str, Any]) -> None:
+    """A user's own file for a method may hold a receiver, which would make the run design for one and score another."""
+    own = config["method"].get("receiver")
+    if own == config["receiver"]:
+        del config["method"]["receiver"]
+    elif own in tuple(RECEIVERS):
+        raise InputError(f"the receiver is no setting of a method; leave out method.receiver, and give receiver={own}")
 
 
 def _refuse_two_schedules(method: dict[str, Any], given: set[str]) -> None:
@@ -119,6 +117,7 @@ def checked_recording(problem: Problem) -> str | None:
 
 
 def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room | None]:
+    config.pop("decay_time", None)  # that of a saved run's channel
     channel, room = {key: value for key, value in config["channel"].items() if key != "name"}, None
     if config["channel"].get("name") == "file":
         path = str(channel.pop("path"))
@@ -129,6 +128,7 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
                     f"channel.{key} would change the reported channel but not error.samples; save both as needed"
                 )
         H = read_channel(path, **channel | {"skip_rows": whole_number(channel.get("skip_rows", 0))})
+        note_decay_time(config)
         _log.info(f"read {path}: {H.shape[0]} users × {H.shape[1]} LEDs, gains {H.min():.3g} to {H.max():.3g}")
         for key, count in zip(("num_users", "num_leds"), H.shape, strict=True):
             if key in given and config[key] != count:
@@ -145,21 +145,32 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
     return H, room
 
 
-def _build_method(config: dict[str, Any]) -> FullMethod:
+def note_decay_time(config: dict[str, Any]) -> None:
+    """Record how long the echoes of impulse responses last, so that a later evaluation on hardware needs no folder."""
+    channel = config.get("channel") or {}
+    folder = Path(str(channel.get("path"))).expanduser()
+    if channel.get("name") == "file" and "decay_time" not in config and folder.is_dir():
+        config["decay_time"] = folder_decay_time(folder, channel.get("variable"))
+
+
+def _build_method(config: dict[str, Any], receiver: str) -> FullMethod:
     name, settings = f"method={config['name']}", {key: value for key, value in config.items() if key != "name"}
+    target = str(settings.get("_target_", ""))
+    if not target:
+        raise InputError(f"{name} needs a _target_ that names a class with solve(problem)")
     try:
-        kind = get_object(settings["_target_"]) if str(settings.get("_target_")).startswith("lumishape.") else None
-        for key in ("optimizer", "scheduler") if kind else ():  # they need parameters, which come later
-            if isinstance(settings.get(key), Mapping):
-                settings[key] = {**settings[key], "_partial_": True}
-        method = instantiate(whole_numbers(kind, settings), _convert_="all")
-    except (InstantiationException, ImportError) as error:
+        kind = get_object(target)
+        settings = with_receiver(kind, settings, receiver)
+        if target.startswith("lumishape."):
+            settings = whole_numbers(kind, settings)
+            for key in ("optimizer", "scheduler"):  # they need parameters, which come later
+                if isinstance(settings.get(key), Mapping):
+                    settings[key] = {**settings[key], "_partial_": True}
+        method = instantiate(settings, _convert_="all")
+    except (InstantiationException, ImportError, TypeError, ValueError) as error:
         cause = error.__cause__ or error
-        raise (
-            cause
-            if isinstance(cause, InputError)
-            else InputError(f"cannot build {name}: {' '.join(str(cause).split())}")
-        ) from None
+        message = " ".join(str(cause).split())
+        raise InputError(message if isinstance(cause, InputError) else f"cannot build {name}: {message}") from None
     if not callable(getattr(method, "solve", None)):
         raise InputError(f"{name} needs a _target_ that names a class with solve(problem)")
     return completed(method)

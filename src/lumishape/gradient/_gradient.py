@@ -126,10 +126,10 @@ class Gradient(FullMethod):
     def solve(self, problem: Problem) -> Solution:
         self.check_problem(problem)
         if problem.hardware is not None:
-            return self._settled(problem)
+            return replace(self._settled(problem), receiver=self.receiver)
         standard, restored = in_standard_form(problem)
         solution = self._best_single(standard) if self.precoding == "single" else self._best(standard)
-        return replace(solution, design=restored(solution.design))
+        return replace(solution, design=restored(solution.design), receiver=self.receiver)
 
     def _settled(self, problem: Problem) -> Solution:
         """Feedback cannot remove interference, so a simpler design that has less of it may end up ahead."""
@@ -147,7 +147,7 @@ class Gradient(FullMethod):
             if linear is not problem:
                 with suppress(InputError):  # it may take orders that the problem forbids
                     candidates.append(textbook_table(problem, self.receiver))
-        winner = max(candidates, key=lambda each: each.met.throughput).solution
+        winner = max(candidates, key=lambda each: each.met.per_second).solution
         if problem.chosen.transmitter.free and not winner.design.nonlinear:
             winner = replace(winner, design=table_design(problem, table_of(problem, winner.design)))
         return replace(winner, details={})  # attempts agreed on a flat problem, which says little of this one
@@ -199,7 +199,7 @@ class Gradient(FullMethod):
         ties = self.nonrobust_designs(replace(problem, hardware=None, snr_db=flat.snr_db, noise=flat.noise))
 
         def better(tie: Design, fixed: bool) -> Design:
-            return max(optimum, tie, key=lambda design: Equaliser(problem, design, fixed).best().throughput)
+            return max(optimum, tie, key=lambda design: Equaliser(problem, design, fixed).best().per_second)
 
         return better(ties[0], fixed=False), better(ties[1], fixed=True)
 

@@ -1,6 +1,8 @@
 """Methods that train a LightningModule. torch is imported only when training starts."""
 
 import copy
+import gc
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
@@ -65,6 +67,20 @@ class Trainable(FullMethod):
         from lumishape.learning._training import train
 
         return train(self, problem, job)
+
+
+def import_for_good() -> None:
+    """Import torch and Lightning for a process that keeps them to its end, such as a command.
+
+    The garbage collector would walk their millions of objects twice, which takes a tenth of a short training.
+    """
+    if "lightning" not in sys.modules:
+        gc.disable()
+        try:
+            import lumishape.learning._training  # noqa: F401
+        finally:
+            gc.freeze()
+            gc.enable()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """`method.trainer` -> Lightning's Trainer, with our own callbacks. What cannot work is refused here."""
 
+import re
 from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
@@ -21,7 +22,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from lumishape.learning._checkpoints import AtomicCheckpointIO
 from lumishape.learning._processes import KeepSignals, Ranks, StartedDDP
 from lumishape.learning._progress import Progress
-from lumishape.runtime import InputError, check_number
+from lumishape.runtime import InputError, check_flag, check_number
 
 _MOST_SECONDS = 1e9
 _REFUSED = {
@@ -49,6 +50,9 @@ def check_options(options: Mapping[str, Any]) -> None:
         raise InputError(f"method.trainer.{min(refused)} cannot be used: {_REFUSED[min(refused)]}")
     if options.get("limit_train_batches") == 0:
         raise InputError("method.trainer.limit_train_batches=0 would train nothing")
+    check_flag("method.trainer.enable_progress_bar", options.get("enable_progress_bar", True))
+    if isinstance(max_time := options.get("max_time"), str) and not re.fullmatch(r"\d+:\d\d:\d\d:\d\d", max_time):
+        raise InputError(f"method.trainer.max_time must be seconds, or days:hours:minutes:seconds (got {max_time})")
 
 
 def _check_callback(callback: lightning.Callback) -> None:

@@ -1,25 +1,27 @@
 """The evaluator scores the transmitter alone. This says when the networks did not learn."""
 
 import logging
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from lumishape.objectives import FIXED
+from lumishape.objectives import Receiver
 from lumishape.problem import Problem
 
 _ENOUGH = 0.9  # of the design's rate
 _VISIBLE = 0.01  # bit
 
 
-def warn_of_poor_learning(problem: Problem, metrics: Mapping[str, Any]) -> None:
-    """Any demodulator could reach the fixed receiver's rate."""
+def warn_of_poor_learning(problem: Problem, receiver: Receiver, metrics: Mapping[str, Any]) -> None:
+    """`receiver` is the one whose demodulators were trained."""
     log = logging.getLogger("lumishape")
     learned = metrics.get("learned_sum_rate")
-    rate = metrics[problem.chosen.decoder.metric(FIXED.sum_rate)]
+    rate = metrics[problem.chosen.decoder.metric(receiver.sum_rate)]
     if learned is not None and learned < _ENOUGH * rate - _VISIBLE:
         log.warning(
             f"warning: the learned demodulators get only {learned:.3f} of the design's {rate:.3f} bit/symbol; "
             "raise method.steps, or check them"
         )
-    if metrics.get("training_gain", 1) <= 0 and "race_gain" not in metrics:
+    is_saturated = rate > problem.K * math.log2(problem.M) - _VISIBLE
+    if metrics.get("training_gain", 1) <= 0 and "race_gain" not in metrics and not is_saturated:
         log.warning("warning: training did not improve on its start")

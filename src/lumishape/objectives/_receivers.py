@@ -29,8 +29,8 @@ FIXED = Receiver("fixed", fixed=True, prefix="fixed_")
 RECEIVERS = {receiver.name: receiver for receiver in (INFORMED, FIXED)}
 
 
-def receiver_named(name: Any, key: str = "method.receiver") -> Receiver:
-    check_choice(key, name, tuple(RECEIVERS))
+def receiver_named(name: Any) -> Receiver:
+    check_choice("receiver", name, tuple(RECEIVERS))
     return RECEIVERS[name]
 
 

@@ -11,6 +11,7 @@ from ._methods import (
     require_within_problem,
     score_name,
     timed_solution,
+    with_receiver,
 )
 from ._problem import (
     CHOICES,
@@ -82,5 +83,6 @@ __all__ = [
     "transmitter_of",
     "unseen_channels",
     "user_weights",
+    "with_receiver",
     "without_error",
 ]

@@ -225,6 +225,7 @@ class Solution:
         model: what a method that learns has trained.
         seconds: the time that it took over all attempts, if the method keeps that itself.
         finished: false if running the job again should go on with it.
+        receiver: the one that the design was made for, "informed" or "fixed". `evaluate` and `save` score it so.
     """
 
     design: Design
@@ -234,6 +235,7 @@ class Solution:
     model: object = field(default=None, kw_only=True)
     seconds: float | None = field(default=None, kw_only=True)
     finished: bool = field(default=True, kw_only=True)
+    receiver: str = field(default="informed", kw_only=True)
 
 
 class Method(Protocol):

@@ -1,6 +1,7 @@
 """All that a method may offer beyond `solve`, and the one check of what it supports."""
 
 import copy
+import inspect
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lumishape.objectives import receiver_named
+from lumishape.objectives import RECEIVERS, receiver_named
 from lumishape.problem._design import Design, Solution
 from lumishape.problem._problem import Problem, allowed_orders, moves_levels, shapes_probabilities
 from lumishape.rates import access_of
@@ -110,12 +111,20 @@ def require_support(method: FullMethod, problem: Problem, name: str) -> None:
             raise InputError(f"method={name} does not support {wanted}; use method=gradient")
 
 
-def require_receiver(problem: Problem, receiver: str, key: str = "method.receiver") -> None:
-    if receiver_named(receiver, key).fixed and problem.chosen.objective.needs_error:
+def require_receiver(problem: Problem, receiver: str) -> None:
+    if receiver_named(receiver).fixed and problem.chosen.objective.needs_error:
         raise InputError(
             f"objective={problem.objective} ranks the draws by their rates, which only the informed receiver has; "
-            f"use {key}=informed"
+            "use receiver=informed"
         )
+
+
+def with_receiver(kind: Any, settings: Mapping[str, Any], receiver: str) -> dict[str, Any]:
+    """Return the arguments of a method's class, with the run's receiver if the class takes one."""
+    parameter = inspect.signature(kind).parameters.get("receiver")
+    if parameter is None or parameter.default not in (parameter.empty, *RECEIVERS):
+        return dict(settings)
+    return {"receiver": receiver, **settings}
 
 
 def score_name(problem: Problem) -> str:

@@ -179,6 +179,8 @@ class Problem:
         if not isinstance(self.snr_db, _NotGiven) or self.noise is not None:
             name = "snr_db" if self.noise is None else "noise"
             raise InputError(f"hardware sets each user's noise, and so stands in place of {name}; give only one")
+        if self.dimming is not None and hardware.bias != hardware.peak_current:
+            raise InputError("with dimming, the current spans 0 to twice peak_current; leave out hardware.bias_current")
         if hardware.chooses_rate and not self.chosen.objective.scales:
             raise InputError("this objective takes rates per symbol, so give hardware.symbol_rate a number")
         rate = min(_FIRST_RATE, hardware.max_symbol_rate) if hardware.chooses_rate else float(hardware.symbol_rate)

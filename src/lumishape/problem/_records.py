@@ -12,7 +12,7 @@ from lumishape.problem._problem import Problem
 from lumishape.runtime import InputError
 from lumishape.transmitter import nonlinear_of
 
-FORMAT = 4
+FORMAT = 5
 
 
 def check_format(path: Path, version: Any, kind: str) -> None:

@@ -1,30 +1,29 @@
-from ._charts import charts, curve_name, numeric_table, swept_point
+from ._dashboard import curve_name, swept_point
 from ._describe import describe
+from ._frame import frame_of
 from ._leaderboard import is_refused, write_leaderboard
 from ._page import write_report
 from ._plot import plot
-from ._runs import Run, told_apart
-from ._tables import comparison, explanation, flat_numbers
-from ._terminal import headline, many_runs, one_run
+from ._run import Run, flat_numbers
+from ._summary import summary_of
+from ._sweep_text import many_runs
+from ._terminal import headline, one_run
 from ._thumbnail import draw_pmfs
 
 __all__ = [
     "Run",
-    "charts",
-    "comparison",
     "curve_name",
     "describe",
     "draw_pmfs",
-    "explanation",
     "flat_numbers",
+    "frame_of",
     "headline",
     "is_refused",
     "many_runs",
-    "numeric_table",
     "one_run",
     "plot",
+    "summary_of",
     "swept_point",
-    "told_apart",
     "write_leaderboard",
     "write_report",
 ]

@@ -2,242 +2,285 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
-from lumishape.report._layout import OWN_MEASURE, Layout, by_measure, in_turn, layout
-from lumishape.report._names import AXES, METHODS, metric_words, phrase
-from lumishape.report._runs import (
-    Run,
-    grouped,
-    is_number,
-    measures,
-    named_keys,
-    needed_keys,
-    objective_metrics,
-    values_of,
-    varied_keys,
-)
-from lumishape.report._seeds import Measure, pooled
+from lumishape.report._columns import title_of, unit_of
+from lumishape.report._comparison import Comparison, method_name, with_shared_seeds
+from lumishape.report._frame import Measure, count, estimates, groups, named_keys, needed_keys, varied_keys
+from lumishape.report._layout import Layout, layout
+from lumishape.report._names import METHODS, key_words
+from lumishape.report._run import SEEDS, Run, is_number
 from lumishape.report._style import COLOURS, RATE, canvas, legend, look, wrapped
-from lumishape.report._tables import with_unit
 
-_FITS = 34  # letters along a panel's height
-_LABEL_WIDTH, _TITLE_WIDTH = 26, 44
-_LEVELS: dict[str, tuple[str, dict[str, Any]]] = {
+Look = dict[str, Any]
+
+MOST_PANELS = 48
+_LABEL_WIDTH, _TITLE_WIDTH, _AXIS_WIDTH = 26, 44, 34  # letters
+_MOST_TICKS = 6  # at the swept values themselves
+_LEVELS: dict[str, tuple[str, Look]] = {
     "capacity_upper_bound": ("Bound on every scheme", {"color": "black", "linestyle": "-"}),
     "textbook_rate": ("Best textbook scheme", {"color": "0.2", "linestyle": "-."}),
     "ofdm_throughput": ("DCO-OFDM", {"color": "0.45", "linestyle": "--"}),
+    "ofdm_weighted_throughput": ("DCO-OFDM", {"color": "0.45", "linestyle": "--"}),
     "swing_cut_rate": ("Swing cut to fit", {"color": "0.45", "linestyle": "--"}),
     "part_time_rate": ("Full swing, part of the time", {"color": "0.45", "linestyle": ":"}),
 }
-_ON_THE_REPORTED_CHANNEL = ("sum_rate", "bitwise_sum_rate")
+_NON_ROBUST: Look = {"linestyle": (0, (1, 1)), "linewidth": 0.7, "marker": "x"}
 _LOGARITHMIC = ("hardware.bandwidth", "hardware.symbol_rate")
 _FADING, _LEVEL_MARKERS = 0.7, "_|12"  # from one line of a kind to the next
 _SAME_LEVEL = 0.01  # relative
+_WIDE_RANGE = 30  # differences that span more than this factor get a logarithmic axis beyond the small ones
 
 
-def _draw_levels(axes: Axes, runs: Sequence[Run], plan: Layout, levels: Sequence[str]) -> dict[str, Any]:
-    """Draw metrics that stand beside the runs' own, such as a baseline. Series that agree on one share its line."""
-    entries = {}
-    keys = [key for key in plan.series if key != "design"]  # only the runs themselves have levels
-    for metric in levels:
-        name, style = _LEVELS[metric]
-        drawn: dict[str, np.ndarray] = {}
-        for key, series in grouped([run for run in runs if is_number(run.metric(metric))], keys).items():
-            groups = grouped(series, [plan.x] if plan.x else [])
-            curve = np.array(sorted((*x, np.mean([run.metric(metric) for run in each])) for x, each in groups.items()))
-            alike = (other.shape == curve.shape and np.allclose(other, curve, _SAME_LEVEL) for other in drawn.values())
-            if not any(alike):
-                drawn[phrase(keys, key)] = curve
-        for index, (series_name, curve) in enumerate(drawn.items()):
-            label = name if len(drawn) == 1 else f"{name}: {series_name}"
-            line = {"linewidth": 0.9, "alpha": _FADING**index, **style}  # colours belong to the runs
-            if plan.x:
-                (entries[label],) = axes.plot(
-                    *curve.T, marker=_LEVEL_MARKERS[index % len(_LEVEL_MARKERS)], markersize=5, **line
-                )
-            else:
-                entries[label] = axes.axvline(curve[0, 0], **line)
-    return entries
-
-
-def _method_colours(runs: Sequence[Run]) -> dict[Run, str]:
-    """Where curves are named after methods, a method has one colour in every figure."""
-    if "method.name" not in layout(runs).series:
+def method_colours(frame: pd.DataFrame, plan: Layout) -> dict[Run, str]:
+    """Where each curve is one of the named methods, a method has the same colour in every figure."""
+    if plan.curves != ["method.name"]:
         return {}
-    others = sorted({run.method for run in runs} - set(METHODS))
-    return {run: COLOURS[[*METHODS, *others].index(run.method) % len(COLOURS)] for run in runs}
+    names = [*METHODS, *sorted({run.method for run in frame.index} - set(METHODS))]
+    return {run: COLOURS[names.index(run.method) % len(COLOURS)] for run in frame.index}
 
 
-def _looks(runs: Sequence[Run], plan: Layout) -> dict[tuple[Any, ...], dict[str, Any]]:
-    """A non-robust design is no run, so it takes no run's line: it is dotted, in the colour of the run beside it."""
-    colours = _method_colours(runs)
-    curves = grouped(runs, plan.series)
-    looks = {key: look(index, colours.get(curve[0])) for index, (key, curve) in enumerate(curves.items())}
-    for key, curve in curves.items():
-        if curve[0].settings.get("design") == "non-robust" and "design" in plan.series:
-            own = tuple("robust" if name == "design" else value for name, value in zip(plan.series, key, strict=True))
-            looks[key] = looks[own] | {"linestyle": (0, (1, 1)), "linewidth": 0.7, "marker": "x"}
-    return looks
+class _Chart:
+    """A grid of panels with shared axes. Without a numeric key, it is one panel with a row for each setting."""
 
+    def __init__(self, frame: pd.DataFrame, plan: Layout, label: str) -> None:
+        self.frame, self.plan = frame, plan
+        self.entries: dict[str, Any] = {}
+        colours = method_colours(frame, plan)
+        self.looks = {
+            run: look(index, colours.get(curve.index[0]))
+            for index, curve in enumerate(groups(frame, plan.curves))
+            for run in curve.index
+        }
+        varied = varied_keys(frame)
+        conditions = frame.index[0].phrase([key for key in named_keys(frame) if key not in varied])
+        if plan.x:
+            self._make_grid(plan.x, label, conditions)
+        else:
+            self._make_rows(label, conditions)
 
-def _shared_conditions(runs: Sequence[Run]) -> str:
-    """Return what all the runs were designed for or scored under, where those two differ."""
-    keys, varied = named_keys(runs), varied_keys(runs)
-    return phrase(keys, [None if key in varied else runs[0].settings.get(key) for key in keys])
+    def _make_grid(self, x: str, label: str, conditions: str) -> None:
+        keys = self.plan.panels
+        panels = groups(self.frame, keys)
+        columns = _columns_for([count(self.frame, [key]) for key in keys], len(panels))
+        height = 2.6 if columns <= 2 else 1.9
+        self.figure, all_axes = canvas(len(panels), columns, height, sharex=True, sharey=True)
+        self.panels = list(zip(all_axes, panels, strict=True))
+        self.positions = {run: run.settings[x] for run in self.frame.index}
+        for index, (axes, panel) in enumerate(self.panels):
+            title = ", ".join(filter(None, [panel.index[0].phrase(keys), conditions]))
+            axes.set_title(wrapped(title, _TITLE_WIDTH if columns <= 2 else _LABEL_WIDTH + 4))
+            if index % columns == 0:
+                axes.set_ylabel(wrapped(label, _AXIS_WIDTH if columns <= 2 else _LABEL_WIDTH))
+            if index >= len(panels) - columns:
+                axes.set_xlabel(key_words(x))
+                axes.tick_params(labelbottom=True)
+        _set_ticks(all_axes[0], x, sorted(set(self.positions.values())))
 
-
-def _compare(runs: Sequence[Run], measure: Measure, name: str, log: bool = False, levels: Sequence[str] = ()) -> Figure:
-    plan = layout(runs)
-    looks = _looks(runs, plan)
-    order = list(looks)
-    conditions = _shared_conditions(runs)
-    if plan.x is None:
-        labels = [wrapped(phrase(plan.series, key) or "run", _LABEL_WIDTH) for key in order]
-        figure, (axes,) = canvas(height=0.8 + 0.14 * len(order) * (1 + max(label.count("\n") for label in labels) + 1))
-        for index, (key, group) in enumerate(grouped(runs, plan.series).items()):
-            value, error = pooled(group, measure)
-            axes.errorbar([value], [index], xerr=[error], capsize=2, **looks[key] | {"linestyle": "none"})
-        axes.set_yticks(range(len(order)), labels)
-        axes.set(xlabel=wrapped(name, _FITS), ylim=(len(order) - 0.5, -0.5), title=wrapped(conditions, _LABEL_WIDTH))
+    def _make_rows(self, label: str, conditions: str) -> None:
+        plan = self.plan
+        keys = plan.panels if plan.of_methods and plan.panels else plan.keys
+        rows = groups(self.frame, keys)
+        names = [wrapped(row.index[0].phrase(keys) or method_name(row.index[0], keys), _LABEL_WIDTH) for row in rows]
+        lines = 2 + max(name.count("\n") for name in names)
+        self.figure, (axes,) = canvas(height=0.8 + 0.14 * lines * len(rows))
+        self.panels = [(axes, self.frame)]
+        self.positions = {run: index for index, row in enumerate(rows) for run in row.index}
+        axes.set_yticks(range(len(rows)), names)
+        axes.set(
+            xlabel=wrapped(label, _AXIS_WIDTH), ylim=(len(rows) - 0.5, -0.5), title=wrapped(conditions, _LABEL_WIDTH)
+        )
         axes.xaxis.set_major_locator(MaxNLocator(4))
-        legend(figure, _draw_levels(axes, runs, plan, levels))
-        return figure
-    panels, entries = grouped(runs, plan.panels), {}
-    figure, all_axes = canvas(len(panels))
-    for axes, (panel, members) in zip(all_axes, panels.items(), strict=True):
-        for key, series in grouped(members, plan.series).items():
-            points = sorted((x, *pooled(group, measure)) for (x,), group in grouped(series, [plan.x]).items())
-            xs, ys, errors = np.array(points).T
-            ys = np.where(ys > 0, ys, np.nan) if log else ys
-            bars = errors if errors.any() else None
-            entries[phrase(plan.series, key)] = axes.errorbar(xs, ys, bars, capsize=2, **looks[key]).lines[0]
-        entries |= _draw_levels(axes, members, plan, levels)
-        upright = name if len(name) <= _FITS else "\n(".join(name.rsplit(" (", 1))
-        title = "\n".join(filter(None, [phrase(plan.panels, panel), wrapped(conditions, _TITLE_WIDTH)]))
-        axes.set(xlabel=AXES.get(plan.x, plan.x), ylabel=upright, title=title)
-        if plan.x in _LOGARITHMIC:
-            axes.set_xscale("log")
-            axes.set_xticks(ticks := values_of(members, plan.x), [f"{tick:g}" for tick in ticks])
-            axes.xaxis.set_minor_locator(NullLocator())
-        elif all(isinstance(value, int) for value in values_of(members, plan.x)):
-            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
-        if log:
-            axes.set_yscale("log")
-            axes.yaxis.set(
-                major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
-            )
-    legend(figure, entries)
-    return figure
+
+    def draw(self, points: pd.DataFrame, non_robust: bool = False) -> None:
+        """Draw points with a "run", a "value" and an "error". `non_robust` ones are dotted, in their run's colour."""
+        plan = self.plan
+        points = points.assign(position=[self.positions[run] for run in points["run"]]).sort_values("position")
+        for axes, panel in self.panels:
+            for curve in groups(panel, plan.curves):
+                run = curve.index[0]
+                own = points[points["run"].isin(curve.index)]
+                style = self.looks[run] | (_NON_ROBUST if non_robust else {})
+                errors = own["error"] if own["error"].any() else None
+                if plan.x:
+                    drawn = axes.errorbar(own["position"], own["value"], errors, capsize=2, **style)
+                else:
+                    drawn = axes.errorbar(
+                        own["value"], own["position"], xerr=errors, capsize=2, **style | {"linestyle": ""}
+                    )
+                name = method_name(run, plan.curves)
+                if not (plan.x or (plan.of_methods and plan.panels)):  # the rows have the names
+                    name = ""
+                if non_robust:
+                    name = f"{name}, non-robust" if name and plan.curves else "Non-robust design"
+                if len(own):
+                    self.entries[name] = drawn.lines[0]
+
+    def draw_level(self, metric: str) -> None:
+        """Draw a metric that stands beside the runs' own, such as a bound. Curves that agree on it share its line."""
+        name, style = _LEVELS[metric]
+        for axes, panel in self.panels:
+            lines: dict[str, np.ndarray] = {}
+            for curve in groups(panel, self.plan.curves):
+                means = estimates(curve, self.plan.keys, partial(Run.estimate, metric=metric))
+                line = np.array(sorted((self.positions[each.run], each.value) for each in means.itertuples()))
+                if len(line) and not any(self._agree(line, other) for other in lines.values()):
+                    lines[curve.index[0].phrase(self.plan.curves)] = line
+            for index, (whose, line) in enumerate(lines.items()):
+                thin = {"linewidth": 0.9, "alpha": _FADING**index, **style}  # colours belong to the runs
+                marker = _LEVEL_MARKERS[index % len(_LEVEL_MARKERS)]
+                if self.plan.x:
+                    drawn = axes.plot(*line.T, marker=marker, markersize=5, **thin)[0]
+                elif len(line) == 1:
+                    drawn = axes.axvline(line[0, 1], **thin)
+                else:
+                    drawn = axes.plot(*line.T[::-1], marker="|", markersize=9, **thin | {"linestyle": ""})[0]
+                self.entries[name if len(lines) == 1 else f"{name}: {whose}"] = drawn
+
+    def _agree(self, line: np.ndarray, other: np.ndarray) -> bool:
+        compared = slice(None) if self.plan.x else slice(1, None)  # rows differ in their positions
+        return line.shape == other.shape and np.allclose(line[:, compared], other[:, compared], _SAME_LEVEL)
+
+    def finished(self) -> Figure:
+        legend(self.figure, self.entries)
+        return self.figure
 
 
-def default_metrics(runs: Sequence[Run]) -> list[str]:
-    """Return each objective under its own name, and then the others."""
-    others = ["mean_sum_rate", "fixed_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
-    return list(dict.fromkeys([*measures(runs), *others, *objective_metrics(runs)]))
+def _columns_for(counts: Sequence[int], panels: int) -> int:
+    """Each row of the grid holds all values of the last keys, so that a column keeps its values of them."""
+    products = np.cumprod(counts[::-1])
+    fitting = [int(product) for product in products if product <= 4]
+    if panels == 4 and 2 in fitting:
+        return 2
+    return max(fitting, default=min(panels, 4))
 
 
-def styles(runs: Sequence[Run]) -> dict[Run, dict[str, Any]]:
-    """Return each run's `look` for figures of single runs. The first run of a curve has that curve's."""
-    colours = _method_colours(runs)
-    curves = list(grouped(runs, layout(runs).series).values())
-    return {run: look(index, colours.get(run)) for index, run in enumerate(in_turn(curves))}
+def _set_ticks(axes: Axes, x: str, values: Sequence[float]) -> None:
+    if x in _LOGARITHMIC:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    evenly_spaced = len(values) <= _MOST_TICKS and np.allclose(np.diff(values, 2), 0)
+    if x in _LOGARITHMIC or evenly_spaced:
+        axes.set_xticks(values, [f"{value:g}" for value in values])
+    elif all(isinstance(value, int) for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    if len(values) == 2:
+        axes.set_xmargin(0.15)
 
 
-def _beside_nonrobust(runs: Sequence[Run], metric: str) -> Sequence[Run]:
-    """Add a curve for the non-robust designs, if every run is a robust one that was compared with them."""
-    robust = all(
-        (run.result.problem.alpha, run.result.problem.error) == (run.result.scored.alpha, run.result.scored.error)
-        for run in runs
-    )
-    if (
-        not robust
-        or any(run.metric(f"nonrobust_{metric}") is None for run in runs)
-        or len(grouped(runs, layout(runs).series)) > 2
-    ):
-        return runs
-    others = [
-        {name.removeprefix("nonrobust_"): v for name, v in metrics.items() if name.startswith("nonrobust_")}
-        for metrics in (replace(run, megabauds=None).metrics for run in runs)
-    ]
-    return [
-        *(run.marked(design="robust") for run in runs),
-        *(
-            replace(run, result=replace(run.result, metrics=metrics)).marked(design="non-robust")
-            for run, metrics in zip(runs, others, strict=True)
-        ),
-    ]
+def _chart_of(frame: pd.DataFrame, metric: str, label: str, measure: Measure) -> _Chart:
+    plan = layout(frame, metric)
+    if plan.of_methods:
+        frame = with_shared_seeds(frame, plan.curves, plan.keys[len(plan.curves) :])
+    chart = _Chart(frame, plan, label)
+    chart.draw(estimates(frame, plan.keys, measure))
+    return chart
 
 
-def rates(runs: Sequence[Run], metric: str) -> Figure:
-    def measure(run: Run) -> tuple[Any, float]:
-        error = run.metric(f"{metric}_se")
-        if error is None and metric == "sum_rate" and not run.uncertain:  # format 1 gave placements only this error
-            error = run.metric("mean_sum_rate_se")
-        return run.metric(metric), error or 0.0
-
-    if metric in OWN_MEASURE:
-        runs = by_measure(runs)
-    unsaid = metric in ("min_user_rate", "weighted_sum_rate") and any(run.uncertain for run in runs)
-    name = with_unit(runs, metric, metric_words(metric) + ", informed" * unsaid)
+def _levels_beside(runs: Sequence[Run], metric: str) -> list[str]:
     levels = []
     certain = not any(run.uncertain for run in runs)  # the bound is for the reported channel
-    if metric in _ON_THE_REPORTED_CHANNEL or (certain and metric.endswith("sum_rate") and "weighted" not in metric):
+    if metric in ("sum_rate", "bitwise_sum_rate") or (
+        certain and metric.endswith("sum_rate") and "weighted" not in metric
+    ):
         levels.append("capacity_upper_bound")
-    if all(_is_objective(run, metric) for run in runs):
-        levels += ["textbook_rate", "swing_cut_rate", "part_time_rate"]
+    if all(math.isclose(run.estimate("objective_rate")[0], run.estimate(metric)[0]) for run in runs):
+        if len({run.method for run in runs}) == 1:
+            levels += ["textbook_rate", "swing_cut_rate", "part_time_rate"]
         if runs[0].megabauds:
-            levels.append("ofdm_throughput")
-    return _compare(_beside_nonrobust(runs, metric), measure, name, levels=levels)
+            weighted = any(run.result.problem.weights is not None for run in runs)
+            levels.append("ofdm_weighted_throughput" if weighted else "ofdm_throughput")
+    return levels
 
 
-def _is_objective(run: Run, metric: str) -> bool:
-    objective = run.metric("objective_rate")
-    return is_number(objective) and is_number(run.metric(metric)) and math.isclose(objective, run.metric(metric))
+def rates(frame: pd.DataFrame, metric: str) -> Figure:
+    runs = frame.index
+    chart = _chart_of(frame, metric, title_of(runs, metric), partial(Run.estimate, metric=metric))
+    made_for_its_error = all(
+        run.robust
+        and (run.result.problem.alpha, run.result.problem.error) == (run.result.scored.alpha, run.result.scored.error)
+        for run in runs
+        if run.uncertain
+    )
+    if made_for_its_error and not chart.plan.of_methods and count(frame, chart.plan.curves) <= 2:
+        chart.draw(estimates(frame, chart.plan.keys, lambda run: run.estimate(f"nonrobust_{metric}")), non_robust=True)
+    for level in _levels_beside(runs, metric):
+        if any(is_number(run.metric(level)) for run in runs):
+            chart.draw_level(level)
+    return chart.finished()
 
 
-def link(runs: Sequence[Run], quantity: str) -> Figure:
+def differences(comparison: Comparison) -> Figure:
+    """Draw each method less the best baseline, with the paired error."""
+    frame, cells = comparison.frame, comparison.cells.dropna(subset="gap")
+    label = f"Difference from the {comparison.reference} ({unit_of(frame.index, comparison.metric)})"
+    chart = _Chart(frame, layout(frame, comparison.metric), label)
+    chart.draw(cells.assign(value=cells["gap"], error=cells["gap_error"]))
+
+    # One method far behind would hide the small differences between the others.
+    sizes = cells["gap"].abs()[cells["gap"].abs() > 1e-4]
+    first, _ = chart.panels[0]
+    axis = first.yaxis if chart.plan.x else first.xaxis
+    if len(sizes) and sizes.max() > _WIDE_RANGE * sizes.quantile(0.25):
+        linear_up_to = 10.0 ** math.floor(math.log10(sizes.max()) - 1.5)
+        (first.set_yscale if chart.plan.x else first.set_xscale)("symlog", linthresh=linear_up_to)
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+    return chart.finished()
+
+
+def link(frame: pd.DataFrame, quantity: str) -> Figure:
     """Draw the summed "gmi" or "mi", or the "ber" over the users who get a rate."""
+    if quantity != "ber":
+        label = {"gmi": "Summed GMI", "mi": "Monte Carlo sum rate"}[quantity]
+        return _chart_of(frame, quantity, f"{label} ({RATE})", partial(_link_rate, quantity)).finished()
 
-    def measure(run: Run) -> tuple[Any, float]:
-        users = (run.result.link or {})["users"]
-        if quantity != "ber":
-            decoders = (run.result.link or {}).get("streams")
-            if decoders:  # a stream gets the least of its decoders' rates
-                streams = {each["stream"] for each in decoders}
-                users = [
-                    min((each for each in decoders if each["stream"] == s), key=lambda each: each[quantity])
-                    for s in streams
-                ]
-            return sum(user[quantity] for user in users), math.hypot(*(user[f"{quantity}_se"] for user in users))
-        served = [user for user in users if user["exact_mi"] > 1e-3] or users
-        widths = [np.ptp(user["ber_interval"]) / 3.92 for user in served]
-        return float(np.mean([user["ber"] for user in served])), math.hypot(*widths) / len(served)
+    logarithmic = any(_bit_error_rate(run)[0] > 0 for run in frame.index)
 
-    names = {
-        "gmi": f"Summed GMI ({RATE})",
-        "mi": f"Monte Carlo sum rate ({RATE})",
-        "ber": "Uncoded bit error rate",
-    }
-    errors_seen = any(measure(run)[0] > 0 for run in runs)
-    return _compare(runs, measure, names[quantity], log=quantity == "ber" and errors_seen)
+    def measure(run: Run) -> tuple[float, float]:
+        rate, error = _bit_error_rate(run)
+        return (math.nan if logarithmic and not rate else rate), error
+
+    chart = _chart_of(frame, quantity, "Uncoded bit error rate", measure)
+    if logarithmic and chart.plan.x:
+        first, _ = chart.panels[0]
+        first.set_yscale("log")
+        first.yaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter())
+    return chart.finished()
 
 
-def region(runs: Sequence[Run]) -> Figure:
+def _link_rate(quantity: str, run: Run) -> tuple[float, float]:
+    """A stream gets the least of its decoders' rates."""
+    link = run.result.link or {}
+    streams = pd.DataFrame(link.get("streams") or link["users"])
+    if "streams" in link:
+        streams = streams.sort_values(quantity).drop_duplicates("stream")
+    return streams[quantity].sum(), math.hypot(*streams[f"{quantity}_se"])
+
+
+def _bit_error_rate(run: Run) -> tuple[float, float]:
+    users = (run.result.link or {})["users"]
+    served = [user for user in users if user["exact_mi"] > 1e-3] or users
+    errors = [np.ptp(user["ber_interval"]) / 3.92 for user in served]  # a 95% interval is that many errors wide
+    return float(np.mean([user["ber"] for user in served])), math.hypot(*errors) / len(served)
+
+
+def region(frame: pd.DataFrame) -> Figure:
     figure, (axes,) = canvas(height=3.0)
-    runs = by_measure(runs)
-    keys, entries = needed_keys(runs, [key for key in varied_keys(runs) if key != "weights"]), {}
-    for index, (key, series) in enumerate(grouped(runs, keys).items()):
-        pairs = (run.metric("fixed_user_rates" if run.fixed else "mean_user_rates") for run in series)
-        points = sorted(pairs, key=lambda r: -math.atan2(r[1], r[0]))
-        (entries[phrase(keys, key)],) = axes.plot(*np.array(points).T, clip_on=False, **look(index))
-    unit = runs[0].unit
+    keys = needed_keys(frame, [key for key in varied_keys(frame) if key not in ("weights", *SEEDS)])
+    entries = {}
+    for index, curve in enumerate(groups(frame, keys)):
+        same_weights = groups(curve, ["weights"])
+        pairs = [np.mean([run.metric("receiver_user_rates") for run in same.index], axis=0) for same in same_weights]
+        points = np.array(sorted(pairs, key=lambda rates: -math.atan2(rates[1], rates[0])))
+        (entries[curve.index[0].phrase(keys)],) = axes.plot(*points.T, clip_on=False, **look(index))
+    unit = frame.index[0].unit
     axes.set(xlabel=f"Rate of user 1 ({unit})", ylabel=f"Rate of user 2 ({unit})", xlim=(0, None), ylim=(0, None))
     legend(figure, entries)
     return figure

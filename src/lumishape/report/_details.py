@@ -11,10 +11,10 @@ from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from lumishape.channel import Room
-from lumishape.evaluation import objective_metric
 from lumishape.objectives import FIXED
-from lumishape.problem import Design, score_name
+from lumishape.problem import Design, score_name, without_error
 from lumishape.report._names import level_axis, objective_words, stream_name
+from lumishape.report._run import alone
 from lumishape.report._style import COLOURS, RATE, canvas, legend, look, wrapped
 from lumishape.results import Result
 
@@ -109,10 +109,6 @@ def convergence(results: Named, styles: Looks) -> Figure:
         for name in curves:
             steps, values = np.array([(entry["step"], entry[key]) for entry in results[name].history if key in entry]).T
             (entries[name],) = axes.plot(steps, values, markevery=max(1, len(steps) // 15), **styles[name])
-            if (level := _nonrobust_level(results[name])) is not None:
-                entries[f"{name}{', ' * bool(name)}non-robust"] = axes.axhline(
-                    level, color=styles[name]["color"], linewidth=0.7, linestyle=(0, (1, 1))
-                )
         quantity = "Sum rate" if key == "sum_rate" else "Objective"
         axes.set(
             title=wrapped(measure, 44) if key == "objective" else "",
@@ -125,25 +121,11 @@ def convergence(results: Named, styles: Looks) -> Figure:
 
 
 def _curve_measure(result: Result) -> str:
-    """Say what a curve of the objective holds. A method without a receiver designs for the reported channel."""
-    receiver = result.config.get("method", {}).get("receiver")
-    if curve_name(result) != "objective" or receiver is None:
+    """Say what a curve of the objective holds."""
+    if curve_name(result) != "objective":
         return ""
-    return objective_words(result.problem, receiver == FIXED.name).capitalize()
-
-
-def _nonrobust_level(result: Result) -> float | None:
-    """Return the non-robust design's objective, where the curve is one of the same quantity."""
-    problem, scored, method = result.problem, result.scored, result.config.get("method", {})
-    alike = (problem.alpha, problem.error) == (scored.alpha, scored.error) and "receiver" in method
-    if (
-        not alike
-        or method.get("snr_range")
-        or "polish" in method
-        or (problem.weights is not None and curve_name(result) == "sum_rate")
-    ):
-        return None
-    return result.metrics.get(f"nonrobust_{objective_metric(problem, method['receiver'] == FIXED.name)}")
+    problem = result.problem if alone(result).robust else without_error(result.problem)
+    return objective_words(problem, result.fixed).capitalize()
 
 
 def distribution(results: Named, styles: Looks, fixed: bool) -> Figure:
@@ -213,16 +195,20 @@ def rooms(results: Named) -> Figure:
     return figure
 
 
+def _map(figure: Figure, axes: Axes, grid: Mapping[str, Any], values: str, label: str) -> None:
+    mesh = axes.pcolormesh(grid["x"], grid["y"], grid[values], cmap="cividis", rasterized=True)
+    figure.colorbar(mesh, ax=axes, label=label, shrink=0.8)
+    axes.grid(False)
+
+
 def coverage(results: Named) -> Figure:
     figure, all_axes = canvas(len(results), height=3.0)
     for axes, (name, result) in zip(all_axes, results.items(), strict=True):
         grid = result.coverage or {}
-        mesh = axes.pcolormesh(grid["x"], grid["y"], grid["sum_rate"], cmap="cividis", rasterized=True)
-        figure.colorbar(mesh, ax=axes, label=f"Sum rate ({RATE})", shrink=0.8)
+        _map(figure, axes, grid, "sum_rate", f"Sum rate ({RATE})")
         entries = floor_plan(axes, result.problem.room, grid["user"])
         how = "general gradient design at each point" if grid["redesigned"] else "the run's design is kept"
         axes.set_title(f"{name}\nUser {grid['user']} moves;\n{how}".strip())
-        axes.grid(False)
     legend(figure, entries)
     return figure
 
@@ -231,10 +217,8 @@ def illuminance(results: Named) -> Figure:
     figure, all_axes = canvas(len(results), height=3.0)
     for axes, (name, result) in zip(all_axes, results.items(), strict=True):
         grid = result.illuminance or {}
-        mesh = axes.pcolormesh(grid["x"], grid["y"], grid["lux"], cmap="cividis", rasterized=True)
-        figure.colorbar(mesh, ax=axes, label="Illuminance (lx)", shrink=0.8)
+        _map(figure, axes, grid, "lux", "Illuminance (lx)")
         entries = floor_plan(axes, result.problem.room)
         axes.set_title(f"{name}\nmean {grid['mean']:.4g} lx, least {grid['least']:.4g} lx".strip())
-        axes.grid(False)
     legend(figure, entries)
     return figure

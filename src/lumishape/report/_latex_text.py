@@ -3,73 +3,47 @@
 import re
 import unicodedata
 
-# Each word is a character, and then its command.
-_SYMBOLS = """
-    αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau
-    υupsilon φvarphi χchi ψpsi ωomega ϵepsilon ϕphi ϑvartheta ςvarsigma
-    ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega
-    ≤leq ≥geq ≠neq ≈approx ∼sim ≡equiv ∝propto ≪ll ≫gg ±pm ∓mp ×times ÷div ·cdot ⋅cdot ∞infty ∈in
-    →rightarrow ←leftarrow ↔leftrightarrow ⇒Rightarrow ↑uparrow ↓downarrow ∂partial ∇nabla ∑sum √surd ‖Vert ⊥perp ℓell
-"""
-_LETTERS = "ßss æae ÆAE œoe ŒOE øo ØO łl ŁL ıi ȷj §S ¶P †dag"
-_ACCENTED = "à` á' â^ ã~ ā= ău ȧ. ä\" år őH ǎv ạd çc"
-_ACCENTS = {unicodedata.normalize("NFD", word[0])[1]: word[1] for word in _ACCENTED.split()}
-_ESCAPES = {
-    **{c: f"\\{c}" for c in "&%$#_{}"},
-    **{word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()},
-    **{word[0]: f"\\{word[1:]}{{}}" for word in _LETTERS.split()},
-    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),  # Greek letters that look Latin have no command
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "`": r"\`{}",
-    "[": "{[}",  # or the line break before it would take it for an option
-    "*": "{*}",
-    ",": r",\allowbreak{}",  # a list of positions has no spaces
-    "…": r"\ldots{}",
-    "°": r"$^\circ$",
-    "−": "$-$",
-    "⁄": "/",
-    "–": "{--}",
-    "—": "{---}",
-    "‘": "{`}",
-    "’": "{'}",
-    "“": "{``}",
-    "”": "{''}",
+from pylatexenc import latexencode
+
+# pylatexenc knows more characters, but their commands need packages. Accented letters are composed below.
+_WITHOUT_PACKAGE = re.compile("[ -~Α-ωϑϕϵßæÆœŒøØłŁı§¶†°²³µ·×÷±∓–—‘’“”…−≤≥≠≈∼≡∝≪≫∞∈→←↔⇒↑↓∂∇∑√‖⊥ℓ]")
+_RULES = {
+    code: latex for code, latex in latexencode.get_builtin_uni2latex_dict().items() if _WITHOUT_PACKAGE.match(chr(code))
 }
+_RULES |= {
+    ord(","): r",\allowbreak{}",  # a list of positions has no spaces
+    ord("["): "{[}",  # or the line break before it would take it for an option
+    ord("*"): "{*}",
+    ord("|"): r"\textbar{}",
+    ord("`"): r"\`{}",
+}
+_ACCENTED = "à` á' â^ ã~ ā= ău ȧ. ä\" år őH ǎv ạd çc"  # each word is a letter, and then its accent's command
+_ACCENTS = {unicodedata.normalize("NFD", word[0])[1]: word[1] for word in _ACCENTED.split()}
+
+
+def _other_character(character: str) -> str:
+    if character.isspace() or unicodedata.category(character) == "Cc":
+        return " "
+    letter, *accents = list(unicodedata.normalize("NFD", character))
+    if not (letter.isascii() and letter.isalpha() and accents and set(accents) <= set(_ACCENTS)):
+        return f"{{[}}U+{ord(character):04X}]"
+    for accent in accents:
+        letter = f"\\{_ACCENTS[accent]}{{{letter}}}"
+    return letter
+
+
+_ENCODER = latexencode.UnicodeToLatexEncoder(
+    conversion_rules=[latexencode.UnicodeToLatexConversionRule(latexencode.RULE_DICT, _RULES)],
+    unknown_char_policy=_other_character,
+    unknown_char_warning=False,
+)
 
 
 def as_text(text: str) -> str:
     r"""A character that plain LaTeX lacks is written as its code point.
 
-    >>> print(as_text("λ≥μ, 10² Hà 光"))
-    $\lambda$$\geq$$\mu$,\allowbreak{} 10$^{2}$ H\`{a} {[}U+5149]
+    >>> print(as_text("λ≥μ 5% Hà 光"))
+    \ensuremath{\lambda}\ensuremath{\geq}\ensuremath{\mu} 5\% H\`{a} {[}U+5149]
     """
-    parts = re.split("(?<=-)(?=-)", unicodedata.normalize("NFC", text))  # or hyphens would join into a dash
-    return "{}".join("".join(map(_character, part)) for part in parts)
-
-
-def _character(c: str) -> str:
-    if c in _ESCAPES:
-        return _ESCAPES[c]
-    if c.isspace() or unicodedata.category(c) == "Cc":
-        return " "
-    if c.isascii():
-        return c
-    parts = unicodedata.normalize("NFD", c)
-    base, marks = parts[0], parts[1:]
-    if base.isascii() and base.isalpha() and marks and all(mark in _ACCENTS for mark in marks):
-        for mark in marks:
-            base = f"\\{_ACCENTS[mark]}{{{base}}}"
-        return base
-    plain = unicodedata.normalize("NFKC", c)
-    position = {"<super>": "^", "<sub>": "_"}.get(unicodedata.decomposition(c).partition(" ")[0])
-    if position and plain.isascii() and plain.isalnum():
-        return f"${position}{{{plain}}}$"
-    if plain != c:
-        return as_text(plain)
-    return f"{{[}}U+{ord(c):04X}]"
+    one_line = re.sub(r"[\s\x7f]", " ", text)
+    return re.sub("-(?=-)", "-{}", _ENCODER.unicode_to_latex(one_line))  # or hyphens would join into a dash

@@ -1,44 +1,23 @@
 """The suite's leaderboard, from a folder that holds METHOD/SETTINGS,problem=NAME for each job."""
 
 import re
-import statistics
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import Any
 
-from lumishape.report._html import html_page, html_table, write_file
-from lumishape.report._runs import Run, load_runs
-from lumishape.report._tables import Measured, Table, csv_bytes, plain_text
+import pandas as pd
+
+from lumishape.report._columns import Measured
+from lumishape.report._frame import load_runs
+from lumishape.report._html import html_page, write_file
+from lumishape.report._sweep_text import as_text
+from lumishape.report._tables import csv_bytes
 from lumishape.results import FAILURE_NAME, RESULT_NAME
 from lumishape.runtime import InputError
-from lumishape.suites import Verdict, judged, suite
+from lumishape.suites import judged, suite
 
-_SHARES = "of best known", "of textbook", "of bound"
-_NOTE = (
-    "Rates are each problem's objective in bit/symbol, on the suite's own draws. A bound is known for sum rates "
-    "without channel error. A method's means cover only the problems that it solved."
-)
-
-
-@dataclass(frozen=True)
-class Attempt:
-    """One entrant on one problem."""
-
-    entrant: str
-    problem: str
-    folder: Path
-    status: str  # solved, new record, refused or failed
-    verdict: Verdict | None = None
-    seconds: float | None = None
-    cause: str = ""
-
-    @property
-    def shares(self) -> list[float | None]:
-        entry = suite()[self.problem]
-        wholes = entry.rate, entry.textbook_rate, entry.bound
-        return [self.verdict.rate / whole if self.verdict and whole else None for whole in wholes]
+_SHARES = {"share_of_best_known": "of best known", "share_of_textbook": "of textbook", "share_of_bound": "of bound"}
+_COLUMNS = ["method", "problem", "status", "rate", "rate_se", *_SHARES, "seconds", "cause"]
 
 
 def _names(job: Path, folder: Path) -> tuple[str, str]:
@@ -57,117 +36,100 @@ def _names(job: Path, folder: Path) -> tuple[str, str]:
     return " ".join([method, *others]), problem
 
 
-def _solved(run: Run, entrant: str, problem: str) -> Attempt:
-    verdict = judged(suite()[problem], run.result.design)
-    status = "new record" if verdict.is_record else "solved"
-    return Attempt(entrant, problem, run.folder, status, verdict, run.metrics.get("solve_seconds"))
-
-
 def is_refused(job: Path) -> bool:
     """A refusal is one line, and a crash has its traceback too."""
     failure = job / FAILURE_NAME
     return failure.exists() and len(failure.read_bytes().splitlines()) == 1
 
 
-def _attempts(folder: Path) -> Iterator[Attempt]:
+def _attempts(folder: Path) -> Iterator[dict[str, Any]]:
+    """Yield each method's attempt at each problem. Its status is solved, new record, refused or failed."""
     runs, found = load_runs([folder], every=True)  # entrants gather there
     for run in runs:
-        entrant, problem = _names(run.folder, folder)
-        if problem in suite():
-            yield _solved(run, entrant, problem)
+        method, problem = _names(run.folder, folder)
+        if entry := suite().get(problem):
+            verdict = judged(entry, run.result.design)
+            wholes = zip(_SHARES, (entry.rate, entry.textbook_rate, entry.bound), strict=True)
+            yield {
+                "method": method,
+                "problem": problem,
+                "status": "new record" if verdict.is_record else "solved",
+                "rate": verdict.rate,
+                "rate_se": verdict.error,
+                **{share: verdict.rate / whole for share, whole in wholes if whole},
+                "seconds": run.metrics.get("solve_seconds"),
+                "folder": run.folder.resolve(),
+            }
     for job, cause in found.failures:
-        entrant, problem = _names(job, folder)
+        method, problem = _names(job, folder)
         if problem in suite():
-            yield Attempt(entrant, problem, job, "refused" if is_refused(job) else "failed", cause=cause)
+            status = "refused" if is_refused(job) else "failed"
+            yield {"method": method, "problem": problem, "status": status, "cause": cause, "folder": job.resolve()}
 
 
-def _percent(share: float | None) -> str:
-    return "" if share is None else f"{share:.2%}"
+def _written(numbers: pd.Series, form: str) -> pd.Series:
+    return numbers.map(lambda number: "" if pd.isna(number) else f"{number:{form}}")
 
 
-def _problems_table(attempts: Sequence[Attempt]) -> Table:
-    table: Table = [["problem", "rate", *_SHARES, "seconds", "status"]]
-    for each in attempts:
-        rate = Measured(each.verdict.rate, each.verdict.error) if each.verdict else ""
-        seconds = "" if each.seconds is None else f"{each.seconds:.2f}"
-        table.append([each.problem, rate, *map(_percent, each.shares), seconds, each.status])
-    return table
+def _problems_table(attempts: pd.DataFrame) -> pd.DataFrame:
+    rates = ["" if pd.isna(each.rate) else Measured(each.rate, each.rate_se) for each in attempts.itertuples()]
+    shares = {heading: _written(attempts[share], ".2%") for share, heading in _SHARES.items()}
+    seconds = _written(attempts["seconds"], ".2f")
+    return attempts[["problem"]].assign(rate=rates, **shares, seconds=seconds, status=attempts["status"])
 
 
-def _known_shares(attempts: Sequence[Attempt], which: int) -> list[float]:
-    return [share for each in attempts if (share := each.shares[which]) is not None]
-
-
-def _standing(entrant: str, attempts: Sequence[Attempt]) -> list[Any]:
-    shares = [_known_shares(attempts, which) for which in range(len(_SHARES))]
-    means = [_percent(statistics.fmean(each) if each else None) for each in shares]
-    refused = sum(each.status == "refused" for each in attempts)
-    seconds = sum(each.seconds or 0 for each in attempts)
-    worst = _percent(min(shares[0], default=None))
-    return [entrant, f"{len(shares[0])} of {len(suite())}", refused, means[0], worst, *means[1:], f"{seconds:.1f}"]
-
-
-def _standings(entrants: dict[str, list[Attempt]]) -> Table:
+def _standings(attempts: pd.DataFrame) -> pd.DataFrame:
     """An entrant gets its share of the best known for each problem, and nothing for one that it did not solve."""
-    ranked = sorted(entrants, key=lambda name: -sum(_known_shares(entrants[name], 0)))
-    header = ["method", "solved", "refused", _SHARES[0], "at worst", *_SHARES[1:], "seconds"]
-    return [header, *(_standing(name, entrants[name]) for name in ranked)]
+    methods = attempts.groupby("method", sort=False)
+    of_best = methods["share_of_best_known"]
+    standings = pd.DataFrame(
+        {
+            "solved": of_best.count().map(lambda solved: f"{solved} of {len(suite())}"),
+            "refused": methods["status"].agg(lambda statuses: (statuses == "refused").sum()),
+            "of best known": _written(of_best.mean(), ".2%"),
+            "at worst": _written(of_best.min(), ".2%"),
+            "of textbook": _written(methods["share_of_textbook"].mean(), ".2%"),
+            "of bound": _written(methods["share_of_bound"].mean(), ".2%"),
+            "seconds": _written(methods["seconds"].sum(), ".1f"),
+        }
+    )
+    return standings.loc[of_best.sum().sort_values(ascending=False, kind="stable").index].reset_index()
 
 
-def _tidy(attempts: Sequence[Attempt]) -> Table:
-    shares = [f"share_{name.replace(' ', '_')}" for name in _SHARES]
-    table: Table = [["method", "problem", "status", "rate", "rate_se", *shares, "seconds", "cause"]]
-    for each in attempts:
-        rate = each.verdict[:2] if each.verdict else (None, None)
-        table.append([each.entrant, each.problem, each.status, *rate, *each.shares, each.seconds, each.cause])
-    return table
-
-
-def _announced_records(attempts: Sequence[Attempt], out: Path) -> Iterator[str]:
+def _announced_records(attempts: pd.DataFrame, out: Path) -> Iterator[str]:
     """Save the best new record of each problem, as a result that evaluate.py and `load` open."""
-    rates = {each: each.verdict.rate for each in attempts if each.verdict and each.verdict.is_record}
-    best = {each.problem: each for each in sorted(rates, key=rates.__getitem__)}
-    for problem, each in best.items():
-        path = out / "records" / f"{problem}.json"
+    records = attempts[attempts["status"] == "new record"].sort_values("rate").drop_duplicates("problem", keep="last")
+    for each in records.itertuples():
+        path = out / "records" / f"{each.problem}.json"
         write_file(path, (each.folder / RESULT_NAME).read_bytes())
         yield (
-            f"new record for {problem}: {rates[each]:.4f} by {each.entrant}, where the best known is "
-            f"{suite()[problem].rate:.4f}; its design is in {path}"
+            f"new record for {each.problem}: {each.rate:.4f} by {each.method}, where the best known is "
+            f"{suite()[each.problem].rate:.4f}; its design is in {path}"
         )
-
-
-def _entrant_section(entrant: str, attempts: Sequence[Attempt]) -> str:
-    causes: dict[str, list[str]] = {}
-    for each in attempts:
-        if each.cause:
-            causes.setdefault(each.cause, []).append(each.problem)
-    notes = (f'<p class="note">{escape(", ".join(names))}: {escape(cause)}</p>' for cause, names in causes.items())
-    return f"<h2>{escape(entrant)}</h2>{html_table(_problems_table(attempts))}{''.join(notes)}"
 
 
 def write_leaderboard(folder: Path, out: Path, latest: Sequence[Path]) -> str:
     """Write the page and its CSV. Return the text for the terminal, with each problem of the `latest` jobs."""
     order = list(suite())
-    attempts = sorted(_attempts(folder), key=lambda each: order.index(each.problem))
-    entrants: dict[str, list[Attempt]] = {}
-    for each in attempts:
-        entrants.setdefault(each.entrant, []).append(each)
-    if not entrants:
+    rows = sorted(_attempts(folder), key=lambda attempt: order.index(attempt["problem"]))
+    if not rows:
         raise InputError(f"{folder} holds no run of the suite")
-    standings = _standings(entrants)
+    attempts = pd.DataFrame(rows, columns=[*_COLUMNS, "folder"]).astype({"seconds": float, "cause": object})
+    standings = _standings(attempts)
     records = list(_announced_records(attempts, out))
+    by_method = dict(list(attempts.groupby("method")))
 
-    body = [
-        f'<h1>lumishape leaderboard</h1><p>{_NOTE} All numbers are in <a href="results.csv">results.csv</a>.</p>',
-        html_table(standings),
-        *(f"<p><b>{escape(record)}</b></p>" for record in records),
-        *(_entrant_section(name, entrants[name]) for name, *_ in standings[1:]),
+    entrants = [
+        (name, _problems_table(by_method[name]), by_method[name].groupby("cause", sort=False)["problem"].agg(", ".join))
+        for name in standings["method"]
     ]
-    write_file(out / "results.csv", csv_bytes(_tidy(attempts)))
+    page = html_page(
+        "leaderboard.html", title="lumishape leaderboard", standings=standings, records=records, entrants=entrants
+    )
+    write_file(out / "index.html", page)
+    write_file(out / "results.csv", csv_bytes(attempts[_COLUMNS]))
     write_file(out / "leaderboard.csv", csv_bytes(standings))
-    write_file(out / "index.html", html_page("lumishape leaderboard", body).encode(errors="replace"))
 
-    jobs = {job.resolve() for job in latest}
-    shown = dict.fromkeys(each.entrant for each in attempts if each.folder.resolve() in jobs)
-    tables = [f"{name}\n{plain_text(_problems_table(entrants[name]))}" for name in shown]
-    return "\n\n".join([*tables, plain_text(standings), "\n".join([*records, f"report: {out / 'index.html'}"])])
+    shown = attempts["method"][attempts["folder"].isin([job.resolve() for job in latest])].unique()
+    tables = [f"{name}\n{as_text(_problems_table(by_method[name]))}" for name in shown]
+    return "\n\n".join([*tables, as_text(standings), "\n".join([*records, f"report: {out / 'index.html'}"])])

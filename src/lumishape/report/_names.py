@@ -13,33 +13,47 @@ from lumishape.results import Result
 from lumishape.rivals import RIVALS
 
 MEGA = 1e6
-AXES = {
-    "hardware.symbol_rate": "Symbol rate (MBd)",
-    "hardware.bandwidth": "LED bandwidth (MHz)",
-    "snr_db": "A/σ (dB)",
-    "alpha": "Channel error α",
-    "eval_alpha": "Channel error α in evaluation",
-    "num_users": "Number of users",
-    "num_leds": "Number of LEDs",
-    "M": "PAM order M",
-    "dimming": "Mean light, as a share of the peak",
-    "method.population": "Fireflies",
-    "method.generations": "Generations",
-    "error.distance": "Distance moved (m)",
-    "error.tilt_deg": "Tilt (degrees)",
-    "eval_error.interval": "Report interval (s)",
-    "error.interval": "Report interval (s)",
-    "user_distance": "Distance between the users (m)",
-    "link.block_length": "Block length (symbols)",
-}
+# For each key: its heading, and how one of its values reads in the name of a curve.
 _KEYS = {
-    "method.name": "Method",
-    "method.receiver": "Receiver",
-    "channel.path": "Channel file",
-    "eval_error": "Error in evaluation",
-    "made_for.snr_db": "Designed at (dB)",
-    "made_for.error": "Designed for",
-    "made_for.hardware": "Designed for",
+    "label": ("Label", "{}"),
+    "experiment": ("Experiment", "{}"),
+    "method.name": ("Method", "{}"),
+    "method.precoding": ("Precoding", "{}"),
+    "method.population": ("Fireflies", "{} fireflies"),
+    "method.generations": ("Generations", "{} generations"),
+    "receiver": ("Receiver", "{} receiver"),
+    "transmitter": ("Transmitter", "{}"),
+    "shaping": ("Shaping", "{}"),
+    "objective": ("Objective", "{}"),
+    "access": ("Access", "{}"),
+    "decoder": ("Decoder", "{}-wise"),
+    "order": ("Order", "{} order"),
+    "M": ("PAM order M", "{}-PAM"),
+    "snr_db": ("A/σ (dB)", "{} dB"),
+    "num_leds": ("Number of LEDs", "{} LEDs"),
+    "num_users": ("Number of users", "{} users"),
+    "dimming": ("Mean light, as a share of the peak", "dimming = {}"),
+    "user_distance": ("Distance between the users (m)", "{} m apart"),
+    "channel.path": ("Channel file", "{}"),
+    "alpha": ("Channel error α", "α = {}"),
+    "eval_alpha": ("Channel error α in evaluation", "scored at α = {}"),
+    "error": ("Error", "{}"),
+    "eval_error": ("Error in evaluation", "scored under {}"),
+    "error.distance": ("Distance moved (m)", "moved by {} m"),
+    "error.tilt_deg": ("Tilt (degrees)", "tilted by {}°"),
+    "error.interval": ("Report interval (s)", "reports every {} s"),
+    "eval_error.interval": ("Report interval in evaluation (s)", "scored with reports every {} s"),
+    "link.block_length": ("Block length (symbols)", "blocks of {}"),
+    "hardware": ("Hardware", "{}"),
+    "hardware.bandwidth": ("LED bandwidth (MHz)", "{} MHz"),
+    "hardware.symbol_rate": ("Symbol rate (MBd)", "{} MBd"),
+    "hardware.equalizer": ("Equaliser", "{} equaliser"),
+    "made_for.snr_db": ("Designed at (dB)", "designed at {} dB"),
+    "made_for.error": ("Designed for", "designed for {}"),
+    "made_for.receiver": ("Designed for", "designed for the {} receiver"),
+    "made_for.hardware": ("Designed for", "designed for {}"),
+    "scored_under": ("Scored under", "scored under {}"),
+    "scored_on": ("Scored on", "scored on {}"),
 }
 METHODS = {  # in the order of their colours
     "ae": "Autoencoder",
@@ -49,11 +63,11 @@ METHODS = {  # in the order of their colours
     "gradient": "Gradient solver",
     "network": "Network",
 }
-METRICS = {
+_METRICS = {
     **{rival.gain: f"Gain over {rival.words}" for rival in RIVALS},
-    "objective_rate": "Rate that was designed for",
     "throughput": "Throughput",
     "ofdm_throughput": "DCO-OFDM",
+    "ofdm_weighted_throughput": "DCO-OFDM, weighted",
     "sum_rate": "Sum rate",
     "mean_sum_rate": "Mean sum rate, informed",
     "fixed_sum_rate": "Sum rate, fixed receiver",
@@ -79,40 +93,6 @@ METRICS = {
     "walk.mean_sum_rate": "Mean sum rate, walking",
     "walk.outage_sum_rate": "Outage sum rate, walking",
 }
-_PHRASES = {
-    "label": "{}",
-    "design": "{}",
-    "method.name": "{}",
-    "method.precoding": "{}",
-    "receiver": "{} receiver",
-    "method.receiver": "{} receiver",
-    "method.generations": "{} generations",
-    "transmitter": "{}",
-    "shaping": "{}",
-    "objective": "{}",
-    "access": "{}",
-    "decoder": "{}-wise",
-    "order": "{} order",
-    "M": "{}-PAM",
-    "snr_db": "{} dB",
-    "num_leds": "{} LEDs",
-    "num_users": "{} users",
-    "experiment": "{}",
-    "measure": "{}",
-    "error": "{}",
-    "eval_error": "scored under {}",
-    "alpha": "α = {}",
-    "eval_alpha": "scored at α = {}",
-    "made_for.snr_db": "designed at {} dB",
-    "made_for.error": "designed for {}",
-    "scored_under": "scored under {}",
-    "made_for.hardware": "designed for {}",
-    "scored_on": "scored on {}",
-    "hardware": "{}",
-    "hardware.bandwidth": "{} MHz",
-    "hardware.symbol_rate": "{} MBd",
-    "hardware.equalizer": "{} equaliser",
-}
 _LONGEST = 120  # characters of a value; figures wrap shorter ones
 
 
@@ -126,11 +106,13 @@ def key_words(key: str) -> str:
     >>> key_words("snr_db"), key_words("shaping"), key_words("method.hidden")
     ('A/σ (dB)', 'Shaping', 'method.hidden')
     """
-    return AXES.get(key) or _KEYS.get(key) or (key if "." in key else key.replace("_", " ").capitalize())
+    if key in _KEYS:
+        return _KEYS[key][0]
+    return key if "." in key else key.replace("_", " ").capitalize()
 
 
 def metric_words(metric: str) -> str:
-    return METRICS.get(metric) or metric.replace("_", " ").capitalize()
+    return _METRICS.get(metric) or metric.replace("_", " ").capitalize()
 
 
 def shown(key: str, value: Any) -> str:
@@ -230,7 +212,9 @@ def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
     >>> phrase(["method.name", "M", "seed"], ["fa", 8, 3])
     'FA, 8-PAM, seed = 3'
     """
-    forms = _PHRASES | ({"alpha": "designed for α = {}"} if "eval_alpha" in keys else {})
+    forms = {key: form for key, (_, form) in _KEYS.items()}
+    if "eval_alpha" in keys:
+        forms["alpha"] = "designed for α = {}"
     parts = []
     for key, value in zip(keys, values, strict=True):
         if value is not None:

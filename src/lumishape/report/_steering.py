@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lumishape.report._frame import frame_of, varied_keys
 from lumishape.report._names import Name, shown, value_text
-from lumishape.report._runs import Run, is_number, setting_key, told_apart, varied_keys
+from lumishape.report._run import Run, is_number, setting_key
 from lumishape.runtime import InputError, near_miss
 
 
@@ -20,18 +21,20 @@ class Steering:
     every: bool = False  # also the runs of a sweep's earlier commands
 
     def chosen(self, runs: list[Run]) -> list[Run]:
+        if self.where:  # a condition may name a mark, such as file_version
+            runs = list(frame_of(runs).index)
         for condition in self.where:
             runs = _matching(runs, condition)
         for metric in self.metrics:
             if not any(is_number(run.metric(metric)) for run in runs):
                 known = {name for run in runs for name, value in run.metrics.items() if is_number(value)}
                 raise InputError(f"--metric {metric} is no single number of these runs{near_miss(metric, known)}")
-        return told_apart([Run(run.folder, run.result) for run in runs]) if self.where else runs
+        return [Run(run.folder, run.result) for run in runs]
 
     def renamed(self, runs: list[Run]) -> list[Run]:
         for pair in self.names:
             runs = _renamed(runs, *_parts("--name", pair, "VALUE=NAME, such as ae=Ours"))
-        return told_apart(runs) if self.names else runs  # two values may now have one name
+        return runs
 
 
 def _parts(option: str, argument: str, form: str) -> tuple[str, str]:
@@ -68,7 +71,7 @@ def _matching(runs: list[Run], condition: str) -> list[Run]:
 
 
 def _renamed(runs: list[Run], old: str, new: str) -> list[Run]:
-    keys = list(dict.fromkeys(["label", "method.name", *varied_keys(runs)]))
+    keys = list(dict.fromkeys(["label", "method.name", *varied_keys(frame_of(runs))]))
 
     def words(run: Run) -> dict[str, str]:
         return {key: value for key in keys if isinstance(value := run.settings.get(key), str)}

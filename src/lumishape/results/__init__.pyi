@@ -4,6 +4,7 @@ from ._folders import JOB_NAME, holds_work, locked, new_aside, put_back, set_asi
 from ._journal import Journal
 from ._judge import Judge, Scoring, Trial
 from ._load import load, saved_run
+from ._migration import earlier_spellings, with_one_receiver
 from ._placements import placed_problems
 from ._result import (
     Placement,
@@ -37,6 +38,7 @@ __all__ = [
     "Trial",
     "design_problem",
     "dotted",
+    "earlier_spellings",
     "error_model",
     "export_design",
     "find_runs",
@@ -58,6 +60,7 @@ __all__ = [
     "scored_problem",
     "seed_places_users",
     "set_aside",
+    "with_one_receiver",
     "write_result",
     "write_sweep",
 ]

@@ -8,7 +8,7 @@ from typing import Any
 from lumishape.channel import Room, room_record
 from lumishape.problem import FORMAT, Problem, check_format, design_of, design_record, plain, transmitter_of
 from lumishape.results._migration import migrated
-from lumishape.results._result import Config, Placement, Result, design_problem
+from lumishape.results._result import Config, Placement, Result, design_problem, receiver_of
 from lumishape.runtime import InputError, atomic_write, frozen_array
 
 RESULT_NAME = "result.json"
@@ -81,6 +81,7 @@ def result_of(record: Mapping[str, Any], path: Path) -> Result:
         N = transmitter_of(design).num_leds
         if H.shape != (K, N):
             raise InputError(f"H is {H.shape} but the design is for {K} users and {N} LEDs")
+        receiver_of(record["config"])
         problem = design_problem(record["config"], H, record.get("room") and Room(**record["room"]))
         linear_design = design_of(record["linear_design"]) if "linear_design" in record else None
         placements = [

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lumishape.evaluation import Score
-from lumishape.problem import Problem, Solution, design_of, design_record, plain
+from lumishape.problem import FORMAT, Problem, Solution, design_of, design_record, plain
 from lumishape.results._judge import Trial
+from lumishape.results._migration import with_summed_throughputs
 from lumishape.rivals import Compared
 
 
@@ -34,7 +35,8 @@ class Journal:
         solution = trial.solution
         entry = {name: getattr(solution, name) for name in ("details", "seconds", "finished")}
         entry |= {"status": str(solution.status)}
-        record = {"design": design_record(solution.design), "solution": entry, "metrics": trial.compared.score.metrics}
+        record = {"format": FORMAT, "design": design_record(solution.design), "solution": entry}
+        record["metrics"] = trial.compared.score.metrics
         self.path.parent.mkdir(exist_ok=True)
         with self.path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(plain(record)) + "\n")
@@ -49,6 +51,9 @@ def _trial_of(problem: Problem, line: bytes) -> Trial | None:
     try:
         record = json.loads(line)
         solution = Solution(design_of(record["design"]), **record["solution"])
-        return Trial(problem, solution, Compared(Score(record["metrics"], {}))) if line.endswith(b"\n") else None
+        metrics = record["metrics"]
+        if "format" not in record:
+            metrics = with_summed_throughputs(metrics, problem.weights)
+        return Trial(problem, solution, Compared(Score(metrics, {}))) if line.endswith(b"\n") else None
     except (ValueError, KeyError, TypeError):
         return None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from lumishape.bounds import certified
 from lumishape.evaluation import Score, equalised, score
 from lumishape.learning import warn_of_poor_learning
+from lumishape.objectives import receiver_named
 from lumishape.problem import DEFAULT_DRAWS, Draws, FullMethod, Problem, Solution, completed
 from lumishape.rivals import Compared, Comparison, Wait, beside_rivals
 from lumishape.runtime import InputError, check_flag, check_number, now_doing
@@ -73,7 +74,7 @@ class Judge:
         flat_draws = draws if flat is under_error else replace(draws, problem=flat)
         extra = dict(offers.extra_metrics(flat, solution, flat_draws))
         if "learned_sum_rate" in extra or "training_gain" in solution.details:
-            warn_of_poor_learning(under_error, metrics | extra | solution.details)
+            warn_of_poor_learning(under_error, receiver_named(solution.receiver), metrics | extra | solution.details)
         if scoring.certify and problem.hardware is None:  # the bounds are for flat channels
             now_doing("proving bounds")
             extra |= certified(problem, scoring.certify_seconds, solution.design)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.evaluation import score
+from lumishape.objectives import FIXED, INFORMED, Receiver
 from lumishape.problem import DEFAULT_DRAWS, Design, Draws, design_record, transmitter_of
 from lumishape.results._files import RESULT_NAME, read_result, result_of
 from lumishape.results._result import Result
@@ -81,16 +82,17 @@ def _from_checkpoint(path: Path) -> Result:
     record = dict(checkpoint[KEY])
     model = saved_module(path, checkpoint)
     if "config" not in record and "problem" in record:  # written by a stock Trainer, or from Python
-        record |= _run_record(record["problem"], record["module"])
+        receiver = checkpoint.get("hyper_parameters", {}).get("receiver")
+        record |= _run_record(record["problem"], record["module"], FIXED if receiver == FIXED.name else INFORMED)
     record |= record.get("design") or (design_record(model.design()) if model is not None else {})
     status = record["status"] if record.get("finished") else f"checkpoint at step {checkpoint.get('global_step')}"
     record |= {"status": status, "finished": True, "metrics": {"solve_seconds": record.get("seconds", 0.0)}}
     return replace(result_of(record, path), model=model)
 
 
-def _run_record(problem: dict[str, Any], module: str) -> dict[str, Any]:
+def _run_record(problem: dict[str, Any], module: str, receiver: Receiver) -> dict[str, Any]:
     settings = {key: value for key, value in problem.items() if key not in ("H", "room")}
     sizes = {"num_users": len(problem["H"]), "num_leds": len(problem["H"][0])}
-    scoring = {"eval_alpha": problem["alpha"], "eval_error": problem["error"]}
+    scoring = {"eval_alpha": problem["alpha"], "eval_error": problem["error"], "receiver": receiver.name}
     method = {"name": module, "_target_": "lumishape.Learned", "module": module}
     return {"config": settings | sizes | scoring | {"method": method}, "H": problem["H"], "room": problem["room"]}

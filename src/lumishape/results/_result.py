@@ -7,9 +7,9 @@ from typing import Any
 
 from lumishape.channel import ErrorModel, Hardware, Room
 from lumishape.evaluation import equalised, objective_metric
-from lumishape.objectives import INFORMED, RECEIVERS, Receiver
-from lumishape.problem import CHOICES, Design, Problem
-from lumishape.runtime import Array, InputError, build_target, whole_numbers
+from lumishape.objectives import Receiver, receiver_named
+from lumishape.problem import CHOICES, Design, Problem, with_receiver
+from lumishape.runtime import Array, InputError, build_target, target_class, whole_numbers
 
 Config = Mapping[str, Any]
 _PROBLEM_KEYS = ("M", "snr_db", "alpha", "weights", "outage_level", "seed", "dimming", "noise", *CHOICES)
@@ -59,6 +59,11 @@ class Result:
         """Whether the objective is the fixed receiver's."""
         return receiver_of(self.config).fixed
 
+    @property
+    def design_receiver(self) -> str:
+        """The receiver that the design was made for. evaluate.py may score it for the other."""
+        return str(self.config.get("design_receiver", self.config["receiver"]))
+
     @cached_property
     def flat(self) -> Problem:
         """`scored`; or with hardware, the flat problem that the equalisers leave of it for this design."""
@@ -77,7 +82,8 @@ class Result:
         settings = {key: value for key, value in self.config.get("method", {}).items() if key != "name"}
         if "trainer" in settings:  # its callbacks and loggers were that run's own
             settings["trainer"] = {k: v for k, v in settings["trainer"].items() if "_target_" not in str(v)}
-        return build_target(settings, "the run's method", "solve")
+        kind = target_class(settings.get("_target_"), "the run's method", "solve")
+        return build_target(with_receiver(kind, settings, self.design_receiver), "the run's method", "solve")
 
 
 def dotted(config: Config, prefix: str = "") -> dict[str, Any]:
@@ -92,9 +98,8 @@ def dotted(config: Config, prefix: str = "") -> dict[str, Any]:
 
 
 def receiver_of(config: Config) -> Receiver:
-    """Return the receiver that a run is scored for: the one that was asked for, or else its method's."""
-    receiver = config.get("receiver") or config.get("method", {}).get("receiver")
-    return RECEIVERS.get(str(receiver), INFORMED)  # a user's method may mean something else by that name
+    """Return the receiver that a run is scored for."""
+    return receiver_named(config["receiver"])
 
 
 def error_model(settings: Config) -> ErrorModel:

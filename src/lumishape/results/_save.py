@@ -6,7 +6,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from lumishape.evaluation import check_fit
+from lumishape.evaluation import check_echoes, check_fit
+from lumishape.objectives import INFORMED
 from lumishape.problem import (
     Design,
     FullMethod,
@@ -30,26 +31,31 @@ def save(
     solution: Solution | Design,
     *,
     label: str | None = None,
-    receiver: str = "informed",
+    receiver: str | None = None,
 ) -> Result:
     """Score a design beside its rivals, and write a run that `load`, evaluate.py and the report read.
 
-    `label` names it in reports, and its objective is that of the `receiver`. It returns what `load` would. A run
-    that the folder already holds moves to superseded-N.
+    `label` names it in reports. It is scored for the solution's own receiver, or a bare design for the informed one,
+    unless `receiver` says otherwise. It returns what `load` would. A run that the folder already holds moves to
+    superseded-N.
     """
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"folder must be a path (got {type(folder).__name__})")
     check_instance("problem", problem, Problem)
     if isinstance(solution, Design):
-        solution = Solution(solution, status="given")
+        solution = Solution(solution, status="given", receiver=receiver or INFORMED.name)
     if not isinstance(solution, Solution) or not isinstance(solution.design, Design):
         raise InputError(f"solution must be a Solution or a Design (got {type(solution).__name__})")
-    require_receiver(problem, receiver, key="receiver")
+    receiver = receiver or solution.receiver
+    require_receiver(problem, receiver)
+    check_echoes(problem)
     check_fit(problem, solution.design)
     # A textbook scheme settles these two itself, and a Solution does not say who made it.
     require_within_problem(solution.design, problem, decided=("order", "access"))
 
     config = _config(problem) | {"label": label if label is None else str(label), "receiver": receiver}
+    if receiver != solution.receiver:
+        config["design_receiver"] = solution.receiver
     judge = Judge(scored=problem, fixed=receiver_of(config).fixed)
     result = result_from(config, judge, [judge.trial(problem, FullMethod(), solution)])
     folder = Path(folder).expanduser()

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from lumishape.baselines import ofdm_obstacle, ofdm_throughput
+from lumishape.baselines import ofdm_metrics, ofdm_obstacle
 from lumishape.evaluation import Score
 from lumishape.gradient import Gradient
 from lumishape.problem import Design, FullMethod
@@ -59,6 +59,5 @@ def beside_rivals(own: Score, comparison: Comparison, method: FullMethod, wait: 
         own, scheme = beside_textbook(own, comparison, wait)
     if scored.hardware is not None and ofdm_obstacle(scored) is None:
         now_doing("tuning DCO-OFDM")
-        throughput, sample_rate = ofdm_throughput(scored)
-        own = own._replace(metrics=own.metrics | {"ofdm_throughput": throughput, "ofdm_sample_rate": sample_rate})
+        own = own._replace(metrics=own.metrics | ofdm_metrics(scored))
     return Compared(own, linear, scheme)

@@ -19,6 +19,7 @@ _TICK = 0.5
 class _Activity:
     """What this process is doing, and when it last said so."""
 
+    job: str = ""  # in a sweep, how each line begins
     stage: str = ""
     detail: str = ""
     started: float = field(default_factory=time.monotonic)
@@ -33,7 +34,7 @@ class _Activity:
         """Within a job, the line belongs in its log."""
         self.spoke = time.monotonic()
         if self.stage:
-            logging.getLogger("lumishape").info(line)
+            logging.getLogger("lumishape").info(self.job + line)
         else:
             print(line, file=sys.stderr, flush=True)
 
@@ -50,22 +51,25 @@ def note_progress(detail: str) -> None:
 
 
 @contextmanager
-def never_silent(name: str, owns_terminal: bool) -> Iterator[None]:
+def never_silent(job: str, owns_terminal: bool) -> Iterator[None]:
     """Tell a job's stage and time whenever no bar does. A thread does that, so it holds for a user's method too."""
-    _activity.started = _activity.spoke = time.monotonic()
+    job_started = time.monotonic()
+    if not _activity.job:  # through a sweep, the gaps between lines go on growing
+        _activity.started = _activity.spoke = job_started
+    _activity.job = job
     now_doing("starting")
     live = owns_terminal and sys.stderr.isatty()
     ended = threading.Event()
 
     def tick() -> None:
         while not ended.wait(_TICK):
-            seconds = time.monotonic() - _activity.started
+            seconds = time.monotonic() - job_started
             text = ", ".join(filter(None, [_activity.stage, _activity.detail])) + f": {seconds:.0f} s"
             if not live:
                 if _activity.line_is_due(grace=2 * _TICK):  # a bar's line says more
-                    _activity.say(f"{name}{text}")
-            elif seconds >= _UNNOTICED and not any(bar.is_visible for bar in _activity.bars):
-                _overwrite(text)
+                    _activity.say(text)
+            elif (job or seconds >= _UNNOTICED) and not any(bar.is_visible for bar in _activity.bars):
+                _overwrite(job + text)
 
     thread = threading.Thread(target=tick, name="lumishape-progress", daemon=True)
     thread.start()
@@ -100,7 +104,13 @@ class ProgressBar:
         terminal = sys.stderr.isatty() or "ipykernel" in sys.modules
         self.drawn, self.in_lines = show and terminal, show and not terminal
         self.bar = tqdm(
-            desc=name, total=total, initial=done, disable=not self.drawn, mininterval=_TICK, delay=delay, leave=kept
+            desc=_activity.job + name,
+            total=total,
+            initial=done,
+            disable=not self.drawn,
+            mininterval=_TICK,
+            delay=delay,
+            leave=kept,
         )
         if self.drawn:
             _activity.bars.append(self)

@@ -61,7 +61,7 @@ class Textbook(FullMethod):
             name, design, value = best_scheme(self, problem, bar.advance)
         entry = {"step": 0, score_name(problem): problem.chosen.objective.value_of_rate(value)}
         job.report(entry)
-        return Solution(design, f"tuned {name}", [entry])
+        return Solution(design, f"tuned {name}", [entry], receiver=self.receiver)
 
 
 def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]) -> tuple[str, Design, float]:
@@ -71,7 +71,7 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
     names = [name for name, kind in _SCHEMES.items() if method.scheme in (None, name) and not kind.obstacle(problem)]
     if problem.hardware is not None:  # each scheme meets a noise of its own
         settled = [_settled(replace(method, scheme=name), problem, tried) for name in names]
-        _, solution, met = max(settled, key=lambda each: each.met.throughput)
+        _, solution, met = max(settled, key=lambda each: each.met.per_second)
         return solution.status, solution.design, met.rate
     tunings = [Tuning(_SCHEMES[name](problem, fixed), tried) for name in names]
 

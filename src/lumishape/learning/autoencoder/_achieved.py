@@ -15,7 +15,8 @@ from lumishape.problem import Draws, channels_of
 from lumishape.runtime import Array
 
 _SAMPLES = 64
-_LOOKED_AT = 16  # draws of a chunk that informed demodulators see, or one in this many if that is more
+_LOOKED_AT = 4  # draws of a chunk that informed demodulators see at least
+_ONE_IN = 64  # and the share of a larger chunk
 _MOST_AT_ONCE, _BYTES_AT_ONCE = 256, 2**27  # conditions in one pass through the demodulators
 
 
@@ -25,7 +26,7 @@ def _informed_totals(receive: Callable[[Array], Received], channels: Array, at_o
     An ideal demodulator's rate is cheap, and holds nearly all the spread between draws. So that is taken on every
     draw, and if `thinned`, what the learned one loses against it only on some.
     """
-    count = max(_LOOKED_AT, len(channels) // _LOOKED_AT) if thinned else len(channels)
+    count = max(_LOOKED_AT, len(channels) // _ONE_IN) if thinned else len(channels)
     seen = channels[:count]
     parts = np.array_split(seen, math.ceil(len(seen) / at_once))
     learned = torch.cat([receive(part[:, None]).fine_bound() for part in parts])

@@ -6,9 +6,8 @@ from dataclasses import replace
 from lumishape.channel import variate_count
 from lumishape.learning._memory import BYTES_PER_WEIGHT, require_bytes
 from lumishape.learning.autoencoder._estimators import GRID_STEP, MARGIN
-from lumishape.learning.autoencoder._networks import RESOLVED_M
 from lumishape.learning.autoencoder._reception import widest_reach
-from lumishape.learning.autoencoder._settings import AutoencoderSettings, batch_shape
+from lumishape.learning.autoencoder._settings import RESOLVED_M, AutoencoderSettings, batch_shape, demodulated_shape
 from lumishape.learning.autoencoder.nonlinear._sent import SAMPLE
 from lumishape.problem import Problem, combination_count, signal_reach, stream_count
 from lumishape.rates import BAND, require_bounded
@@ -24,7 +23,7 @@ def step_bytes(settings: AutoencoderSettings, problem: Problem, conditions: int,
     """Return about what a step takes: the demodulators' values at each y and, if `exact`, the spectra behind them."""
     T = _demodulators(problem)
     M = problem.M
-    widest = widest_reach(M, math.prod(batch_shape(settings, problem)))
+    widest = widest_reach(M, math.prod(demodulated_shape(settings, problem)))
     period = 2 * (min(signal_reach(problem), 1.5 * widest) + MARGIN)
     values_per_y = T * (settings.hidden + (M * M if M <= RESOLVED_M else M))
     if problem.chosen.transmitter.free:
@@ -67,7 +66,7 @@ def require_memory(settings: AutoencoderSettings, problem: Problem) -> None:
             "lower method.draws": conditions * draws * surplus * bytes_per_draw,
             "lower method.validation_draws": settings.validation_draws * bytes_per_draw,
             "lower M, method.draws or method.batch_size, or use method.estimator=sampled or method=gradient": (
-                step_bytes(settings, loudest, conditions, draws, exact)
+                step_bytes(settings, loudest, *demodulated_shape(settings, problem), exact)
             ),
         }
     )

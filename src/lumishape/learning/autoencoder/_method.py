@@ -9,7 +9,7 @@ from lumishape.evaluation import equalised, score
 from lumishape.learning._settings import module_settings
 from lumishape.learning._verdict import warn_of_poor_learning
 from lumishape.learning.autoencoder._settings import AutoencoderSettings
-from lumishape.objectives import FIXED
+from lumishape.objectives import receiver_named
 from lumishape.problem import Draws, Problem, Solution
 
 
@@ -18,7 +18,7 @@ class Autoencoder(AutoencoderSettings):
     """Learns the PMFs, the precoder and a demodulator per user. docs/autoencoder.md says more of each setting.
 
     Args:
-        receiver: a "fixed" demodulator sees only y; an "informed" one also sees its gains.
+        receiver: an "informed" demodulator sees y and its true gains, and a "fixed" one only y.
         loss: the users count as "equal", "weighted" by their channels' norms, or "sequential", one at a time.
             Or a function of your own, from the demodulators' rates [T] to the loss.
         estimator: "exact" sums over the symbols and a grid of y; "sampled" draws symbols and noise.
@@ -50,10 +50,9 @@ class Autoencoder(AutoencoderSettings):
         return AutoencoderModule(problem, **copy.deepcopy(settings)), ChannelUncertaintyData(problem)
 
     def continuing(self, checkpoint: Mapping[str, Any]) -> Self:
-        """Up to format 3 the steps included the race, and such a run keeps its count."""
-        if "race_steps" in checkpoint["hyper_parameters"]:
-            return self
-        return replace(self, steps=checkpoint["hyper_parameters"].get("steps", self.steps))
+        """A run keeps the number of steps that it began with, though the usual number may have changed since."""
+        saved = checkpoint["hyper_parameters"]
+        return replace(self, steps=saved.get("steps", self.steps), race_steps=saved.get("race_steps", self.race_steps))
 
     def solve(self, problem: Problem) -> Solution:
         """A run's judge adds the learned rate by itself, on the run's own draws."""
@@ -62,5 +61,6 @@ class Autoencoder(AutoencoderSettings):
         draws = Draws(problem)
         learned = solution.model.extra_metrics(problem, solution, draws)
         details = solution.details | {name: value for name, value in learned.items() if value is not None}
-        warn_of_poor_learning(problem, score(solution.design, draws, [FIXED]).metrics | details)
+        receiver = receiver_named(self.receiver)
+        warn_of_poor_learning(problem, receiver, score(solution.design, draws, [receiver]).metrics | details)
         return replace(solution, details=details)  # type: ignore[no-any-return]

@@ -130,7 +130,7 @@ class AutoencoderModel(DesignModule):
         """Return the design for the channel that it was trained on, with no more training."""
         if problem.H.shape != self.problem.H.shape or not np.allclose(problem.H, self.problem.H, rtol=1e-9, atol=0):
             raise InputError("an autoencoder knows only the channel that it was trained on; method=network knows any")
-        return Solution(self.design(problem.snr_db), "completed")
+        return Solution(self.design(problem.snr_db), "completed", receiver=self.settings.receiver)
 
     def extra_metrics(self, problem: Problem, solution: Solution, draws: Draws) -> dict[str, Any]:
         bytes_each = step_bytes(self.settings, problem, 1, 1, True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ from lumishape.learning.autoencoder._schedule import DEMODULATOR, Schedule
 from lumishape.learning.autoencoder._settings import AutoencoderSettings
 from lumishape.problem import Problem, allowed_orders, stream_count
 from lumishape.rates import terms_of
-from lumishape.runtime import InputError
+from lumishape.runtime import Array, InputError
+
+_SATURATED = 1e-3  # bit below the highest rate
 
 
 class AutoencoderModule(AutoencoderModel):
@@ -77,22 +80,52 @@ class AutoencoderModule(AutoencoderModel):
         rng = np.random.default_rng(batch["seed"])
         channels, snr_db = conditions(self.settings, self.problem, batch["channels"], self.design, rng)
         demodulators_learn = any(weight.requires_grad for weight in self.demodulator.parameters())
-        with torch.set_grad_enabled(step >= self.schedule.frozen_until or not demodulators_learn):
-            received = self.receive(channels, snr_db, rng)
-        rates = achieved(received, len(snr_db), self.settings, rng)
-        loss = self.loss(
-            rates, terms_of(self.transmitter.decoding), self.schedule.turn(step), self.schedule.fairness(step)
-        )
-        most_bits = 2 * math.log2(self.problem.M)  # a user's own stream, and a common one
+        terms = terms_of(self.transmitter.decoding)
+
+        rates_with = partial(self._rates, channels, snr_db, rng)
+        turn = self.schedule.turn(step)
+        if turn is None:
+            rates = rates_with(step >= self.schedule.frozen_until or not demodulators_learn)
+            loss = self.loss(rates, terms, None, self.schedule.fairness(step))
+        else:
+            # Every demodulator follows the transmitter, though only one user's loss moves that.
+            loss = self.loss(rates_with(False), terms, None, 0.0)
+            if self._can_gain(turn, channels, snr_db, rng):
+                loss = loss + self.loss(rates_with(True), terms, turn, self.schedule.fairness(step))
+        most_bits = 2 * math.log2(self.problem.M)  # a user's own stream and a common one, or those two losses
         return self.logged_loss(loss, lowest=-most_bits)
 
+    def _rates(self, channels: Tensor, snr_db: Array, rng: np.random.Generator, transmitter_learns: bool) -> Tensor:
+        """Return the rates [T] that the demodulators achieve on a step's channels.
+
+        Demodulators that are nearly ideal see only the first channel. The transmitter needs more, and the ideal rate
+        is cheap, so it learns from the unbiased estimate mean(R_ideal) + R[0] - R_ideal[0].
+        """
+        seen = 1 if self.settings.starts_nearly_ideal(self.problem) else len(channels)
+        with torch.set_grad_enabled(transmitter_learns):
+            received = self.receive(channels[:seen], snr_db[:seen], rng)
+            ideal = (
+                self.receive(channels, snr_db, rng).ideal_rates()
+                if transmitter_learns and seen < len(channels)
+                else None
+            )
+        rates = achieved(received, seen, self.settings, rng)
+        return rates if ideal is None else ideal.mean(0) + rates - ideal[0]
+
+    @torch.no_grad()
+    def _can_gain(self, user: int, channels: Tensor, snr_db: Array, rng: np.random.Generator) -> bool:
+        """At its highest rate a user's loss is flat. Adam would then wander, and spoil the other users for nothing."""
+        rate = self.receive(channels, snr_db, rng).ideal_rates()[:, user].mean()
+        return float(rate) < math.log2(int(self.transmitter.orders[user])) - _SATURATED
+
     def optimizer_step(self, *args: Any, **kwargs: Any) -> None:
-        with self.schedule.others_held(self, self.global_step):
+        with self.schedule.others_held(self.transmitter, self.global_step):
             super().optimizer_step(*args, **kwargs)
 
     def validate(self, batch: dict[str, Any]) -> dict[str, float]:
         turn = self.schedule.turn(self.global_step - 1)
-        self.stage = 1 + (turn or 0)
+        # Sequential training ends on its last weights: one user's best score says nothing of the others' demodulators.
+        self.stage = 1 if turn is None else self.global_step
         scores = self.ideal_scores(batch["channels"], turn)
         most_bits = stream_count(self.problem) * math.log2(allowed_orders(self.problem)[-1])
         if self.global_step and scores[self.problem.chosen.decoder.metric("sum_rate")] >= most_bits - 1e-5:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from lumishape.learning.autoencoder._settings import RESOLVED_M
 from lumishape.problem import Problem, stream_count
 
 HARMONICS = 24  # of y, as inputs of a guided demodulator
 _IMPOSSIBLE = 1e4  # added to the cost of a symbol that a bit's value rules out
 _MOST_NATS = 60  # by which a bit's value may be less likely than the likeliest symbol
-RESOLVED_M = 32  # beyond this, M² terms per y cost more than the network
 
 
 class PerUserNetwork(nn.Module):

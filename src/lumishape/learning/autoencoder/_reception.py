@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.learning.autoencoder._networks import Knowledge
-from lumishape.learning.autoencoder._settings import AutoencoderSettings, batch_shape
+from lumishape.learning.autoencoder._settings import AutoencoderSettings, demodulated_shape
 from lumishape.learning.autoencoder._transmitter import Received, Signal, Transmitter
 from lumishape.problem import Problem
 from lumishape.rates import terms_of
@@ -33,7 +33,7 @@ class Channel(nn.Module):
         super().__init__()
         self.problem = problem
         self.fixed = settings.fixed
-        self.channels_per_step = math.prod(batch_shape(settings, problem))
+        self.channels_per_step = math.prod(demodulated_shape(settings, problem))
         self.register_buffer("error_size", torch.zeros(problem.K))
         self.register_buffer("widest", torch.tensor(widest_reach(problem.M, self.channels_per_step)))
 

@@ -18,12 +18,13 @@ from lumishape.problem import (
 )
 from lumishape.runtime import MAX_SNR_DB, MIN_SNR_DB, InputError, check_choice, check_flag, check_integer, check_number
 
+RESOLVED_M = 32  # beyond this, the detector's M² terms per y cost more than the network
 RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
 # Combinations of symbols up to which a nonlinear transmitter learns each one's drives by themselves; up to which our
 # network is saved as a table; and the drives in all up to which a user's network can be.
 MOST_EMBEDDED, MOST_TABULATED, _MOST_SAVED_DRIVES = 1024, 4096, 2**22
 _MOST_DIMMED, _MOST_DIMMED_DRIVES = 2**20, 2**25  # combinations and drives, as for exact rates
-_FIXED_DRAWS, _INFORMED_DRAWS = 32, 8  # per step; an informed demodulator needs a grid of y for each
+_USUAL_DRAWS, _FEW_DRAWS = 32, 8  # per step; few where an informed demodulator needs a grid of y for each
 
 
 class _Lengths(NamedTuple):
@@ -42,7 +43,7 @@ _FOR_TABLES, _FOR_NETWORKS = _Lengths(1800, 700, 2500), _Lengths(1800, 200, 3500
 
 @dataclass(frozen=True, kw_only=True)
 class AutoencoderSettings(Trainable):
-    receiver: str = "fixed"
+    receiver: str = "informed"
     loss: Any = "equal"
     estimator: str = "exact"
     unbiased_gradient: bool = True
@@ -116,8 +117,19 @@ class AutoencoderSettings(Trainable):
             return _FOR_RANGES
         if (self.init, self.estimator) == ("random", "sampled"):
             return _FOR_END_TO_END
-        few_draws = problem.uncertain and not self.fixed
+        few_draws = problem.uncertain and not self.fixed and not self.starts_nearly_ideal(problem)
         return _FOR_HARD_PAIRS if few_draws or invites_layers(problem) else _FOR_PAIRS
+
+    def starts_nearly_ideal(self, problem: Problem) -> bool:
+        """Whether the demodulators have next to nothing to learn, so that one of a step's channels will do for them.
+
+        For an informed receiver and a single interferer, the closed-form detector is the ideal demodulator.
+        """
+        objective, access, decoder, transmitter = problem.chosen
+        is_plain_pair = problem.K <= 2 and not (access.cancels or decoder.bitwise or transmitter.free)
+        is_usual = self.races and (self.demodulator, self.estimator) == ("guided", "exact") and not self.snr_range
+        resolved = problem.M <= RESOLVED_M
+        return problem.uncertain and not self.fixed and is_plain_pair and is_usual and resolved and objective.tail == 1
 
     def step_count(self, problem: Problem) -> int:
         lengths = self._usual_lengths(problem)
@@ -198,5 +210,10 @@ def batch_shape(settings: AutoencoderSettings, problem: Problem) -> tuple[int, i
     if not problem.uncertain:
         return conditions, 1
     if settings.fixed:
-        return conditions, max(1, (settings.draws or _FIXED_DRAWS) // conditions)
-    return settings.draws or _INFORMED_DRAWS, 1
+        return conditions, max(1, (settings.draws or _USUAL_DRAWS) // conditions)
+    return settings.draws or (_USUAL_DRAWS if settings.starts_nearly_ideal(problem) else _FEW_DRAWS), 1
+
+
+def demodulated_shape(settings: AutoencoderSettings, problem: Problem) -> tuple[int, int]:
+    """Return the part of `batch_shape` that the demodulators see."""
+    return (1, 1) if settings.starts_nearly_ideal(problem) else batch_shape(settings, problem)

@@ -50,7 +50,8 @@ class NetworkModule(DesignModule):
         chosen: NetworkSettings = settings_for_module(NetworkSettings, settings)
         super().__init__(problem, chosen)
         self.settings.check_problem(self.problem)
-        self.fixed = receiver_named(self.settings.receiver).fixed
+        self.receiver = self.settings.receiver
+        self.fixed = receiver_named(self.receiver).fixed
         self.warned: set[str] = set()
         with seeded(self.problem.seed):
             self.designer = Designer(
@@ -197,7 +198,7 @@ class NetworkModule(DesignModule):
             design = polished(problem, design, self.settings.polish, self.fixed)
         status = "polished" if self.settings.polish else "one pass"
         seconds = time.perf_counter() - compile_seconds() - started
-        return _Polished(design, status, seconds=seconds, one_pass=first)
+        return _Polished(design, status, seconds=seconds, one_pass=first, receiver=self.receiver)
 
     def extra_metrics(self, problem: Problem, solution: Solution, draws: Draws) -> dict[str, Any]:
         if not self.settings.polish or not isinstance(solution, _Polished):
