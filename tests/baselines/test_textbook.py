@@ -8,7 +8,7 @@ from commands import refusal, result_of
 from scipy.optimize import lsq_linear
 
 import lumishape
-from lumishape import Problem, Room, Textbook, evaluate
+from lumishape import InputError, Problem, Room, Textbook, evaluate
 
 ROOM = Room(users=[[1.2, 0.3, 0.8], [-0.6, -1.4, 0.8]])
 
@@ -96,3 +96,9 @@ def test_a_projection_is_saved_loaded_scored_again_and_exported(tmp_path):
 
 def test_a_scheme_that_the_problem_does_not_allow_is_refused(tmp_path):
     assert "needs dimming" in refusal("train", tmp_path, "method=textbook", "method.scheme=on_off")
+
+
+def test_a_dimmed_nonlinear_transmitter_beyond_the_limit_is_refused():
+    problem = Problem(Room(num_users=8, num_leds=9), 16, transmitter="nonlinear", dimming=0.2)
+    with pytest.raises(InputError, match=r"4\.29e\+09 combinations"):
+        Textbook().solve(problem)

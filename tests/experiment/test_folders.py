@@ -15,6 +15,7 @@ import lumishape
 from lumishape.experiment._messages import one_line
 from lumishape.experiment._sources import source_digest
 from lumishape.learning._checkpoints import write_checkpoint
+from lumishape.results import locked, read_sweep
 
 FAST = ("method=gradient", "M=2", "snr_db=60", "compare=false", "logger=none")
 OWN = """
@@ -69,9 +70,29 @@ def test_a_folder_in_use_is_refused_and_a_killed_job_leaves_it_free(home, where)
     assert files(home / "X") == before
     os.kill(first.process.pid, signal.SIGKILL)
     first.wait()
+    if "-m" in where:
+        assert [job.folder for job in read_sweep(home / "X").jobs] == ["0", None]
     (home / "wait").unlink()
     run(script("train", *WITH_OWN, *where), home)
     assert not list(home.rglob(".lock")) and not list(home.rglob("failure.txt"))
+    assert not list(home.rglob(".launch-*"))
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_still_keeps_a_second_job_out(tmp_path, monkeypatch, code):
+    def flock(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with locked(tmp_path), pytest.raises(lumishape.InputError, match=r"in use .* delete .*\.in-use"), locked(tmp_path):
+        pass
+    assert not list(tmp_path.iterdir())
+    if not (child := os.fork()):
+        with locked(tmp_path):
+            os._exit(0)
+    os.waitpid(child, 0)
+    with locked(tmp_path):  # the dead holder's marker is taken over
+        assert (tmp_path / ".in-use").read_text().split()[0] == str(os.getpid())
 
 
 @pytest.mark.parametrize("typo", ["snr_db=600", "M=3", "snr=60"], ids=["by the checks", "by the method", "by Hydra"])

@@ -140,7 +140,10 @@ def test_the_mode_is_the_one_that_the_user_gave_wandb(tmp_path, user, mode, warn
 
 def test_numbers_can_be_names_and_a_late_finish_says_how_to_sync(tmp_path):
     (call,), warnings = recorded(tmp_path, "api.wandb.ai", late=True, group=2024, tags=["v1", 2024])
-    assert (call["group"], call["tags"]) == ("2024", ["v1", "2024"]) and "wandb sync 'run dir'" in warnings
+    assert (call["group"], call["tags"]) == (
+        "2024",
+        ["v1", "2024"],
+    ) and "wandb sync --include-online 'run dir'" in warnings
 
 
 @pytest.mark.slow

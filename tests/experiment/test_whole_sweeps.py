@@ -62,6 +62,8 @@ def test_each_job_names_its_curve_and_the_sweep_has_one_summary_with_its_charts(
         for alpha in (0.1, 0.3)
     ]
     assert summary["summary"]["verdict"] in " ".join(grown[1].split()) and summary["summary"]["runs"]["nrows"] == 4
+    page = (files / summary["summary"]["tables_as_page"]["path"]).read_text()
+    assert f"{table['data'][0][1]:.6f}" in page
     for figure in ("rates-mean_sum_rate", "rates-mean_sum_rate-differences"):
         assert (files / summary["summary"][figure]["path"]).read_bytes().startswith(b"\x89PNG")
 
@@ -108,8 +110,13 @@ def test_a_sweep_of_no_jobs_is_an_error(tmp_path):
 @pytest.mark.slow
 def test_wandbs_variables_name_a_sweep_and_its_result_moves_with_the_run(tmp_path):
     names = {"WANDB_RUN_GROUP": "my-group", "WANDB_NAME": "my-name"}
-    run(script("train", "-m", "method=fa", *FAST[:2], FAST[-1], "seed=0,1", "hydra.sweep.dir=s"), tmp_path, names)
-    for folder, name in (("s/1", "seed=1"), ("s", "my-name summary")):
+    run(
+        script("train", "-m", "method=fa", *FAST[:2], FAST[-1], "method.gamma=1,2", "hydra.sweep.dir=s"),
+        tmp_path,
+        names,
+    )
+    assert wandb_records(tmp_path / "s/1")[0]["summary"]["method_gamma"] == 2
+    for folder, name in (("s/1", "method.gamma=2"), ("s", "my-name summary")):
         records = wandb_records(tmp_path / folder)[1]
         assert all(text in records for text in ("my-group", "my-name ", name))
     (files,) = tmp_path.glob("s/1/wandb/offline-run-*/files")

@@ -61,7 +61,8 @@ class HydraJob:
         self.note(refused=False)
         if self.launch:
             self.launch.report(int(self.hydra.job.num), self.status)
-            self.launch.publish()
+            if self.launch.is_first("a job began"):
+                self.launch.publish()
 
     def save_config(self) -> None:
         """Write what Hydra itself would have written before any check."""
@@ -84,7 +85,7 @@ class HydraJob:
         """Keep the cause of a failure in `status` and in the folder. If it were raised, Hydra would add its lines."""
         rehearse_elsewhere()
         logging.raiseExceptions = False  # on a full disk, W&B's own log would print a traceback for each of its lines
-        is_news = self.launch.is_news if self.launch else lambda message: True
+        is_news = self.launch.is_first if self.launch else lambda message: True
         try:
             # Matrices here are small, and one BLAS thread makes the numbers the same under every launcher.
             with (

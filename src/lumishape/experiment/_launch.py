@@ -6,7 +6,6 @@ import json
 import os
 import shlex
 import shutil
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
@@ -16,7 +15,7 @@ from omegaconf import DictConfig
 
 from lumishape.experiment._home import LAUNCH_VARIABLE
 from lumishape.experiment._identity import asked_settings, settings_key
-from lumishape.results import RESULT_NAME, Sweep, SweepJob, write_sweep
+from lumishape.results import RESULT_NAME, Sweep, SweepJob, note_job, write_sweep
 from lumishape.runtime import atomic_write
 
 
@@ -83,10 +82,10 @@ class Launch:
         (mark / str(number)).mkdir()
         return True
 
-    def is_news(self, message: str) -> bool:
-        """Whether no job has printed this warning yet. The first one makes a folder that is named after it."""
+    def is_first(self, event: str) -> bool:
+        """Whether no job has had this event yet, such as a warning. The first makes a folder that is named after it."""
         try:
-            (Path(self.place) / f"{hashlib.sha256(message.encode(errors='replace')).hexdigest()}.said").mkdir()
+            (Path(self.place) / f"{hashlib.sha256(event.encode(errors='replace')).hexdigest()}.seen").mkdir()
         except OSError as error:
             return not isinstance(error, FileExistsError)
         return True
@@ -97,6 +96,8 @@ class Launch:
             shutil.copyfile(Path(status.folder) / RESULT_NAME, self.result_of(number))
         with atomic_write(Path(self.place) / f"{number}.job") as file:
             file.write(json.dumps(status._asdict()).encode())
+        folder = Path(os.path.relpath(status.folder, self.sweep)).as_posix()
+        note_job(Path(self.place), number, SweepJob(status.name, folder, status.failure))
 
     def result_of(self, number: int) -> Path:
         return Path(self.place) / f"{number}.result"
@@ -106,16 +107,9 @@ class Launch:
         return {int(path.stem): JobStatus(**json.loads(path.read_bytes())) for path in paths}
 
     def publish(self) -> None:
-        """Write the sweep's list of jobs as it stands, so that it holds even if the launcher is killed."""
-        write_sweep(self.sweep, Sweep(self.sweep_id, list(self._jobs())))
-
-    def _jobs(self) -> Iterator[SweepJob]:
-        statuses = self.statuses()
-        for number in sorted({*range(len(self.names)), *statuses}):
-            if status := statuses.get(number):
-                yield SweepJob(status.name, Path(os.path.relpath(status.folder, self.sweep)).as_posix(), status.failure)
-            else:
-                yield SweepJob(self.names[number], self.earlier.get(self.names[number]))
+        """Write the sweep's list of jobs. Their reports keep it true, even if the launcher is killed."""
+        planned = [SweepJob(name, self.earlier.get(name)) for name in self.names]
+        write_sweep(self.sweep, Sweep(self.sweep_id, planned), notes=Path(self.place).name)
 
 
 @cache

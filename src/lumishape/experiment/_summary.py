@@ -5,6 +5,7 @@ import shlex
 import shutil
 import sys
 import textwrap
+import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -67,12 +68,12 @@ def _patterns(offline: Sequence[Path], sweep: Path) -> str:
 
 
 def _summary_run(launch: Launch, runs: pd.DataFrame, options: LoggerSettings) -> Tracker:
-    """Its id is the sweep's, so online a continued sweep resumes it. Offline, it takes the place of the last one."""
+    """Each command's summary has a new id, as W&B never reuses a deleted one. Offline, it replaces the last."""
     tracker = Tracker(options, {"swept": list(launch.swept), "runs": len(runs)}, launch.sweep)
     if tracker.mode == "disabled" or "WANDB_SWEEP_ID" in os.environ:  # an agent's one run is the job's
         return tracker
-    run_id = f"summary-{launch.sweep_id}"
-    for earlier in launch.sweep.glob(f"wandb/offline-run-*-{run_id}"):
+    run_id = f"summary-{launch.sweep_id}-{uuid.uuid4().hex[:6]}"
+    for earlier in launch.sweep.glob(f"wandb/offline-run-*-summary-{launch.sweep_id}*"):
         shutil.rmtree(earlier, ignore_errors=True)
     with tracker.running(run_id, "summary", launch.group, "summary"), harmless("log the sweep's summary"):
         if tracker.run is not None:
@@ -84,8 +85,12 @@ def _panels(runs: pd.DataFrame, folder: Path) -> dict[str, object]:
     """W&B's own charts colour by run and add rates up, so the figures are the report's images."""
     import wandb
 
-    panels: dict[str, object] = {}
-    for number, (name, part) in enumerate(summary_of(runs).items()):
+    parts = summary_of(runs)
+    # W&B stages a table outside the run's folder, under an absolute path. A page is among the run's own files.
+    tables = {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame)}
+    page = "".join(f"<h3>{name}</h3>{table.to_html(index=False)}" for name, table in tables.items())
+    panels: dict[str, object] = {"tables_as_page": wandb.Html(page, data_is_not_path=True)}
+    for number, (name, part) in enumerate(parts.items()):
         if isinstance(part, pd.DataFrame):
             panels[name] = wandb.Table(columns=list(part.columns), data=part.to_numpy().tolist())
         elif isinstance(part, str):

@@ -19,7 +19,7 @@ from lumishape.experiment._folder import job_record
 from lumishape.experiment._identity import asked_settings, settings_key
 from lumishape.experiment._launch import Launch
 from lumishape.experiment._saved_sweep import varied_among
-from lumishape.results import RESULT_NAME, SWEEP_NAME, holds_work, locked, read_sweep, with_one_receiver
+from lumishape.results import RESULT_NAME, SWEEP_NAME, holds_work, locked, read_sweep, with_one_receiver, write_sweep
 from lumishape.runtime import InputError
 
 _RECORDS = ("multirun.yaml", SWEEP_NAME)
@@ -107,10 +107,12 @@ def open_sweep(config: DictConfig) -> Iterator[Launch]:
     with contextlib.ExitStack() as stack:
         if "job_folder" in str(OmegaConf.to_container(config.hydra.sweep)):  # other names cannot collide unseen
             stack.enter_context(locked(folder))
+        _clear_dead_launches(folder)
         launch = _planned(config, folder)
         had_work = bool(launch.known) or any(folder.rglob(RESULT_NAME))
         records = {path: _state_of(path) for path in (folder / name for name in _RECORDS)}
         stack.callback(launch.end)
+        stack.enter_context(locked(Path(launch.place)))
         launch.begin()
         try:
             yield launch
@@ -124,6 +126,22 @@ def open_sweep(config: DictConfig) -> Iterator[Launch]:
                     _restore(path, state)
             elif statuses:
                 launch.publish()
+                _take_in_notes(folder)
+
+
+def _take_in_notes(folder: Path) -> None:
+    """Write the jobs' own entries into sweep.json, before the folder that holds them goes."""
+    if sweep := read_sweep(folder):
+        write_sweep(folder, sweep)
+
+
+def _clear_dead_launches(folder: Path) -> None:
+    """A launcher holds the lock of its plan's folder, so one that can be locked was left by a killed launcher."""
+    for place in folder.glob(".launch-*/"):
+        with contextlib.suppress(InputError):
+            with locked(place):
+                _take_in_notes(folder)
+            shutil.rmtree(place, ignore_errors=True)
 
 
 def _state_of(path: Path) -> tuple[bytes, os.stat_result] | None:

@@ -125,7 +125,9 @@ class Tracker:
 
     def _finish(self, exit_code: int) -> None:
         folder = str(Path(self.run.dir).parent)
-        sync, online = command_line("wandb", "sync", folder), not self.run.offline
+        online = not self.run.offline
+        options = ["--include-online"] if online else []  # or the command would skip this run
+        sync = command_line("wandb", "sync", *options, folder)
         where = f"W&B: {self.run.url}" if online else f"W&B is offline; to upload: {sync}"
         try:
             self.run.finish(exit_code=exit_code)
@@ -213,7 +215,9 @@ class Tracker:
             axes |= {"num_leds": scored.N, "num_users": scored.K}
             if "alpha" in swept:
                 axes["design_alpha"] = result.problem.alpha
-            row = swept_point(result, swept) | flat_numbers(result, "/") | axes
+            # W&B cannot sort or filter by a metric that has a dot in its name.
+            point = {key.replace(".", "_"): value for key, value in swept_point(result, swept).items()}
+            row = point | flat_numbers(result, "/") | axes
             self.run.log({**row, "pmfs": wandb.Image(str(picture))})
             curve = curve_name(result, swept)
             self.run.config.update({"curve": curve}, allow_val_change=True)  # W&B groups runs by their config

@@ -20,7 +20,7 @@ from lumishape.link._frames import Framing, framing_for
 from lumishape.link._pulses import as_pulses, is_on_off, position_posteriors, random_pulses, slots_of
 from lumishape.link._settings import LinkSettings
 from lumishape.problem import Design, Draws, Problem, linear_transmitter, transmitter_of, unseen_channels
-from lumishape.runtime import Array, InputError, Integers, ProgressBar, Stream, generator
+from lumishape.runtime import SIGNAL_KEYS, Array, InputError, Integers, ProgressBar, Stream, generator
 from lumishape.transmitter import LinearTransmitter
 
 LOST = 0.01  # the share of frames that may be lost
@@ -255,7 +255,7 @@ def _why_undelivered(user: CodedUser, gmi: float, usable: float) -> str:
     if alphabet.bits > 1 and user.slots == 1:
         wanted = {"decoder": "bit", "order": "best"} | ({"shaping": "uniform"} if alphabet.shaped else {})
         unset = [f"{name}={value}" for name, value in wanted.items() if getattr(problem, name) != value]
-    remedy = f"design with {' '.join(unset)}" if unset else "raise snr_db"
+    remedy = f"design with {' '.join(unset)}" if unset else f"strengthen the signals ({SIGNAL_KEYS})"
     limit = "amplitude shaping allows" if alphabet.shaped else "the 5G code reaches by repeating its bits"
     return (
         f"the lowest code rate that {limit}, {lowest.code_rate:.2g}, still sends {rate:.2g} "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lumishape.runtime import Array, Indices, InputError, Stream, Vector, compiled, generator
+from lumishape.runtime import SIGNAL_KEYS, Array, Indices, InputError, Stream, Vector, compiled, generator
 from lumishape.transmitter import Atoms, LinearTransmitter, NonlinearTransmitter, atom_count, every_atom, sampled_atoms
 
 _MERGED = 0.05  # σ; interference levels this close are one, which moves a rate by about 1e-6 bit
@@ -30,7 +30,10 @@ def _interference(gains: Array, P: Array, amplitudes: Array) -> tuple[Array, Arr
     masses: Any = np.ones(1)
     for gain, p, a in zip(gains, P, amplitudes, strict=True):
         if len(levels) * len(p) > _MOST_LEVELS:
-            raise InputError("MAP detection under this much interference does not fit in memory; lower snr_db or M")
+            raise InputError(
+                "MAP detection under this much interference does not fit in memory; "
+                f"lower M, or weaken the signals ({SIGNAL_KEYS})"
+            )
         levels = np.add.outer(levels, gain * a[p > 0]).ravel()
         masses = np.outer(masses, p[p > 0]).ravel()
         levels, masses = _merged(levels, masses)

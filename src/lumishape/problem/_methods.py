@@ -12,10 +12,12 @@ import numpy as np
 
 from lumishape.objectives import RECEIVERS, receiver_named
 from lumishape.problem._design import Design, Solution
-from lumishape.problem._problem import Problem, allowed_orders, moves_levels, shapes_probabilities
+from lumishape.problem._problem import Problem, allowed_orders, combination_count, moves_levels, shapes_probabilities
 from lumishape.rates import access_of
 from lumishape.runtime import InputError, compile_seconds, now_doing
 from lumishape.transmitter import TOLERANCE, even_levels, uniform_pmfs, within
+
+_MOST_DIMMED, _MOST_DIMMED_DRIVES = 2**20, 2**25  # combinations and drives, as for exact rates
 
 Supports = Mapping[str, tuple[object, ...]]
 PAPER_SCOPE: Supports = {
@@ -97,7 +99,19 @@ def completed(method: object) -> FullMethod:
     return method if isinstance(method, FullMethod) else _Completed(method)
 
 
+def require_exact_light(problem: Problem) -> None:
+    """Refuse a dimmed nonlinear transmitter whose mean light could only be sampled."""
+    count = combination_count(problem)
+    is_too_large = count > _MOST_DIMMED or count * problem.N > _MOST_DIMMED_DRIVES
+    if problem.dimming is not None and problem.chosen.transmitter.free and is_too_large:
+        raise InputError(
+            f"to meet dimming exactly, a nonlinear transmitter's drives are summed over all {count:.3g} combinations "
+            "of symbols, which is too many; lower M, or use transmitter=linear"
+        )
+
+
 def require_support(method: FullMethod, problem: Problem, name: str) -> None:
+    require_exact_light(problem)
     if not isinstance(method.supports, Mapping):  # a user's method may mean something else by that name
         return
     for choice, values in method.supports.items():

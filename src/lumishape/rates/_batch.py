@@ -9,6 +9,7 @@ from lumishape.rates._kernel import mean_rate, new_work
 from lumishape.rates._sparse import MAX_ATOMS, MAX_REACH
 from lumishape.rates._spectrum import Symbols, evenly_spaced
 from lumishape.runtime import (
+    SIGNAL_KEYS,
     Array,
     Cube,
     Cubes,
@@ -158,5 +159,5 @@ def _too_large(reach: float, K: int, M: int) -> InputError:
     excess = np.ceil(max(10 * np.log10(reach / MAX_REACH), 1))
     return InputError(
         f"exact rates for {K} interfering users with M={M} and signals of up to {reach:.2g} σ do not fit in "
-        f"bounded memory; lower snr_db by {excess:g} dB, or use fewer users or a smaller M"
+        f"bounded memory; use fewer users or a smaller M, or weaken the signals by {excess:g} dB ({SIGNAL_KEYS})"
     )

@@ -20,6 +20,7 @@ import numpy as np
 from lumishape.rates._elementary import gaussian, log2
 from lumishape.rates._fourier import STEP
 from lumishape.runtime import (
+    SIGNAL_KEYS,
     WIDTH,
     Bytes,
     Indices,
@@ -65,7 +66,7 @@ def new_densities(rows: int, reach: float, atoms: int, rough: bool) -> Densities
     if not 8 * WIDTH * rows * capacity <= _MOST_BYTES:
         raise InputError(
             f"exact rates for {atoms} combinations of symbols and signals of up to {reach:.2g} σ do not fit in bounded "
-            "memory; lower snr_db, or use fewer users or a smaller M"
+            f"memory; use fewer users or a smaller M, or weaken the signals ({SIGNAL_KEYS})"
         )
     return Densities(
         values=np.empty(capacity * rows * WIDTH),

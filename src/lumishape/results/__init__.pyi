@@ -17,7 +17,7 @@ from ._result import (
     seed_places_users,
 )
 from ._save import save
-from ._sweep import SWEEP_NAME, Found, Sweep, SweepJob, find_runs, read_sweep, write_sweep
+from ._sweep import SWEEP_NAME, Found, Sweep, SweepJob, find_runs, note_job, read_sweep, write_sweep
 from ._trials import result_from
 from ._units import is_per_symbol, scaled_rates
 
@@ -47,6 +47,7 @@ __all__ = [
     "load",
     "locked",
     "new_aside",
+    "note_job",
     "placed_problems",
     "put_back",
     "read_result",

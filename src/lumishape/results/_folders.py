@@ -1,18 +1,20 @@
 """A run's folder: one job at a time, and nothing overwritten."""
 
 import contextlib
+import errno
 import itertools
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from lumishape.results._files import FAILURE_NAME, RESULT_NAME, SUPERSEDED_PREFIX
 from lumishape.runtime import InputError
 
 JOB_NAME = "job.json"
-_LOCK_NAME = ".lock"
+_LOCK_NAME, _MARKER_NAME = ".lock", ".in-use"
+_RECLAIMING = 0.5  # seconds, in which filelock removes the marker of a dead process on this machine
 _PRODUCTS = (RESULT_NAME, "checkpoints", "design.mat", "design.npz", "pmfs.png")
 _RECORDS = (JOB_NAME, FAILURE_NAME, ".hydra", "train.log", "evaluate.log")
 
@@ -21,17 +23,30 @@ _RECORDS = (JOB_NAME, FAILURE_NAME, ".hydra", "train.log", "evaluate.log")
 def locked(folder: Path) -> Iterator[None]:
     """Keep other commands out. The system holds the lock, and drops it when its process dies."""
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _LOCK_NAME)
     try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"{folder} is in use by another job; wait for it, or name another folder") from None
+        lock = _acquired(folder)
+    except Timeout as error:
+        stale = f"; if none is running, delete {error.lock_file}" if error.lock_file.endswith(_MARKER_NAME) else ""
+        raise InputError(f"{folder} is in use by another job; wait for it, or name another folder{stale}") from None
     try:
         yield
     finally:
         with contextlib.suppress(OSError):  # Windows keeps an open file
             (folder / _LOCK_NAME).unlink()
         lock.release()
+
+
+def _acquired(folder: Path) -> BaseFileLock:
+    """Some clusters' NFS has no locks. There, a file with the holder's process id stands in for one."""
+    lock: BaseFileLock = FileLock(folder / _LOCK_NAME)
+    try:
+        lock.acquire(timeout=0)
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+        lock = SoftFileLock(folder / _MARKER_NAME)
+        lock.acquire(timeout=_RECLAIMING)
+    return lock
 
 
 def holds_work(folder: Path) -> bool:

@@ -23,20 +23,33 @@ class Sweep(NamedTuple):
     jobs: Sequence[SweepJob]
 
 
-def write_sweep(folder: Path, sweep: Sweep) -> None:
-    record = {"format": FORMAT, "id": sweep.id, "jobs": [job._asdict() for job in sweep.jobs]}
+def write_sweep(folder: Path, sweep: Sweep, notes: str | None = None) -> None:
+    """While the jobs run, `notes` names the subfolder in which each one updates its own entry."""
+    record = {"format": FORMAT, "id": sweep.id, "jobs": [job._asdict() for job in sweep.jobs], "notes": notes}
     with atomic_write(folder / SWEEP_NAME) as file:
         file.write(json.dumps(record, indent=1).encode())
+
+
+def note_job(notes: Path, number: int, job: SweepJob) -> None:
+    """Update one entry. If every job rewrote the whole list, a sweep's time would grow with the square of its size."""
+    with atomic_write(notes / f"{number}.entry") as file:
+        file.write(json.dumps(job._asdict()).encode())
 
 
 def read_sweep(folder: Path) -> Sweep | None:
     """Return None if there is no readable list. Sweeps before format 4 have none."""
     try:
         record = json.loads((folder / SWEEP_NAME).read_bytes())
-        jobs = [
-            SweepJob(str(job["name"]), job["folder"] and str(job["folder"]), job["failure"]) for job in record["jobs"]
-        ]
-        return Sweep(str(record["id"]), jobs)
+        entries = dict(enumerate(record["jobs"]))
+        if record.get("notes"):
+            entries |= {
+                int(path.stem): json.loads(path.read_bytes()) for path in (folder / record["notes"]).glob("*.entry")
+            }
+        jobs = [entries[number] for number in sorted(entries)]
+        return Sweep(
+            str(record["id"]),
+            [SweepJob(str(job["name"]), job["folder"] and str(job["folder"]), job["failure"]) for job in jobs],
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

@@ -34,7 +34,18 @@ from ._compile import (
 from ._console import command_line, forgive_readers
 from ._interruptible import call_left_running, interruptible
 from ._lanes import WIDTH, Lanes, at_least, exponent, load, mantissa, nearest, ramp, reverse, splat, store, total
-from ._limits import MAX_BYTES, MAX_DRAWS, MAX_LEDS, MAX_M, MAX_SNR_DB, MAX_STEPS, MAX_TABLE, MAX_USERS, MIN_SNR_DB
+from ._limits import (
+    MAX_BYTES,
+    MAX_DRAWS,
+    MAX_LEDS,
+    MAX_M,
+    MAX_SNR_DB,
+    MAX_STEPS,
+    MAX_TABLE,
+    MAX_USERS,
+    MIN_SNR_DB,
+    SIGNAL_KEYS,
+)
 from ._progress_bar import ProgressBar, clear_progress, never_silent, note_progress, now_doing
 from ._random import Stream, generator
 from ._targets import build_target, target_class, target_name, target_object, whole_number, whole_numbers
@@ -50,6 +61,7 @@ __all__ = [
     "MAX_TABLE",
     "MAX_USERS",
     "MIN_SNR_DB",
+    "SIGNAL_KEYS",
     "STOP",
     "WIDTH",
     "Array",

@@ -11,7 +11,16 @@ from lumishape.baselines.textbook._scheme import Scheme
 from lumishape.baselines.textbook._tuning import Tuning, channels_for
 from lumishape.evaluation import Settled, designs_for_fixed, own_score, settle
 from lumishape.objectives import receiver_named
-from lumishape.problem import Design, FullMethod, Job, Problem, Solution, require_receiver, score_name
+from lumishape.problem import (
+    Design,
+    FullMethod,
+    Job,
+    Problem,
+    Solution,
+    require_exact_light,
+    require_receiver,
+    score_name,
+)
 from lumishape.runtime import InputError, ProgressBar, Stream, check_choice, check_instance
 
 _SCHEMES: dict[str, type[Scheme]] = {kind.name: kind for kind in (Cells, Inverse, OnOff, Exponential, Projection)}
@@ -50,6 +59,7 @@ class Textbook(FullMethod):
     def check_problem(self, problem: Problem) -> None:
         check_instance("problem", problem, Problem)
         require_receiver(problem, self.receiver)
+        require_exact_light(problem)
         if self.scheme is not None and (lack := _SCHEMES[self.scheme].obstacle(problem)):
             raise InputError(f"method.scheme={self.scheme} needs {lack}")
 

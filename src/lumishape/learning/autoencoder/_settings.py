@@ -23,7 +23,6 @@ RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
 # Combinations of symbols up to which a nonlinear transmitter learns each one's drives by themselves; up to which our
 # network is saved as a table; and the drives in all up to which a user's network can be.
 MOST_EMBEDDED, MOST_TABULATED, _MOST_SAVED_DRIVES = 1024, 4096, 2**22
-_MOST_DIMMED, _MOST_DIMMED_DRIVES = 2**20, 2**25  # combinations and drives, as for exact rates
 _USUAL_DRAWS, _FEW_DRAWS = 32, 8  # per step; few where an informed demodulator needs a grid of y for each
 
 
@@ -184,12 +183,6 @@ class AutoencoderSettings(Trainable):
             raise InputError("method.starts races our own encoders; yours has the one start that you gave it")
         if self.encoder is not None and self.init == "zf":
             raise InputError("method.init=zf cannot set the weights of your own encoder; use race or random")
-        count = combination_count(problem)
-        if problem.dimming is not None and (count > _MOST_DIMMED or count * problem.N > _MOST_DIMMED_DRIVES):
-            raise InputError(
-                f"to meet dimming exactly, a network's drives are summed over all {count:.3g} combinations of symbols, "
-                "which is too many; lower M, or use transmitter=linear"
-            )
         drives = int(problem.M) ** problem.K * problem.N
         if self.encoder is not None and drives > _MOST_SAVED_DRIVES:
             raise InputError(
