@@ -99,6 +99,11 @@ def test_a_later_export_keeps_the_runs_own_currents(tmp_path):
     result_of("train", tmp_path / "run", "method=gradient", "M=2", "snr_db=55", "compare=false", *limits)
     result_of("evaluate", tmp_path / "again", "ckpt=run", "export=true")
     assert currents(tmp_path / "again") == pytest.approx([0, 0.02, 0.04], abs=1e-4)
+    on_hardware = "ckpt=run", "export=true", *LED[:2]
+    assert "give that key" in refusal("evaluate", tmp_path, *on_hardware)
+    result_of("evaluate", tmp_path / "lamp", *on_hardware, "hardware.peak_current=0.01")
+    result_of("evaluate", tmp_path / "flat", "ckpt=lamp", "export=true", "hardware=none", "snr_db=55")
+    assert currents(tmp_path / "flat") == currents(tmp_path / "lamp") == pytest.approx([0, 0.01, 0.02], abs=1e-4)
 
 
 def test_symbols_must_outlast_the_rooms_echoes(tmp_path):
@@ -138,7 +143,7 @@ def test_no_bound_is_printed(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_report_counts_in_megabits_only_if_every_run_can(saved, tmp_path):
+def test_a_report_counts_in_megabits_and_keeps_flat_runs_apart(saved, tmp_path):
     megabits = read(saved[0])["metrics"]["throughput"] / 1e6
     run([BIN / "lumishape-report", saved[0], "--out", "alone"], tmp_path)
     table = (tmp_path / "alone/runs.tex").read_text()
@@ -147,7 +152,8 @@ def test_a_report_counts_in_megabits_only_if_every_run_can(saved, tmp_path):
         assert float(next(csv.DictReader(file))["throughput"]) == pytest.approx(1e6 * megabits)
     result_of("train", tmp_path / "flat", "method=gradient", "M=4")
     run([BIN / "lumishape-report", saved[0], "flat", "--out", "mixed"], tmp_path)
-    assert f"{megabits / 80:.3f}" in (tmp_path / "mixed/runs.tex").read_text()
+    assert (tmp_path / "mixed/runs_hardware.tex").read_text() == table
+    assert "bit/symbol" in (tmp_path / "mixed/runs.tex").read_text()
 
 
 @pytest.mark.slow

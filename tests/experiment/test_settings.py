@@ -62,6 +62,11 @@ def test_naming_the_ball_or_a_law_states_the_whole_error(tmp_path, named, error,
     assert load(tmp_path / "later").problem.error == WALKING
 
 
+def test_a_preset_that_designs_for_its_scoring_error_keeps_the_law(tmp_path):
+    result_of("train", tmp_path / "run", *UNDER_ERROR, "experiment=robust", "error=sitting", "eval_alpha=0.2")
+    assert_scored_under(tmp_path / "run", SITTING, 0.2)
+
+
 def test_a_preset_of_ones_own_replaces_the_whole_law_too(tmp_path):
     shutil.copytree(ROOT / "docs/examples/own_law", tmp_path / "mine")
     law = ErrorModel(law={"_target_": "dimming.Dimming", "depth": 0.3})

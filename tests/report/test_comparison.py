@@ -87,6 +87,31 @@ def test_a_swept_receiver_is_a_setting_like_any_other():
     assert re.search(r"informed +4.0000 \* +3.5000 .*\nfixed +3.0000 +3.2500 \*", many_runs(frame(runs)))
 
 
+def test_methods_that_were_made_for_different_receivers_meet_on_the_informed_one():
+    runs = [
+        record({"mean_sum_rate": 3.6, "fixed_sum_rate": 3.4}, method=AE, receiver="fixed", alpha=0.3, eval_alpha=0.3),
+        record({"mean_sum_rate": 3.5, "fixed_sum_rate": 3.3}, method=FA, alpha=0.3, eval_alpha=0.3),
+    ]
+    printed = many_runs(frame(runs))
+    assert "3.6000 *" in printed and "Autoencoder wins." in printed
+    assert "Autoencoder was designed for the fixed receiver" in printed and "FA was" not in printed
+
+
+def test_a_method_without_a_rival_is_named_and_has_no_difference():
+    runs = [scored(AE, 3), scored(FA, 2), scored(FA, 1, alpha=0.5), scored(ZF, 1, alpha=0.6)]
+    assert "ZF-AO shares no setting" in many_runs(frame(runs))
+    assert curves_of(_curves.differences(compared(runs)).axes[0]) == [[1], [0], []]
+
+
+def test_labels_that_are_headings_too_lose_no_column():
+    runs = [
+        scored(FA, rate, alpha=alpha, label=label)
+        for label, rate in (("Best", 2), ("alpha", 1))
+        for alpha in (0.1, 0.2)
+    ]
+    assert summary_of(frame(runs))["table"].iloc[1, [0, 1, 2, -1]].tolist() == [0.2, 2, 1, "Best"]
+
+
 def test_a_setting_that_only_one_method_has_makes_more_methods():
     runs = [scored(FA | {"population": size}, size / 10) for size in (10, 30)] + [scored(ZF, 2)]
     comparison = compared(runs)

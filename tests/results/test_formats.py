@@ -11,6 +11,7 @@ from commands import ROOT, read, refusal, result_of, run, script
 import lumishape
 from lumishape.evaluation import score
 from lumishape.problem import Draws
+from lumishape.report import describe
 from lumishape.rivals import led_by_objective
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -104,6 +105,7 @@ def test_a_stored_throughput_becomes_the_users_sum(tmp_path):
     old, weighted = read(FIXTURES / "format4/echoes")["metrics"], lumishape.load(FIXTURES / "format4/echoes").metrics
     for name in ("throughput", "ofdm_throughput"):
         assert weighted[name] == pytest.approx(old[name] / 10)
+    assert "counts echoes" in describe(lumishape.load(FIXTURES / "format4/echoes"))
     assert "reflections decay" in refusal("evaluate", tmp_path, f"ckpt={FIXTURES / 'format4/echoes'}")
 
 

@@ -95,9 +95,12 @@ class Hardware:
         lowest = self.bias - self.peak_current
         return (lowest + 2 * self.peak_current * share_of_swing) / (self.bias + self.peak_current)
 
-    def check_echoes(self, decay_time: float, source: str) -> None:
+    def outlasts(self, decay_time: float) -> bool:
         """A DC gain counts echoes as undelayed signal, which holds only for symbols that far outlast them."""
-        if self.fastest_rate * decay_time * _DECAYS_PER_SYMBOL <= 1:
+        return self.fastest_rate * decay_time * _DECAYS_PER_SYMBOL <= 1
+
+    def check_echoes(self, decay_time: float, source: str) -> None:
+        if self.outlasts(decay_time):
             return
         key = "max_symbol_rate" if self.chooses_rate else "symbol_rate"
         limit = math.floor(1 / (_DECAYS_PER_SYMBOL * decay_time) / _LEAST_HERTZ) * _LEAST_HERTZ

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.channel import recording_of, room_record, with_users
-from lumishape.experiment._hardware import change_hardware, pose_currents
+from lumishape.experiment._hardware import change_hardware, keep_currents, pose_currents
 from lumishape.experiment._idle import chosen_keys
 from lumishape.experiment._own_objective import with_own_objective
 from lumishape.experiment._scoring_error import error_to_score_under
@@ -79,7 +79,7 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     config = _merged(saved, request)
     chosen = chosen_keys(request, given, "evaluate")
     change_hardware(config, request, given)
-    _keep_currents(config, saved, chosen)
+    keep_currents(config, saved.config, chosen)
     pose_currents(config, chosen)
     note_decay_time(config)
     _follow_moved_recording(config, saved)
@@ -179,13 +179,6 @@ def _merged(saved: Result, request: dict[str, Any]) -> dict[str, Any]:
     config |= {key: request[key] for key in _KEPT_UNLESS_GIVEN if request.get(key) is not None}
     pin_recordings(config)
     return config
-
-
-def _keep_currents(config: dict[str, Any], saved: Result, chosen: set[str]) -> None:
-    """An export for the saved run's LEDs must not fall back to the default currents."""
-    saved_link = saved.config.get("link", {})
-    kept = [key for key in ("bias", "max_drive") if key in saved_link and f"link.{key}" not in chosen]
-    config["link"] = config["link"] | {key: saved_link[key] for key in kept}
 
 
 def _move(config: dict[str, Any], saved: Result, channel: dict[str, Any], counts: dict[str, Any]) -> None:

@@ -1,11 +1,13 @@
 """The config group `hardware`, which stands in place of snr_db."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from lumishape.channel import Hardware
 from lumishape.experiment._settings import group
+from lumishape.link import LinkSettings
 from lumishape.problem import plain
 from lumishape.runtime import InputError
 
@@ -36,8 +38,27 @@ def pose_currents(config: dict[str, Any], chosen: set[str]) -> None:
         raise InputError(
             f"with hardware, hardware.peak_current and hardware.bias_current set every current; leave out {refused[0]}"
         )
-    hardware = Hardware(**config["hardware"])
-    config["link"] = config["link"] | {"bias": hardware.bias, "max_drive": hardware.bias + hardware.peak_current}
+    config["link"] = config["link"] | _currents_of(config["hardware"])
+
+
+def _currents_of(settings: Mapping[str, Any]) -> dict[str, float]:
+    hardware = Hardware(**settings)
+    return {"bias": hardware.bias, "max_drive": hardware.bias + hardware.peak_current}
+
+
+def keep_currents(config: dict[str, Any], saved: Mapping[str, Any], chosen: set[str]) -> None:
+    """An export for the saved run's LEDs must not fall back to the default currents."""
+    usual = {"bias": LinkSettings.bias, "max_drive": LinkSettings.max_drive}
+    of_hardware = _currents_of(saved["hardware"]) if saved.get("hardware") else usual
+    limits = {key: saved.get("link", usual)[key] for key in usual}
+    if limits in (usual, of_hardware):
+        limits = of_hardware
+    elif config.get("hardware") and config.get("export") and "hardware.peak_current" not in chosen:
+        raise InputError(
+            f"the run limits its LEDs to link.max_drive={limits['max_drive']:g} A, but with hardware, "
+            "hardware.peak_current sets every current; give that key"
+        )
+    config["link"] = config["link"] | {key: value for key, value in limits.items() if f"link.{key}" not in chosen}
 
 
 def change_hardware(config: dict[str, Any], request: dict[str, Any], given: set[str]) -> None:

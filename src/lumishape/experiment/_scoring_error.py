@@ -12,6 +12,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from lumishape.channel import ErrorModel, without_idle
+from lumishape.results import error_model
 
 _NO_LAW = asdict(ErrorModel())
 
@@ -27,6 +28,8 @@ def with_whole_error(config: DictConfig) -> DictConfig:
     names_recording = "samples" not in inherited_keys and law.get("samples") is not None
     names_law = not inherited_keys or names_recording
 
+    if written.get("alpha") == "${eval_alpha}":  # a preset ties the two errors together, so the law stays too
+        return config
     config = copy.deepcopy(config)
     OmegaConf.set_readonly(config, False)
     if names_ball:
@@ -51,4 +54,5 @@ def error_to_score_under(saved: Mapping[str, Any], request: Mapping[str, Any]) -
         law = _NO_LAW | asked
     elif asked:
         law = without_idle(_NO_LAW | law | asked) | asked
+    error_model(law)  # refuses it by evaluate.py's own keys
     return {"eval_alpha": alpha, "eval_error": law}

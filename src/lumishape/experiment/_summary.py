@@ -6,14 +6,14 @@ import shutil
 import sys
 import textwrap
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from lumishape.experiment._launch import JobStatus, Launch
 from lumishape.experiment._tracking import LoggerSettings, Tracker, harmless
-from lumishape.report import Run, frame_of, many_runs, summary_of
+from lumishape.report import Run, frames_by_unit, many_runs, summary_of
 from lumishape.results import RESULT_NAME, read_result
 from lumishape.runtime import command_line
 
@@ -27,7 +27,7 @@ def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
     done = {number: status for number, status in jobs.items() if status.failure is None}
     if done:
         runs = [Run(Path(job.folder), read_result(launch.result_of(number))) for number, job in done.items()]
-        _show(launch, sweep, frame_of(runs), list(started.values()))
+        _show(launch, sweep, frames_by_unit(runs), list(started.values()))
     if failed := [status for status in jobs.values() if status.failure is not None]:
         return f"{len(failed)} of {len(jobs)} jobs failed; the first, {failed[0].name}: {failed[0].failure}"
     if len(jobs) < len(launch.names):
@@ -35,18 +35,20 @@ def summarise_sweep(launch: Launch, sweep: Path) -> str | None:
     return None
 
 
-def _show(launch: Launch, sweep: Path, runs: pd.DataFrame, jobs: Sequence[JobStatus]) -> None:
+def _show(launch: Launch, sweep: Path, frames: Mapping[str, pd.DataFrame], jobs: Sequence[JobStatus]) -> None:
     folders = {Path(job.folder).resolve() for job in jobs}
     if older := [path.parent.name for path in sweep.glob(f"*/{RESULT_NAME}") if path.parent.resolve() not in folders]:
         names = textwrap.shorten(", ".join(sorted(older)), _LONGEST_LIST, placeholder=" …")
         print(f"warning: {sweep} also holds runs of an earlier launch: {names}", file=sys.stderr)
     if not all(folder.is_relative_to(sweep.resolve()) for folder in folders):
         sweep = Path(os.path.commonpath(list(folders)))
-    print("", many_runs(runs), "", f"Results and logs: {sweep}", sep="\n")
+    for frame in frames.values():
+        print(f"\n{many_runs(frame)}")
+    print(f"\nResults and logs: {sweep}")
     print(f"Report: {command_line('lumishape-report', sweep, '--out', sweep / 'report')}")
 
     options = LoggerSettings(**next(job.logger for job in jobs if job.logger))
-    tracker = _summary_run(launch, runs, options)
+    tracker = _summary_run(launch, frames, options)
     offline = [Path(folder) for folder in (*(job.upload for job in jobs), tracker.upload) if folder]
     if offline:
         print(f"W&B is offline; to upload: wandb sync {_patterns(offline, sweep)}")
@@ -67,9 +69,9 @@ def _patterns(offline: Sequence[Path], sweep: Path) -> str:
     return " ".join([*words, *(shlex.quote(str(folder)) for folder in offline if folder in left)])
 
 
-def _summary_run(launch: Launch, runs: pd.DataFrame, options: LoggerSettings) -> Tracker:
+def _summary_run(launch: Launch, frames: Mapping[str, pd.DataFrame], options: LoggerSettings) -> Tracker:
     """Each command's summary has a new id, as W&B never reuses a deleted one. Offline, it replaces the last."""
-    tracker = Tracker(options, {"swept": list(launch.swept), "runs": len(runs)}, launch.sweep)
+    tracker = Tracker(options, {"swept": list(launch.swept), "runs": sum(map(len, frames.values()))}, launch.sweep)
     if tracker.mode == "disabled" or "WANDB_SWEEP_ID" in os.environ:  # an agent's one run is the job's
         return tracker
     run_id = f"summary-{launch.sweep_id}-{uuid.uuid4().hex[:6]}"
@@ -77,15 +79,15 @@ def _summary_run(launch: Launch, runs: pd.DataFrame, options: LoggerSettings) ->
         shutil.rmtree(earlier, ignore_errors=True)
     with tracker.running(run_id, "summary", launch.group, "summary"), harmless("log the sweep's summary"):
         if tracker.run is not None:
-            tracker.run.log(_panels(runs, Path(launch.place)))
+            tracker.run.log(_panels(frames, Path(launch.place)))
     return tracker
 
 
-def _panels(runs: pd.DataFrame, folder: Path) -> dict[str, object]:
+def _panels(frames: Mapping[str, pd.DataFrame], folder: Path) -> dict[str, object]:
     """W&B's own charts colour by run and add rates up, so the figures are the report's images."""
     import wandb
 
-    parts = summary_of(runs)
+    parts = {name + ending: part for ending, frame in frames.items() for name, part in summary_of(frame).items()}
     # W&B stages a table outside the run's folder, under an absolute path. A page is among the run's own files.
     tables = {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame)}
     page = "".join(f"<h3>{name}</h3>{table.to_html(index=False)}" for name, table in tables.items())

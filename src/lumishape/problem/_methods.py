@@ -136,7 +136,7 @@ def require_receiver(problem: Problem, receiver: str) -> None:
 def with_receiver(kind: Any, settings: Mapping[str, Any], receiver: str) -> dict[str, Any]:
     """Return the arguments of a method's class, with the run's receiver if the class takes one."""
     parameter = inspect.signature(kind).parameters.get("receiver")
-    if parameter is None or parameter.default not in (parameter.empty, *RECEIVERS):
+    if parameter is None or parameter.default not in (parameter.empty, None, *RECEIVERS):
         return dict(settings)
     return {"receiver": receiver, **settings}
 

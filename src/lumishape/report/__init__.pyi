@@ -1,6 +1,6 @@
 from ._dashboard import curve_name, swept_point
 from ._describe import describe
-from ._frame import frame_of
+from ._frame import frame_of, frames_by_unit
 from ._leaderboard import is_refused, write_leaderboard
 from ._page import write_report
 from ._plot import plot
@@ -17,6 +17,7 @@ __all__ = [
     "draw_pmfs",
     "flat_numbers",
     "frame_of",
+    "frames_by_unit",
     "headline",
     "is_refused",
     "many_runs",

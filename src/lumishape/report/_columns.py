@@ -59,7 +59,15 @@ def leading_metrics(runs: Runs, asked: Sequence[str] = ()) -> list[str]:
     for metrics in (asked, runs[0].study.get("metrics") or []):
         if present := [metric for metric in metrics if any_has(runs, metric)]:
             return present
-    return [shared_objective(runs) or "objective_rate"]
+    return [shared_objective(runs) or _common_ground(runs) or "objective_rate"]
+
+
+def _common_ground(runs: Runs) -> str | None:
+    """Where methods differ in their receivers, and none was run for both, they meet on the informed receiver's rate."""
+    receivers = {(run.method, run.settings.get("label"), run.fixed) for run in runs}
+    methods = {(method, label) for method, label, _ in receivers}
+    informed = {objective_metric(run.result.scored, fixed=False) for run in runs}
+    return informed.pop() if len(informed) == 1 and len(receivers) == len(methods) else None
 
 
 def objective_metrics(runs: Runs) -> list[str]:

@@ -4,13 +4,14 @@ Two methods are compared seed by seed on the same channel draws, so that the luc
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lumishape.objectives import FIXED
 from lumishape.report._columns import Measured, decimals_for, shared_objective, title_of
 from lumishape.report._frame import (
     is_numeric,
@@ -187,8 +188,17 @@ class Comparison:
             sentences.append(f"A rate's own standard error is at most {largest.error:.{largest.decimals}f}.")
         return " ".join(sentences)
 
-    def cautions(self) -> list[str]:
-        return [f"Left out: {self.left_out} of the runs, whose seeds a rival lacks."] if self.left_out else []
+    def cautions(self) -> Iterator[str]:
+        names, cells = self.names, self.cells
+        if self.left_out:
+            yield f"Left out: {self.left_out} of the runs, whose seeds a rival lacks."
+        for name in names[cells["lead"].groupby("method").count() == 0]:
+            yield f"{name} shares no setting and measure with another method, so the verdict leaves it out."
+        for method, run in cells["run"].droplevel("setting").groupby("method").first().items():
+            scored_for_fixed = run.fixed if self.metric in _BY_AIM else self.metric.startswith("fixed_")
+            made_for = run.result.design_receiver
+            if run.robust and scored_for_fixed != (made_for == FIXED.name):
+                yield f"{names[method]} was designed for the {made_for} receiver, and is compared on the other."
 
 
 def lower_is_better(metric: str) -> bool:

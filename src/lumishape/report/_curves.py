@@ -219,7 +219,7 @@ def rates(frame: pd.DataFrame, metric: str) -> Figure:
 
 def differences(comparison: Comparison) -> Figure:
     """Draw each method less the best baseline, with the paired error."""
-    frame, cells = comparison.frame, comparison.cells.dropna(subset="gap")
+    frame, cells = comparison.frame, comparison.cells.dropna(subset=["gap", "lead"])
     label = f"Difference from the {comparison.reference} ({unit_of(frame.index, comparison.metric)})"
     chart = _Chart(frame, layout(frame, comparison.metric), label)
     chart.draw(cells.assign(value=cells["gap"], error=cells["gap_error"]))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lumishape.baselines import ofdm_obstacle
+from lumishape.channel import decay_time
 from lumishape.report._columns import decimals_for, measured
 from lumishape.report._names import MEGA, error_words, noise_words, other_noise_words, scored_error_words
 from lumishape.report._run import alone, flat_numbers
@@ -118,7 +119,14 @@ def _held_back(result: Result) -> Iterator[str]:
     assert problem.hardware is not None
     if "ofdm_sample_rate" not in metrics and (obstacle := ofdm_obstacle(problem)):
         yield f"DCO-OFDM is left out: {obstacle}"
-    if problem.hardware.chooses_rate and math.isclose(metrics["symbol_rate"], problem.hardware.max_symbol_rate):
+    echoes = decay_time(problem.room) if problem.room else result.config.get("decay_time", 0.0)
+    if not problem.hardware.outlasts(echoes):  # an earlier release saved it
+        yield "this rate is too high: it counts echoes that outlast its symbols as signal"
+    elif (
+        not echoes
+        and problem.hardware.chooses_rate
+        and math.isclose(metrics["symbol_rate"], problem.hardware.max_symbol_rate)
+    ):
         yield "the symbol rate is at the converters' limit, hardware.max_symbol_rate; a higher one may give more"
     if max(metrics.get("stream_rates") or metrics["user_rates"]) > _NEARLY_FULL * math.log2(problem.M):
         yield f"M={problem.M} holds it back: a user is near its {math.log2(problem.M):.3g} bit/symbol; raise M"

@@ -14,7 +14,7 @@ import pandas as pd
 from lumishape.problem import Design, transmitter_of
 from lumishape.report._columns import shared_objective
 from lumishape.report._names import hardware_words, law_words
-from lumishape.report._run import SEEDS, Run, in_megabits, is_number, setting_key
+from lumishape.report._run import SEEDS, Run, counts_per_second, in_megabits, is_number, setting_key
 from lumishape.results import Found, find_runs, read_result
 from lumishape.runtime import InputError
 
@@ -60,6 +60,18 @@ def frame_of(runs: Sequence[Run]) -> pd.DataFrame:
     frame = _settings(runs)
     shown = row_numbers(frame, varied_keys(frame))
     return _settings(_numbered(runs, "variant", shown.tolist(), [_sent(run.result.design) for run in runs]))
+
+
+def frames_by_unit(runs: Sequence[Run]) -> dict[str, pd.DataFrame]:
+    """Return a frame for the runs in bit/symbol and one for those in Mbit/s, by the ending of their files' names.
+
+    On hardware each design has its own symbol rate, so a comparison per symbol would name the wrong winner.
+    """
+    per_second = [run for run in runs if counts_per_second(run)]
+    per_symbol = [run for run in runs if not counts_per_second(run)]
+    if per_second and per_symbol:
+        return {"": frame_of(per_symbol), "_hardware": frame_of(per_second)}
+    return {"": frame_of(runs)}
 
 
 def _settings(runs: Sequence[Run]) -> pd.DataFrame:

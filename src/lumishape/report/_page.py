@@ -13,7 +13,7 @@ import pandas as pd
 
 from lumishape.report._columns import any_has, further_columns, leading_columns, leading_metrics
 from lumishape.report._comparison import Comparison, compare
-from lumishape.report._frame import frame_of, load_runs, named_keys
+from lumishape.report._frame import frame_of, frames_by_unit, load_runs, named_keys
 from lumishape.report._html import html_page, write_file
 from lumishape.report._latex import for_a_paper, latex
 from lumishape.report._run import Run
@@ -120,7 +120,10 @@ def compare_two(folders: Sequence[Path], out: Path, steering: Steering = _UNSTEE
 
 def _studies(runs: Sequence[Run]) -> dict[str, pd.DataFrame]:
     names = pd.Series([_slug(str(run.study.get("name") or "runs")) for run in runs])
-    return {str(name): frame_of(list(members)) for name, members in pd.Series(runs).groupby(names, sort=False)}
+    studies = pd.Series(runs).groupby(names, sort=False)
+    return {
+        f"{name}{ending}": frame for name, members in studies for ending, frame in frames_by_unit(list(members)).items()
+    }
 
 
 def write_report(folders: Sequence[Path], out: Path, steering: Steering = _UNSTEERED) -> Path:
@@ -137,7 +140,10 @@ def write_report(folders: Sequence[Path], out: Path, steering: Steering = _UNSTE
     sections = [_section(name, frame, out, steering.metrics) for name, frame in _studies(renamed).items()]
     write_file(out / "results.csv", csv_bytes(tidy(frame_of(runs))))
     if len(sections) > 1:
-        sections = [section._replace(title=section.title or "Runs") for section in sections]
+        sections = [
+            section._replace(title=section.title or section.name.replace("_", " on ").capitalize())
+            for section in sections
+        ]
         for name, frame in _studies(runs).items():
             write_file(out / f"{name}.csv", csv_bytes(tidy(frame)))
     pages = {

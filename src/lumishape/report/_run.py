@@ -203,9 +203,13 @@ class Run:
         return objective.unit if in_objective and not objective.scales else self.unit
 
 
+def counts_per_second(run: Run) -> bool:
+    return "symbol_rate" in run.result.metrics and run.result.scored.chosen.objective.scales
+
+
 def in_megabits(runs: Sequence[Run]) -> list[Run]:
     """Count in Mbit/s if every run can, so that a column never mixes units."""
-    if not all("symbol_rate" in run.result.metrics and run.result.scored.chosen.objective.scales for run in runs):
+    if not all(map(counts_per_second, runs)):
         return [replace(run, megabauds=None) for run in runs]
     return [replace(run, megabauds=run.result.metrics["symbol_rate"] / MEGA) for run in runs]
 

@@ -15,7 +15,7 @@ def summary_of(frame: pd.DataFrame) -> dict[str, pd.DataFrame | tuple[bytes, str
     comparison = compare(frame, leading_metrics(frame.index)[0])
     parts: dict[str, pd.DataFrame | tuple[bytes, str] | str] = {"table": runs}
     if comparison:
-        table = _in_numbers(comparison.table()).assign(Best=comparison.best_names().to_numpy())
+        table = _in_numbers(pd.concat([comparison.table(), comparison.best_names().rename("Best")], axis=1))
         parts = {
             "verdict": comparison.verdict(),
             "standings": _in_numbers(comparison.standings()),
@@ -33,6 +33,8 @@ def _in_numbers(table: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, list[object]] = {}
     for heading, cells in table.items():
         name = str(heading).removesuffix(".name")
+        while name in columns:  # a label may be any text
+            name += "'"
         if any(isinstance(cell, Measured) for cell in cells):
             columns[name] = [float(cell.value) if cell else None for cell in cells]
             if any(cell and cell.error is not None for cell in cells):

@@ -101,7 +101,8 @@ def scored_alike(frame: pd.DataFrame) -> list[str]:
     shared = [words.pop() for words in (noises, errors) if len(words) == 1]
     sentences = [f"All are scored {' '.join(shared).rstrip(',')}."] if shared else []
     if {"alpha", "eval_alpha"} <= set(named_keys(frame)):
-        sentences.append("alpha is the error that a design was made for, and eval_alpha what it is scored under.")
+        scored_under = ", and eval_alpha what it is scored under" if "eval_alpha" in varied_keys(frame) else ""
+        sentences.append(f"alpha is the error that a design was made for{scored_under}.")
     return sentences
 
 

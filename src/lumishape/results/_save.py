@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.evaluation import check_echoes, check_fit
-from lumishape.objectives import INFORMED
+from lumishape.objectives import INFORMED, receiver_named
 from lumishape.problem import (
     Design,
     FullMethod,
@@ -54,7 +54,7 @@ def save(
     require_within_problem(solution.design, problem, decided=("order", "access"))
 
     config = _config(problem) | {"label": label if label is None else str(label), "receiver": receiver}
-    if receiver != solution.receiver:
+    if receiver != receiver_named(solution.receiver).name:
         config["design_receiver"] = solution.receiver
     judge = Judge(scored=problem, fixed=receiver_of(config).fixed)
     result = result_from(config, judge, [judge.trial(problem, FullMethod(), solution)])
