@@ -165,6 +165,11 @@ def test_the_page_the_paper_and_the_dashboard_show_the_same_winner(tmp_path):
         assert {(0x00, 0x44, 0x88), (0xDD, 0xAA, 0x33), (0xBB, 0x55, 0x66)} <= colours
 
 
+def test_a_title_names_only_the_conditions_that_all_runs_share():
+    runs = [record(label=label, alpha=alpha, eval_alpha=0.4) for label, alpha in (("Robust", 0.4), ("Plain", 0.0))]
+    assert _curves.rates(frame(runs), "mean_sum_rate").axes[0].get_title() == "scored at α = 0.4"
+
+
 def test_what_is_normal_goes_unsaid_and_a_caution_is_said_once():
     numbers = {"mean_gain": 0.25, "race_gain": 1.0, "training_gain": 0.0, "search_sure": 0.0}
     firefly = FA | {"_target_": "lumishape.Firefly"}

@@ -119,7 +119,7 @@ class Comparison:
         return pd.Series(written, self.cells.index, object)
 
     def table(self) -> pd.DataFrame:
-        """Return a row for each setting: its keys, each method's rate, and how far the best is ahead."""
+        """Return a row for each setting: its keys, each method's rate, how far the best is ahead, and OFDM's rate."""
         firsts = self.cells.groupby("setting")["run"].first()
         keys = pd.DataFrame(
             [[run.settings.get(key) for key in self.settings] for run in firsts], firsts.index, dtype=object
@@ -131,7 +131,15 @@ class Comparison:
             for (setting, _), cell in best.groupby("setting").head(1).iterrows()
         }
         table = pd.concat([keys, rates, pd.Series(leads, firsts.index, object).fillna("")], axis=1)
-        return table.set_axis([*self.settings, *self.names, "Lead of the best"], axis=1)
+        table = table.set_axis([*self.settings, *self.names, "Lead of the best"], axis=1)
+        ofdm = [run.estimate(run.ofdm_metric)[0] for run in firsts]
+        is_objective = all(
+            run.megabauds and run.estimate(self.metric) == run.estimate("objective_rate") for run in firsts
+        )
+        if is_objective and not np.isnan(ofdm).all():
+            cells = ["" if math.isnan(rate) else self._measured(rate, None) for rate in ofdm]
+            table.insert(len(table.columns), "DCO-OFDM, for reference", cells, allow_duplicates=True)
+        return table
 
     def best_names(self) -> pd.Series:
         """Return the best method of each setting, or those that tie."""

@@ -59,8 +59,7 @@ class _Chart:
             for index, curve in enumerate(groups(frame, plan.curves))
             for run in curve.index
         }
-        varied = varied_keys(frame)
-        conditions = frame.index[0].phrase([key for key in named_keys(frame) if key not in varied])
+        conditions = frame.index[0].phrase([key for key in named_keys(frame) if count(frame, [key]) == 1])
         if plan.x:
             self._make_grid(plan.x, label, conditions)
         else:
@@ -90,7 +89,7 @@ class _Chart:
         rows = groups(self.frame, keys)
         names = [wrapped(row.index[0].phrase(keys) or method_name(row.index[0], keys), _LABEL_WIDTH) for row in rows]
         lines = 2 + max(name.count("\n") for name in names)
-        self.figure, (axes,) = canvas(height=0.8 + 0.14 * lines * len(rows))
+        self.figure, (axes,) = canvas(height=0.9 + 0.14 * (lines * len(rows) + len(conditions) // _LABEL_WIDTH))
         self.panels = [(axes, self.frame)]
         self.positions = {run: index for index, row in enumerate(rows) for run in row.index}
         axes.set_yticks(range(len(rows)), names)
@@ -124,29 +123,28 @@ class _Chart:
                     self.entries[name] = drawn.lines[0]
 
     def draw_level(self, metric: str) -> None:
-        """Draw a metric that stands beside the runs' own, such as a bound. Curves that agree on it share its line."""
+        """Draw a metric that stands beside the runs' own, such as a bound. Of rival methods, the highest counts."""
         name, style = _LEVELS[metric]
+        plan = self.plan
+        apart = plan.curves if plan.x and not plan.of_methods else []
         for axes, panel in self.panels:
             lines: dict[str, np.ndarray] = {}
-            for curve in groups(panel, self.plan.curves):
-                means = estimates(curve, self.plan.keys, partial(Run.estimate, metric=metric))
-                line = np.array(sorted((self.positions[each.run], each.value) for each in means.itertuples()))
+            for curve in groups(panel, apart):
+                means = estimates(curve, plan.keys, partial(Run.estimate, metric=metric))
+                line = means["value"].groupby(means["run"].map(self.positions)).max().reset_index().to_numpy(float)
                 if len(line) and not any(self._agree(line, other) for other in lines.values()):
-                    lines[curve.index[0].phrase(self.plan.curves)] = line
+                    lines[curve.index[0].phrase(apart)] = line
             for index, (whose, line) in enumerate(lines.items()):
                 thin = {"linewidth": 0.9, "alpha": _FADING**index, **style}  # colours belong to the runs
-                marker = _LEVEL_MARKERS[index % len(_LEVEL_MARKERS)]
-                if self.plan.x:
+                if plan.x:
+                    marker = _LEVEL_MARKERS[index % len(_LEVEL_MARKERS)]
                     drawn = axes.plot(*line.T, marker=marker, markersize=5, **thin)[0]
-                elif len(line) == 1:
-                    drawn = axes.axvline(line[0, 1], **thin)
                 else:
-                    drawn = axes.plot(*line.T[::-1], marker="|", markersize=9, **thin | {"linestyle": ""})[0]
+                    drawn = axes.vlines(line[:, 1], line[:, 0] - 0.5, line[:, 0] + 0.5, **thin)
                 self.entries[name if len(lines) == 1 else f"{name}: {whose}"] = drawn
 
     def _agree(self, line: np.ndarray, other: np.ndarray) -> bool:
-        compared = slice(None) if self.plan.x else slice(1, None)  # rows differ in their positions
-        return line.shape == other.shape and np.allclose(line[:, compared], other[:, compared], _SAME_LEVEL)
+        return line.shape == other.shape and np.allclose(line, other, _SAME_LEVEL)
 
     def finished(self) -> Figure:
         legend(self.figure, self.entries)
@@ -195,8 +193,7 @@ def _levels_beside(runs: Sequence[Run], metric: str) -> list[str]:
         if len({run.method for run in runs}) == 1:
             levels += ["textbook_rate", "swing_cut_rate", "part_time_rate"]
         if runs[0].megabauds:
-            weighted = any(run.result.problem.weights is not None for run in runs)
-            levels.append("ofdm_weighted_throughput" if weighted else "ofdm_throughput")
+            levels.append(runs[0].ofdm_metric)
     return levels
 
 

@@ -132,6 +132,11 @@ class Run:
         name = objective_metric(self.result.scored, self.fixed and self.uncertain)
         return name if self.uncertain else name.replace("mean_", "").replace("outage_", "")
 
+    @property
+    def ofdm_metric(self) -> str:
+        """The metric that holds DCO-OFDM's value of the objective."""
+        return "ofdm_throughput" if self.result.problem.weights is None else "ofdm_weighted_throughput"
+
     def is_led_by(self, metric: str) -> bool:
         """Whether the metric is this run's objective. Without error, all receivers and all draws are alike."""
         return self.objective == (metric if self.uncertain else re.sub("^(mean|fixed|outage)_", "", metric))

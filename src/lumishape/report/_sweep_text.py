@@ -13,7 +13,9 @@ from lumishape.report._terminal import fitted, wrapped
 
 MOST_ROWS = 30  # of a comparison that is still read at a glance
 _MOST_NAMED_RUNS = 8
-_NORMAL_END = re.compile(r"(\d+ )?(converged|completed|tuned \w+|one pass|polished|given)")  # placements are counted
+_NORMAL_END = re.compile(
+    r"((\d+ )?(converged|completed|tuned \w+|one pass|polished|given)(, )?)+"
+)  # placements are counted
 
 
 def many_runs(frame: pd.DataFrame) -> str:

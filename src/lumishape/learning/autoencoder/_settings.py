@@ -36,6 +36,7 @@ class _Lengths(NamedTuple):
 
 _FOR_PAIRS, _FOR_RANGES, _FOR_CROWDS = _Lengths(300, 200, 1000), _Lengths(1000, 1000, 2000), _Lengths(1500, 500, 2000)
 _FOR_HARD_PAIRS = _Lengths(400, 300, 1000)  # with few draws a step, or alike channels, climbs are slower
+_FOR_NEARLY_IDEAL = _Lengths(400, 130, 1000)  # the race's steps then gain more than the training's, and cost less
 _FOR_END_TO_END = _Lengths(0, 600, 600)  # a sampled step is dear
 _FOR_TABLES, _FOR_NETWORKS = _Lengths(1800, 700, 2500), _Lengths(1800, 200, 3500)
 
@@ -116,7 +117,9 @@ class AutoencoderSettings(Trainable):
             return _FOR_RANGES
         if (self.init, self.estimator) == ("random", "sampled"):
             return _FOR_END_TO_END
-        few_draws = problem.uncertain and not self.fixed and not self.starts_nearly_ideal(problem)
+        if self.starts_nearly_ideal(problem) and self.loss == "equal":
+            return _FOR_NEARLY_IDEAL
+        few_draws = problem.uncertain and not self.fixed
         return _FOR_HARD_PAIRS if few_draws or invites_layers(problem) else _FOR_PAIRS
 
     def starts_nearly_ideal(self, problem: Problem) -> bool:
