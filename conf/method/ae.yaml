@@ -16,7 +16,7 @@ snr_range: null  # such as [45,80]: one model for the whole range
 steps: null  # of training, after any race; null: by the problem
 learning_rate: 0.002
 decay: true
-draws: null  # channels per step; null: 32 or 8, by the problem
+draws: null  # channels per step; null: 8 to 64, by the problem
 validation_draws: 2048
 optimizer: null  # such as {_target_: torch.optim.AdamW, _partial_: true}; null: Adam
 scheduler: null  # likewise, from torch.optim.lr_scheduler

@@ -23,7 +23,8 @@ RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
 # Combinations of symbols up to which a nonlinear transmitter learns each one's drives by themselves; up to which our
 # network is saved as a table; and the drives in all up to which a user's network can be.
 MOST_EMBEDDED, MOST_TABULATED, _MOST_SAVED_DRIVES = 1024, 4096, 2**22
-_USUAL_DRAWS, _FEW_DRAWS = 32, 8  # per step; few where an informed demodulator needs a grid of y for each
+_FIXED_DRAWS, _INFORMED_DRAWS = 32, 8  # per step; an informed demodulator needs a grid of y for each
+_NEARLY_IDEAL_DRAWS = 64  # only the first of them gets a grid
 
 
 class _Lengths(NamedTuple):
@@ -206,8 +207,8 @@ def batch_shape(settings: AutoencoderSettings, problem: Problem) -> tuple[int, i
     if not problem.uncertain:
         return conditions, 1
     if settings.fixed:
-        return conditions, max(1, (settings.draws or _USUAL_DRAWS) // conditions)
-    return settings.draws or (_USUAL_DRAWS if settings.starts_nearly_ideal(problem) else _FEW_DRAWS), 1
+        return conditions, max(1, (settings.draws or _FIXED_DRAWS) // conditions)
+    return settings.draws or (_NEARLY_IDEAL_DRAWS if settings.starts_nearly_ideal(problem) else _INFORMED_DRAWS), 1
 
 
 def demodulated_shape(settings: AutoencoderSettings, problem: Problem) -> tuple[int, int]:
