@@ -1,6 +1,6 @@
 """Score a saved design: python evaluate.py ckpt=PATH [alpha=...] [snr_db=...]"""
 
-from lumishape.experiment import evaluate_command
+from lumishape.cli.commands import evaluate_command
 
 if __name__ == "__main__":
     evaluate_command()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import autoencoder, machine, network, rates, solvers, tables, waits
 from benchmarks.pages import fill, markdown
-from lumishape.runtime._threads import thread_count
+from lumishape.runtime.threads import thread_count
 
 TABLES = {
     "network": (["Room", "Method", "Mean, %", "5th percentile", "Worst", "Time per design"], [network.table]),

@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.rates import draws_case
 from benchmarks.timing import Row, duration, median_seconds
 from lumishape import user_rates
-from lumishape.rates._fourier import grid
-from lumishape.runtime._lanes import splat, total
+from lumishape.rates.fourier import grid
+from lumishape.runtime.lanes import splat, total
 
 
 @numba.njit

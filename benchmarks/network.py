@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks.timing import Row, duration, median_seconds
 from lumishape import Autoencoder, Design, Gradient, Problem, Room, evaluate, load
-from lumishape.precoding._closed_form import regularised_inverse
-from lumishape.report._style import canvas, legend, look, styled
-from lumishape.results import placed_problems
+from lumishape.methods.starts.closed_form import regularised_inverse
+from lumishape.report.style import canvas, legend, look, styled
+from lumishape.results.placements import placed_problems
 
 ROOT = Path(__file__).parents[1]
 ROOMS = {

@@ -16,12 +16,15 @@ import numpy as np
 
 from benchmarks.pages import fill, markdown
 from lumishape import Autoencoder, Design, Gradient, InputError, Problem, Textbook, suite
-from lumishape.bounds import certified
-from lumishape.evaluation import objective_metric, score
-from lumishape.objectives import INFORMED
-from lumishape.problem import DEFAULT_DRAWS, Draws, design_of, design_record, require_within_problem
-from lumishape.results import read_result
-from lumishape.suites import PROBLEMS, RECORDS, suite_problem
+from lumishape.evaluation.bounds.certified import certified
+from lumishape.evaluation.evaluator import objective_metric, score
+from lumishape.model.draws import DEFAULT_DRAWS, Draws
+from lumishape.model.method import require_within_problem
+from lumishape.model.receivers import INFORMED
+from lumishape.model.records import design_of, design_record
+from lumishape.results.result_file import read_result
+from lumishape.results.suite.entries import RECORDS
+from lumishape.results.suite.problems import PROBLEMS, suite_problem
 
 _EFFORT, _SEEDS = 4, 3
 _JUDGING_SEED, _JUDGING_DRAWS = 99, 2**15  # so that a record is not picked for its luck on the draws that state it

@@ -19,10 +19,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.pages import fill, markdown
 from benchmarks.random_problems import case, in_words
 from benchmarks.timing import Row, duration
-from lumishape.evaluation import objective_metric, score
-from lumishape.objectives import receiver_named
-from lumishape.problem import Draws
-from lumishape.runtime import thread_count
+from lumishape.evaluation.evaluator import objective_metric, score
+from lumishape.model.draws import Draws
+from lumishape.model.receivers import receiver_named
+from lumishape.runtime.threads import thread_count
 
 PROBLEMS, CROWDED_ROOMS, SEEDS = 200, 20, 5
 AGREEMENT, FAR = 0.002, 0.01  # relative

@@ -14,7 +14,7 @@ from scipy.optimize import differential_evolution
 from benchmarks.rates import numpy_sum_rate
 from benchmarks.timing import Row, median_seconds, ratio_row
 from lumishape import Firefly, Gradient, Problem, Room, evaluate
-from lumishape.rates._api import informed_rates
+from lumishape.model.user_rates import informed_rates
 
 PROBLEM = Problem(Room(), 16, 60)
 GAINS = PROBLEM.H * PROBLEM.snr

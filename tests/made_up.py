@@ -5,8 +5,9 @@ from pathlib import Path
 
 from commands import ROOT, read
 
-from lumishape.report import Run, frame_of
-from lumishape.results._files import result_of
+from lumishape.report.frame import frame_of
+from lumishape.report.run import Run
+from lumishape.results.result_file import result_of
 
 SAVED = read(ROOT / "tests/fixtures/format1")
 AE, FA, ZF = ({"name": name} for name in ("ae", "fa", "zf_ao"))

@@ -10,8 +10,8 @@ from hydra.utils import get_class
 from omegaconf import OmegaConf
 
 import lumishape
-from lumishape.experiment._messages import known_keys
-from lumishape.problem._problem import CHOICES
+from lumishape.cli.messages import known_keys
+from lumishape.model.problem import CHOICES
 
 DOCS = ROOT / "docs"
 

@@ -22,10 +22,11 @@ from lumishape import (
     read_channel,
     suite,
 )
-from lumishape.baselines import ofdm_metrics
-from lumishape.bounds._capacity import capacity_upper_bound
-from lumishape.bounds._certificate import zf_upper_bound
-from lumishape.suites import PROBLEMS, judged
+from lumishape.evaluation.bounds.capacity import capacity_upper_bound
+from lumishape.evaluation.bounds.certificate import zf_upper_bound
+from lumishape.methods.baselines.ofdm import ofdm_metrics
+from lumishape.results.suite.entries import judged
+from lumishape.results.suite.problems import PROBLEMS
 
 pytestmark = pytest.mark.reference
 QUIET = {"trainer": {"enable_progress_bar": False}}

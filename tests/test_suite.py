@@ -6,11 +6,13 @@ from commands import BIN, ROOT, refusal, run
 from omegaconf import OmegaConf
 
 import lumishape
-from lumishape.evaluation import objective_metric, score
-from lumishape.objectives import INFORMED
-from lumishape.problem import Draws, require_within_problem
-from lumishape.report import write_leaderboard
-from lumishape.suites import PROBLEMS, RECORDS, judged
+from lumishape.evaluation.evaluator import objective_metric, score
+from lumishape.model.draws import Draws
+from lumishape.model.method import require_within_problem
+from lumishape.model.receivers import INFORMED
+from lumishape.report.leaderboard import write_leaderboard
+from lumishape.results.suite.entries import RECORDS, judged
+from lumishape.results.suite.problems import PROBLEMS
 
 
 def objective(problem, design):

@@ -12,8 +12,8 @@ import scipy.stats
 import torch._dynamo
 import wandb.apis.public
 
-import lumishape.experiment._main
-import lumishape.learning.autoencoder._module
-from lumishape.experiment._rehearsal import rehearse
+import lumishape.cli.main
+import lumishape.methods.learned.autoencoder.module
+from lumishape.cli.precompile import rehearse
 
 rehearse()

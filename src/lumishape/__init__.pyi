@@ -1,21 +1,32 @@
-from .baselines import Firefly, Textbook
-from .baselines.zf_ao import ZeroForcingAO
-from .channel import ErrorModel, Hardware, Room
-from .channel_files import read_channel
-from .evaluation import evaluate
-from .gradient import Gradient
-from .learning import ChannelUncertaintyData, Learned, torch_rates, torch_table_rates
-from .learning.autoencoder import Autoencoder, AutoencoderModule
-from .learning.network import Network, NetworkModule, PlacementData
-from .problem import Design, FullMethod, Job, Method, Problem, Solution
-from .rates import user_rates
-from .report import plot
-from .results import load, save
-from .runtime import InputError
-from .suites import suite
+from .evaluation.evaluator import evaluate
+from .files.channels import read_channel
+from .methods.baselines.firefly import Firefly
+from .methods.baselines.textbook.method import Textbook
+from .methods.baselines.zf_ao.method import ZeroForcingAO
+from .methods.gradient.method import Gradient
+from .methods.learned.autoencoder.method import Autoencoder
+from .methods.learned.autoencoder.module import AutoencoderModule
+from .methods.learned.data import ChannelUncertaintyData
+from .methods.learned.network.data import PlacementData
+from .methods.learned.network.method import Network
+from .methods.learned.network.module import NetworkModule
+from .methods.learned.table_rates import torch_table_rates
+from .methods.learned.torch_rates import torch_rates
+from .methods.learned.trainable import Learned
+from .model.channel.hardware import Hardware
+from .model.channel.room import Room
+from .model.channel.uncertainty import ErrorModel
+from .model.design import Design, Method, Solution
+from .model.method import FullMethod, Job
+from .model.problem import Problem
+from .model.user_rates import user_rates
+from .report.plot import plot
+from .results.load import load
+from .results.save import save
+from .results.suite.entries import suite
+from .runtime.checks import InputError
 
 __version__: str
-
 __all__ = [
     "Autoencoder",
     "AutoencoderModule",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lumishape import Firefly, Gradient, InputError, Problem, Room, ZeroForcingAO, evaluate
-from lumishape.baselines.zf_ao._programs import PmfProgram, PrecoderProgram
+from lumishape.methods.baselines.zf_ao.programs import PmfProgram, PrecoderProgram
 
 
 def blahut_arimoto(gain, M):

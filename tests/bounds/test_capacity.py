@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 from lumishape import Gradient, Problem, Room, evaluate
-from lumishape.bounds._capacity import capacity_upper_bound
-from lumishape.bounds._gaussian import gaussian_bound
-from lumishape.bounds._plane import Mixture, Plane
-from lumishape.bounds._volumes import volume_bound
+from lumishape.evaluation.bounds.capacity import capacity_upper_bound, gaussian_bound
+from lumishape.evaluation.bounds.plane import Mixture, Plane
+from lumishape.evaluation.bounds.volumes import volume_bound
 
 # One user with H = [[1]], by A/σ in dB; from Gregor Dumphart (GrDu/BackscatterAtCapacity).
 CAPACITIES = {1.50515: 0.721445, 6.50515: 1.644799, 9.00515: 2.266654}
@@ -57,7 +56,7 @@ def test_the_volume_bound_adds_up_over_parallel_channels():
 def test_too_many_sets_of_leds_give_a_bound_that_is_higher_but_not_much(monkeypatch):
     G = Room(num_users=4, num_leds=9).gains() * 10**6.5
     exact = volume_bound(G, math.inf)
-    monkeypatch.setattr("lumishape.bounds._volumes._MOST_SETS", 0)
+    monkeypatch.setattr("lumishape.evaluation.bounds.volumes._MOST_SETS", 0)
     assert exact < volume_bound(G, math.inf) < exact + 1
 
 

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from lumishape import Gradient, Problem, Room, evaluate
-from lumishape.bounds._certificate import zf_upper_bound
-from lumishape.bounds._certified import certified
-from lumishape.bounds._lone_rates import bulge, rate_bounds
+from lumishape.evaluation.bounds.certificate import bulge, rate_bounds, zf_upper_bound
+from lumishape.evaluation.bounds.certified import certified
 
 NO_LIMIT = 1e6  # seconds
 

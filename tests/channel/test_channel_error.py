@@ -11,13 +11,13 @@ from commands import ROOT, refusal, result_of
 from scipy import stats
 
 from lumishape import Design, ErrorModel, Gradient, InputError, Problem, Room, Solution, evaluate
-from lumishape.channel._people import draw_scene, scene_variates, shadowed
-from lumishape.evaluation._walk import WalkSettings, follow_walk
-from lumishape.link._settings import LinkSettings
-from lumishape.link._simulation import simulate_link
-from lumishape.problem._draws import Draws, design_channels
-from lumishape.problem._methods import FullMethod
-from lumishape.runtime._random import Stream
+from lumishape.evaluation.walk import WalkSettings, follow_walk
+from lumishape.link.settings import LinkSettings
+from lumishape.link.simulation import simulate_link
+from lumishape.model.channel.people import draw_scene, scene_variates, shadowed
+from lumishape.model.draws import Draws, design_channels
+from lumishape.model.method import FullMethod
+from lumishape.runtime.random_streams import Stream
 
 ROOM = Room()
 DESIGN = Design([[0.6, -0.2], [1.0, 0.0], [-0.2, 0.8], [0.7, -0.1]], np.full((2, 4), 0.25))

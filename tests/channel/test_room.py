@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 from lumishape import Design, ErrorModel, InputError, Problem, Room
-from lumishape.channel import _reflections
-from lumishape.evaluation._coverage import CoverageSettings, coverage_map
+from lumishape.evaluation.coverage import CoverageSettings, coverage_map
+from lumishape.model.channel import reflections
 
 # A bare photodiode of unit area, so that a gain is an irradiance per watt.
 BARE = {"fov_deg": 90, "concentrator_index": None, "area_m2": 1, "led_efficiency": 1, "responsivity": 1}
@@ -29,9 +29,9 @@ def test_layouts():
 
 def lit(reflectivity, all_orders):
     room = Room(size=[4, 3, 2.5], reflectivity=reflectivity)
-    patches = _reflections.tile(room.size, 0.4, room.reflectivity)
-    direct = _reflections.direct_power(patches, room.leds, room.led_normals, 1.0)
-    return patches, direct, _reflections.reflected_power(patches, direct, all_orders)
+    patches = reflections.tile(room.size, 0.4, room.reflectivity)
+    direct = reflections.direct_power(patches, room.leds, room.led_normals, 1.0)
+    return patches, direct, reflections.reflected_power(patches, direct, all_orders)
 
 
 def test_all_power_is_absorbed_somewhere():

@@ -6,10 +6,10 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from lumishape import Design, Gradient, Problem, Room, evaluate
-from lumishape.link._matcher import Matcher
-from lumishape.link._settings import LinkSettings
-from lumishape.link._simulation import simulate_link
-from lumishape.problem._draws import Draws
+from lumishape.link.matcher import Matcher
+from lumishape.link.settings import LinkSettings
+from lumishape.link.simulation import simulate_link
+from lumishape.model.draws import Draws
 
 
 @pytest.mark.parametrize("snr_db", [58, 68, 81])

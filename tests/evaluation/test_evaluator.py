@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from lumishape import Autoencoder, Design, Gradient, InputError, Job, Problem, Room, evaluate, user_rates
-from lumishape.evaluation._evaluator import score
-from lumishape.problem._draws import Draws
-from lumishape.rivals._nonrobust import beside_nonrobust
-from lumishape.rivals._paired import Comparison
+from lumishape.evaluation.evaluator import score
+from lumishape.model.draws import Draws
+from lumishape.results.rivals.comparisons import beside_nonrobust
+from lumishape.results.rivals.paired import Comparison
 
 W = np.array([[0.6, -0.2], [1.0, 0.0], [-0.2, 0.8], [0.7, -0.1]])
 P = np.array([[0.4, 0.1, 0.2, 0.3], [0.5, 0.0, 0.1, 0.4]])

@@ -19,7 +19,7 @@ from lumishape import (
     ZeroForcingAO,
     evaluate,
 )
-from lumishape.baselines._ofdm import best_precoders, ofdm_metrics, ofdm_rate
+from lumishape.methods.baselines.ofdm import best_precoders, ofdm_metrics, ofdm_rate
 
 CHARGE = 1.602176634e-19
 OTHER_ROOM = Room(users=[[1.0, -1.2, 0.5], [-0.8, 0.9, 0.5]])

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from lumishape import Design, ErrorModel, InputError, Problem, Room, evaluate
-from lumishape.evaluation._nonlinear import FOR_THE_RECORD, nonlinear_rates, sent_by
-from lumishape.problem._draws import Draws
-from lumishape.transmitter._nonlinear import NetworkTransmitter, combinations
+from lumishape.evaluation.nonlinear import FOR_THE_RECORD, nonlinear_rates, sent_by
+from lumishape.model.draws import Draws
+from lumishape.model.transmitter.nonlinear import NetworkTransmitter, combinations
 
 
 def random_table(K, M, N, seed=0):

@@ -8,11 +8,11 @@ import pytest
 from scipy.optimize import linprog
 
 from lumishape import Design, Firefly, Gradient, InputError, Problem, Room, ZeroForcingAO, evaluate, user_rates
-from lumishape.link._settings import LinkSettings
-from lumishape.link._simulation import simulate_link
-from lumishape.problem._draws import Draws
-from lumishape.rates._combine import combine, new_outcome, new_weighting
-from lumishape.rates._terms import terms_of
+from lumishape.link.settings import LinkSettings
+from lumishape.link.simulation import simulate_link
+from lumishape.model.draws import Draws
+from lumishape.rates.combine import combine, new_outcome, new_weighting
+from lumishape.rates.terms import terms_of
 
 NEAR = Room(users=[[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]])
 DECODINGS = {"noma": [[2, 0], [2, 0, 1], [2]], "rsma": [[2, 0], [2, 1]]}

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from lumishape import Autoencoder, Design, Firefly, Gradient, InputError, Problem, Room, evaluate
-from lumishape.evaluation._evaluator import objective_metric
-from lumishape.gradient._landscape import Landscape
-from lumishape.gradient._light import with_bias
-from lumishape.precoding._point import point_of
-from lumishape.problem._draws import Draws
-from lumishape.transmitter._nonlinear import combinations
+from lumishape.evaluation.evaluator import objective_metric
+from lumishape.methods.gradient.landscape import Landscape
+from lumishape.methods.gradient.light import with_bias
+from lumishape.methods.starts.point import point_of
+from lumishape.model.draws import Draws
+from lumishape.model.transmitter.nonlinear import combinations
 
 QUICK = {"starts": 6, "rounds": 1, "draws": 32}
 LEVELS = [0.1, 0.2, 0.85, 0.3]

@@ -5,12 +5,12 @@ import pytest
 from scipy.optimize import minimize
 
 from lumishape import ErrorModel, Gradient, InputError, Problem, Room, ZeroForcingAO, evaluate, user_rates
-from lumishape.gradient._landscape import Landscape
-from lumishape.gradient._objective import Evaluation, Nulls, value_at
-from lumishape.precoding._starts import Starts
-from lumishape.precoding._zero_forcing import NullSpaces
-from lumishape.rates._combine import new_outcome
-from lumishape.rates._kernel import new_work
+from lumishape.methods.gradient.landscape import Landscape
+from lumishape.methods.gradient.objective import Evaluation, Nulls, value_at
+from lumishape.methods.starts.precoders import Starts
+from lumishape.model.zero_forcing import NullSpaces
+from lumishape.rates.combine import new_outcome
+from lumishape.rates.kernel import new_work
 
 
 def solved(problem, eval_draws=2000, scored=None, **settings):

@@ -8,13 +8,14 @@ import pytest
 from scipy.optimize import linprog
 
 from lumishape import Design, ErrorModel, Gradient, InputError, Problem, Room, evaluate
-from lumishape.evaluation import objective_metric
-from lumishape.gradient._landscape import drawn_landscape
-from lumishape.gradient._peak import Sampling
-from lumishape.gradient._race import climb_all, score_all
-from lumishape.precoding import Starts
-from lumishape.precoding.tables import Table, labelled, table_design
-from lumishape.runtime import Stream
+from lumishape.evaluation.evaluator import objective_metric
+from lumishape.methods.gradient.landscape import drawn_landscape
+from lumishape.methods.gradient.optimum import Sampling
+from lumishape.methods.gradient.race import climb_all, score_all
+from lumishape.methods.starts.precoders import Starts
+from lumishape.methods.starts.tables.labels import labelled
+from lumishape.methods.starts.tables.table import Table, table_design
+from lumishape.runtime.random_streams import Stream
 
 QUICK = {"starts": 4, "rounds": 0, "draws": 16}
 

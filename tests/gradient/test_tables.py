@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from lumishape import Gradient, InputError, Problem, Room, evaluate
-from lumishape.evaluation._evaluator import objective_metric
-from lumishape.gradient.tables._landscape import TableLandscape
-from lumishape.precoding.tables._starts import tomlinson_harashima
-from lumishape.precoding.tables._table import Table
-from lumishape.transmitter._nonlinear import combinations
+from lumishape.evaluation.evaluator import objective_metric
+from lumishape.methods.gradient.tables.landscape import TableLandscape
+from lumishape.methods.starts.tables.first_tables import tomlinson_harashima
+from lumishape.methods.starts.tables.table import Table
+from lumishape.model.transmitter.nonlinear import combinations
 
 CLOSE = Room(users=[[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]])
 QUICK = {"starts": 12, "rounds": 1, "draws": 32}

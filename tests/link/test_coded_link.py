@@ -9,16 +9,16 @@ import torch
 from commands import run
 
 from lumishape import Design, ErrorModel, InputError, Problem, evaluate
-from lumishape.link._settings import LinkSettings
-from lumishape.link._simulation import simulate_link
-from lumishape.runtime._progress_bar import ProgressBar
+from lumishape.link.settings import LinkSettings
+from lumishape.link.simulation import simulate_link
+from lumishape.runtime.progress_bar import ProgressBar
 
 sionna = pytest.importorskip("sionna.phy.fec.ldpc")
 
-from lumishape.link._alphabet import Alphabet  # noqa: E402
-from lumishape.link._code import HIGHEST_RATE, Code  # noqa: E402
-from lumishape.link._coded import CodedUser, coded_rates  # noqa: E402
-from lumishape.link._frames import framing_for  # noqa: E402
+from lumishape.link.alphabet import Alphabet  # noqa: E402
+from lumishape.link.code import HIGHEST_RATE, Code  # noqa: E402
+from lumishape.link.coded import CodedUser, coded_rates  # noqa: E402
+from lumishape.link.frames import framing_for  # noqa: E402
 
 CODED = LinkSettings(code="ldpc", frame_bits=600, frames=100, min_blocks=2, max_blocks=2)
 SIZES = [(int(n * rate) + (rate == 0.2), n) for n in (256, 1100, 4000) for rate in (0.2, 0.5, 0.7, 0.9, HIGHEST_RATE)]
@@ -121,7 +121,7 @@ def test_a_user_who_is_often_in_the_dark_is_told_so():
 def test_the_callers_torch_generator_is_left_alone(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import torch\nbefore = torch.manual_seed(3).get_state()\n"
-        "from lumishape.link._code import Code\nCode(100, 200)\nassert torch.equal(before, torch.get_rng_state())"
+        "from lumishape.link.code import Code\nCode(100, 200)\nassert torch.equal(before, torch.get_rng_state())"
     )
     run([sys.executable, tmp_path / "mine.py"], tmp_path)
 

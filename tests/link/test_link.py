@@ -11,11 +11,11 @@ from scipy.io import loadmat
 from scipy.stats import norm
 
 from lumishape import Design, Gradient, InputError, Problem, Room
-from lumishape.link._matcher import Matcher, composition
-from lumishape.link._settings import LinkSettings
-from lumishape.link._simulation import simulate_link
-from lumishape.link._transmitter import LinkTransmitter
-from lumishape.results._export import export_design
+from lumishape.link.matcher import Matcher, composition
+from lumishape.link.settings import LinkSettings
+from lumishape.link.simulation import simulate_link
+from lumishape.link.transmitter import LinkTransmitter
+from lumishape.results.export import export_design
 
 
 @given(st.lists(st.integers(0, 300), min_size=1, max_size=16).filter(any), st.data())

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from lumishape import Design, InputError, Problem, evaluate
-from lumishape.link import LinkSettings, simulate_link
-from lumishape.rates import ACCESSES
-from lumishape.transmitter import NetworkTransmitter
+from lumishape.link.settings import LinkSettings
+from lumishape.link.simulation import simulate_link
+from lumishape.model.transmitter.nonlinear import NetworkTransmitter
+from lumishape.rates.decoding import ACCESSES
 
 K, N, M = 2, 3, 4
 KINDS = ["linear", "levels", "bias", "noma", "rsma", "table", "network"]

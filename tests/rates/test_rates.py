@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lumishape import InputError, Room, user_rates
-from lumishape.rates._batch import batch_rates
-from lumishape.rates._spectrum import symbols_of
+from lumishape.rates.batch import batch_rates
+from lumishape.rates.spectrum import symbols_of
 
 seeds = st.integers(0, 2**32)
 

@@ -10,10 +10,12 @@ import pytest
 from made_up import AE, FA, ZF, curves_of, frame, legend_of, record, save
 from PIL import Image
 
-from lumishape.report import _curves, many_runs, summary_of
-from lumishape.report._comparison import compare
-from lumishape.report._latex import for_a_paper
-from lumishape.report._page import write_report
+from lumishape.report import curves
+from lumishape.report.comparison import compare
+from lumishape.report.latex import for_a_paper
+from lumishape.report.page import write_report
+from lumishape.report.summary import summary_of
+from lumishape.report.sweep_text import many_runs
 
 LUCK = np.array([-0.3, -0.1, 0.1, 0.3])  # of the draws, which all methods share
 WOBBLE = np.array([-1, 1, -1, 1])  # its mean has the standard error 1/√3
@@ -62,7 +64,7 @@ def test_seeds_are_paired_and_one_that_a_rival_lacks_does_not_count():
     assert comparison.cells["value"].tolist() == pytest.approx([3, 3.7]) and comparison.verdict() == "FA wins."
     assert comparison.cells.iloc[1][["lead", "lead_error", "seeds"]].tolist() == pytest.approx([0.7, 0.2, 3])
     assert "Left out: 1 of the runs" in many_runs(frame(runs))
-    (axes,) = _curves.rates(frame(runs), "mean_sum_rate").axes
+    (axes,) = curves.rates(frame(runs), "mean_sum_rate").axes
     assert [bars.lines[0].get_xdata()[0] for bars in axes.containers] == pytest.approx([3, 3.7])
 
 
@@ -100,7 +102,7 @@ def test_methods_that_were_made_for_different_receivers_meet_on_the_informed_one
 def test_a_method_without_a_rival_is_named_and_has_no_difference():
     runs = [scored(AE, 3), scored(FA, 2), scored(FA, 1, alpha=0.5), scored(ZF, 1, alpha=0.6)]
     assert "ZF-AO shares no setting" in many_runs(frame(runs))
-    assert curves_of(_curves.differences(compared(runs)).axes[0]) == [[1], [0], []]
+    assert curves_of(curves.differences(compared(runs)).axes[0]) == [[1], [0], []]
 
 
 def test_labels_that_are_headings_too_lose_no_column():
@@ -142,12 +144,12 @@ def test_the_terminal_has_a_row_for_each_setting_and_a_line_for_each_method():
 
 def test_methods_are_the_only_curves_and_the_second_figure_has_their_differences():
     runs = frame(grid())
-    figure = _curves.rates(runs, "mean_sum_rate")
+    figure = curves.rates(runs, "mean_sum_rate")
     first, *others = figure.axes
     assert len(others) == 7 and legend_of(figure) == ["Autoencoder", "FA", "ZF-AO"]
     assert all(axes.get_ylim() == first.get_ylim() and len(axes.containers) == 3 for axes in others)
     np.testing.assert_allclose(curves_of(first), [[2.8, 3.3], [2.79, 3.29], [2.59, 3.09]])
-    last = _curves.differences(compare(runs, "mean_sum_rate")).axes[-1]
+    last = curves.differences(compare(runs, "mean_sum_rate")).axes[-1]
     assert last.get_title() == "α = 0.5, 9 LEDs, uniform"
     np.testing.assert_allclose(curves_of(last), [[0.05, 0.05], [0, 0], [-0.2, -0.2]], atol=1e-12)
 
@@ -167,7 +169,7 @@ def test_the_page_the_paper_and_the_dashboard_show_the_same_winner(tmp_path):
 
 def test_a_title_names_only_the_conditions_that_all_runs_share():
     runs = [record(label=label, alpha=alpha, eval_alpha=0.4) for label, alpha in (("Robust", 0.4), ("Plain", 0.0))]
-    assert _curves.rates(frame(runs), "mean_sum_rate").axes[0].get_title() == "scored at α = 0.4"
+    assert curves.rates(frame(runs), "mean_sum_rate").axes[0].get_title() == "scored at α = 0.4"
 
 
 def test_what_is_normal_goes_unsaid_and_a_caution_is_said_once():

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from made_up import AE, FA, curves_of, frame, record
 
-from lumishape.report import _curves, describe, one_run
-from lumishape.report._columns import leading_columns
-from lumishape.report._latex import for_a_paper
-from lumishape.report._tables import runs_table, tidy
+from lumishape.report import curves
+from lumishape.report.columns import leading_columns
+from lumishape.report.describe import describe
+from lumishape.report.latex import for_a_paper
+from lumishape.report.tables import runs_table, tidy
+from lumishape.report.terminal import one_run
 
 
 def table_of(runs):
@@ -27,7 +29,7 @@ def test_a_panel_for_each_receiver_names_it_and_keeps_the_non_robust_curves():
         for snr_db in (50, 60)
     )
     for metric in ("receiver_sum_rate", "objective_rate"):
-        fixed, informed = _curves.rates(runs, metric).axes
+        fixed, informed = curves.rates(runs, metric).axes
         assert (fixed.get_title(), informed.get_title()) == ("fixed receiver", "informed receiver")
         assert sorted(curve[0] for curve in curves_of(fixed)) == [1, 1, 2, 2]
         assert sorted(curve[0] for curve in curves_of(informed)) == [3, 3, 4, 4]
@@ -49,7 +51,7 @@ def test_tables_and_figures_name_an_error_that_no_design_was_made_for():
     runs = frame(record(alpha=alpha, eval_alpha=0.45) for alpha in (0.1, 0.2))
     assert table_of(runs)["eval_alpha"].tolist() == [0.45, 0.45]
     assert r"scored at \ensuremath{\alpha} = 0.45" in for_a_paper(runs)
-    assert "scored at α = 0.45" in _curves.rates(runs, "mean_sum_rate").axes[0].get_title()
+    assert "scored at α = 0.45" in curves.rates(runs, "mean_sum_rate").axes[0].get_title()
 
 
 def test_rivals_of_a_design_for_another_signal_strength_are_named():

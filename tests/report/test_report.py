@@ -9,12 +9,12 @@ from made_up import frame, legend_of, record, save
 from matplotlib import font_manager, ft2font
 
 from lumishape import InputError
-from lumishape.report import _curves, _selection, frame_of
-from lumishape.report._frame import load_runs
-from lumishape.report._latex import for_a_paper, latex
-from lumishape.report._layout import layout
-from lumishape.report._page import compare_two, write_report
-from lumishape.report._tables import runs_table
+from lumishape.report import curves, selection
+from lumishape.report.frame import frame_of, load_runs
+from lumishape.report.latex import for_a_paper, latex
+from lumishape.report.layout import layout
+from lumishape.report.page import compare_two, write_report
+from lumishape.report.tables import runs_table
 
 HOSTILE = '=HYPERLINK("x") <script>alert(1)</script> $\\frac{$'
 
@@ -26,7 +26,7 @@ def test_curves_follow_the_varying_key_and_average_the_seeds():
         for M in (4, 8)
         for seed in (0, 2)
     ]
-    figure = _curves.rates(frame(runs), "sum_rate")
+    figure = curves.rates(frame(runs), "sum_rate")
     (axes,) = figure.axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("A/σ (dB)", "Sum rate (bit/symbol)")
     assert [text.get_text() for text in figure.legends[0].texts] == ["4-PAM", "8-PAM"]
@@ -89,7 +89,7 @@ def test_an_empty_folder_gets_one_line(tmp_path):
 )
 def test_only_seeds_are_averaged(change):
     results = [record({"sum_rate": 1.0}) | {"room": None}, record({"sum_rate": 3.0}) | {"room": None} | change]
-    (axes,) = _curves.rates(frame(results), "sum_rate").axes
+    (axes,) = curves.rates(frame(results), "sum_rate").axes
     drawn = np.concatenate([np.ravel(bars.lines[0].get_data()) for bars in axes.containers])
     assert len(drawn) == 4 and 3.0 in drawn
 
@@ -106,7 +106,7 @@ def test_names_in_any_script_stay_apart_and_typed_values_meet_computed_ones(tmp_
     fonts = [font for font in font_manager.fontManager.ttflist if "Last Resort" not in font.name]
     assert "no font" in caplog.text or any(0x13000 in ft2font.FT2Font(font.fname).get_charmap() for font in fonts)
     runs = [record(eval_alpha=alpha) for alpha in (0.1, 0.1 + 2 * 0.1, 0.3)]
-    assert _curves.rates(frame(runs), "sum_rate").axes[0].containers[0][0].get_xdata().tolist() == [0.1, 0.3]
+    assert curves.rates(frame(runs), "sum_rate").axes[0].containers[0][0].get_xdata().tolist() == [0.1, 0.3]
 
 
 @pytest.mark.slow
@@ -155,7 +155,7 @@ def test_alpha_has_one_name_whatever_it_was_scored_under():
             for snr_db in (50, 60, 70)
             for alpha, under in zip((0.1, 0.5), scored, strict=True)
         ]
-        assert [text.get_text() for text in _curves.rates(frame(runs), "sum_rate").legends[0].texts] == [
+        assert [text.get_text() for text in curves.rates(frame(runs), "sum_rate").legends[0].texts] == [
             "α = 0.1",
             "α = 0.5",
         ]
@@ -171,7 +171,7 @@ def test_a_sweep_leads_with_its_objective_and_shows_only_what_was_varied(tmp_pat
     ]
     assert re.search(r"^run +error +Sum rate, fixed receiver .*Gain over non-robust .*\n0 +sitting ", printed, re.M)
     runs = frame_of(load_runs([tmp_path / "s"])[0])
-    name, _, draw, _ = _selection.drawings(runs)[0]
+    name, _, draw, _ = selection.drawings(runs)[0]
     assert name == "rates-fixed_sum_rate"
     assert [label.get_text() for label in draw().axes[0].get_yticklabels()] == ["sitting", "walking"]
     assert "Non-robust design" in legend_of(draw())
@@ -185,7 +185,7 @@ def test_a_run_keeps_its_name_and_its_line_and_long_labels_stay_apart(tmp_path):
         save(tmp_path / sweep, [record(label=label, eval_alpha=0.3) | {"history": steps}])
     runs = frame_of(load_runs([tmp_path])[0])
     assert runs_table(runs, [])["run"].tolist() == ["a/0", "b/0", "c/0"]
-    figures = {name: draw for name, _, draw, _ in _selection.drawings(runs)}
+    figures = {name: draw for name, _, draw, _ in selection.drawings(runs)}
     colours = {
         kind: {text.get_text(): line.get_color() for text, line in zip(legend.texts, legend.get_lines(), strict=True)}
         for kind in ("convergence", "distribution")

@@ -11,14 +11,18 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from lumishape import InputError
-from lumishape.experiment._sweep import swept_values
-from lumishape.report import Run, _curves, _selection, curve_name, frame_of, many_runs, swept_point
-from lumishape.report._columns import leading_metrics
-from lumishape.report._comparison import compare
-from lumishape.report._latex import for_a_paper
-from lumishape.report._layout import layout
-from lumishape.report._steering import Steering
-from lumishape.results._files import result_of
+from lumishape.cli.sweep import swept_values
+from lumishape.report import curves, selection
+from lumishape.report.columns import leading_metrics
+from lumishape.report.comparison import compare
+from lumishape.report.dashboard import curve_name, swept_point
+from lumishape.report.frame import frame_of
+from lumishape.report.latex import for_a_paper
+from lumishape.report.layout import layout
+from lumishape.report.run import Run
+from lumishape.report.steering import Steering
+from lumishape.report.sweep_text import many_runs
+from lumishape.results.result_file import result_of
 
 METHODS = ("ae", "fa", "zf_ao", "gradient")
 SAVED = read(ROOT / "tests/fixtures/format1")
@@ -51,7 +55,7 @@ def test_two_swept_keys_make_a_grid_of_proper_names():
 
 
 def test_figures_of_single_runs_keep_every_method_and_the_leading_receiver():
-    figures = {name: (caption, draw) for name, caption, draw, _ in _selection.drawings(sweep())}
+    figures = {name: (caption, draw) for name, caption, draw, _ in selection.drawings(sweep())}
     caption, draw = figures["pmfs"]
     assert "lowest seed" in caption and "fixed receiver" in caption
     axes = draw().axes
@@ -61,14 +65,14 @@ def test_figures_of_single_runs_keep_every_method_and_the_leading_receiver():
     assert "α = 0.5" in caption and len(figure.legends[0].texts) == 4 + 1
     steps = [line.get_xdata()[0] for line in figure.axes[0].lines[1::2]]
     assert steps == [rate(method, 0.5, 0) for method in METHODS]
-    fewer = colours(_curves.rates(sweep(("gradient", "zf_ao")), "fixed_sum_rate"))
+    fewer = colours(curves.rates(sweep(("gradient", "zf_ao")), "fixed_sum_rate"))
     assert colours(figure)["ZF-AO, α = 0.5"] == fewer["ZF-AO"] != fewer["Gradient solver"]
 
 
 def test_runs_are_chosen_and_named():
     steering = Steering(where=["method=ae,zf_ao", "alpha=.50"], names=["ae=Ours, β=1"])
     runs = frame_of(steering.renamed(steering.chosen(list(sweep().index))))
-    labels = _curves.rates(runs, "fixed_sum_rate").axes[0].get_yticklabels()
+    labels = curves.rates(runs, "fixed_sum_rate").axes[0].get_yticklabels()
     assert len(runs) == 6 and [label.get_text() for label in labels] == ["Ours, β=1", "ZF-AO"]
 
 
@@ -133,7 +137,7 @@ def test_no_curve_or_chart_of_a_shipped_sweep_averages_different_designs(name, m
         runs.append(Run(Path(str(len(runs))), result))
     frame = frame_of(runs)
     metric = leading_metrics(frame.index)[0]
-    figure = _curves.rates(frame, metric)
+    figure = curves.rates(frame, metric)
     side = 1 if layout(frame, metric).x else 0
     drawn = [value for axes in figure.axes for bars in axes.containers for value in bars.lines[0].get_data()[side]]
     assert sorted(drawn) == sorted(points.values())

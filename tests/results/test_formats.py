@@ -9,10 +9,10 @@ import pytest
 from commands import ROOT, read, refusal, result_of, run, script
 
 import lumishape
-from lumishape.evaluation import score
-from lumishape.problem import Draws
-from lumishape.report import describe
-from lumishape.rivals import led_by_objective
+from lumishape.evaluation.evaluator import score
+from lumishape.model.draws import Draws
+from lumishape.report.describe import describe
+from lumishape.results.rivals.names import led_by_objective
 
 FIXTURES = ROOT / "tests/fixtures"
 FILES = sorted(path for path in FIXTURES.glob("format*/**/*") if path.name in ("result.json", "last.ckpt"))

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from lumishape import Gradient, Problem, Room, Textbook, evaluate
-from lumishape.evaluation import score
-from lumishape.problem import Draws, without_error
-from lumishape.rivals import Comparison, Wait, beside_rivals
+from lumishape.evaluation.evaluator import score
+from lumishape.model.draws import Draws
+from lumishape.model.problem import without_error
+from lumishape.results.rivals.comparisons import Wait, beside_rivals
+from lumishape.results.rivals.paired import Comparison
 
 
 def gains(problem, unshaped=False):

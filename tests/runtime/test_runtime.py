@@ -5,8 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from commands import run
 
-from lumishape.runtime import _progress_bar, never_silent, note_progress, now_doing, threaded_map
-from lumishape.runtime._atomic import atomic_write
+from lumishape.runtime import progress_bar
+from lumishape.runtime.atomic import atomic_write
+from lumishape.runtime.progress_bar import never_silent, note_progress, now_doing
+from lumishape.runtime.threads import threaded_map
 
 
 def test_threads_take_a_generators_items_in_order_and_pass_on_its_error():
@@ -77,8 +79,8 @@ def test_processes_that_need_one_function_compile_it_once(tmp_path):
 
 
 def test_a_long_stage_gets_a_line_now_and_then(monkeypatch, caplog):
-    monkeypatch.setattr(_progress_bar, "_FIRST_LINE", 0)
-    monkeypatch.setattr(_progress_bar, "_TICK", 0.01)
+    monkeypatch.setattr(progress_bar, "_FIRST_LINE", 0)
+    monkeypatch.setattr(progress_bar, "_TICK", 0.01)
     caplog.set_level("INFO", "lumishape")
     with never_silent("job 3: ", owns_terminal=False):
         now_doing("designing")

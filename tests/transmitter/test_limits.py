@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from lumishape.runtime._compile import Vector, compiled
-from lumishape.transmitter._limits import peak_drives, reach_of_drives
-from lumishape.transmitter._projection import onto_l1_ball, onto_simplex
+from lumishape.model.transmitter.limits import peak_drives, reach_of_drives
+from lumishape.model.transmitter.projection import onto_l1_ball, onto_simplex
+from lumishape.runtime.compile import Vector, compiled
 
 
 @compiled

@@ -10,7 +10,7 @@ handlers:
     formatter: bare
     stream: ext://sys.stdout
   file:
-    class: lumishape.experiment._job_log.JobLog
+    class: lumishape.cli.job_log.JobLog
     formatter: simple
     filename: ${hydra.runtime.output_dir}/${hydra.job.name}.log
     encoding: utf-8

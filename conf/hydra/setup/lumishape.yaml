@@ -5,7 +5,7 @@ defaults:
 
 callbacks:
   launch:
-    _target_: lumishape.experiment._cli.Launch
+    _target_: lumishape.cli.commands.Launch
 job:
   chdir: false
 run:

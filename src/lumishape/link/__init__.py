@@ -1,6 +1,1 @@
 """Real bits over a design: matcher, code, detector and simulation."""
-
-import lazy_loader
-
-# __init__.pyi lists what other packages may use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,3 +1,0 @@
-from ._method import ZeroForcingAO
-
-__all__ = ["ZeroForcingAO"]

@@ -1,3 +1,0 @@
-from ._certified import certified
-
-__all__ = ["certified"]

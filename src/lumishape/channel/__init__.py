@@ -1,6 +1,0 @@
-"""Rooms, their optics, and how a true channel differs from the reported one."""
-
-import lazy_loader
-
-# __init__.pyi lists what other packages may use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

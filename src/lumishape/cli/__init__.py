@@ -1,0 +1,1 @@
+"""Command lines, run folders and logging: the only package that knows Hydra and W&B."""

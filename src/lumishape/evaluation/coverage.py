@@ -1,0 +1,74 @@
+"""The sum rate as one user moves over the floor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lumishape.evaluation.design_rates import sum_rates
+from lumishape.model.design import Design
+from lumishape.model.problem import Problem, without_error
+from lumishape.runtime.checks import InputError, check_flag, check_integer
+from lumishape.runtime.progress_bar import ProgressBar
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoverageSettings:
+    enabled: bool = False
+    user: int = 1
+    points: int = 15
+    redesign: bool = True
+
+    def __post_init__(self) -> None:
+        check_flag("coverage.enabled", self.enabled)
+        check_flag("coverage.redesign", self.redesign)
+        check_integer("coverage.points", self.points, 2, 201)
+
+
+def check_coverage(problem: Problem, settings: CoverageSettings) -> None:
+    if settings.enabled:
+        if problem.room is None:
+            raise InputError("a coverage map needs positions, which a channel file lacks; use channel=room")
+        check_integer("coverage.user", settings.user, 1, problem.K)
+
+
+def coverage_map(
+    problem: Problem, settings: CoverageSettings, design: Design | Callable[[Problem], Design]
+) -> dict[str, Any]:
+    """Return the sum rate on the reported channel, [y][x], with `user` (from 1) at the centre of each cell.
+
+    `design` is either kept everywhere or, if it is a function, made anew at each position.
+    """
+    room = problem.room
+    assert room is not None
+    k = settings.user - 1
+    centres = (np.arange(settings.points) + 0.5) / settings.points - 0.5
+    xs = centres * room.size[0]
+    ys = centres * room.size[1]
+    rates = np.zeros((len(ys), len(xs)))
+
+    def rate_at(x: float, y: float) -> float:
+        H = problem.H.copy()
+        H[k] = room.gains(np.array([[x, y, room.users[k, 2]]]), room.user_normals[k])[0]
+        if isinstance(design, Design):
+            return float(sum_rates(design, problem.gains(H)[None])[0])
+        lit = H.any(axis=1)  # a user who sees no LED leaves the room to the others
+        if not lit.any():
+            return 0.0
+        noise = None if problem.noise is None else problem.noise[lit]
+        moved = replace(without_error(problem), H=H[lit], room=None, objective="mean", weights=None, noise=noise)
+        return float(sum_rates(design(moved), moved.G[None])[0])
+
+    with ProgressBar("coverage", rates.size, delay=2) as bar:
+        for row, column in np.ndindex(rates.shape):
+            rates[row, column] = rate_at(xs[column], ys[row])
+            bar.advance()
+    redesigned = not isinstance(design, Design)
+    return {
+        "user": settings.user,
+        "redesigned": redesigned,
+        "x": xs.tolist(),
+        "y": ys.tolist(),
+        "sum_rate": rates.tolist(),
+    }

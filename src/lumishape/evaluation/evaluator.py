@@ -1,0 +1,234 @@
+"""Design -> metrics, the same way for every method."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lumishape.evaluation.design_rates import rates_of
+from lumishape.evaluation.equalizer import Equaliser, check_echoes
+from lumishape.evaluation.errors import jackknife, standard_error, without_each
+from lumishape.evaluation.sample import informed_sample
+from lumishape.evaluation.worst_case import worst_channel
+from lumishape.model.design import Design, Solution, transmitter_of
+from lumishape.model.draws import DEFAULT_DRAWS, Draws
+from lumishape.model.method import require_receiver
+from lumishape.model.problem import Problem, user_weights
+from lumishape.model.receivers import FIXED, INFORMED, Receiver, receiver_named
+from lumishape.model.transmitter.dimming import check_light, light_of
+from lumishape.rates.outage import tail_mean
+from lumishape.rates.terms import shared_out, stream_rates, terms_of
+from lumishape.runtime.checks import Array, InputError, check_instance
+
+Metrics = dict[str, Any]
+_PERCENTILES = 101  # from 0 to 100
+
+
+class Score(NamedTuple):
+    metrics: Metrics
+    # For each sampled number, one independent estimate per group of draws. Their spread gives its standard error,
+    # and the spread of two designs' differences gives the paired error.
+    replicates: dict[str, list[float]]
+
+
+def evaluate(
+    problem: Problem,
+    design: Design | Solution,
+    draws: int = DEFAULT_DRAWS,
+    sampler: str = "sobol",
+    *,
+    receiver: str | None = None,
+) -> Metrics:
+    """Score a design, or a method's solution, under the problem's channel error; docs/results.md defines each metric.
+
+    It takes `draws` true channels, by the `sampler` "sobol" or "random". They depend only on the problem's seed,
+    and no method trains on them. `objective_rate` and `throughput` are for the `receiver`: by default a solution's
+    own, and for a bare design the informed one.
+
+    >>> problem = Problem([[1.0]], M=2, snr_db=0)
+    >>> round(evaluate(problem, Design([[1.0]], [[0.5, 0.5]]))["sum_rate"], 4)
+    0.4859
+    """
+    check_instance("problem", problem, Problem)
+    solution = design if isinstance(design, Solution) else Solution(design)
+    receiver = receiver or solution.receiver
+    require_receiver(problem, receiver)
+    check_echoes(problem)
+    fixed = receiver_named(receiver).fixed
+    metrics = score(solution.design, Draws(problem, draws, sampler), fixed=fixed).metrics
+    name = objective_metric(problem, fixed)
+    return metrics | {f"objective_rate{ending}": metrics[name + ending] for ending in ("", "_se") if name in metrics}
+
+
+def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None, fixed: bool = False) -> Score:
+    """Return the metrics on the reported channel and under error. `only` some receivers leaves out the worst case.
+
+    With hardware, the symbol rate and the throughput are for the `fixed` receiver, or else the informed one.
+    """
+    check_fit(draws.problem, design)
+    if draws.problem.hardware is None:
+        return _flat_score(design, draws, only)
+    flat, symbol_rate, _ = Equaliser(draws.problem, design, fixed).best()
+    metrics, replicates = _flat_score(design, replace(draws, problem=flat), only)
+    receiver = FIXED if fixed else INFORMED
+    name = flat.chosen.decoder.metric(receiver.sum_rate)
+    user_rates = flat.chosen.decoder.metric(receiver.sum_rate.replace("sum_rate", "user_rates"))
+    in_bits_per_second = {
+        "symbol_rate": symbol_rate,
+        "throughput": symbol_rate * metrics[name],
+        "throughput_se": symbol_rate * metrics[f"{name}_se"],
+        "user_throughputs": [symbol_rate * rate for rate in metrics[user_rates]],
+        "user_snr_db": (10 * np.log10(flat.gains(np.ones((flat.K, 1)))[:, 0])).tolist(),
+    }
+    metrics["mean_light"] = draws.problem.hardware.share_of_peak(np.array(metrics["mean_light"])).tolist()
+    if name in replicates:
+        replicates["throughput"] = [symbol_rate * value for value in replicates[name]]
+    return Score(in_bits_per_second | metrics, replicates)
+
+
+def _flat_score(design: Design, draws: Draws, only: Collection[Receiver] | None) -> Score:
+    problem = draws.problem
+    decoder = problem.chosen.decoder
+    rates = rates_of(design)
+    reported = {bitwise: rates.reported(problem.G, bitwise) for bitwise in (False, True)}
+
+    def measured(bitwise: bool) -> tuple[dict[str, Array], Metrics]:
+        if problem.uncertain:
+            return _metrics_under_error(design, draws, only, bitwise)
+        return _metrics_without_error(problem, design, reported[bitwise])
+
+    sampled, unsampled = measured(bitwise=False)
+    if decoder.bitwise:
+        sampled |= {decoder.metric(name): values for name, values in measured(bitwise=True)[0].items()}
+    metrics = _reported_channel_metrics(design, reported[False], reported[True])
+    metrics |= _light_metrics(problem, rates.mean_drives()) | unsampled
+    replicates = {name: jackknife(values) for name, values in sampled.items()}
+    for name, values in sampled.items():
+        metrics[name] = values[0].tolist()
+        metrics.setdefault(f"{name}_se", standard_error(replicates[name]))
+    scalars = {name: values.tolist() for name, values in replicates.items() if values.ndim == 1 and len(values) > 1}
+    return Score(metrics, scalars)
+
+
+def _reported_channel_metrics(design: Design, rates: Array, bitwise_rates: Array) -> Metrics:
+    """The terms' rates are exact [1, T], or independent estimates [R, T], which then get standard errors."""
+    terms = terms_of(design.decoding)
+    streams = stream_rates(rates, terms)
+    bitwise = stream_rates(bitwise_rates, terms)
+    users = shared_out(streams, design.shares)
+    estimates = {
+        "sum_rate": users.sum(axis=1),
+        "user_rates": users,
+        "stream_rates": streams,
+        "bitwise_sum_rate": bitwise.sum(axis=1),
+        "bitwise_user_rates": shared_out(bitwise, design.shares),
+    }
+    metrics = {name: values.mean(axis=0).tolist() for name, values in estimates.items()}
+    if len(rates) > 1:
+        metrics |= {f"{name}_se": standard_error(values) for name, values in estimates.items()}
+    return metrics
+
+
+def _light_metrics(problem: Problem, drives: Array) -> Metrics:
+    """Return each LED's mean light from its mean drives [R, N], and refuse a design that misses the dimming."""
+    light = light_of(drives)
+    if problem.dimming is not None:
+        if len(light) > 1:
+            raise InputError("this design has too many combinations of symbols to check its mean light against dimming")
+        check_light(light[0], np.full(problem.N, problem.dimming))
+    errors = {"mean_light_se": standard_error(light)} if len(light) > 1 else {}
+    return {"mean_light": light.mean(axis=0).tolist(), **errors}
+
+
+def _metrics_without_error(problem: Problem, design: Design, rates: Array) -> tuple[dict[str, Array], Metrics]:
+    """Like `_metrics_under_error`, where every draw is the reported channel with these `rates` [R, T]."""
+    means = without_each(rates, np.ones(len(rates)))
+    sums = stream_rates(means, terms_of(design.decoding)).sum(axis=1)
+    sampled = _mean_metrics(problem, design, means, INFORMED) | {
+        "p05_sum_rate": sums,
+        "outage_sum_rate": sums,
+        "sum_rate_quantiles": np.repeat(sums[:, None], _PERCENTILES, axis=1),
+    }
+    sampled |= _mean_metrics(problem, design, means, FIXED)
+    others = {"worst_found_sum_rate": float(sums[0]), "worst_found_H": problem.H.tolist(), "alpha_95": 0.0}
+    return sampled, others | {"fixed_noise_factor": 1.0}
+
+
+def _metrics_under_error(
+    design: Design, draws: Draws, only: Collection[Receiver] | None, bitwise: bool
+) -> tuple[dict[str, Array], Metrics]:
+    """Return the sampled metrics, each over all the draws and then without each group in turn; and the others."""
+    problem = draws.problem
+    sampled: dict[str, Array] = {}
+    others: Metrics = {}
+    if only is None or INFORMED in only:
+        sample = informed_sample(design, draws, bitwise)
+        sampled |= _informed_metrics(problem, design, sample.means, sample.sums, draws.sizes)
+        if only is None and not bitwise:
+            worst_H, worst = worst_channel(problem, design, sample)
+            others |= {"worst_found_sum_rate": worst, "worst_found_H": worst_H.tolist(), "alpha_95": sample.alpha_95}
+        if draws.sampler == "random" and not problem.chosen.access.cancels and rates_of(design).exact:
+            others["mean_sum_rate_se"] = standard_error(sample.sums)  # independent draws need no groups
+    if only is None or FIXED in only:
+        fixed, noise = rates_of(design).fixed(problem, draws, draws.sizes, bitwise)
+        sampled |= _mean_metrics(problem, design, fixed, FIXED)
+        others["fixed_noise_factor"] = float(noise.max())
+    return sampled, others
+
+
+def _mean_metrics(problem: Problem, design: Design, means: Array, receiver: Receiver) -> dict[str, Array]:
+    """Return what follows from the terms' mean rates."""
+    streams = stream_rates(means, terms_of(design.decoding))
+    users = shared_out(streams, design.shares)
+    kind = receiver.sum_rate.removesuffix("sum_rate")
+    metrics = {
+        receiver.sum_rate: users.sum(axis=1),
+        f"{kind}user_rates": users,
+        f"{kind}stream_rates": streams,
+        f"{receiver.prefix}min_user_rate": users.min(axis=1),
+        f"{receiver.prefix}weighted_sum_rate": users @ user_weights(problem),
+    }
+    objective = problem.chosen.objective
+    if objective.available and not objective.needs_error:
+        metrics.setdefault(objective.metric_for(receiver.prefix), objective.value(users))
+    return metrics
+
+
+def _informed_metrics(
+    problem: Problem, design: Design, means: Array, sums: Array, sizes: np.ndarray
+) -> dict[str, Array]:
+    ends = np.cumsum(sizes)
+    left_out = [slice(0, 0)]
+    if len(sizes) > 1:
+        left_out += [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+    quantiles = []
+    tails = []
+    for group in left_out:
+        kept = np.sort(np.delete(sums, group))
+        quantiles.append(np.interp(np.linspace(0, len(kept) - 1, _PERCENTILES), np.arange(len(kept)), kept))
+        tails.append(tail_mean(kept, problem.outage_level))
+    return _mean_metrics(problem, design, means, INFORMED) | {
+        "p05_sum_rate": np.array(quantiles)[:, 5],
+        "outage_sum_rate": np.array(tails),
+        "sum_rate_quantiles": np.array(quantiles),
+    }
+
+
+def objective_metric(problem: Problem, fixed: bool) -> str:
+    """Return the name of the metric that a design for this problem and receiver maximises."""
+    receiver = FIXED if fixed else INFORMED
+    return problem.chosen.decoder.metric(problem.chosen.objective.metric_for(receiver.prefix))
+
+
+def check_fit(problem: Problem, design: Design) -> None:
+    check_instance("problem", problem, Problem)
+    check_instance("design", design, Design)
+    N = transmitter_of(design).num_leds
+    K = len(design.decoding)
+    M = design.P.shape[1]
+    if (N, K, M) != (problem.N, problem.K, problem.M):
+        raise InputError(
+            f"the design is for {N} LEDs, {K} users and M={M}, but the problem has "
+            f"{problem.N} LEDs, {problem.K} users and M={problem.M}"
+        )

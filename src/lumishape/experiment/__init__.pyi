@@ -1,3 +1,0 @@
-from ._cli import evaluate_command, train_command
-
-__all__ = ["evaluate_command", "train_command"]

@@ -1,6 +1,0 @@
-"""What learned methods share: training, checkpoints, data and differentiable rates."""
-
-import lazy_loader
-
-# __init__.pyi lists what other packages may use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,0 @@
-"""One network that designs for any channel."""
-
-import lazy_loader
-
-# __init__.pyi lists what other packages may use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

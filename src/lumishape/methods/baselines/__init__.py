@@ -1,0 +1,1 @@
+"""The paper's firefly and zero-forcing designs."""

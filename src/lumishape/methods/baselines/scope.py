@@ -1,0 +1,21 @@
+"""What the paper's two baselines can design for."""
+
+import logging
+from typing import ClassVar
+
+from lumishape.model.method import PAPER_SCOPE, FullMethod, Supports, require_support
+from lumishape.model.problem import Problem
+from lumishape.runtime.checks import check_instance
+
+
+class PaperMethod(FullMethod):
+    supports: ClassVar[Supports] = PAPER_SCOPE
+    settles_noise: ClassVar[bool] = True
+
+    def accept(self, problem: Problem, name: str) -> None:
+        check_instance("problem", problem, Problem)
+        require_support(self, problem, name)
+        if problem.uncertain:
+            logging.getLogger("lumishape").warning(
+                "fa and zf_ao are not robust: they design for the reported channel, and are only scored under error"
+            )

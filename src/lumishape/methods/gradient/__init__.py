@@ -1,0 +1,1 @@
+"""Our solver: multi-start ascent on the exact objective."""

@@ -1,0 +1,110 @@
+"""The solver for linear precoders, with or without zero forcing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lumishape.methods.gradient.effort import Plan, has_few_optima, parts_leds
+from lumishape.methods.gradient.landscape import Landscape, drawn_landscape, is_small
+from lumishape.methods.gradient.optimum import Peak, Sampling
+from lumishape.methods.gradient.race import Sources, climb_all
+from lumishape.methods.gradient.solver import Solver, smaller_orders
+from lumishape.methods.starts.moves import crossed, exchanged, handovers, neighbour
+from lumishape.methods.starts.point import Point, finished_design, joined
+from lumishape.methods.starts.precoders import Starts
+from lumishape.model.design import Design
+from lumishape.model.problem import Problem, signal_reach, stream_count
+from lumishape.model.zero_forcing import NullSpaces, obstacle
+from lumishape.rates.batch import require_bounded
+from lumishape.runtime.random_streams import Stream, generator
+
+_CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joint": ("pcs", "geometric")}
+_CROSSING = 0.3  # the share of children that have two parents
+# Weights of the rates under error, while ties are broken. A gentle slide can stall, and a bold one leave the optimum.
+_SLIDES = (3e-2, 3e-3), (0.3, 3e-2, 3e-3)
+
+
+class LinearSolver(Solver[Point]):
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        super().__init__(plan)
+        self.nulls = NullSpaces(problem.H) if plan.zero_forcing else None
+
+    def simpler(self, problem: Problem) -> Iterator[Problem]:
+        yield from smaller_orders(problem)
+        # Under error, the optimum without it is the cheaper start. Among few optima, any start will do.
+        wants_unshaped = not problem.uncertain and not has_few_optima(problem)
+        for shaping in _CONTAINS[problem.shaping]:
+            if shaping == "pcs" or wants_unshaped:
+                yield replace(problem, shaping=shaping)
+        for access in problem.chosen.access.contained(problem.K):
+            yield replace(problem, access=access.name)
+
+    def embedded(self, point: Point, problem: Problem) -> Point:
+        """Under rate splitting, linear precoding gets a silent common stream, and NOMA's first layer becomes it."""
+        W, P, amplitudes = point.parts
+        unused = (0, 0), (0, problem.M - point.M)
+        P = np.pad(P, unused)
+        amplitudes = np.pad(amplitudes, unused, constant_values=1.0)
+        if len(point.orders) == stream_count(problem):
+            return joined(W, P, amplitudes, point.decoding, point.orders)
+        rows = [*range(problem.K), 0]
+        W = np.column_stack([W, 0 * W[:, 0]])
+        orders = np.array(point.orders)[rows]
+        wider = joined(W, P[rows], amplitudes[rows], problem.chosen.access.decoding(range(problem.K)), orders)
+        longest = max(point.decoding, key=len)
+        if len(longest) == 1:
+            return wider
+        return exchanged(wider, longest[0], problem.K)
+
+    def first_point(self, problem: Problem) -> Point:
+        point = Starts(problem, self.plan.zero_forcing, generator(problem.seed, Stream.SEARCH)).plain()
+        channels = problem.G[None]
+        plain = self.nulls is None and not problem.chosen.access.cancels and problem.dimming is None
+        if plain and not is_small(channels) and obstacle(problem.H) is None:
+            # With strong, similar channels the general ascent is ill-conditioned, and that under zero forcing is not.
+            return Landscape(problem, channels, NullSpaces(problem.H)).climb(point, 100, 1e-5).point
+        return point
+
+    def sources(self, problem: Problem, rng: np.random.Generator) -> Sources[Point]:
+        if self.nulls is None:
+            require_bounded(signal_reach(problem), stream_count(problem), problem.M)
+        starts = Starts(problem, self.plan.zero_forcing, rng)
+
+        def child(parent: Peak[Point], mate: Peak[Point]) -> Point:
+            if problem.K > 2 and mate is not parent and rng.random() < _CROSSING:
+                return crossed(starts, parent.point, mate.point)
+            return neighbour(starts, parent.point, parent.outcome.streams)
+
+        return Sources(
+            first=starts.parted if parts_leds(problem, self.plan.zero_forcing) else starts.spread,
+            random=starts.random,
+            child=child,
+            around=lambda point: handovers(starts, point),
+            rng=rng,
+        )
+
+    def reported(self, problem: Problem, rough: bool) -> Landscape:
+        return Landscape(problem, problem.G[None], self.nulls, rough=rough)
+
+    def drawn(self, problem: Problem, sampling: Sampling, typical: Point, estimate_share: float = 0.0) -> Landscape:
+        noise_draws = max(self.plan.draws, sampling.draws) if self.plan.fixed else None
+        return drawn_landscape(
+            problem, sampling, typical, noise_draws=noise_draws, nulls=self.nulls, estimate_share=estimate_share
+        )
+
+    def design(self, problem: Problem, peak: Peak[Point]) -> Design:
+        return finished_design(problem, peak.point, peak.outcome.shares)
+
+    def slid(self, problem: Problem, ties: list[Point]) -> list[Point]:
+        starts = [point.copy() for point in ties]
+        for point in starts:
+            point.W[~problem.H.any(axis=0)] = 0.0  # an LED that nobody sees can only add error
+        points = list(starts)
+        for nudges in _SLIDES:
+            moved = starts
+            for nudge in nudges:
+                nudged = self.drawn(problem, Sampling(128, Stream.TRAINING, 2), starts[0], estimate_share=1 - nudge)
+                moved = [peak.point for peak in climb_all(nudged, moved, 60, 1e-10)]
+                points += moved
+        return points

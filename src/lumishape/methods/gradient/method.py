@@ -1,0 +1,217 @@
+"""Multi-start ascent on the exact objective. Not in the paper.
+
+From the top down: solver.py solves a problem after the simpler ones that it contains; search.py repeats attempts
+until they agree; race.py makes one attempt, of many climbs; landscape.py sets up one climb; and ascent.py makes it.
+tables/ has the last two for nonlinear transmitters.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lumishape.evaluation.equalizer import Equaliser, equalised
+from lumishape.evaluation.settle import designs_for_fixed, settle
+from lumishape.methods.gradient.effort import ITERATIONS, UNSEEN_FACTOR, Plan, bytes_per_draw
+from lumishape.methods.gradient.equalised import climbed_with_its_noise, textbook_table
+from lumishape.methods.gradient.linear import LinearSolver
+from lumishape.methods.gradient.solver import Solver
+from lumishape.methods.gradient.standard_form import in_standard_form
+from lumishape.methods.gradient.tables.classic import ClassicSolver
+from lumishape.methods.gradient.tables.solver import TableSolver, check_table_size
+from lumishape.methods.starts.tables.table import table_design, table_of
+from lumishape.model.design import Design, Solution, linear_transmitter
+from lumishape.model.method import FullMethod, require_receiver, score_name
+from lumishape.model.problem import (
+    Problem,
+    linear_counterpart,
+    signal_reach,
+    steady_of,
+    stream_count,
+    user_weights,
+    without_error,
+)
+from lumishape.model.receivers import receiver_named
+from lumishape.model.transmitter.dimming import dimmed
+from lumishape.model.zero_forcing import require_zero_forcing
+from lumishape.rates.batch import require_bounded
+from lumishape.runtime.checks import InputError, check_choice, check_instance, check_integer, check_number
+from lumishape.runtime.limits import MAX_BYTES
+
+_CLASSIC = ("clipped", "thp")
+_FEW_USERS = 4  # among more, one alone is no contender
+_TAIL_DRAWS = 0.4  # of `draws`, that the tail of an outage design should hold
+_MOST_OUTAGE_FACTOR = 32  # on `draws`, however small the tail
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gradient(FullMethod):
+    """Quasi-Newton ascent on the exact objective, from many starts.
+
+    Args:
+        precoding: "general"; "zf" to force zeros; or "single" to serve the best single user. With
+            transmitter=nonlinear, "general" is a free table, and "clipped" and "thp" are the classic precoders.
+        receiver: under channel error, design for the "informed" or the "fixed" one.
+        effort: a longer search: this many times as many independent attempts must agree, and may be made.
+        starts: points in each race of an attempt. The first is between starts, and later ones between neighbours of
+            the leaders.
+        rounds: an attempt ends after this many races in a row that bring nothing, or five times as many in all.
+            If it is given, the search is one such attempt, or `effort` of them.
+        iterations: of the last climb. Zero forcing and minima of rates repeat shorter climbs, up to 25 times as many.
+        draws: quasi-random channels to design on, under channel error.
+
+    `starts` and `rounds` depend on the number of users unless given. They are for the search on the reported channel;
+    the one under error that follows takes at most 16 and 2.
+
+    >>> design = Gradient().solve(Problem([[1.0]], M=4, snr_db=0)).design
+    >>> design.P.round(3).tolist()
+    [[0.5, 0.0, 0.0, 0.5]]
+    """
+
+    precoding: str = "general"
+    receiver: str = "informed"
+    starts: int | None = None
+    rounds: int | None = None
+    iterations: int = ITERATIONS
+    draws: int = 1024
+    effort: float | None = None
+
+    settles_noise: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_choice("method.precoding", self.precoding, ("general", "zf", "single", *_CLASSIC))
+        receiver_named(self.receiver)
+        for name, least in (("starts", 1), ("rounds", 0)):
+            if getattr(self, name) is not None:
+                check_integer(f"method.{name}", getattr(self, name), least, 100_000)
+        check_integer("method.iterations", self.iterations, 1, 10_000_000)
+        if self.effort is not None:
+            check_number("method.effort", self.effort, 1, 10_000)
+        check_integer("method.draws", self.draws, 16, 2**16)
+
+    def check_problem(self, problem: Problem) -> None:
+        check_instance("problem", problem, Problem)
+        objective, access, _, transmitter = problem.chosen
+        if self.precoding == "zf":
+            if access.cancels:
+                raise InputError(f"access={problem.access} decodes the interference that method.precoding=zf removes")
+            require_zero_forcing(problem.H)
+        if self.precoding == "single" and (access.cancels or not objective.takes_weights):
+            raise InputError("method.precoding=single serves one user, so it needs access=linear and objective=mean")
+        if problem.dimming is not None and self.precoding in ("zf", *_CLASSIC):
+            raise InputError(f"method.precoding={self.precoding} does not support dimming; use general")
+        require_receiver(problem, self.receiver)
+        if transmitter.free:
+            if self.precoding in ("zf", "single"):
+                raise InputError(f"method.precoding={self.precoding} is a linear precoder; use transmitter=linear")
+            if self.precoding in _CLASSIC and objective.has_kinks:
+                raise InputError(
+                    f"method.precoding={self.precoding} cannot take objective={objective.name}; use general"
+                )
+            if self.precoding in _CLASSIC and self.rounds is not None:
+                raise InputError(f"method.precoding={self.precoding} has one round; set method.starts instead")
+            check_table_size(problem, _plan(self, problem).draws)
+        elif self.precoding in _CLASSIC:
+            raise InputError(f"method.precoding={self.precoding} is nonlinear; set transmitter=nonlinear")
+        if problem.uncertain:
+            require_bounded(signal_reach(problem), stream_count(problem), problem.M)
+            size = UNSEEN_FACTOR * _plan(self, problem).draws * bytes_per_draw(problem)
+            if size > MAX_BYTES:
+                raise InputError(f"the channel draws would take about {size / 2**30:.0f} GB; lower method.draws")
+
+    def solve(self, problem: Problem) -> Solution:
+        self.check_problem(problem)
+        if problem.hardware is not None:
+            return replace(self._settled(problem), receiver=self.receiver)
+        standard, restored = in_standard_form(problem)
+        solution = self._best_single(standard) if self.precoding == "single" else self._best(standard)
+        return replace(solution, design=restored(solution.design), receiver=self.receiver)
+
+    def _settled(self, problem: Problem) -> Solution:
+        """Feedback cannot remove interference, so a simpler design that has less of it may end up ahead."""
+        fixed = designs_for_fixed(self)
+        candidates = [settle(problem, self.solve, fixed)]
+        if self.precoding == "general":
+            linear = linear_counterpart(problem) if problem.chosen.transmitter.free else problem
+            if linear is not problem:
+                candidates.append(settle(linear, self.solve, fixed))
+            without_interference = ["zf", "single"] if problem.K <= _FEW_USERS else ["zf"]
+            for precoding in without_interference:
+                with suppress(InputError):  # the problem may not allow it
+                    candidates.append(settle(linear, replace(self, precoding=precoding).solve, fixed))
+            candidates = [climbed_with_its_noise(linear, each, fixed) for each in candidates]
+            if linear is not problem:
+                with suppress(InputError):  # it may take orders that the problem forbids
+                    candidates.append(textbook_table(problem, self.receiver))
+        winner = max(candidates, key=lambda each: each.met.per_second).solution
+        if problem.chosen.transmitter.free and not winner.design.nonlinear:
+            winner = replace(winner, design=table_design(problem, table_of(problem, winner.design)))
+        return replace(winner, details={})  # attempts agreed on a flat problem, which says little of this one
+
+    def _solver(self, problem: Problem) -> Solver[Any]:
+        plan = _plan(self, problem)
+        if self.precoding in _CLASSIC:
+            return ClassicSolver(problem, plan, folded=self.precoding == "thp")
+        if problem.chosen.transmitter.free:
+            return TableSolver(problem, plan)
+        return LinearSolver(problem, plan)
+
+    def _best(self, problem: Problem) -> Solution:
+        solver = self._solver(problem)
+        answer = solver.solve(problem)
+        values = map(problem.chosen.objective.value_of_rate, answer.progress)
+        history = [{"step": step, score_name(problem): value} for step, value in enumerate(values)]
+        return Solution(solver.design(problem, answer.leaders[0]), answer.status, history, details=dict(answer.details))
+
+    def _best_single(self, problem: Problem) -> Solution:
+        """The best that time sharing can do for a weighted sum is to give all the time to one user."""
+        general = replace(self, precoding="general")
+        one_user_weights = [weights for weights in np.diag(user_weights(problem)) if weights.any()]
+        solutions = [general.solve(replace(problem, weights=weights)) for weights in one_user_weights]
+        winner = int(np.argmax([solution.history[-1]["objective"] for solution in solutions]))
+        best = solutions[winner]
+        W = np.where(one_user_weights[winner] > 0, linear_transmitter(best.design).W, 0.0)
+        bias = best.design.bias
+        if (steady := steady_of(problem)) is not None:
+            W, bias = dimmed(W, (best.design.P * best.design.amplitudes).sum(axis=1), steady)
+        return replace(best, design=replace(best.design, W=W, bias=bias), history=[])
+
+    def nonrobust_designs(self, problem: Problem) -> tuple[Design, Design]:
+        """Return the optimum without error; of several, the best under error for each receiver."""
+        # With no less than the usual effort: a search that was cut short would flatter the robust design.
+        default = Gradient(precoding="general" if self.precoding == "single" else self.precoding, effort=self.effort)
+        if problem.hardware is not None:
+            return default._nonrobust_on_hardware(problem)
+        standard, restored = in_standard_form(problem)
+        solver = default._solver(standard)
+        informed = solver.design(standard, solver.best_tie(standard))
+        fixed = solver.design(standard, solver.for_fixed_receiver().best_tie(standard))
+        return restored(informed), restored(fixed)
+
+    def _nonrobust_on_hardware(self, problem: Problem) -> tuple[Design, Design]:
+        """Each receiver takes the optimum without error, or a tie of its flat problem if that does better."""
+        optimum = self.solve(without_error(problem)).design
+        flat = equalised(without_error(problem), optimum)
+        ties = self.nonrobust_designs(replace(problem, hardware=None, snr_db=flat.snr_db, noise=flat.noise))
+
+        def better(tie: Design, fixed: bool) -> Design:
+            return max(optimum, tie, key=lambda design: Equaliser(problem, design, fixed).best().per_second)
+
+        return better(ties[0], fixed=False), better(ties[1], fixed=True)
+
+
+def _plan(method: Gradient, problem: Problem) -> Plan:
+    # Where only a tail of the draws shapes the design, it takes more.
+    draws = method.draws * min(max(_TAIL_DRAWS / problem.chosen.objective.tail, 1), _MOST_OUTAGE_FACTOR)
+    return Plan(
+        zero_forcing=method.precoding == "zf",
+        fixed=receiver_named(method.receiver).fixed,
+        draws=int(2 ** math.ceil(math.log2(draws))),  # as Sobol points need
+        shaping=problem.shaping,
+        effort=method.effort or 1.0,
+        starts=method.starts,
+        rounds=method.rounds,
+        iterations=method.iterations,
+    )

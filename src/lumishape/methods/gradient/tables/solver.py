@@ -1,0 +1,93 @@
+"""The solver for tables. Its first point is the best linear design, so it never loses to that."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lumishape.methods.gradient.effort import UNSEEN_FACTOR, Plan
+from lumishape.methods.gradient.linear import LinearSolver
+from lumishape.methods.gradient.optimum import Peak, Sampling
+from lumishape.methods.gradient.race import Sources, climb_all
+from lumishape.methods.gradient.solver import Solver, smaller_orders
+from lumishape.methods.gradient.tables.drawn import SLIDE_ITERATIONS, SLIDE_TOLERANCE, drawn_tables, fading_error
+from lumishape.methods.gradient.tables.landscape import TableLandscape
+from lumishape.methods.starts.tables.first_tables import TableStarts
+from lumishape.methods.starts.tables.labels import labelled
+from lumishape.methods.starts.tables.moves import neighbouring_table
+from lumishape.methods.starts.tables.table import Table, table_design, table_of
+from lumishape.model.design import Design
+from lumishape.model.problem import Problem, combination_count, linear_counterpart, shapes_probabilities
+from lumishape.runtime.checks import Array, InputError
+from lumishape.runtime.limits import MAX_BYTES, MAX_TABLE
+from lumishape.runtime.random_streams import Stream, generator
+
+
+def check_table_size(problem: Problem, draws: int) -> None:
+    count = combination_count(problem)
+    if count > MAX_TABLE:
+        raise InputError(
+            f"method=gradient designs tables of up to {MAX_TABLE} combinations of symbols, and {problem.K} "
+            f"users with M={problem.M} have {count:.6g}; use method=ae, or lower M"
+        )
+    size = 2 * 8 * UNSEEN_FACTOR * draws * count  # each draw's means, and their gradient
+    if problem.uncertain and problem.chosen.objective.tail == 1 and size > MAX_BYTES:
+        raise InputError(f"the table's signals would take about {size / 2**30:.0f} GB; lower method.draws")
+
+
+class TableSolver(Solver[Table]):
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        super().__init__(plan)
+        # A short search for the table must not shorten that for the design which it has to beat.
+        self.linear = LinearSolver(problem, plan.unhurried()._replace(shaping=linear_counterpart(problem).shaping))
+
+    def simpler(self, problem: Problem) -> Iterator[Problem]:
+        return smaller_orders(problem)
+
+    def embedded(self, point: Table, problem: Problem) -> Table:
+        return point  # a table holds only the symbols that are in play
+
+    def first_point(self, problem: Problem) -> Table:
+        return table_of(problem, self.linear.best_design(linear_counterpart(problem)))
+
+    def known(self, problem: Problem) -> list[Table]:
+        if problem.uncertain:  # the robust linear design
+            return [self.first_point(problem), *super().known(problem)]
+        if problem.chosen.decoder.bitwise and shapes_probabilities(problem) and problem.order == "fixed":
+            return self._labelled_optima(problem)
+        return super().known(problem)
+
+    def _labelled_optima(self, problem: Problem) -> list[Table]:
+        """Bit-wise attempts agree on tables with 2, 4 or 8 levels, and seldom find the best ones between."""
+        landscape = self.reported(problem, rough=True)
+        rng = generator(problem.seed, Stream.SEARCH)
+
+        def rates(table: Table) -> Array:
+            return landscape.score(table).outcome.streams
+
+        for_symbols = self.solve(replace(problem, decoder="symbol"))
+        return [labelled(problem, peak.point, rates, rng) for peak in for_symbols.leaders]
+
+    def sources(self, problem: Problem, rng: np.random.Generator) -> Sources[Table]:
+        starts = TableStarts(problem, rng)
+        return Sources(
+            first=starts.spread,
+            random=starts.random,
+            child=lambda parent, mate: neighbouring_table(starts, parent.point),
+            around=lambda table: [],
+            rng=rng,
+        )
+
+    def reported(self, problem: Problem, rough: bool) -> TableLandscape:
+        return TableLandscape(problem, problem.G[None], rough=rough)
+
+    def drawn(self, problem: Problem, sampling: Sampling, typical: Table) -> TableLandscape:
+        return drawn_tables(problem, sampling, typical, self.plan)
+
+    def slid(self, problem: Problem, ties: list[Table]) -> list[Table]:
+        for landscape in fading_error(problem, ties[0], self.plan):
+            ties = [peak.point for peak in climb_all(landscape, ties, SLIDE_ITERATIONS, SLIDE_TOLERANCE)]
+        return ties
+
+    def design(self, problem: Problem, peak: Peak[Table]) -> Design:
+        return table_design(problem, peak.point)

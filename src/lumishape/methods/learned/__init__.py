@@ -1,0 +1,1 @@
+"""What learned methods share: training, checkpoints, data and differentiable rates."""

@@ -1,0 +1,1 @@
+"""The robust autoencoder, which learns one channel's transmitter together with its demodulators."""

@@ -1,0 +1,156 @@
+"""The autoencoder's training. model.py has its start and its designs, and transmitter.py the parts' protocol."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lumishape.methods.learned.autoencoder.batches import conditions, draw_counts
+from lumishape.methods.learned.autoencoder.loss import Loss, achieved
+from lumishape.methods.learned.autoencoder.memory import require_memory, require_room_for_weights
+from lumishape.methods.learned.autoencoder.model import AutoencoderModel
+from lumishape.methods.learned.autoencoder.networks import Demodulator
+from lumishape.methods.learned.autoencoder.nonlinear.transmitter import FreeTransmitter
+from lumishape.methods.learned.autoencoder.precoder import Precoder
+from lumishape.methods.learned.autoencoder.reception import Channel
+from lumishape.methods.learned.autoencoder.schedule import DEMODULATOR, Schedule
+from lumishape.methods.learned.autoencoder.settings import AutoencoderSettings
+from lumishape.methods.learned.autoencoder.transmitter import Transmitter
+from lumishape.methods.learned.module import seeded
+from lumishape.methods.learned.multi_start import Stage
+from lumishape.methods.learned.optimizer import Group
+from lumishape.methods.learned.settings import settings_for_module
+from lumishape.model.problem import Problem, allowed_orders, stream_count
+from lumishape.rates.terms import terms_of
+from lumishape.runtime.checks import Array, InputError
+
+_SATURATED = 1e-3  # bit below the highest rate
+
+
+def transmitter_for(problem: Problem, settings: AutoencoderSettings, given: object) -> Transmitter:
+    if isinstance(given, Transmitter):
+        return given
+    if given is not None:
+        raise InputError("transmitter must be one like another module's `transmitter`; for a network, give `encoder`")
+    if problem.chosen.transmitter.free:
+        return FreeTransmitter(problem, settings.hidden, settings.sampler, settings.encoder)
+    low, high = settings.snr_range or [problem.snr_db] * 2
+    knots_db = np.linspace(low, high, math.ceil(high - low) + 1).tolist()
+    return Precoder(problem, knots_db, settings.hidden, settings.sampler)
+
+
+def demodulator_for(problem: Problem, settings: AutoencoderSettings, T: int) -> nn.Module:
+    if isinstance(settings.demodulator, nn.Module):
+        return settings.demodulator
+    if callable(settings.demodulator):
+        raise InputError("method.demodulator must be a torch module, and not a class or a function")
+    return Demodulator(problem, T, settings.hidden, settings.demodulator == "guided", not settings.fixed)
+
+
+class AutoencoderModule(AutoencoderModel):
+    """Interfering autoencoders for one channel. The settings are those of `Autoencoder`, less `threads` and `trainer`.
+
+    Give it your own `demodulator`, `loss`, `optimizer` or `scheduler`; and a `sampler` or an `encoder` for its
+    `transmitter`, or a whole one. It logs "train/loss", and "val/objective", of which more is better. It stops itself
+    after `steps`, or if that is not set, at the Trainer's limit or after the usual number.
+    """
+
+    adam_eps = 1e-10
+
+    def __init__(self, problem: Problem | Mapping[str, Any], transmitter: Any = None, **settings: Any) -> None:
+        chosen = settings_for_module(AutoencoderSettings, settings)
+        super().__init__(problem, chosen)
+        problem = self.problem
+        chosen.check_problem(problem)
+        require_room_for_weights(chosen, problem)
+        with seeded(problem.seed):
+            self.transmitter = transmitter_for(problem, chosen, transmitter)
+            T = len(terms_of(self.transmitter.decoding).users)
+            self.demodulator = demodulator_for(problem, chosen, T)
+        self.channel = Channel(problem, chosen)
+        self.loss = Loss(problem, chosen.loss, T)
+        self.draw_counts = draw_counts(chosen, problem)  # for the datamodule
+        self.register_buffer("started", torch.tensor(False))
+        if transmitter is not None:
+            self.hparams["transmitter"] = "own"
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if self.trainer.world_size > 1:
+            raise InputError("the autoencoder trains on one device; spread a sweep's jobs over devices instead")
+        require_memory(self.settings, self.problem)
+        self.schedule = Schedule(self.settings, self.problem, self.budget)
+
+    def on_fit_start(self) -> None:
+        self.choose_start(Stage())
+
+    def on_train_start(self) -> None:
+        self.choose_start(Stage())  # a Tuner trains before on_fit_start
+        super().on_train_start()
+
+    def groups(self) -> list[Group]:
+        return [Group(DEMODULATOR, list(self.demodulator.parameters())), *self.transmitter.groups()]
+
+    def rate_factor(self, group: str, step: int) -> float:
+        return self.schedule.factor(group, step)
+
+    def training_step(self, batch: dict[str, Any], index: int) -> Tensor:
+        step = self.global_step
+        rng = np.random.default_rng(batch["seed"])
+        channels, snr_db = conditions(self.settings, self.problem, batch["channels"], self.design, rng)
+        demodulators_learn = any(weight.requires_grad for weight in self.demodulator.parameters())
+        terms = terms_of(self.transmitter.decoding)
+
+        rates_with = partial(self._rates, channels, snr_db, rng)
+        turn = self.schedule.turn(step)
+        if turn is None:
+            rates = rates_with(step >= self.schedule.frozen_until or not demodulators_learn)
+            loss = self.loss(rates, terms, None, self.schedule.fairness(step))
+        else:
+            # Every demodulator follows the transmitter, though only one user's loss moves that.
+            loss = self.loss(rates_with(False), terms, None, 0.0)
+            if self._can_gain(turn, channels, snr_db, rng):
+                loss = loss + self.loss(rates_with(True), terms, turn, self.schedule.fairness(step))
+        most_bits = 2 * math.log2(self.problem.M)  # a user's own stream and a common one, or those two losses
+        return self.logged_loss(loss, lowest=-most_bits)
+
+    def _rates(self, channels: Tensor, snr_db: Array, rng: np.random.Generator, transmitter_learns: bool) -> Tensor:
+        """Return the rates [T] that the demodulators achieve on a step's channels.
+
+        Demodulators that are nearly ideal see only the first channel. The transmitter needs more, and the ideal rate
+        is cheap, so it learns from the unbiased estimate mean(R_ideal) + R[0] - R_ideal[0].
+        """
+        seen = 1 if self.settings.starts_nearly_ideal(self.problem) else len(channels)
+        with torch.set_grad_enabled(transmitter_learns):
+            received = self.receive(channels[:seen], snr_db[:seen], rng)
+            ideal = (
+                self.receive(channels, snr_db, rng).ideal_rates()
+                if transmitter_learns and seen < len(channels)
+                else None
+            )
+        rates = achieved(received, seen, self.settings, rng)
+        return rates if ideal is None else ideal.mean(0) + rates - ideal[0]
+
+    @torch.no_grad()
+    def _can_gain(self, user: int, channels: Tensor, snr_db: Array, rng: np.random.Generator) -> bool:
+        """At its highest rate a user's loss is flat. Adam would then wander, and spoil the other users for nothing."""
+        rate = self.receive(channels, snr_db, rng).ideal_rates()[:, user].mean()
+        return float(rate) < math.log2(int(self.transmitter.orders[user])) - _SATURATED
+
+    def optimizer_step(self, *args: Any, **kwargs: Any) -> None:
+        with self.schedule.others_held(self.transmitter, self.global_step):
+            super().optimizer_step(*args, **kwargs)
+
+    def validate(self, batch: dict[str, Any]) -> dict[str, float]:
+        turn = self.schedule.turn(self.global_step - 1)
+        # Sequential training ends on its last weights: one user's best score says nothing of the others' demodulators.
+        self.stage = 1 if turn is None else self.global_step
+        scores = self.ideal_scores(batch["channels"], turn)
+        most_bits = stream_count(self.problem) * math.log2(allowed_orders(self.problem)[-1])
+        if self.global_step and scores[self.problem.chosen.decoder.metric("sum_rate")] >= most_bits - 1e-5:
+            self.converged = self.trainer.should_stop = True
+        return scores

@@ -1,0 +1,210 @@
+"""The autoencoder's settings, which its method and its module share. `Autoencoder` explains each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from lumishape.methods.learned.settings import STEPS_PER_EPOCH, check_optimizer, checked_range
+from lumishape.methods.learned.trainable import Trainable
+from lumishape.model.method import Supports, require_receiver, require_support
+from lumishape.model.problem import Problem, combination_count, invites_layers, shapes_probabilities
+from lumishape.model.receivers import receiver_named
+from lumishape.runtime.checks import InputError, check_choice, check_flag, check_integer, check_number
+from lumishape.runtime.limits import MAX_SNR_DB, MIN_SNR_DB
+
+RESOLVED_M = 32  # beyond this, the detector's M² terms per y cost more than the network
+RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
+# Combinations of symbols up to which a nonlinear transmitter learns each one's drives by themselves; up to which our
+# network is saved as a table; and the drives in all up to which a user's network can be.
+MOST_EMBEDDED, MOST_TABULATED, _MOST_SAVED_DRIVES = 1024, 4096, 2**22
+_FIXED_DRAWS, _INFORMED_DRAWS = 32, 8  # per step; an informed demodulator needs a grid of y for each
+_NEARLY_IDEAL_DRAWS = 64  # only the first of them gets a grid
+
+
+class _Lengths(NamedTuple):
+    """In steps."""
+
+    race: int
+    training: int
+    without_race: int
+
+
+_FOR_PAIRS, _FOR_RANGES, _FOR_CROWDS = _Lengths(300, 200, 1000), _Lengths(1000, 1000, 2000), _Lengths(1500, 500, 2000)
+_FOR_HARD_PAIRS = _Lengths(400, 300, 1000)  # with few draws a step, or alike channels, climbs are slower
+_FOR_NEARLY_IDEAL = _Lengths(400, 130, 1000)  # the race's steps then gain more than the training's, and cost less
+_FOR_END_TO_END = _Lengths(0, 600, 600)  # a sampled step is dear
+_FOR_TABLES, _FOR_NETWORKS = _Lengths(1800, 700, 2500), _Lengths(1800, 200, 3500)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoencoderSettings(Trainable):
+    receiver: str = "informed"
+    loss: Any = "equal"
+    estimator: str = "exact"
+    unbiased_gradient: bool = True
+    batch_size: int = 2000
+    temperature: float = 1.0
+    init: str = "race"
+    starts: int | None = None
+    demodulator: Any = "guided"
+    sampler: Any = None
+    encoder: Any = None
+    hidden: int = 256
+    snr_range: Sequence[float] | None = None
+    learning_rate: float = 2e-3
+    decay: bool = True
+    draws: int | None = None
+    validation_draws: int = 2048
+    race_steps: int | None = None
+    optimizer: Any = None
+    scheduler: Any = None
+
+    supports: ClassVar[Supports] = {"order": ("fixed", "best")}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        receiver_named(self.receiver)
+        check_choice("method.estimator", self.estimator, ("exact", "sampled"))
+        check_choice("method.init", self.init, ("race", "search", "zf", "random"))
+        for name in ("demodulator", "sampler", "encoder", "loss"):
+            if getattr(self, name) == "own":
+                raise InputError(f"this model was trained with your own {name}; pass it again as {name}=...")
+        if not callable(self.loss):
+            check_choice("method.loss", self.loss, ("equal", "weighted", "sequential"))
+        if not callable(self.demodulator):
+            check_choice("method.demodulator", self.demodulator, ("guided", "plain"))
+        for name, network in (("sampler", self.sampler), ("encoder", self.encoder)):
+            if not (network is None or callable(network)):
+                raise InputError(f"method.{name} must be a torch module (got {network!r})")
+        for name in ("unbiased_gradient", "decay"):
+            check_flag(f"method.{name}", getattr(self, name))
+        for name in ("batch_size", "hidden", "validation_draws"):
+            check_integer(f"method.{name}", getattr(self, name), 1)
+        for name in ("draws", "starts", "race_steps"):
+            if getattr(self, name) is not None:
+                check_integer(f"method.{name}", getattr(self, name), 1)
+        check_number("method.temperature", self.temperature, 0, ends="()")
+        check_optimizer(self)
+        if self.scheduler is not None and not self.decay:
+            raise InputError("method.scheduler stands in place of method.decay; give only one")
+        for name in ("starts", "race_steps"):
+            if getattr(self, name) is not None and not self.races:
+                raise InputError(f"method.{name} are raced, which method.init={self.init} does not do")
+        object.__setattr__(self, "snr_range", checked_range("method.snr_range", self.snr_range, MIN_SNR_DB, MAX_SNR_DB))
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the demodulators are fixed receivers."""
+        return receiver_named(self.receiver).fixed
+
+    @property
+    def races(self) -> bool:
+        return self.init == "race"
+
+    def _usual_lengths(self, problem: Problem) -> _Lengths:
+        if problem.chosen.transmitter.free:
+            return (
+                _FOR_TABLES if self.encoder is None and combination_count(problem) <= MOST_EMBEDDED else _FOR_NETWORKS
+            )
+        if problem.K > 2:
+            return _FOR_CROWDS
+        if self.snr_range:
+            return _FOR_RANGES
+        if (self.init, self.estimator) == ("random", "sampled"):
+            return _FOR_END_TO_END
+        if self.starts_nearly_ideal(problem) and self.loss == "equal":
+            return _FOR_NEARLY_IDEAL
+        few_draws = problem.uncertain and not self.fixed
+        return _FOR_HARD_PAIRS if few_draws or invites_layers(problem) else _FOR_PAIRS
+
+    def starts_nearly_ideal(self, problem: Problem) -> bool:
+        """Whether the demodulators have next to nothing to learn, so that one of a step's channels will do for them.
+
+        For an informed receiver and a single interferer, the closed-form detector is the ideal demodulator.
+        """
+        objective, access, decoder, transmitter = problem.chosen
+        is_plain_pair = problem.K <= 2 and not (access.cancels or decoder.bitwise or transmitter.free)
+        is_usual = self.races and (self.demodulator, self.estimator) == ("guided", "exact") and not self.snr_range
+        resolved = problem.M <= RESOLVED_M
+        return problem.uncertain and not self.fixed and is_plain_pair and is_usual and resolved and objective.tail == 1
+
+    def step_count(self, problem: Problem) -> int:
+        lengths = self._usual_lengths(problem)
+        usual = lengths.training if self.races else lengths.without_race
+        if self.loss == "sequential":
+            usual = max(usual, problem.K * STEPS_PER_EPOCH)
+        return self.steps or usual
+
+    def race_step_count(self, problem: Problem, steps: int | None) -> int:
+        """`steps` is any limit that was set on the training. A short one is a trial, so its race is short too."""
+        lengths = self._usual_lengths(problem)
+        share = lengths.race / (lengths.race + lengths.training)
+        return self.race_steps or (max(int(steps * share), 1) if steps else lengths.race)
+
+    def check_problem(self, problem: Problem) -> None:
+        require_support(self, problem, "ae")
+        require_receiver(problem, self.receiver)
+        if self.snr_range and problem.hardware is not None:
+            raise InputError("method.snr_range is a range of snr_db, in whose place hardware stands; give only one")
+        check_snr(self, problem.snr_db)
+        if problem.chosen.transmitter.free:
+            self._check_nonlinear(problem)
+        elif self.encoder is not None:
+            raise InputError("method.encoder is a nonlinear transmitter; set transmitter=nonlinear")
+        if self.loss in ("weighted", "sequential") and (
+            not problem.chosen.objective.takes_weights or problem.weights is not None
+        ):
+            raise InputError(f"method.loss={self.loss} sets its own weights on the mean rates; use method.loss=equal")
+        if self.loss == "sequential":
+            if problem.chosen.access.cancels or callable(self.demodulator) or self.sampler is not None:
+                raise InputError("method.loss=sequential needs access=linear, and our own demodulator and sampler")
+            if self.steps and self.steps < problem.K * STEPS_PER_EPOCH:
+                raise InputError(f"method.loss=sequential needs {STEPS_PER_EPOCH} steps per user; raise method.steps")
+        if self.sampler is not None and not shapes_probabilities(problem):
+            raise InputError(f"method.sampler learns probabilities, which shaping={problem.shaping} fixes")
+        for name, value in (("access", "noma"), ("order", "best")):
+            if getattr(problem, name) == value and (self.snr_range or self.init in ("zf", "random")):
+                raise InputError(
+                    f"{name}={value} is a choice among starts at one A/σ; use method.init=race, and no method.snr_range"
+                )
+
+    def _check_nonlinear(self, problem: Problem) -> None:
+        linear_only = {"init": "search", "loss": "sequential"}
+        for name, value in linear_only.items():
+            if getattr(self, name) == value:
+                raise InputError(f"method.{name}={value} is for transmitter=linear only")
+        if self.estimator == "sampled" and not self.unbiased_gradient:
+            raise InputError("method.unbiased_gradient=false is for transmitter=linear only")
+        if self.snr_range:
+            raise InputError("method.snr_range is for transmitter=linear only; train a model for each A/σ")
+        if self.encoder is not None and self.starts is not None:
+            raise InputError("method.starts races our own encoders; yours has the one start that you gave it")
+        if self.encoder is not None and self.init == "zf":
+            raise InputError("method.init=zf cannot set the weights of your own encoder; use race or random")
+        drives = int(problem.M) ** problem.K * problem.N
+        if self.encoder is not None and drives > _MOST_SAVED_DRIVES:
+            raise InputError(
+                f"your own encoder is saved as a table, which here would hold {drives:.3g} drives, and the limit is "
+                f"{_MOST_SAVED_DRIVES}; lower M, or use ours"
+            )
+
+
+def check_snr(settings: AutoencoderSettings, snr_db: float) -> None:
+    if settings.snr_range and not settings.snr_range[0] <= snr_db <= settings.snr_range[1]:
+        low, high = settings.snr_range
+        raise InputError(f"snr_db={snr_db:g} is outside the model's range of {low:g} to {high:g} dB")
+
+
+def batch_shape(settings: AutoencoderSettings, problem: Problem) -> tuple[int, int]:
+    """Return how many conditions a step holds, and over how many draws each one's law is averaged."""
+    conditions = RANGE_CONDITIONS if settings.snr_range else 1
+    if not problem.uncertain:
+        return conditions, 1
+    if settings.fixed:
+        return conditions, max(1, (settings.draws or _FIXED_DRAWS) // conditions)
+    return settings.draws or (_NEARLY_IDEAL_DRAWS if settings.starts_nearly_ideal(problem) else _INFORMED_DRAWS), 1
+
+
+def demodulated_shape(settings: AutoencoderSettings, problem: Problem) -> tuple[int, int]:
+    """Return the part of `batch_shape` that the demodulators see."""
+    return (1, 1) if settings.starts_nearly_ideal(problem) else batch_shape(settings, problem)

@@ -1,0 +1,1 @@
+"""One network that designs for any channel."""

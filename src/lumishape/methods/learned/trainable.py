@@ -1,0 +1,115 @@
+"""Methods that train a LightningModule. torch is imported only when training starts."""
+
+import copy
+import gc
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+from lumishape.evaluation.settle import designs_for_fixed, settle
+from lumishape.methods.baselines.textbook.method import Textbook
+from lumishape.model.design import Solution
+from lumishape.model.method import FullMethod, Job
+from lumishape.model.problem import Problem
+from lumishape.model.receivers import FIXED
+from lumishape.runtime.checks import check_instance, check_integer
+from lumishape.runtime.limits import MAX_STEPS
+from lumishape.runtime.targets import target_class, target_name
+
+_MOST_THREADS = 1024
+_OWN_STEPS = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trainable(FullMethod):
+    """A method that trains for `steps`, on `threads` of torch's threads.
+
+    `trainer` holds arguments for Lightning's Trainer, such as `{"accelerator": "gpu"}` or `{"callbacks": [...]}`.
+    """
+
+    steps: int | None = None
+    threads: int = 1
+    trainer: Mapping[str, Any] = field(default_factory=dict)
+
+    several_devices: ClassVar[bool] = False
+    settles_noise: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_integer("method.threads", self.threads, 1, _MOST_THREADS)
+        check_instance("method.trainer", self.trainer, Mapping)
+        if self.steps is not None:
+            check_integer("method.steps", self.steps, 1, MAX_STEPS)
+
+    def step_count(self, problem: Problem) -> int:
+        raise NotImplementedError
+
+    def module_and_data(self, problem: Problem) -> tuple[Any, Any]:
+        """Return a new LightningModule, and its datamodule."""
+        raise NotImplementedError
+
+    def record(self) -> dict[str, Any]:
+        """Return what checkpoints say of a module that does not name itself."""
+        return {}
+
+    def continuing(self, checkpoint: Mapping[str, Any]) -> Self:
+        """Return the method that goes on from this checkpoint."""
+        return self
+
+    def solve(self, problem: Problem) -> Solution:
+        return self.solve_job(problem, Job())
+
+    def solve_job(self, problem: Problem, job: Job) -> Solution:
+        check_instance("problem", problem, Problem)
+        self.check_problem(problem)
+        if (
+            problem.hardware is not None
+        ):  # a training is dear, so a textbook scheme settles σ and the symbol rate for it
+            fixed = designs_for_fixed(self)
+            scout = Textbook(receiver=FIXED.name) if fixed else Textbook()
+            problem = settle(problem, scout.solve, fixed).met.problem
+        from lumishape.methods.learned.training import train
+
+        return train(self, problem, job)
+
+
+def import_for_good() -> None:
+    """Import torch and Lightning for a process that keeps them to its end, such as a command.
+
+    The garbage collector would walk their millions of objects twice, which takes a tenth of a short training.
+    """
+    if "lightning" not in sys.modules:
+        gc.disable()
+        try:
+            import lumishape.methods.learned.training  # noqa: F401
+        finally:
+            gc.freeze()
+            gc.enable()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learned(Trainable):
+    """Trains a LightningModule of your own, with checkpoints, resuming and live curves.
+
+    `module` is a class or its import path. It is called as `module(problem, **settings)`, and must have
+    `design()`. If it logs "val/objective", training ends on the weights that made this largest. `data` and
+    `data_settings` name its datamodule in the same way.
+    """
+
+    module: Any
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    data: Any = "lumishape.ChannelUncertaintyData"
+    data_settings: Mapping[str, Any] = field(default_factory=dict)
+
+    several_devices: ClassVar[bool] = True
+
+    def step_count(self, problem: Problem) -> int:
+        return self.steps or _OWN_STEPS
+
+    def module_and_data(self, problem: Problem) -> tuple[Any, Any]:
+        module = target_class(self.module, "method.module", "design")
+        data = target_class(self.data, "method.data", "train_dataloader")
+        return module(problem, **copy.deepcopy(dict(self.settings))), data(problem, **self.data_settings)
+
+    def record(self) -> dict[str, Any]:
+        return {"module": self.module if isinstance(self.module, str) else target_name(self.module)}

@@ -1,0 +1,1 @@
+"""Lookup tables for any search to start from, and moves between them."""

@@ -1,0 +1,1 @@
+"""What every method receives and returns, and the channel draws that it may use."""

@@ -1,0 +1,1 @@
+"""Rooms, their optics, and how a true channel differs from the reported one."""

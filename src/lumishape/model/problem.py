@@ -1,0 +1,388 @@
+"""What every method receives."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lumishape.model.channel.hardware import Hardware
+from lumishape.model.channel.perturb import perturb, variate_count
+from lumishape.model.channel.recordings import recording_of
+from lumishape.model.channel.room import Room
+from lumishape.model.channel.uncertainty import ErrorModel, leaves_the_ball
+from lumishape.model.objectives.builtin import OBJECTIVES, objective_for
+from lumishape.model.objectives.objective import Objective
+from lumishape.model.transmitter.dimming import steady_drives
+from lumishape.model.transmitter.kinds import TRANSMITTERS, TransmitterKind
+from lumishape.model.transmitter.limits import reach_of_drives
+from lumishape.rates.decoders import DECODERS, Decoder
+from lumishape.rates.decoding import ACCESSES, Access
+from lumishape.runtime.checks import (
+    Array,
+    InputError,
+    check_choice,
+    check_instance,
+    check_integer,
+    check_number,
+    frozen_array,
+)
+from lumishape.runtime.limits import MAX_LEDS, MAX_M, MAX_SNR_DB, MAX_USERS, MIN_SNR_DB
+
+_LEAST_DIMMING = 1e-9
+_WEAK_REACH = 3  # σ; no more than two levels can be told apart
+_ALIKE_COSINE = 0.5**0.5  # a null then costs more than half of a user's power
+CHOICES = {
+    "shaping": ("pcs", "uniform", "geometric", "joint"),
+    "objective": tuple(OBJECTIVES),
+    "access": tuple(ACCESSES),
+    "decoder": tuple(DECODERS),
+    "order": ("fixed", "best", "any"),
+    "transmitter": tuple(TRANSMITTERS),
+}
+
+
+class _NotGiven(float):
+    """An A/σ that nobody gave: the default, or a first guess from the hardware. `replace` hands it on as such."""
+
+
+_USUAL_SNR_DB = _NotGiven(65.0)
+_FIRST_RATE = 40e6  # per second, of that guess
+
+
+class Chosen(NamedTuple):
+    """A problem's choices as objects. Code asks these, and never tests a name."""
+
+    objective: Objective
+    access: Access
+    decoder: Decoder
+    transmitter: TransmitterKind
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A channel, a constellation and a goal. docs/configuration.md says more of each choice.
+
+    Args:
+        H: the reported channel [K, N], from N LEDs to K users; or a Room, which then also becomes `room`.
+        M: the number of PAM levels.
+        snr_db: 10·log10(A/σ), the LEDs' peak amplitude over the receivers' noise.
+        alpha: the radius of each user's channel error, relative to the norm of its channel.
+        shaping: "pcs" shapes the probabilities, "geometric" the levels, "joint" both and "uniform" neither.
+        objective: the "mean" sum rate, the mean of its worst draws ("outage"), the least user's rate ("max_min"), or
+            the geometric mean of their rates ("proportional"). Or a smooth, increasing function of your own, from the
+            users' mean rates [K] to a number.
+        weights: one for each user's rate in that mean; by default 1.
+        outage_level: the share of the draws that count as the worst.
+        error: the law of the channel error, beyond `alpha`.
+        room: where the LEDs and the users are, which some laws of error need.
+        seed: decides every random number.
+        access: "linear" precoding, "noma", or rate splitting ("rsma").
+        decoder: "symbol" for the mutual information, or "bit" for the rate of a bit-wise decoder.
+        order: "fixed" at M for all; or for each user the "best" power of two up to M, or "any" whole number up to M.
+        transmitter: a "linear" precoder, or a "nonlinear" one, which sends any drives for each combination of symbols.
+        dimming: the LEDs' mean light as a share of their peak, one for all or one each [N]; by default not limited.
+        noise: each user's σ, relative to the one in `snr_db`, [K]; by default 1.
+        hardware: real LEDs and receivers, in place of `snr_db` and `noise`. `snr_db` is then only a first guess, since
+            the noise that an equaliser leaves depends on the design.
+
+    >>> problem = Problem(Room(), M=8, snr_db=60)
+    >>> problem.K, problem.N
+    (2, 4)
+    """
+
+    H: Array
+    M: int = 16
+    snr_db: float = _USUAL_SNR_DB
+    alpha: float = field(default=0.0, kw_only=True)
+    shaping: str = field(default="pcs", kw_only=True)
+    objective: str | Callable[[Array], float] | Mapping[str, Any] = field(default="mean", kw_only=True)
+    weights: Array | None = field(default=None, kw_only=True)
+    outage_level: float = field(default=0.05, kw_only=True)
+    error: ErrorModel = field(default_factory=ErrorModel, kw_only=True)
+    room: Room | None = field(default=None, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+    access: str = field(default="linear", kw_only=True)
+    decoder: str = field(default="symbol", kw_only=True)
+    order: str = field(default="fixed", kw_only=True)
+    transmitter: str = field(default="linear", kw_only=True)
+    dimming: float | Array | None = field(default=None, kw_only=True)
+    noise: Array | None = field(default=None, kw_only=True)
+    hardware: Hardware | None = field(default=None, kw_only=True)
+
+    if TYPE_CHECKING:  # the arguments may be looser than the fields
+
+        def __init__(
+            self,
+            H: ArrayLike | Room,
+            M: int = ...,
+            snr_db: float = ...,
+            *,
+            alpha: float = ...,
+            shaping: str = ...,
+            objective: str | Callable[[Array], float] | Mapping[str, Any] = ...,
+            weights: ArrayLike | None = ...,
+            outage_level: float = ...,
+            error: ErrorModel = ...,
+            room: Room | None = ...,
+            seed: int = ...,
+            access: str = ...,
+            decoder: str = ...,
+            order: str = ...,
+            transmitter: str = ...,
+            dimming: ArrayLike | None = ...,
+            noise: ArrayLike | None = ...,
+            hardware: Hardware | None = ...,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        check_instance("error", self.error, ErrorModel)
+        if self.room is not None:
+            check_instance("room", self.room, Room)
+        if isinstance(self.H, Room):
+            object.__setattr__(self, "room", self.H)
+            object.__setattr__(self, "H", self.H.gains())
+        object.__setattr__(self, "H", frozen_array("H", self.H, 2))
+        check_integer("the number of users", self.K, 1, MAX_USERS)
+        check_integer("the number of LEDs", self.N, 1, MAX_LEDS)
+        check_integer("M", self.M, 2, MAX_M)
+        check_number("snr_db", self.snr_db, MIN_SNR_DB, MAX_SNR_DB)
+        check_number("alpha", self.alpha, 0, 1, "[)")
+        check_number("outage_level", self.outage_level, 0.001, 1)
+        if self.weights is not None:
+            self._check_weights()
+        self._check_choices()
+        check_integer("seed", self.seed, 0, 2**63 - 1)
+        if self.room is not None and self.error.moves and self.H.shape != (self.room.num_users, self.room.num_leds):
+            raise InputError(f"H is {self.K}×{self.N}, which are not the room's numbers of users and LEDs")
+        blind = np.flatnonzero(~self.H.any(axis=1))
+        if blind.size:
+            remedy = "move the user or widen fov_deg" if self.room else "leave that row out"
+            raise InputError(f"user {blind[0] + 1} sees no LED (all its gains are zero); {remedy}")
+        if self.error.moves and self.room is None:
+            raise InputError(
+                "error from moving, tilting or shadows needs a room; with a channel file use alpha or error.samples"
+            )
+        if self.error.samples is not None and self.alpha:
+            raise InputError(
+                f"alpha={self.alpha:g} adds a ball, and error.samples stands in place of a law; set it to 0"
+            )
+        if self.dimming is not None:
+            self._check_dimming()
+        if self.noise is not None:
+            self._check_noise()
+        if self.hardware is not None:
+            self._check_hardware(self.hardware)
+        elif isinstance(self.snr_db, _NotGiven):
+            object.__setattr__(self, "snr_db", _USUAL_SNR_DB)
+
+    def _check_hardware(self, hardware: Hardware) -> None:
+        check_instance("hardware", hardware, Hardware)
+        if not isinstance(self.snr_db, _NotGiven) or self.noise is not None:
+            name = "snr_db" if self.noise is None else "noise"
+            raise InputError(f"hardware sets each user's noise, and so stands in place of {name}; give only one")
+        if self.dimming is not None and hardware.bias != hardware.peak_current:
+            raise InputError("with dimming, the current spans 0 to twice peak_current; leave out hardware.bias_current")
+        if hardware.chooses_rate and not self.chosen.objective.scales:
+            raise InputError("this objective takes rates per symbol, so give hardware.symbol_rate a number")
+        rate = min(_FIRST_RATE, hardware.max_symbol_rate) if hardware.chooses_rate else float(hardware.symbol_rate)
+        spectra = hardware.noise_spectra(self.H, blocked_drives(self), rate, tones=64)
+        snr_db = 10 * np.log10(hardware.peak_current) - 5 * np.log10(spectra).mean()
+        object.__setattr__(self, "snr_db", _NotGiven(np.clip(snr_db, MIN_SNR_DB, MAX_SNR_DB)))
+
+    def _check_noise(self) -> None:
+        noise = frozen_array("noise", self.noise)
+        if noise.shape != (self.K,) or noise.min() <= 0:
+            raise InputError(f"noise must be {self.K} positive numbers, one for each user (got {noise.tolist()})")
+        for each in noise:
+            if not MIN_SNR_DB <= self.snr_db - 10 * np.log10(each) <= MAX_SNR_DB:
+                raise InputError(f"noise={each:g} takes a user's A/σ beyond {MIN_SNR_DB:g} to {MAX_SNR_DB:g} dB")
+        object.__setattr__(self, "noise", noise)
+
+    def _check_dimming(self) -> None:
+        if np.isscalar(self.dimming):
+            check_number("dimming", self.dimming, 0, 1, "()")
+        levels = frozen_array("dimming", self.dimming)
+        if levels.shape not in ((), (self.N,)):
+            raise InputError(f"dimming must be one level, or one for each of {self.N} LEDs (got {levels.tolist()})")
+        for level in levels.ravel().tolist():
+            check_number("dimming", level, 0, 1, "()")
+            if min(level, 1 - level) < _LEAST_DIMMING:
+                raise InputError(
+                    f"dimming={level} is within {_LEAST_DIMMING:g} of dark or of the peak, where no signal fits"
+                )
+        object.__setattr__(self, "dimming", levels if levels.ndim else float(levels))
+
+    def _check_weights(self) -> None:
+        weights = frozen_array("weights", self.weights)
+        if weights.shape != (self.K,) or weights.min() < 0 or not weights.any():
+            raise InputError(f"weights must be {self.K} numbers ≥ 0, not all zero (got {weights.tolist()})")
+        object.__setattr__(self, "weights", weights)
+
+    def _check_choices(self) -> None:
+        for name in ("shaping", "access", "decoder", "order", "transmitter"):
+            check_choice(name, getattr(self, name), CHOICES[name])
+        objective, access, decoder, transmitter = self.chosen
+        without_cancelling = {
+            "objective": objective.needs_error,
+            "decoder": decoder.bitwise,
+            "order": self.order != "fixed",
+            "transmitter": transmitter.free,
+        }
+        for name, is_so in without_cancelling.items():
+            if is_so and access.cancels:
+                raise InputError(
+                    f"{name}={getattr(self, name)} is defined for access=linear only (got access={self.access})"
+                )
+        if transmitter.free and moves_levels(self):
+            raise InputError(
+                f"transmitter=nonlinear places every drive freely, so shaping={self.shaping} has no levels to move; "
+                "use shaping=pcs or uniform"
+            )
+        if decoder.bitwise and self.order == "any":
+            raise InputError("decoder=bit needs a whole number of bits per symbol, which order=any lacks; use best")
+        if self.order == "fixed" and not decoder.takes(self.M):
+            raise InputError(f"decoder=bit needs M to be a power of two (got {self.M}); change M, or set order=best")
+
+    @cached_property
+    def chosen(self) -> Chosen:
+        objective = objective_for(self.objective, self.K, self.weights, self.outage_level)
+        return Chosen(objective, ACCESSES[self.access], DECODERS[self.decoder], TRANSMITTERS[self.transmitter])
+
+    @property
+    def K(self) -> int:
+        """The number of users."""
+        return int(self.H.shape[0])
+
+    @property
+    def N(self) -> int:
+        """The number of LEDs."""
+        return int(self.H.shape[1])
+
+    @property
+    def snr(self) -> float:
+        """A/σ as a ratio."""
+        return float(10 ** (self.snr_db / 10))
+
+    @cached_property
+    def G(self) -> Array:
+        """The reported channel's gains in σ, [K, N]."""
+        return self.gains(self.H)
+
+    def gains(self, channels: Array, snr_db: ArrayLike | None = None) -> Array:
+        """Return what each user sees of channels [..., K, N] over its own noise: H·A/σ_k.
+
+        `snr_db` [...] stands in place of the problem's own.
+        """
+        snr = self.snr if snr_db is None else 10 ** (np.asarray(snr_db)[..., None, None] / 10)
+        return np.asarray(channels * (snr if self.noise is None else snr / self.noise[:, None]))
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether the true channel can differ from H."""
+        return self.alpha > 0 or leaves_the_ball(self.error)
+
+    def draw_channels(self, count: int, rng: np.random.Generator) -> Array:
+        """Return [count, K, N] true channels. Recorded ones come from the part that evaluation never sees."""
+        check_integer("count", count, 0)
+        if not isinstance(rng, np.random.Generator):
+            raise InputError(f"rng must be a numpy.random.Generator (got {type(rng).__name__})")
+        if self.error.samples is not None:
+            recording = recording_of(self.error, self.H.shape)
+            picks = (rng.random(count) * len(recording.design_part)).astype(int)
+            return recording.take(recording.design_part[picks])
+        variates = rng.standard_normal((count, self.K, variate_count(self.error, self.N)))
+        return perturb(self.H, self.alpha, self.error, self.room, variates, rng)
+
+
+def channels_of(problem: Problem, gains: Array) -> Array:
+    """The inverse of `Problem.gains`."""
+    return np.asarray(gains / problem.gains(np.ones((problem.K, 1))))
+
+
+def stream_count(problem: Problem) -> int:
+    """Return S: a stream for each user, and under rate splitting a common one."""
+    return problem.K + problem.chosen.access.common_streams
+
+
+def shapes_probabilities(problem: Problem) -> bool:
+    return problem.shaping in ("pcs", "joint")
+
+
+def moves_levels(problem: Problem) -> bool:
+    return problem.shaping in ("geometric", "joint")
+
+
+def steady_of(problem: Problem) -> Array | None:
+    """Return the mean drives [N] that the dimming asks for, if there is any."""
+    return None if problem.dimming is None else steady_drives(np.full(problem.N, problem.dimming))
+
+
+def blocked_drives(problem: Problem) -> Array:
+    """Return the drives [N] whose steady light a receiver blocks: the dimming's, or else the middle of the range."""
+    steady = steady_of(problem)
+    return np.zeros(problem.N) if steady is None else steady
+
+
+def keeps_symmetry(problem: Problem) -> bool:
+    """Whether constellations must be symmetric, as amplitude shaping needs. Dimming is worth more than that."""
+    return problem.chosen.decoder.bitwise and problem.dimming is None
+
+
+def user_weights(problem: Problem) -> Array:
+    return np.ones(problem.K) if problem.weights is None else problem.weights.copy()
+
+
+def allowed_orders(problem: Problem) -> list[int]:
+    if problem.order == "fixed":
+        return [problem.M]
+    if problem.order == "any":
+        return list(range(2, problem.M + 1))
+    return [2**bits for bits in range(1, int(problem.M).bit_length())]
+
+
+def signal_reach(problem: Problem) -> float:
+    """Return the largest noiseless |y|, in σ, over all precoders and the error ball."""
+    slack = problem.alpha * np.sqrt(problem.N) * np.linalg.norm(problem.G, axis=1)
+    return float((reach_of_drives(problem.G) + slack).max())
+
+
+def cosines_between_users(H: Array) -> Array:
+    """Return |h_k·h_j| / (|h_k| |h_j|), as [K, K]."""
+    unit = H / np.linalg.norm(H, axis=1, keepdims=True)
+    return np.abs(unit @ unit.T)
+
+
+def invites_layers(problem: Problem) -> bool:
+    """Whether two users' channels are so alike that one signal may best ride on the other, and strong enough for it."""
+    cosines = np.triu(cosines_between_users(problem.H), 1)
+    return bool(cosines.max() > _ALIKE_COSINE and signal_reach(problem) > _WEAK_REACH)
+
+
+def without_error(problem: Problem) -> Problem:
+    """Return the problem on the reported channel, where the worst draws are like any other."""
+    return replace(on_average(problem), alpha=0.0, error=ErrorModel())
+
+
+def on_average(problem: Problem) -> Problem:
+    """Return the problem in which every draw counts."""
+    return replace(problem, objective="mean") if problem.chosen.objective.needs_error else problem
+
+
+def linear_counterpart(problem: Problem) -> Problem:
+    """Return the problem for a precoder with every other freedom of a table, which places its levels at will."""
+    shaping = "joint" if shapes_probabilities(problem) else "geometric"
+    return replace(problem, transmitter="linear", shaping=shaping)
+
+
+def combination_count(problem: Problem) -> int:
+    """Return how many combinations of symbols a nonlinear transmitter has to map."""
+    return int(int(allowed_orders(problem)[-1]) ** problem.K)
+
+
+def ceiling_of(problem: Problem) -> float:
+    """Return the objective if every stream carried all its bits."""
+    bits = float(np.log2(allowed_orders(problem)[-1]))
+    return problem.chosen.objective.ceiling(bits, problem.chosen.access.common_streams)

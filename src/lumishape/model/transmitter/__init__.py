@@ -1,0 +1,1 @@
+"""What the LEDs send: constellations, the map from symbols to drives, and the limits on drives."""

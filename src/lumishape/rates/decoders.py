@@ -1,0 +1,60 @@
+"""Whether a receiver decodes whole symbols, or weighs the bits of their labels one by one."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lumishape.rates.constellations import gray_labels
+
+
+class Decoder:
+    """Gets the mutual information."""
+
+    name: ClassVar[str] = "symbol"
+    bitwise: ClassVar[bool] = False
+    free_order: ClassVar[str] = "any"  # the widest choice of orders that it takes
+
+    def takes(self, order: int) -> bool:
+        return True
+
+    def labels(self, orders: Any, M: int) -> np.ndarray | None:
+        """Return the labels [..., M] that the kernels need for PAM of these orders, if any."""
+        return None
+
+    def outputs(self, M: int) -> int:
+        """Return how many logits a demodulator gives."""
+        return M
+
+    def metric(self, name: str) -> str:
+        """Return this decoder's name for a metric of the mutual information."""
+        return name
+
+    def described(self, measure: str) -> str:
+        return measure
+
+
+class _BitDecoder(Decoder):
+    """Gets the GMI (bitwise.py)."""
+
+    name = "bit"
+    bitwise = True
+    free_order = "best"
+
+    def takes(self, order: int) -> bool:
+        return not order & (order - 1)
+
+    def labels(self, orders: Any, M: int) -> np.ndarray:
+        return gray_labels(orders, M)
+
+    def outputs(self, M: int) -> int:
+        return int(M - 1).bit_length()
+
+    def metric(self, name: str) -> str:
+        first, _, rest = name.partition("_")
+        return f"bitwise_{name}" if first == "sum" else f"{first}_bitwise_{rest}"
+
+    def described(self, measure: str) -> str:
+        return f"bit-wise {measure}"
+
+
+DECODERS = {decoder.name: decoder for decoder in (Decoder(), _BitDecoder())}

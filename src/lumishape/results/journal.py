@@ -1,0 +1,61 @@
+"""The finished trials of a run over placements, a line each, so that a stopped run continues from them."""
+
+import contextlib
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from lumishape.evaluation.evaluator import Score
+from lumishape.model.design import Solution
+from lumishape.model.problem import Problem
+from lumishape.model.records import FORMAT, design_of, design_record, plain
+from lumishape.results.migration import with_summed_throughputs
+from lumishape.results.rivals.comparisons import Compared
+from lumishape.results.scorer import Trial
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "checkpoints" / "placements.jsonl"
+
+    def trials(self, problems: Sequence[Problem]) -> list[Trial]:
+        """Return the trials up to the first line that is not whole, and cut the file there."""
+        if not self.path.exists():
+            return []
+        trials = []
+        with self.path.open("r+b") as file:
+            length = 0
+            for problem, line in zip(problems, file, strict=False):
+                if (trial := _trial_of(problem, line)) is None:
+                    break
+                trials.append(trial)
+                length += len(line)
+            file.truncate(length)
+        return trials
+
+    def add(self, trial: Trial) -> None:
+        solution = trial.solution
+        entry = {name: getattr(solution, name) for name in ("details", "seconds", "finished")}
+        entry |= {"status": str(solution.status)}
+        record = {"format": FORMAT, "design": design_record(solution.design), "solution": entry}
+        record["metrics"] = trial.compared.score.metrics
+        self.path.parent.mkdir(exist_ok=True)
+        with self.path.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(plain(record)) + "\n")
+
+    def close(self) -> None:
+        self.path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # it stays if it holds a model
+            self.path.parent.rmdir()
+
+
+def _trial_of(problem: Problem, line: bytes) -> Trial | None:
+    try:
+        record = json.loads(line)
+        solution = Solution(design_of(record["design"]), **record["solution"])
+        metrics = record["metrics"]
+        if "format" not in record:
+            metrics = with_summed_throughputs(metrics, problem.weights)
+        return Trial(problem, solution, Compared(Score(metrics, {}))) if line.endswith(b"\n") else None
+    except (ValueError, KeyError, TypeError):
+        return None

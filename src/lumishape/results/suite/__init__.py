@@ -1,0 +1,1 @@
+"""Named problems, and the best designs that are known for them."""
