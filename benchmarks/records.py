@@ -27,7 +27,7 @@ from lumishape.results.suite.entries import RECORDS
 from lumishape.results.suite.problems import PROBLEMS, suite_problem
 
 _EFFORT, _SEEDS = 4, 3
-_JUDGING_SEED, _JUDGING_DRAWS = 99, 2**15  # so that a record is not picked for its luck on the draws that state it
+_SCORING_SEED, _SCORING_DRAWS = 99, 2**15  # so that a record is not picked for its luck on the draws that state it
 _PROGRESS = 1e-5  # bit
 _LARGE, _DIGITS = 1000, 4  # a nonlinear design's arrays of this size are rounded, to keep the suite small
 
@@ -36,8 +36,8 @@ def _objective(problem: Problem, design: Design, draws: int = DEFAULT_DRAWS) -> 
     return float(score(design, Draws(problem, draws), [INFORMED]).metrics[objective_metric(problem, False)])
 
 
-def _judged(problem: Problem, design: Design) -> float:
-    return _objective(replace(problem, seed=_JUDGING_SEED), design, _JUDGING_DRAWS)
+def _scored(problem: Problem, design: Design) -> float:
+    return _objective(replace(problem, seed=_SCORING_SEED), design, _SCORING_DRAWS)
 
 
 def _stored(design: Design) -> dict[str, Any]:
@@ -91,14 +91,14 @@ def _updated(name: str, record: dict[str, Any] | None, folders: list[Path]) -> d
         record = _first_record(problem)
         challengers = [*_searched(problem), *challengers]
     else:
-        best = _judged(problem, design_of(record["design"]))
+        best = _scored(problem, design_of(record["design"]))
     for method, design in challengers:
         try:
             require_within_problem(design, problem)
         except InputError:
             continue
         stored = _stored(design)
-        if (value := _judged(problem, design_of(stored))) > best + _PROGRESS:
+        if (value := _scored(problem, design_of(stored))) > best + _PROGRESS:
             best = value
             record |= {"rate": _objective(problem, design_of(stored)), "method": method, "design": stored}
             print(f"{name}: {record['rate']:.4f} by {method}; textbook {record['textbook_rate']:.4f}", flush=True)

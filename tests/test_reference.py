@@ -25,7 +25,7 @@ from lumishape import (
 from lumishape.evaluation.bounds.capacity import capacity_upper_bound
 from lumishape.evaluation.bounds.certificate import zf_upper_bound
 from lumishape.methods.baselines.ofdm import ofdm_metrics
-from lumishape.results.suite.entries import judged
+from lumishape.results.suite.entries import against_record
 from lumishape.results.suite.problems import PROBLEMS
 
 pytestmark = pytest.mark.reference
@@ -383,7 +383,7 @@ def test_the_bound_from_volumes(shared):
 @pytest.mark.parametrize("name", [name for name in PROBLEMS if name != "nine_nonlinear"])
 def test_gradient_on_the_suite(name):
     entry = suite()[name]
-    share = judged(entry, Gradient().solve(entry.problem).design).rate / entry.rate
+    share = against_record(entry, Gradient().solve(entry.problem).design).rate / entry.rate
     at_least(0.998, [share])
 
 

@@ -11,7 +11,7 @@ from lumishape.model.draws import Draws
 from lumishape.model.method import require_within_problem
 from lumishape.model.receivers import INFORMED
 from lumishape.report.leaderboard import write_leaderboard
-from lumishape.results.suite.entries import RECORDS, judged
+from lumishape.results.suite.entries import RECORDS, against_record
 from lumishape.results.suite.problems import PROBLEMS
 
 
@@ -37,8 +37,8 @@ def test_the_suite_is_small_and_its_sweep_names_every_problem():
 def test_a_design_with_more_freedom_than_its_problem_sets_no_record():
     entry = lumishape.suite()["unshaped"]
     shaped = lumishape.Gradient().solve(lumishape.Problem(entry.problem.room, 4, 62)).design
-    assert judged(entry, shaped).rate > entry.rate + 0.001 and not judged(entry, shaped).is_record
-    assert not judged(entry, entry.design).is_record
+    assert against_record(entry, shaped).rate > entry.rate + 0.001 and not against_record(entry, shaped).is_record
+    assert not against_record(entry, entry.design).is_record
 
 
 def test_a_key_that_contradicts_the_problem_is_refused(tmp_path):

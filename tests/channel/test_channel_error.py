@@ -17,7 +17,7 @@ from lumishape.link.simulation import simulate_link
 from lumishape.model.channel.people import draw_scene, scene_variates, shadowed
 from lumishape.model.draws import Draws, design_channels
 from lumishape.model.method import FullMethod
-from lumishape.runtime.random_streams import Stream
+from lumishape.runtime.random_streams import RandomStream
 
 ROOM = Room()
 DESIGN = Design([[0.6, -0.2], [1.0, 0.0], [-0.2, 0.8], [0.7, -0.1]], np.full((2, 4), 0.25))
@@ -95,7 +95,7 @@ def test_design_and_evaluation_take_different_stretches_and_the_error_allows_for
     problem, design = Problem([[1]], 2, 0, error=ErrorModel(samples=recording(0))), Design([[1]], [[0.5, 0.5]])
     scored = np.concatenate([chunk for _, chunk in Draws(problem)])
     used = np.concatenate(
-        [problem.draw_channels(9999, np.random.default_rng(0)), design_channels(problem, 9999, Stream.VALIDATION)]
+        [problem.draw_channels(9999, np.random.default_rng(0)), design_channels(problem, 9999, RandomStream.VALIDATION)]
     )
     assert len(scored) == 1600 and not np.isin(scored.round(4), used.round(4)).mean() > 0.1
     runs = [evaluate(replace(problem, error=ErrorModel(samples=recording(seed))), design) for seed in range(30)]

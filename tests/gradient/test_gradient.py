@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from lumishape import ErrorModel, Gradient, InputError, Problem, Room, ZeroForcingAO, evaluate, user_rates
-from lumishape.methods.gradient.landscape import Landscape
+from lumishape.methods.gradient.landscape import PrecoderLandscape
 from lumishape.methods.gradient.objective import Evaluation, Nulls, value_at
 from lumishape.methods.starts.precoders import Starts
 from lumishape.model.zero_forcing import NullSpaces
@@ -43,9 +43,9 @@ def test_objective_gradients_match_differences(kind, shaping):
     point.parts[1][:] = 0.8 * point.parts[1] + 0.2 / 4  # a central difference needs room on both sides
     point.parts[2][:] *= 0.9 if shaping == "joint" else 1
     noise = np.ones(3) if "fixed" in kind else None
-    objective, weighting = Landscape(problem, problem.draw_channels(60, rng) * problem.snr, noise=noise).objective(
-        point
-    )
+    objective, weighting = PrecoderLandscape(
+        problem, problem.draw_channels(60, rng) * problem.snr, noise=noise
+    ).objective(point)
     pull = rng.normal(size=(4, 3))  # multipliers act only on what leaks
     nulls = Nulls(2.0 * (kind == "zf"), pull - spaces.project(pull), spaces.beams, spaces.basis)
     way, slope = point._replace(x=rng.normal(size=point.x.shape)), np.empty_like(point.x)

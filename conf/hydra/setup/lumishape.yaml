@@ -5,7 +5,7 @@ defaults:
 
 callbacks:
   launch:
-    _target_: lumishape.cli.commands.Launch
+    _target_: lumishape.cli.commands.FolderCallback
 job:
   chdir: false
 run:

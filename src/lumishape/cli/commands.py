@@ -38,7 +38,7 @@ def _job_folder(*, _root_: DictConfig) -> str:
 OmegaConf.register_new_resolver("lumishape.job_folder", _job_folder, replace=True)
 
 
-class Launch(Callback):
+class FolderCallback(Callback):
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
         _launched.update(key="hydra.run.dir", folder=Path(config.hydra.run.dir))
 

@@ -13,7 +13,7 @@ from lumishape.cli.identity import EXTRAS, fingerprint
 from lumishape.cli.settings import Settings
 from lumishape.cli.sources import source_digest
 from lumishape.model.records import FORMAT
-from lumishape.results.folders import JOB_NAME, holds_work, new_aside, set_aside
+from lumishape.results.folders import JOB_NAME, back_up, holds_work, new_backup
 from lumishape.results.migration import earlier_spellings
 from lumishape.results.result import Result
 from lumishape.results.result_file import FAILURE_NAME, RESULT_NAME, read_result
@@ -23,9 +23,9 @@ from lumishape.runtime.checks import InputError
 _log = logging.getLogger("lumishape")
 
 
-class Claim(NamedTuple):
+class TakenFolder(NamedTuple):
     job_id: str  # stays the same when the job is continued
-    aside: Path | None = None  # where the folder's earlier run went
+    backup: Path | None = None  # where the folder's earlier run went
 
 
 def job_record(folder: Path) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def _finished_result(folder: Path) -> Result | None:
 
 
 def earlier_result(folder: Path, settings: Settings) -> tuple[Result | None, bool]:
-    """Return the result that this job already has in its claimed folder, and whether nothing is left to do."""
+    """Return the result that this job already has in its folder, and whether nothing is left to do."""
     result = _finished_result(folder)
     if result is None:
         return None, False
@@ -56,14 +56,14 @@ def earlier_result(folder: Path, settings: Settings) -> tuple[Result | None, boo
         exported = not settings.scoring.export or (folder / "design.mat").exists()
         return result, exported and all(key in held for key in asked if asked[key])
     if changed & held or (result.config.get("export") and changed & {"link", "export"}):
-        aside = new_aside(folder)
-        _log.warning(f"warning: the earlier link, coverage, walk or export is now in {aside}")
-        shutil.copy(folder / RESULT_NAME, aside)
+        backup = new_backup(folder)
+        _log.warning(f"warning: the earlier link, coverage, walk or export is now in {backup}")
+        shutil.copy(folder / RESULT_NAME, backup)
         if (folder / ".hydra").is_dir():
-            shutil.copytree(folder / ".hydra", aside / ".hydra")
+            shutil.copytree(folder / ".hydra", backup / ".hydra")
         for path in (folder / "design.mat", folder / "design.npz"):
             if path.exists():
-                path.rename(aside / path.name)
+                path.rename(backup / path.name)
     return replace(result, config=settings.record, link=None, coverage=None, walk=None), False
 
 
@@ -77,7 +77,7 @@ def _what_differs(earlier: Mapping[str, Any], job: Mapping[str, Any], settings: 
     return None
 
 
-def claim(folder: Path, settings: Settings, asked: Mapping[str, Any]) -> Claim:
+def take_folder(folder: Path, settings: Settings, asked: Mapping[str, Any]) -> TakenFolder:
     """Make a locked folder this job's. A later sweep finds the folder by the settings that were `asked`."""
     config = settings.record
     own_code = {key: value for key, value in config.items() if key != "method" or "ckpt" not in config}
@@ -86,13 +86,13 @@ def claim(folder: Path, settings: Settings, asked: Mapping[str, Any]) -> Claim:
     difference = _what_differs(earlier, job, settings)
     if difference is None and settings.rerun and _finished_result(folder):
         difference = "that was finished"
-    aside = None
+    backup = None
     if difference and holds_work(folder):
-        aside = set_aside(folder, earlier.get("id"))
-        _log.warning(f"warning: {folder} held a run {difference}, which is now in {aside.name}")
+        backup = back_up(folder, earlier.get("id"))
+        _log.warning(f"warning: {folder} held a run {difference}, which is now in {backup.name}")
     (folder / FAILURE_NAME).unlink(missing_ok=True)
     job |= {"id": uuid.uuid4().hex[:12] if difference else earlier["id"], "settings": asked}
     if job != earlier:
         with atomic_write(folder / JOB_NAME) as file:
             file.write(json.dumps(job).encode())
-    return Claim(str(job["id"]), aside)
+    return TakenFolder(str(job["id"]), backup)

@@ -20,7 +20,7 @@ from lumishape.cli.arguments import as_typed, command_of, job_name, result_key
 from lumishape.cli.identity import asked_settings
 from lumishape.cli.launch import JobStatus, current_launch
 from lumishape.cli.messages import each_warning_once, full_disk, one_line, out_of_memory
-from lumishape.cli.precompile import rehearse_elsewhere
+from lumishape.cli.precompile import precompile_elsewhere
 from lumishape.results.folders import holds_work, locked
 from lumishape.results.result_file import FAILURE_NAME
 from lumishape.runtime.checks import InputError
@@ -85,7 +85,7 @@ class HydraJob:
     @contextlib.contextmanager
     def guarded(self) -> Iterator[None]:
         """Keep the cause of a failure in `status` and in the folder. If it were raised, Hydra would add its lines."""
-        rehearse_elsewhere()
+        precompile_elsewhere()
         logging.raiseExceptions = False  # on a full disk, W&B's own log would print a traceback for each of its lines
         is_news = self.launch.is_first if self.launch else lambda message: True
         try:

@@ -11,14 +11,14 @@ from lumishape.results.result import Result
 
 
 def main(config: DictConfig, job: HydraJob) -> Result:
-    settings = settings_from(config, job)  # the problems, the method and the judge, all checked
+    settings = settings_from(config, job)  # the problems, the method and the scorer, all checked
     method = settings.method
     with open_run(settings, job) as run:  # its folder, and W&B
         for problem in run.unsolved():  # one, or one per placement; none if the folder has the result
-            solver = for_hardware(method, problem, settings.judge.fixed)  # without hardware, the method itself
-            solution = timed_solution(solver, problem, run.offer_for(problem))
-            trial = settings.judge.trial(problem, method, solution)  # the evaluator, for the design and its rivals
-            run.keep(trial, solution.model)
+            solver = for_hardware(method, problem, settings.scorer.fixed)  # without hardware, the method itself
+            solution = timed_solution(solver, problem, run.job_for(problem))
+            scored_design = settings.scorer.score(problem, method, solution)  # with its rivals, by the evaluator
+            run.keep(scored_design, solution.model)
             if method.any_channel and solution.model is not None:  # trained once, for every placement
                 method = completed(solution.model)
         return run.conclude()

@@ -1,4 +1,4 @@
-"""Compiling on a spare core: a second process rehearses a tiny job, while the real one imports torch and trains."""
+"""Compiling on a spare core: a second process runs a tiny job, while the real one imports torch and trains."""
 
 import atexit
 import contextlib
@@ -14,7 +14,7 @@ from lumishape.model.problem import Problem
 from lumishape.runtime.threads import thread_count
 
 
-def rehearse() -> None:
+def precompile() -> None:
     """Call the compiled code in about the order in which the main job does."""
     problem = Problem([[1.0, 0.5], [0.5, 1.0]], 4, 5, alpha=0.1)
     evaluate(problem, Design([[0.5, 0.0], [0.0, 0.5]], [[0.25] * 4] * 2), draws=2)
@@ -22,7 +22,7 @@ def rehearse() -> None:
 
 
 @cache
-def rehearse_elsewhere() -> None:
+def precompile_elsewhere() -> None:
     """Start that process if there is a core for it and code to compile. It ends with this one."""
     if thread_count() == 1 or not solver_awaits_compiling():
         return
@@ -34,4 +34,4 @@ def rehearse_elsewhere() -> None:
 
 
 if __name__ == "__main__":
-    rehearse()
+    precompile()

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from lumishape.cli.folder import claim, earlier_result
+from lumishape.cli.folder import earlier_result, take_folder
 from lumishape.cli.job import HydraJob
 from lumishape.cli.job_log import DETAILS, writing_log
 from lumishape.cli.launch import folder_argument
@@ -28,7 +28,7 @@ from lumishape.results.journal import Journal
 from lumishape.results.load import saved_run
 from lumishape.results.result import Result
 from lumishape.results.result_file import RESULT_NAME, run_record, write_result
-from lumishape.results.scorer import Trial
+from lumishape.results.scorer import ScoredDesign
 from lumishape.runtime.checks import InputError
 from lumishape.runtime.compile import compile_seconds
 from lumishape.runtime.console import command_line
@@ -73,9 +73,9 @@ class OpenRun:
         self.path = job.folder / RESULT_NAME
         self.earlier, self.finished = earlier_result(job.folder, settings)
         self.journal = Journal(job.folder)
-        self.trials: list[Trial] = []
+        self.scored_designs: list[ScoredDesign] = []
         self.journalled = 0
-        self.model: object = None  # the first trial's
+        self.model: object = None  # the first design's
 
     def unsolved(self) -> Iterator[Problem]:
         if self.earlier is not None:
@@ -83,23 +83,23 @@ class OpenRun:
         if self.job.command == "train" and "trainer" in self.settings.record["method"]:
             import_for_good()
         problems = self.settings.problems
-        saved = self.journal.trials(problems)
+        saved = self.journal.scored_designs(problems)
         self.journalled = len(saved)
         if saved:
             _log.info(f"resuming after {len(saved)} of {len(problems)} placements")
             if self.settings.method.any_channel:  # the others need its model, which comes from the checkpoint
                 yield problems[0]
-            self.trials += saved[len(self.trials) :]
+            self.scored_designs += saved[len(self.scored_designs) :]
         shown = self.job.shows_progress and len(problems) > 1
-        with ProgressBar("placements", len(problems), shown, len(self.trials), delay=1) as bar:
-            for problem in problems[len(self.trials) :]:
+        with ProgressBar("placements", len(problems), shown, len(self.scored_designs), delay=1) as bar:
+            for problem in problems[len(self.scored_designs) :]:
                 yield problem
                 bar.advance()
 
-    def offer_for(self, problem: Problem) -> Job:
+    def job_for(self, problem: Problem) -> Job:
         """Only a run's one design, or its one training, gets checkpoints and live curves."""
         settings = self.settings
-        if len(settings.problems) > 1 and (self.trials or not settings.method.any_channel):
+        if len(settings.problems) > 1 and (self.scored_designs or not settings.method.any_channel):
             return Job(show_progress=False)
         return Job(
             checkpoints=self.job.folder / "checkpoints",
@@ -109,13 +109,13 @@ class OpenRun:
             show_progress=self.job.shows_progress,
         )
 
-    def keep(self, trial: Trial, model: object) -> None:
-        if not self.trials:
+    def keep(self, scored_design: ScoredDesign, model: object) -> None:
+        if not self.scored_designs:
             self.model = model
-        self.trials.append(trial)
-        lasting = self.trials[0].solution.finished  # if not, the model will train on, and design otherwise
-        if len(self.settings.problems) > 1 and len(self.trials) > self.journalled and lasting:
-            self.journal.add(trial)
+        self.scored_designs.append(scored_design)
+        lasting = self.scored_designs[0].solution.finished  # if not, the model will train on, and design otherwise
+        if len(self.settings.problems) > 1 and len(self.scored_designs) > self.journalled and lasting:
+            self.journal.add(scored_design)
 
     def conclude(self) -> Result:
         """Write the result, add the extras that were asked for, and report it."""
@@ -153,7 +153,7 @@ class OpenRun:
 
     def _new_result(self) -> Result:
         settings = self.settings
-        result = result_from(settings.record, settings.judge, self.trials, settings.method.any_channel)
+        result = result_from(settings.record, settings.scorer, self.scored_designs, settings.method.any_channel)
         return replace(result, placements_redrawn=settings.redrawn, model=self.model)
 
 
@@ -167,17 +167,17 @@ def _spare_what_is_scored(settings: Settings, folder: Path) -> None:
 
 
 @contextmanager
-def _claimed(settings: Settings, job: HydraJob) -> Iterator[str]:
+def _in_its_folder(settings: Settings, job: HydraJob) -> Iterator[str]:
     """Yield the job's id. If its method then refuses the problem, the run that it displaced comes back."""
     with locked(job.folder):
-        job_id, aside = claim(job.folder, settings, job.asked())
+        job_id, backup = take_folder(job.folder, settings, job.asked())
         try:
             with writing_log():
                 job.begin()
                 yield job_id
         except InputError:
-            if aside is not None and not holds_work(job.folder):
-                put_back(aside, job_id)
+            if backup is not None and not holds_work(job.folder):
+                put_back(backup, job_id)
                 job.owns_folder = False
                 _log.warning(f"warning: this job made nothing, so that run is back in {job.folder}")
             raise
@@ -189,7 +189,7 @@ def open_run(settings: Settings, job: HydraJob) -> Iterator[OpenRun]:
         _spare_what_is_scored(settings, job.folder)
         tracker = Tracker(settings.logger, settings.record, job.folder)
     job.note(logger=asdict(settings.logger))
-    with _claimed(settings, job) as job_id:
+    with _in_its_folder(settings, job) as job_id:
         run = OpenRun(settings, job, tracker)
         if run.finished:
             yield run

@@ -14,7 +14,7 @@ from lumishape.model.method import FullMethod, require_receiver
 from lumishape.model.problem import Problem, combination_count, signal_reach, stream_count
 from lumishape.rates.batch import require_bounded
 from lumishape.results.result import receiver_of, scored_problem
-from lumishape.results.scorer import Judge, Scoring
+from lumishape.results.scorer import Scorer, Scoring
 from lumishape.runtime.checks import InputError, check_flag, check_integer, near_miss
 from lumishape.runtime.limits import MAX_TABLE
 from lumishape.runtime.targets import whole_number, whole_numbers
@@ -29,7 +29,7 @@ class Settings:
     method: FullMethod
     problems: Sequence[Problem]  # one per placement, with the error that it is designed for
     redrawn: int | None = None
-    judge: Judge
+    scorer: Scorer
     link: LinkSettings
     coverage: CoverageSettings
     walk: WalkSettings
@@ -38,11 +38,11 @@ class Settings:
 
     @property
     def scored(self) -> Problem:
-        return self.judge.scored
+        return self.scorer.scored
 
     @property
     def scoring(self) -> Scoring:
-        return self.judge.scoring
+        return self.scorer.scoring
 
 
 def group(kind: type[Group], name: str, values: Mapping[str, Any] | None) -> Group:
@@ -105,7 +105,9 @@ def settings_of(
         record=config,
         method=method,
         problems=problems,
-        judge=Judge(scored=scored, scoring=scoring, fixed=receiver_of(config).fixed, effort=effort, made_for=made_for),
+        scorer=Scorer(
+            scored=scored, scoring=scoring, fixed=receiver_of(config).fixed, effort=effort, made_for=made_for
+        ),
         link=link,
         coverage=coverage,
         walk=walk,

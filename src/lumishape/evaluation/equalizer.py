@@ -18,7 +18,7 @@ from lumishape.model.draws import design_channels
 from lumishape.model.problem import Problem
 from lumishape.runtime.checks import Array
 from lumishape.runtime.limits import MAX_SNR_DB, MIN_SNR_DB
-from lumishape.runtime.random_streams import Stream
+from lumishape.runtime.random_streams import RandomStream
 
 _TONES = 512
 _DRAWS = 128
@@ -58,7 +58,9 @@ class Equaliser:
         assert problem.hardware is not None
         self.problem, self.hardware, self.design, self.fixed = problem, problem.hardware, design, fixed
         if channels is None:
-            channels = design_channels(problem, _DRAWS, Stream.VALIDATION, 2) if problem.uncertain else problem.H[None]
+            channels = (
+                design_channels(problem, _DRAWS, RandomStream.VALIDATION, 2) if problem.uncertain else problem.H[None]
+            )
         self.channels = channels
         self.mean_drives, of_all, of_own = rates_of(design, FOR_VALIDATION).covariances()
         amperes = self.channels * self.hardware.peak_current

@@ -21,7 +21,7 @@ from lumishape.rates.densities import new_densities
 from lumishape.rates.tables import add_table_draws, cells_of, rate_of_cells, table_rates
 from lumishape.runtime.checks import Array
 from lumishape.runtime.lanes import WIDTH
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _MOST_DRIVES = 2**25  # of all combinations together
 _REPLICATES = 16  # independent samples on the reported channel
@@ -68,7 +68,7 @@ def sent_by(design: Design, draws: int, replicate: int = 0, budget: Budget = FOR
     if size is None:
         symbols, masses = every_atom(design.P)
     else:
-        rng = generator(0, Stream.SYMBOLS, replicate, budget.stream)
+        rng = generator(0, RandomStream.SYMBOLS, replicate, budget.stream)
         symbols = np.vstack([sampled_atoms(design.P, size // 2, rng).symbols for _ in range(2)])
         masses = np.full(size, 1 / size)
     drives = transmitter_of(design).drive(symbols)

@@ -17,7 +17,7 @@ from lumishape.model.problem import Problem
 from lumishape.rates.outage import tail_mean
 from lumishape.runtime.checks import Array, InputError, check_flag, check_integer
 from lumishape.runtime.progress_bar import ProgressBar
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _APART = 1.0  # metres of path between the reports that are followed
 _MOMENTS = 64  # per report
@@ -44,7 +44,7 @@ class Paths:
     def __init__(self, room: Room, seed: int) -> None:
         self.room = room
         self.waypoints = [[start] for start in room.users]
-        self.rngs = [generator(seed, Stream.WALK, 1 + user) for user in range(len(room.users))]
+        self.rngs = [generator(seed, RandomStream.WALK, 1 + user) for user in range(len(room.users))]
 
     def at(self, distances: Array) -> Array:
         """Return [D, K, 3], where the users are after walking so far."""
@@ -73,7 +73,7 @@ def follow_walk(
     room = scored.room
     assert room is not None
     error = scored.error
-    rng = generator(scored.seed, Stream.WALK)
+    rng = generator(scored.seed, RandomStream.WALK)
     paths = Paths(room, scored.seed)
     sums = []
     times = []

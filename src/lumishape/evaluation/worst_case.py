@@ -8,7 +8,7 @@ from lumishape.model.channel.uncertainty import leaves_the_ball
 from lumishape.model.design import Design
 from lumishape.model.problem import Problem
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _RANDOM_STARTS = 4
 _STEPS = 40
@@ -39,7 +39,7 @@ def _descend_in_ball(problem: Problem, design: Design, worst_rows: Array) -> Arr
         return np.maximum(H, 0.0) if problem.error.clip else H
 
     scorer = rates_of(design)
-    ways = scorer.harmful_errors(problem.H, _RANDOM_STARTS, generator(problem.seed, Stream.WORST_CASE))
+    ways = scorer.harmful_errors(problem.H, _RANDOM_STARTS, generator(problem.seed, RandomStream.WORST_CASE))
     on_the_sphere = [inside(problem.H + radius * _unit(way)) for way in ways]
     H = np.array([worst_rows, *on_the_sphere])
     rates, gradient = scorer.with_slopes(problem.gains(H))

@@ -26,7 +26,7 @@ from lumishape.model.transmitter.linear import LinearTransmitter
 from lumishape.runtime.checks import Array, InputError, Integers
 from lumishape.runtime.limits import SIGNAL_KEYS
 from lumishape.runtime.progress_bar import ProgressBar
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 LOST = 0.01  # the share of frames that may be lost
 _STEP = 0.006  # bit/symbol, the search's resolution
@@ -46,7 +46,7 @@ class CodedUser:
         self.problem = problem
         self.user = user
         self.bar = bar
-        self.rng = generator(problem.seed, Stream.CODED_LINK, user)
+        self.rng = generator(problem.seed, RandomStream.CODED_LINK, user)
         self.transmitter = transmitter_of(design)
         self.mean_drives: list[Array] = []  # of each frame
         self.P = design.P

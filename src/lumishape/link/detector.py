@@ -13,7 +13,7 @@ from lumishape.model.transmitter.nonlinear import NonlinearTransmitter
 from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.compile import Indices, Vector, compiled
 from lumishape.runtime.limits import SIGNAL_KEYS
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _MERGED = 0.05  # σ; interference levels this close are one, which moves a rate by about 1e-6 bit
 _WINDOW = 8.0  # σ
@@ -114,7 +114,7 @@ def detectors_for(transmitter: LinearTransmitter | NonlinearTransmitter, P: Arra
     """Return what makes a receiver for a channel h [N], which includes A/σ."""
     if isinstance(transmitter, LinearTransmitter):
         return partial(LinearDetector, transmitter, P)
-    rng = generator(0, Stream.LINK)
+    rng = generator(0, RandomStream.LINK)
     atoms = every_atom(P) if atom_count(P) <= _MOST_ATOMS else sampled_atoms(P, _MOST_ATOMS, rng)
     drives = transmitter.drive(atoms.symbols)
 

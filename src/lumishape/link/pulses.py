@@ -17,7 +17,7 @@ from lumishape.model.problem import Problem, blocked_drives
 from lumishape.model.transmitter.dimming import dimmed
 from lumishape.rates.constellations import label_bits
 from lumishape.runtime.checks import Array, Integers
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _SLOTS = 1, 4, 8, 16, 32, 64  # 1 stands for plain on-off keying, which beats two positions
 _TRIAL_SLOTS = 2**16
@@ -69,7 +69,7 @@ def position_posteriors(posteriors: Array, slots: int) -> Array:
 
 def _expected_rate(problem: Problem, design: Design, slots: Integers) -> float:
     """Return the users' GMI per slot, by a short simulation, as far as the code's rates go."""
-    rng = generator(problem.seed, Stream.LINK)
+    rng = generator(problem.seed, RandomStream.LINK)
     pulsed = _pulsed(problem, design, slots)
     transmitter = linear_transmitter(pulsed)
     symbols = random_pulses(_TRIAL_SLOTS, slots, rng)

@@ -20,7 +20,7 @@ from lumishape.model.transmitter.dimming import light_of
 from lumishape.rates.constellations import label_bits
 from lumishape.runtime.checks import Array
 from lumishape.runtime.progress_bar import ProgressBar
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _AGREEMENT = 0.99995  # of Student's t: a right rate is said to disagree once in 10,000 runs
 _UNSEEN_BITS = 20
@@ -68,7 +68,7 @@ class _UncodedLink:
     def __init__(self, problem: Problem, design: Design, settings: LinkSettings) -> None:
         self.problem = problem
         self.settings = settings
-        self.rng = generator(problem.seed, Stream.LINK)
+        self.rng = generator(problem.seed, RandomStream.LINK)
         self.sender = LinkTransmitter(design, settings)
         self.sent = replace(design, P=self.sender.sent_pmfs())
         self.bits = [

@@ -12,7 +12,7 @@ from lumishape.model.channel.recordings import recording_of
 from lumishape.model.problem import Problem
 from lumishape.runtime.checks import Array, check_choice, check_instance, check_integer
 from lumishape.runtime.limits import MAX_DRAWS
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 DEFAULT_DRAWS = 4096
 GROUPS = 16  # independent ones, whose spread gives the standard errors
@@ -44,7 +44,7 @@ def _sobol_channels(problem: Problem, sizes: list[int], rng: np.random.Generator
         yield perturb(problem.H, problem.alpha, problem.error, problem.room, ndtri(uniform), rng)
 
 
-def design_channels(problem: Problem, count: int, stream: Stream, index: int = 0) -> Array:
+def design_channels(problem: Problem, count: int, stream: RandomStream, index: int = 0) -> Array:
     """Return up to `count` evenly spread channels for a method to train or validate on."""
     rng = generator(problem.seed, stream, index)
     if problem.error.samples is None:
@@ -94,7 +94,7 @@ class Draws:
 
     def _chunks(self) -> Iterator[tuple[int, Array]]:
         problem = self.problem
-        rng = generator(problem.seed, Stream.EVALUATION)
+        rng = generator(problem.seed, RandomStream.EVALUATION)
         fitting = max(1, _CHUNK // (problem.K * max(problem.H.shape)))
         most = min(_LONGEST_CHUNK, 2 ** (fitting.bit_length() - 1))  # a power of two, as Sobol points need
         for group, total in enumerate(self.sizes.tolist()):
@@ -107,7 +107,7 @@ class Draws:
             elif self.sampler == "random":
                 parts = (problem.draw_channels(size, rng) for size in sizes)
             else:
-                parts = _sobol_channels(problem, sizes, generator(problem.seed, Stream.EVALUATION, 1 + group))
+                parts = _sobol_channels(problem, sizes, generator(problem.seed, RandomStream.EVALUATION, 1 + group))
             yield from ((group, problem.gains(part)) for part in parts)
 
 

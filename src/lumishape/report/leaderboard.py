@@ -13,7 +13,7 @@ from lumishape.report.html import html_page, write_file
 from lumishape.report.sweep_text import as_text
 from lumishape.report.tables import csv_bytes
 from lumishape.results.result_file import FAILURE_NAME, RESULT_NAME
-from lumishape.results.suite.entries import judged, suite
+from lumishape.results.suite.entries import against_record, suite
 from lumishape.runtime.checks import InputError
 
 _SHARES = {"share_of_best_known": "of best known", "share_of_textbook": "of textbook", "share_of_bound": "of bound"}
@@ -48,7 +48,7 @@ def _attempts(folder: Path) -> Iterator[dict[str, Any]]:
     for run in runs:
         method, problem = _names(run.folder, folder)
         if entry := suite().get(problem):
-            verdict = judged(entry, run.result.design)
+            verdict = against_record(entry, run.result.design)
             wholes = zip(_SHARES, (entry.rate, entry.textbook_rate, entry.bound), strict=True)
             yield {
                 "method": method,

@@ -15,7 +15,7 @@ from lumishape.evaluation.errors import standard_error
 from lumishape.evaluation.evaluator import objective_metric
 from lumishape.report.names import MEGA, phrase
 from lumishape.results.result import Result, dotted
-from lumishape.results.rivals.names import RIVALS, led_by_objective
+from lumishape.results.rivals.names import RIVALS
 from lumishape.results.units import is_per_symbol, scaled_rates
 from lumishape.runtime.targets import whole_number
 
@@ -147,7 +147,7 @@ class Run:
     def metrics(self) -> dict[str, Any]:
         """Those of its link and its walk have names such as "walk.mean_sum_rate"."""
         result = self.result
-        metrics = self._as_shown(led_by_objective(result.metrics, result.scored, self.fixed))
+        metrics = self._as_shown(result.metrics)
         for part in ("link", "walk"):
             metrics |= {f"{part}.{name}": value for name, value in self._as_shown(getattr(result, part) or {}).items()}
         return metrics
@@ -160,7 +160,7 @@ class Run:
             for name, values in (result.walk or {}).items()
             if name.endswith("_replicates")
         }
-        return self._as_shown(led_by_objective(result.replicates, result.scored, self.fixed)) | walked
+        return self._as_shown(result.replicates) | walked
 
     def _as_shown(self, numbers: Mapping[str, Any]) -> dict[str, Any]:
         numbers = dict(numbers) if self.megabauds is None else scaled_rates(numbers, self.megabauds)
@@ -183,8 +183,6 @@ class Run:
     def estimate(self, metric: str) -> tuple[float, float]:
         """Return a metric and its standard error; NaN if the run lacks it."""
         value, error = self.metric(metric), self.metric(f"{metric}_se")
-        if error is None and metric == "sum_rate" and not self.uncertain:  # format 1 gave placements only this error
-            error = self.metric("mean_sum_rate_se")
         return (value, error or 0.0) if is_number(value) else (math.nan, 0.0)
 
     def less(self, other: "Run", metric: str) -> tuple[float, float]:
@@ -227,7 +225,7 @@ def alone(result: Result) -> Run:
 
 def flat_numbers(result: Result, mark: str) -> dict[str, float]:
     """Return a result's single numbers, with `mark` between the parts of their names."""
-    numbers = led_by_objective(result.metrics, result.scored, result.fixed)
+    numbers = dict(result.metrics)
     link = result.link or {}
     listed = ["user_rate", "user_throughput"]
     if "throughput" in numbers:

@@ -15,7 +15,7 @@ from lumishape.model.transmitter.limits import reachable_polygon
 from lumishape.report.style import canvas
 from lumishape.results.result import Result
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _MOST_ATOMS = 2**14
 _POINTS = 600  # of a density
@@ -27,7 +27,7 @@ def _received(problem: Problem, design: Design) -> tuple[Array, Atoms]:
     if atom_count(design.P) <= _MOST_ATOMS:
         atoms = every_atom(design.P)
     else:
-        atoms = sampled_atoms(design.P, _MOST_ATOMS, generator(0, Stream.SYMBOLS))
+        atoms = sampled_atoms(design.P, _MOST_ATOMS, generator(0, RandomStream.SYMBOLS))
     return design.drive(atoms.symbols) @ problem.G.T, atoms
 
 

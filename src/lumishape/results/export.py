@@ -12,13 +12,13 @@ from lumishape.model.design import Design
 from lumishape.model.problem import Problem
 from lumishape.rates.constellations import gray_labels, label_bits
 from lumishape.runtime.atomic import atomic_write
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 
 def export_design(problem: Problem, design: Design, settings: LinkSettings, folder: Path) -> None:
     """Write design.mat and design.npz, with the variables that docs/link.md lists."""
     sender = LinkTransmitter(design, settings)
-    block = sender.send(generator(problem.seed, Stream.LINK))
+    block = sender.send(generator(problem.seed, RandomStream.LINK))
     longest = max(map(len, design.decoding))
     variables: dict[str, Any] = {
         "H": problem.H,

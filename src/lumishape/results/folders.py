@@ -53,10 +53,10 @@ def holds_work(folder: Path) -> bool:
     return any((folder / name).exists() for name in _PRODUCTS)
 
 
-def new_aside(folder: Path) -> Path:
-    aside = next(path for n in itertools.count(1) if not (path := folder / f"{SUPERSEDED_PREFIX}{n}").exists())
-    aside.mkdir()
-    return aside
+def new_backup(folder: Path) -> Path:
+    backup = next(path for n in itertools.count(1) if not (path := folder / f"{SUPERSEDED_PREFIX}{n}").exists())
+    backup.mkdir()
+    return backup
 
 
 def _files_of_run(folder: Path, job_id: str | None) -> list[Path]:
@@ -65,26 +65,26 @@ def _files_of_run(folder: Path, job_id: str | None) -> list[Path]:
     return files + (list(folder.glob(f"wandb/*run-*-{job_id}*")) if job_id else [])
 
 
-def set_aside(folder: Path, job_id: str | None) -> Path:
+def back_up(folder: Path, job_id: str | None) -> Path:
     """Move the folder's run, with all that describes it, into a new superseded-N."""
-    aside = new_aside(folder)
+    backup = new_backup(folder)
     for path in _files_of_run(folder, job_id):
-        target = aside / path.relative_to(folder)
+        target = backup / path.relative_to(folder)
         target.parent.mkdir(exist_ok=True)
         path.rename(target)
-    return aside
+    return backup
 
 
-def put_back(aside: Path, job_id: str) -> None:
-    """Undo `set_aside`, after the job that took the run's place has made nothing."""
-    folder = aside.parent
+def put_back(backup: Path, job_id: str) -> None:
+    """Undo `back_up`, after the job that took the run's place has made nothing."""
+    folder = backup.parent
     for path in _files_of_run(folder, job_id):
         if path.is_dir():
             shutil.rmtree(path)
         else:
             path.unlink()
-    for path in [*_files_of_run(aside, None), *aside.glob("wandb/*")]:
-        path.rename(folder / path.relative_to(aside))
-    for emptied in (aside / "wandb", aside):
+    for path in [*_files_of_run(backup, None), *backup.glob("wandb/*")]:
+        path.rename(folder / path.relative_to(backup))
+    for emptied in (backup / "wandb", backup):
         with contextlib.suppress(FileNotFoundError):
             emptied.rmdir()

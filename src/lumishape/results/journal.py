@@ -1,4 +1,4 @@
-"""The finished trials of a run over placements, a line each, so that a stopped run continues from them."""
+"""The finished designs of a run over placements, a line each, so that a stopped run continues from them."""
 
 import contextlib
 import json
@@ -11,34 +11,34 @@ from lumishape.model.problem import Problem
 from lumishape.model.records import FORMAT, design_of, design_record, plain
 from lumishape.results.migration import with_summed_throughputs
 from lumishape.results.rivals.comparisons import Compared
-from lumishape.results.scorer import Trial
+from lumishape.results.scorer import ScoredDesign
 
 
 class Journal:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "checkpoints" / "placements.jsonl"
 
-    def trials(self, problems: Sequence[Problem]) -> list[Trial]:
-        """Return the trials up to the first line that is not whole, and cut the file there."""
+    def scored_designs(self, problems: Sequence[Problem]) -> list[ScoredDesign]:
+        """Return the scored designs up to the first line that is not whole, and cut the file there."""
         if not self.path.exists():
             return []
-        trials = []
+        scored_designs = []
         with self.path.open("r+b") as file:
             length = 0
             for problem, line in zip(problems, file, strict=False):
-                if (trial := _trial_of(problem, line)) is None:
+                if (scored_design := _scored_design_of(problem, line)) is None:
                     break
-                trials.append(trial)
+                scored_designs.append(scored_design)
                 length += len(line)
             file.truncate(length)
-        return trials
+        return scored_designs
 
-    def add(self, trial: Trial) -> None:
-        solution = trial.solution
+    def add(self, scored_design: ScoredDesign) -> None:
+        solution = scored_design.solution
         entry = {name: getattr(solution, name) for name in ("details", "seconds", "finished")}
         entry |= {"status": str(solution.status)}
         record = {"format": FORMAT, "design": design_record(solution.design), "solution": entry}
-        record["metrics"] = trial.compared.score.metrics
+        record["metrics"] = scored_design.compared.score.metrics
         self.path.parent.mkdir(exist_ok=True)
         with self.path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(plain(record)) + "\n")
@@ -49,13 +49,13 @@ class Journal:
             self.path.parent.rmdir()
 
 
-def _trial_of(problem: Problem, line: bytes) -> Trial | None:
+def _scored_design_of(problem: Problem, line: bytes) -> ScoredDesign | None:
     try:
         record = json.loads(line)
         solution = Solution(design_of(record["design"]), **record["solution"])
         metrics = record["metrics"]
         if "format" not in record:
             metrics = with_summed_throughputs(metrics, problem.weights)
-        return Trial(problem, solution, Compared(Score(metrics, {}))) if line.endswith(b"\n") else None
+        return ScoredDesign(problem, solution, Compared(Score(metrics, {}))) if line.endswith(b"\n") else None
     except (ValueError, KeyError, TypeError):
         return None

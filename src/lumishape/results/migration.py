@@ -1,9 +1,12 @@
 """Records of earlier formats, in today's terms."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from lumishape.model.receivers import INFORMED, RECEIVERS
+from lumishape.results.result import Result
+from lumishape.results.rivals.names import led_by_objective
 
 # What each format, and those before it, did without a key for it. Designs lack only fields whose defaults fit.
 _IMPLIED: dict[int, dict[str, Any]] = {
@@ -19,6 +22,17 @@ def migrated(record: Mapping[str, Any]) -> Mapping[str, Any]:
             config = implied | config
     record = {**record, "config": config}
     return _from_format_4(record) if record["format"] <= 4 else record
+
+
+def with_todays_metrics(result: Result, version: int) -> Result:
+    """Before format 4, a result may lack the names that all runs share, such as `objective_rate`."""
+    if version >= 4:
+        return result
+    metrics = dict(result.metrics)
+    if version == 1 and result.placements and not result.scored.uncertain:  # it kept only the mean's error
+        metrics.setdefault("sum_rate_se", metrics["mean_sum_rate_se"])
+    metrics, replicates = (led_by_objective(each, result.scored, result.fixed) for each in (metrics, result.replicates))
+    return replace(result, metrics=metrics, replicates=replicates)
 
 
 def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:

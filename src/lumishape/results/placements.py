@@ -12,7 +12,7 @@ from lumishape.model.problem import Problem
 from lumishape.model.zero_forcing import obstacle
 from lumishape.results.units import scaled_rates
 from lumishape.runtime.checks import Array, InputError
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _TRIES = 1000
 
@@ -24,7 +24,7 @@ def placed_problems(room: Room, count: int, pose: Callable[[Array, Room], Proble
     """
     problems, redrawn = [], 0
     for index in range(count):
-        rng = generator(room.seed, Stream.PLACEMENT, index)
+        rng = generator(room.seed, RandomStream.PLACEMENT, index)
         for _ in range(_TRIES):
             users = room.scatter(room.users[:, 2], rng)
             H = room.gains(users)

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 from lumishape.evaluation.equalizer import equalised
-from lumishape.evaluation.evaluator import objective_metric
 from lumishape.model.channel.hardware import Hardware
 from lumishape.model.channel.room import Room
 from lumishape.model.channel.uncertainty import ErrorModel
@@ -77,8 +76,7 @@ class Result:
 
     @property
     def objective_rate(self) -> float:
-        """Results of early releases lack the metric of that name."""
-        return float(self.metrics.get(objective_metric(self.scored, self.fixed), self.metrics["sum_rate"]))
+        return float(self.metrics["objective_rate"])
 
     @cached_property
     def method(self) -> Any:

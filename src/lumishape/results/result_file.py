@@ -9,7 +9,7 @@ from lumishape.model.channel.room import Room, room_record
 from lumishape.model.design import transmitter_of
 from lumishape.model.problem import Problem
 from lumishape.model.records import FORMAT, check_format, design_of, design_record, plain
-from lumishape.results.migration import migrated
+from lumishape.results.migration import migrated, with_todays_metrics
 from lumishape.results.result import Config, Placement, Result, design_problem, receiver_of
 from lumishape.runtime.atomic import atomic_write
 from lumishape.runtime.checks import InputError, frozen_array
@@ -101,7 +101,7 @@ def result_of(record: Mapping[str, Any], path: Path) -> Result:
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not whole: its problem cannot be rebuilt ({error})") from None
     rest = {name: record[name] for name in _PLAIN if record.get(name) is not None}
-    return Result(
+    result = Result(
         config=record["config"],
         problem=problem,
         design=design,
@@ -109,3 +109,4 @@ def result_of(record: Mapping[str, Any], path: Path) -> Result:
         linear_design=linear_design,
         **rest,
     )
+    return with_todays_metrics(result, record["format"])

@@ -14,10 +14,10 @@ from lumishape.model.problem import Problem
 from lumishape.model.receivers import INFORMED, receiver_named
 from lumishape.model.records import problem_record
 from lumishape.results.assembly import result_from
-from lumishape.results.folders import JOB_NAME, holds_work, locked, set_aside
+from lumishape.results.folders import JOB_NAME, back_up, holds_work, locked
 from lumishape.results.result import Result, receiver_of
 from lumishape.results.result_file import FAILURE_NAME, RESULT_NAME, write_result
-from lumishape.results.scorer import Judge, Scoring
+from lumishape.results.scorer import Scorer, Scoring
 from lumishape.runtime.checks import InputError, check_instance
 
 
@@ -52,8 +52,8 @@ def save(
     config = _config(problem) | {"label": label if label is None else str(label), "receiver": receiver}
     if receiver != receiver_named(solution.receiver).name:
         config["design_receiver"] = solution.receiver
-    judge = Judge(scored=problem, fixed=receiver_of(config).fixed)
-    result = result_from(config, judge, [judge.trial(problem, FullMethod(), solution)])
+    scorer = Scorer(scored=problem, fixed=receiver_of(config).fixed)
+    result = result_from(config, scorer, [scorer.score(problem, FullMethod(), solution)])
     folder = Path(folder).expanduser()
     try:
         _write(folder, result)
@@ -74,8 +74,8 @@ def _config(problem: Problem) -> dict[str, Any]:
 def _write(folder: Path, result: Result) -> None:
     with locked(folder):
         if holds_work(folder):
-            aside = set_aside(folder, None)
-            logging.getLogger("lumishape").warning(f"warning: {folder} held a run, which is now in {aside.name}")
+            backup = back_up(folder, None)
+            logging.getLogger("lumishape").warning(f"warning: {folder} held a run, which is now in {backup.name}")
         for stale in (FAILURE_NAME, JOB_NAME):
             (folder / stale).unlink(missing_ok=True)
         write_result(folder / RESULT_NAME, result)

@@ -37,7 +37,7 @@ class Scoring:
         check_number("certify_seconds", self.certify_seconds, 0, ends="()")
 
 
-class Trial(NamedTuple):
+class ScoredDesign(NamedTuple):
     """One problem, solved and scored. A run has one, or one for each placement."""
 
     problem: Problem
@@ -46,7 +46,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Judge:
+class Scorer:
     """The terms on which a run's designs are scored.
 
     Args:
@@ -63,7 +63,7 @@ class Judge:
     made_for: Problem | None = None
     wait: Wait = field(default_factory=Wait)
 
-    def trial(self, problem: Problem, method: FullMethod, solution: Solution) -> Trial:
+    def score(self, problem: Problem, method: FullMethod, solution: Solution) -> ScoredDesign:
         now_doing("scoring")
         scoring = self.scoring
         under_error = replace(problem, alpha=self.scored.alpha, error=self.scored.error)
@@ -75,10 +75,10 @@ class Judge:
             compared = beside_rivals(compared.score, comparison, method, self.wait, unshaped=scoring.compare == "all")
         metrics, replicates = compared.score
 
-        offers = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
+        with_metrics = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
         flat = equalised(under_error, solution.design, self.fixed)
         flat_draws = draws if flat is under_error else replace(draws, problem=flat)
-        extra = dict(offers.extra_metrics(flat, solution, flat_draws))
+        extra = dict(with_metrics.extra_metrics(flat, solution, flat_draws))
         if "learned_sum_rate" in extra or "training_gain" in solution.details:
             warn_of_poor_learning(under_error, receiver_named(solution.receiver), metrics | extra | solution.details)
         if scoring.certify and problem.hardware is None:  # the bounds are for flat channels
@@ -92,7 +92,7 @@ class Judge:
         without_model = Solution(
             **{part.name: getattr(solution, part.name) for part in fields(Solution)} | {"model": None}
         )
-        return Trial(problem, without_model, compared._replace(score=Score(metrics | extra, replicates)))
+        return ScoredDesign(problem, without_model, compared._replace(score=Score(metrics | extra, replicates)))
 
     def _comparison(self, problem: Problem, draws: Draws, symbol_rate: float | None) -> Comparison:
         designed = problem

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     """Saved results depend on these values: add new ones, never renumber."""
 
     PLACEMENT = 0
@@ -21,5 +21,5 @@ class Stream(IntEnum):
     SYMBOLS = 10
 
 
-def generator(seed: int, stream: Stream, index: int = 0, *more: int) -> np.random.Generator:
+def generator(seed: int, stream: RandomStream, index: int = 0, *more: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), index, *more)))

@@ -28,7 +28,7 @@ from lumishape.rates.spectrum import Symbols, symbols_of
 from lumishape.rates.terms import Terms, terms_of
 from lumishape.runtime.checks import Array, check_choice, check_flag, check_integer, check_number
 from lumishape.runtime.compile import Cube, Matrix, Vector, compiled, helper
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 from lumishape.runtime.threads import STOP, threaded_map
 
 _OBJECTIVES = (*(name for name, kind in OBJECTIVES.items() if not kind.needs_error), Custom.name)
@@ -72,7 +72,7 @@ class Firefly(PaperMethod):
         self.accept(problem, "fa")
         require_bounded(signal_reach(problem), problem.K, problem.M)
         K, N, M, shaped = problem.K, problem.N, problem.M, problem.shaping == "pcs"
-        rng, G = generator(problem.seed, Stream.SEARCH), problem.G
+        rng, G = generator(problem.seed, RandomStream.SEARCH), problem.G
         W = rng.dirichlet(np.full(K, 0.2), (self.population, N))
         W[::2] *= rng.choice([-1.0, 1.0], W[::2].shape)  # in the other half the LEDs add up, as weak signals need
         P = np.full((len(W), K, M), 1 / M)
@@ -81,7 +81,7 @@ class Firefly(PaperMethod):
             outer = rng.beta(10, 1, (len(W), 1, 1))
             P = (1 - outer) * rng.dirichlet(np.ones(M), (len(W), K))
             P[..., [0, -1]] += outer / 2
-        rules = _Rules(
+        rules = _Parameters(
             gamma=float(self.gamma),
             beta0=float(self.beta0),
             zeta0=float(self.zeta0),
@@ -112,7 +112,7 @@ class Firefly(PaperMethod):
         return Solution(Design(best_W[-1], best_P[-1]), "completed", history)
 
 
-class _Rules(NamedTuple):
+class _Parameters(NamedTuple):
     gamma: float
     beta0: float
     zeta0: float
@@ -168,7 +168,7 @@ def _repair(W: Array, P: Array) -> None:
 
 
 @compiled
-def _move(mine: Matrix, theirs: Matrix, rules: _Rules, step: float, rng: np.random.Generator) -> None:
+def _move(mine: Matrix, theirs: Matrix, rules: _Parameters, step: float, rng: np.random.Generator) -> None:
     squared: Any = 0.0
     for i, j in np.ndindex(mine.shape):
         squared += (theirs[i, j] - mine[i, j]) ** 2
@@ -204,7 +204,9 @@ def _rank(swarm: _Swarm) -> None:
 
 
 @compiled
-def _fly(goal: _Goal, swarm: _Swarm, symbols: Symbols, rules: _Rules, stop: Vector, rng: np.random.Generator) -> int:
+def _fly(
+    goal: _Goal, swarm: _Swarm, symbols: Symbols, rules: _Parameters, stop: Vector, rng: np.random.Generator
+) -> int:
     """Run every generation, of which the first only measures the swarm; return the number of evaluations."""
     W, P, light = swarm.W, swarm.P, swarm.light
     G = goal.G

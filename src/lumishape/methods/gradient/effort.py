@@ -9,7 +9,7 @@ attempts, and four times as many new ones pick the winner.
 import math
 from typing import NamedTuple
 
-from lumishape.methods.gradient.race import Rules
+from lumishape.methods.gradient.race import Budget
 from lumishape.methods.gradient.search import Effort
 from lumishape.model.channel.perturb import variate_count
 from lumishape.model.problem import (
@@ -64,18 +64,18 @@ def finest_draws(problem: Problem, plan: Plan) -> list[int]:
 
 def effort_for(problem: Problem, plan: Plan) -> Effort:
     usual = _usual_effort(problem, plan.zero_forcing)
-    rules = _as_set(usual.rules, plan, problem.uncertain)
+    budget = _as_set(usual.budget, plan, problem.uncertain)
     if problem.shaping != plan.shaping and not shapes_probabilities(problem):  # only a start for a more shaped problem
         if problem.K <= 2:
-            rules = rules._replace(starts=math.ceil(rules.starts / 2), patience=0)
-        return Effort(rules, usual.agreeing, attempts=1)
+            budget = budget._replace(starts=math.ceil(budget.starts / 2), patience=0)
+        return Effort(budget, usual.agreeing, attempts=1)
     attempts = math.ceil(plan.effort * (usual.attempts if plan.rounds is None else 1))
     agreeing = min(math.ceil(plan.effort * usual.agreeing), max(attempts, 2))  # or it could never be sure
     idle_revisits = max(usual.attempts // _ATTEMPTS_PER_REVISIT, usual.idle_revisits)
-    return Effort(rules, agreeing, attempts, usual.rugged and plan.rounds is None, idle_revisits)
+    return Effort(budget, agreeing, attempts, usual.rugged and plan.rounds is None, idle_revisits)
 
 
-def _as_set(usual: Rules, plan: Plan, uncertain: bool) -> Rules:
+def _as_set(usual: Budget, plan: Plan, uncertain: bool) -> Budget:
     starts = plan.starts or usual.starts
     patience = usual.patience if plan.rounds is None else plan.rounds
     if uncertain:  # the settings are for the reported channel, and can only shorten this dearer search
@@ -95,25 +95,25 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
         return _for_tables(problem)
     K = problem.K
     if K <= 2:
-        rules = Rules(
+        budget = Budget(
             _starts_for_two(problem, zero_forcing), 1, iterations=200, leaders=6, finishers=1 / 5, fresh=1 / 4
         )
     else:
-        rules = Rules(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
+        budget = Budget(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
     # Kinks, stacked levels and layered signals make narrow optima, beside a wide one where most starts meet.
     objective, access, _, _ = problem.chosen
     smooth = not objective.has_kinks and not access.cancels and problem.dimming is None
-    rules = rules._replace(trusts_starts=smooth and not _has_many_alphabets(problem) and not invites_layers(problem))
+    budget = budget._replace(trusts_starts=smooth and not _has_many_alphabets(problem) and not invites_layers(problem))
     attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
     if K > _MANY_USERS:
-        rules = rules._replace(starts=24)
+        budget = budget._replace(starts=24)
     elif K > 4 and not zero_forcing and not problem.uncertain:
         attempts = min(attempts, _MOST_ATTEMPTS_IF_RUGGED)
-        return Effort(rules._replace(starts=48), _AGREEING_IF_RUGGED, attempts, rugged=True)
+        return Effort(budget._replace(starts=48), _AGREEING_IF_RUGGED, attempts, rugged=True)
     if problem.uncertain:
-        rules = rules._replace(starts=min(rules.starts, 16), iterations=75, leaders=6)
+        budget = budget._replace(starts=min(budget.starts, 16), iterations=75, leaders=6)
         attempts = math.ceil(attempts / 2)
-    return Effort(rules, _AGREEING_IF_RUGGED if objective.has_kinks else AGREEING, attempts)
+    return Effort(budget, _AGREEING_IF_RUGGED if objective.has_kinks else AGREEING, attempts)
 
 
 def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
@@ -147,14 +147,14 @@ def has_few_optima(problem: Problem) -> bool:
 
 
 def _for_tables(problem: Problem) -> Effort:
-    rules = Rules(starts=24, patience=1, iterations=150, leaders=8, finishers=1 / 6, fresh=1 / 4)
+    budget = Budget(starts=24, patience=1, iterations=150, leaders=8, finishers=1 / 6, fresh=1 / 4)
     if problem.uncertain:
-        return Effort(rules._replace(starts=16, iterations=60, leaders=6), AGREEING, attempts=6)
+        return Effort(budget._replace(starts=16, iterations=60, leaders=6), AGREEING, attempts=6)
     large = combination_count(problem) > LARGE_TABLE
     if problem.dimming is not None:  # a climb is several
-        return Effort(rules._replace(starts=16), AGREEING, attempts=3 if large else 4, rugged=not large)
+        return Effort(budget._replace(starts=16), AGREEING, attempts=3 if large else 4, rugged=not large)
     if large:
-        return Effort(rules, AGREEING, attempts=3)
+        return Effort(budget, AGREEING, attempts=3)
     if problem.K > 2:
-        rules = rules._replace(starts=40)
-    return Effort(rules, _AGREEING_IF_RUGGED, _MOST_ATTEMPTS_IF_RUGGED, rugged=True)
+        budget = budget._replace(starts=40)
+    return Effort(budget, _AGREEING_IF_RUGGED, _MOST_ATTEMPTS_IF_RUGGED, rugged=True)

@@ -11,7 +11,7 @@ from lumishape.methods.gradient.bfgs import first_curvature
 from lumishape.methods.gradient.light import mean_drives_of, unpriced, with_bias, without_bias
 from lumishape.methods.gradient.multipliers import Multipliers, Reached, Stiffening, rounds_with_multipliers
 from lumishape.methods.gradient.objective import NO_NULLS, Nulls, Objective
-from lumishape.methods.gradient.optimum import Peak, Sampling, point_at
+from lumishape.methods.gradient.optimum import Optimum, Sampling, point_at
 from lumishape.methods.starts.point import Point
 from lumishape.methods.starts.vector import AMPLITUDES, PMF, free_blocks, positions
 from lumishape.model.draws import design_channels
@@ -40,7 +40,7 @@ _SMALL_GRIDS = 50  # σ over all users and draws. Below it, a climb is over befo
 # Variables beyond which BFGS costs more than the evaluations that it saves: on one channel, and on many.
 _MOST_FOR_BFGS, _MOST_FOR_BFGS_UNDER_ERROR = 200, 500
 
-_BFGS_SPRINT, _SPRINT_UNDER_ERROR, _SLOW_SPRINT = 12, 8, 30  # iterations
+_SHORT_BFGS, _SHORT_UNDER_ERROR, _SHORT_SPECTRAL = 12, 8, 30  # iterations
 _ALIKE_RATES = 0.05  # of the largest rate
 _ALIKE_GAINS = 0.15  # of a user's largest gain
 _UNSEEN_GAIN = 0.5  # σ
@@ -60,7 +60,7 @@ class _StandIn(NamedTuple):
     nulls: Nulls
 
 
-def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int, tolerance: float) -> Peak[Point]:
+def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int, tolerance: float) -> Optimum[Point]:
     """Move the point, and update the curvature, in place.
 
     The GMI has a kink where a probability is 0: the slopes of empty levels promise more than they give together, and
@@ -75,14 +75,14 @@ def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int,
 
     if not (objective.bitwise and PMF in objective.blocks.kinds):
         value, made = climb(objective, curvature, iterations)
-        return Peak(point, value, outcome, made < iterations, curvature)
+        return Optimum(point, value, outcome, made < iterations, curvature)
     left = iterations
     for keeps_empty in (True, False, True):
         value, made = climb(objective._replace(keeps_empty=keeps_empty), curvature.copy(), left)
         left -= made
         if not left:
             break
-    return Peak(point, value, outcome, left > 0, curvature)
+    return Optimum(point, value, outcome, left > 0, curvature)
 
 
 def is_small(channels: Array) -> bool:
@@ -90,16 +90,16 @@ def is_small(channels: Array) -> bool:
     return bool(np.abs(channels).sum() + TAIL * D * K < _SMALL_GRIDS)
 
 
-def _like_rates(peak: Peak[Point], other: Peak[Point]) -> bool:
-    """Whether two peaks have the same decoding and orders, and nearly the same rates."""
-    if peak.point.decoding != other.point.decoding or peak.point.orders != other.point.orders:
+def _like_rates(optimum: Optimum[Point], other: Optimum[Point]) -> bool:
+    """Whether two optima have the same decoding and orders, and nearly the same rates."""
+    if optimum.point.decoding != other.point.decoding or optimum.point.orders != other.point.orders:
         return False
-    mine = peak.outcome.streams.tolist()  # on so few numbers, lists are faster
+    mine = optimum.outcome.streams.tolist()  # on so few numbers, lists are faster
     theirs = other.outcome.streams.tolist()
     return bool(max(map(abs, map(operator.sub, mine, theirs))) <= _ALIKE_RATES * max(theirs))
 
 
-class Landscape:
+class PrecoderLandscape:
     """A problem's objective on `channels` [D, K, N], which include A/σ.
 
     With `nulls`, designs force zeros. With `noise` [K], the receivers are fixed ones, which raise their noise by these
@@ -133,9 +133,9 @@ class Landscape:
         self.first_curvature = self._first_curvature()
         self.uses_bfgs = self.first_curvature.size > 0
         quick = self.uses_bfgs and not self.nonsmooth
-        self.sprint = _SLOW_SPRINT
+        self.short_ascent = _SHORT_SPECTRAL
         if quick:
-            self.sprint = _BFGS_SPRINT if len(channels) == 1 else _SPRINT_UNDER_ERROR
+            self.short_ascent = _SHORT_BFGS if len(channels) == 1 else _SHORT_UNDER_ERROR
         self.tolerance = 1e-4 if quick else 1e-5  # slow climbs gain little per iteration, for longer
         self._objectives: dict[tuple[Decoding, tuple[int, ...]], tuple[Objective, Weighting]] = {}
 
@@ -192,19 +192,19 @@ class Landscape:
             self._objectives[key] = objective, weighting
         return self._objectives[key]
 
-    def alike(self, peak: Peak[Point], other: Peak[Point]) -> bool:
-        """Beyond two users, peaks with like rates are countless. But under max_min, all of one height have them."""
+    def alike(self, optimum: Optimum[Point], other: Optimum[Point]) -> bool:
+        """Beyond two users, optima with like rates are countless. But under max_min, all of one height have them."""
         if self.problem.K > 2 and not self.goal.has_kinks:
-            return _like_rates(peak, other)
-        return self.same_hill(peak, other)
+            return _like_rates(optimum, other)
+        return self.same_hill(optimum, other)
 
-    def same_hill(self, peak: Peak[Point], other: Peak[Point]) -> bool:
-        if not _like_rates(peak, other):
+    def same_hill(self, optimum: Optimum[Point], other: Optimum[Point]) -> bool:
+        if not _like_rates(optimum, other):
             return False
-        if abs(peak.value - other.value) <= self.tolerance * abs(other.value):  # on one ridge
+        if abs(optimum.value - other.value) <= self.tolerance * abs(other.value):  # on one ridge
             return True
         gains = np.abs(self.estimate[0] @ other.point.W)
-        changes = np.abs(np.abs(self.estimate[0] @ peak.point.W) - gains)
+        changes = np.abs(np.abs(self.estimate[0] @ optimum.point.W) - gains)
         return bool((changes.max(axis=1) <= _ALIKE_GAINS * gains.max(axis=1) + _UNSEEN_GAIN).all())
 
     def _whole(self, point: Point) -> Point:
@@ -214,30 +214,30 @@ class Landscape:
     def _plain(self, whole: Point) -> Point:
         return without_bias(whole) if self.dimmed else whole
 
-    def score(self, point: Point, weighting: Weighting | None = None) -> Peak[Point]:
+    def score(self, point: Point, weighting: Weighting | None = None) -> Optimum[Point]:
         """Return the point's exact objective, after forcing its zeros or dimming it if that must be."""
         point = self._whole(point)
         if self.nulls:
             point.W[:] = self.nulls.feasible(point.W)
         objective, exact = self.objective(point)
-        peak = _ascend(point, _StandIn(objective, weighting or exact, NO_NULLS), _EMPTY, 0, 0.0)
-        return peak._replace(point=self._plain(point), converged=True)
+        optimum = _ascend(point, _StandIn(objective, weighting or exact, NO_NULLS), _EMPTY, 0, 0.0)
+        return optimum._replace(point=self._plain(point), converged=True)
 
-    def climb(self, start: Point | Peak[Point], iterations: int, tolerance: float) -> Peak[Point]:
+    def climb(self, start: Point | Optimum[Point], iterations: int, tolerance: float) -> Optimum[Point]:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
         curvature = self.first_curvature
         point = point_at(start)
-        if isinstance(start, Peak) and start.curvature.shape == curvature.shape:
+        if isinstance(start, Optimum) and start.curvature.shape == curvature.shape:
             curvature = start.curvature
         if self.nulls or self.dimmed or is_nonsmooth(terms_of(point.decoding), self.objective(point)[1]):
             first = self.score(point)
-            if isinstance(start, Peak):
+            if isinstance(start, Optimum):
                 first = first._replace(light_multipliers=start.light_multipliers, trade_off=start.trade_off)
             return self._climb_with_multipliers(first, curvature.copy(), iterations, tolerance)
         stand_in = _StandIn(*self.objective(point), NO_NULLS)
         return _ascend(point.copy(), stand_in, curvature.copy(), iterations, tolerance)
 
-    def _first_multipliers(self, point: Point, start: Peak[Point]) -> Multipliers:
+    def _first_multipliers(self, point: Point, start: Optimum[Point]) -> Multipliers:
         objective, weighting = self.objective(point)
         per_led = min(max(start.value, 1e-9), weighting.weights.sum()) / self.problem.N
         light = objective.light._replace(penalties=per_led * _LIGHT_PENALTY / (1 - np.abs(objective.light.steady)) ** 2)
@@ -250,8 +250,8 @@ class Landscape:
         return Multipliers(weighting, light, nulls)
 
     def _climb_with_multipliers(
-        self, best: Peak[Point], curvature: Array, iterations: int, tolerance: float
-    ) -> Peak[Point]:
+        self, best: Optimum[Point], curvature: Array, iterations: int, tolerance: float
+    ) -> Optimum[Point]:
         point = self._whole(best.point)
         objective, _ = self.objective(point)
 
@@ -271,7 +271,7 @@ class Landscape:
                 last_value = reached.value
                 continue
             exact = self.score(self._plain(point))._replace(light_multipliers=light.multipliers)
-            best = max(best, exact, key=lambda peak: peak.value)._replace(trade_off=trade_off)
+            best = max(best, exact, key=lambda optimum: optimum.value)._replace(trade_off=trade_off)
             settled = abs(exact.value - last_value) <= 10 * tolerance * abs(last_value)
             if settled and reached.miss(light) < 1e3 * tolerance:
                 return best
@@ -287,7 +287,7 @@ def drawn_landscape(
     noise_draws: int | None,
     nulls: NullSpaces | None = None,
     estimate_share: float = 0.0,
-) -> Landscape:
+) -> PrecoderLandscape:
     """Return the landscape under the problem's error.
 
     With `noise_draws`, the receivers are fixed. Their added noise keeps that many draws from being told apart, under
@@ -301,4 +301,6 @@ def drawn_landscape(
             amplitudes = amplitudes - (P * amplitudes).sum(axis=1, keepdims=True)
         errors = ((channels - problem.G) @ W).swapaxes(0, 1)
         noise = added_noise([errors], second_moments(P, amplitudes), reach_of_drives(channels).max(axis=0), noise_draws)
-    return Landscape(problem, channels, nulls, noise=noise, estimate_share=estimate_share, rough=not estimate_share)
+    return PrecoderLandscape(
+        problem, channels, nulls, noise=noise, estimate_share=estimate_share, rough=not estimate_share
+    )

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from lumishape.methods.gradient.effort import Plan, has_few_optima, parts_leds
-from lumishape.methods.gradient.landscape import Landscape, drawn_landscape, is_small
-from lumishape.methods.gradient.optimum import Peak, Sampling
+from lumishape.methods.gradient.landscape import PrecoderLandscape, drawn_landscape, is_small
+from lumishape.methods.gradient.optimum import Optimum, Sampling
 from lumishape.methods.gradient.race import Sources, climb_all
 from lumishape.methods.gradient.solver import Solver, smaller_orders
 from lumishape.methods.starts.moves import crossed, exchanged, handovers, neighbour
@@ -17,12 +17,12 @@ from lumishape.model.design import Design
 from lumishape.model.problem import Problem, signal_reach, stream_count
 from lumishape.model.zero_forcing import NullSpaces, obstacle
 from lumishape.rates.batch import require_bounded
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _CONTAINS = {"uniform": (), "pcs": ("uniform",), "geometric": ("uniform",), "joint": ("pcs", "geometric")}
 _CROSSING = 0.3  # the share of children that have two parents
-# Weights of the rates under error, while ties are broken. A gentle slide can stall, and a bold one leave the optimum.
-_SLIDES = (3e-2, 3e-3), (0.3, 3e-2, 3e-3)
+# Weights of the rates under error, while ties are broken. Small ones can stall, and large ones leave the optimum.
+_TIE_WEIGHTS = (3e-2, 3e-3), (0.3, 3e-2, 3e-3)
 
 
 class LinearSolver(Solver[Point]):
@@ -58,12 +58,12 @@ class LinearSolver(Solver[Point]):
         return exchanged(wider, longest[0], problem.K)
 
     def first_point(self, problem: Problem) -> Point:
-        point = Starts(problem, self.plan.zero_forcing, generator(problem.seed, Stream.SEARCH)).plain()
+        point = Starts(problem, self.plan.zero_forcing, generator(problem.seed, RandomStream.SEARCH)).plain()
         channels = problem.G[None]
         plain = self.nulls is None and not problem.chosen.access.cancels and problem.dimming is None
         if plain and not is_small(channels) and obstacle(problem.H) is None:
             # With strong, similar channels the general ascent is ill-conditioned, and that under zero forcing is not.
-            return Landscape(problem, channels, NullSpaces(problem.H)).climb(point, 100, 1e-5).point
+            return PrecoderLandscape(problem, channels, NullSpaces(problem.H)).climb(point, 100, 1e-5).point
         return point
 
     def sources(self, problem: Problem, rng: np.random.Generator) -> Sources[Point]:
@@ -71,7 +71,7 @@ class LinearSolver(Solver[Point]):
             require_bounded(signal_reach(problem), stream_count(problem), problem.M)
         starts = Starts(problem, self.plan.zero_forcing, rng)
 
-        def child(parent: Peak[Point], mate: Peak[Point]) -> Point:
+        def child(parent: Optimum[Point], mate: Optimum[Point]) -> Point:
             if problem.K > 2 and mate is not parent and rng.random() < _CROSSING:
                 return crossed(starts, parent.point, mate.point)
             return neighbour(starts, parent.point, parent.outcome.streams)
@@ -84,27 +84,31 @@ class LinearSolver(Solver[Point]):
             rng=rng,
         )
 
-    def reported(self, problem: Problem, rough: bool) -> Landscape:
-        return Landscape(problem, problem.G[None], self.nulls, rough=rough)
+    def reported(self, problem: Problem, rough: bool) -> PrecoderLandscape:
+        return PrecoderLandscape(problem, problem.G[None], self.nulls, rough=rough)
 
-    def drawn(self, problem: Problem, sampling: Sampling, typical: Point, estimate_share: float = 0.0) -> Landscape:
+    def drawn(
+        self, problem: Problem, sampling: Sampling, typical: Point, estimate_share: float = 0.0
+    ) -> PrecoderLandscape:
         noise_draws = max(self.plan.draws, sampling.draws) if self.plan.fixed else None
         return drawn_landscape(
             problem, sampling, typical, noise_draws=noise_draws, nulls=self.nulls, estimate_share=estimate_share
         )
 
-    def design(self, problem: Problem, peak: Peak[Point]) -> Design:
-        return finished_design(problem, peak.point, peak.outcome.shares)
+    def design(self, problem: Problem, optimum: Optimum[Point]) -> Design:
+        return finished_design(problem, optimum.point, optimum.outcome.shares)
 
-    def slid(self, problem: Problem, ties: list[Point]) -> list[Point]:
+    def moved_along_ties(self, problem: Problem, ties: list[Point]) -> list[Point]:
         starts = [point.copy() for point in ties]
         for point in starts:
             point.W[~problem.H.any(axis=0)] = 0.0  # an LED that nobody sees can only add error
         points = list(starts)
-        for nudges in _SLIDES:
+        for nudges in _TIE_WEIGHTS:
             moved = starts
             for nudge in nudges:
-                nudged = self.drawn(problem, Sampling(128, Stream.TRAINING, 2), starts[0], estimate_share=1 - nudge)
-                moved = [peak.point for peak in climb_all(nudged, moved, 60, 1e-10)]
+                nudged = self.drawn(
+                    problem, Sampling(128, RandomStream.TRAINING, 2), starts[0], estimate_share=1 - nudge
+                )
+                moved = [optimum.point for optimum in climb_all(nudged, moved, 60, 1e-10)]
                 points += moved
         return points

@@ -1,4 +1,7 @@
-"""What a climb returns, and what a search needs of a landscape. A point is a linear design's `Point`, or a `Table`."""
+"""A local optimum, which a climb returns, and what a search needs of a landscape.
+
+A point is a linear design's `Point`, or a `Table`.
+"""
 
 from typing import Generic, NamedTuple, Protocol, TypeVar, cast
 
@@ -7,13 +10,13 @@ import numpy as np
 from lumishape.model.problem import Problem
 from lumishape.rates.combine import Outcome, Weighting
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream
+from lumishape.runtime.random_streams import RandomStream
 
 AnyPoint = TypeVar("AnyPoint")
 _NO_CURVATURE = np.zeros((0, 0))
 
 
-class Peak(NamedTuple, Generic[AnyPoint]):
+class Optimum(NamedTuple, Generic[AnyPoint]):
     """A feasible point, with its exact objective and rates."""
 
     point: AnyPoint
@@ -26,34 +29,34 @@ class Peak(NamedTuple, Generic[AnyPoint]):
     imbalance: float = 0.0  # what the trade-off's soft minimum exceeded the exact one by, where the climb ended
 
 
-def point_at(start: AnyPoint | Peak[AnyPoint]) -> AnyPoint:
-    return cast(AnyPoint, start.point if isinstance(start, Peak) else start)
+def point_at(start: AnyPoint | Optimum[AnyPoint]) -> AnyPoint:
+    return cast(AnyPoint, start.point if isinstance(start, Optimum) else start)
 
 
-class Terrain(Protocol[AnyPoint]):
+class Landscape(Protocol[AnyPoint]):
     """One objective on one set of channels."""
 
     problem: Problem
     ceiling: float  # the objective if every stream carried all its bits
     small: bool  # whether a climb is over before a thread has taken it up
-    sprint: int  # iterations that tell a promising start from a poor one
-    tolerance: float  # that does for comparing peaks
+    short_ascent: int  # iterations that tell a promising start from a poor one
+    tolerance: float  # that does for comparing optima
 
-    def score(self, point: AnyPoint, weighting: Weighting | None = None) -> Peak[AnyPoint]:
+    def score(self, point: AnyPoint, weighting: Weighting | None = None) -> Optimum[AnyPoint]:
         """Return the exact objective, unless the rates are to be weighted in another way."""
 
-    def climb(self, start: AnyPoint | Peak[AnyPoint], iterations: int, tolerance: float) -> Peak[AnyPoint]: ...
+    def climb(self, start: AnyPoint | Optimum[AnyPoint], iterations: int, tolerance: float) -> Optimum[AnyPoint]: ...
 
-    def same_hill(self, peak: Peak[AnyPoint], other: Peak[AnyPoint]) -> bool:
+    def same_hill(self, optimum: Optimum[AnyPoint], other: Optimum[AnyPoint]) -> bool:
         """Whether two climbs are heading for the same top, as far as one can tell."""
 
-    def alike(self, peak: Peak[AnyPoint], other: Peak[AnyPoint]) -> bool:
-        """Whether two peaks are too similar for a search to keep both."""
+    def alike(self, optimum: Optimum[AnyPoint], other: Optimum[AnyPoint]) -> bool:
+        """Whether two optima are too similar for a search to keep both."""
 
 
 class Sampling(NamedTuple):
     """Which channels to draw: how many, and from which of the seed's random streams."""
 
     draws: int
-    stream: Stream
+    stream: RandomStream
     number: int = 0

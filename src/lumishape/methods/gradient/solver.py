@@ -9,12 +9,12 @@ from typing import Generic, NamedTuple, Self
 import numpy as np
 
 from lumishape.methods.gradient.effort import UNSEEN_FACTOR, Plan, effort_for, finest_draws
-from lumishape.methods.gradient.optimum import AnyPoint, Peak, Sampling, Terrain
-from lumishape.methods.gradient.race import Attempt, Rules, Sources, climb_all, distinct, score_all
-from lumishape.methods.gradient.search import Effort, Search, Stage
+from lumishape.methods.gradient.optimum import AnyPoint, Landscape, Optimum, Sampling
+from lumishape.methods.gradient.race import Attempt, Budget, Sources, climb_all, distinct, score_all
+from lumishape.methods.gradient.search import AttemptSource, Effort, Search
 from lumishape.model.design import Design
 from lumishape.model.problem import Problem, allowed_orders, ceiling_of, on_average, signal_reach, without_error
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 from lumishape.runtime.threads import threaded_map
 
 _FINAL_TOLERANCE = 1e-9  # relative; near saturation, a climb gains little at each step, and for long
@@ -23,10 +23,10 @@ _CONTENDING = 0.01  # relative; a longer climb could close a gap this wide
 TIED = 1e-4  # bit
 _KEPT = 4  # leaders of a solved problem, for harder ones to start from
 
-# Under error a climb costs as much as its draws. So each attempt has a few of its own, and its best peaks get more.
+# Under error a climb costs as much as its draws. So each attempt has a few of its own, and its best optima get more.
 # Only all the draws can rank those: on a sixteenth of them, optima 1% apart can change places.
-_SPRINT_SHARE, _ATTEMPT_SHARE, _MIDDLE_SHARE, _FEWEST_DRAWS = 64, 32, 4, 16
-_DEAR_REACH = 100  # σ; beyond it, fewer draws for the sprints save more than scoring them again costs
+_SHORT_SHARE, _ATTEMPT_SHARE, _MIDDLE_SHARE, _FEWEST_DRAWS = 64, 32, 4, 16
+_DEAR_REACH = 100  # σ; beyond it, fewer draws for the short ascents save more than scoring them again costs
 _FINALISTS = 3
 _FINAL_LENGTH = 4  # times an attempt's climb; shorter rounds of multipliers can seem settled on a slow ridge
 _FINEST_ITERATIONS, _FINEST_TOLERANCE = 60, 1e-4
@@ -35,7 +35,7 @@ _CLOSE = 0.03  # relative; sampling error could open a gap this wide
 
 
 class Answer(NamedTuple, Generic[AnyPoint]):
-    leaders: list[Peak[AnyPoint]]  # best first
+    leaders: list[Optimum[AnyPoint]]  # best first
     progress: list[float]
     status: str
     details: dict[str, float]
@@ -84,18 +84,18 @@ class Solver(ABC, Generic[AnyPoint]):
     def sources(self, problem: Problem, rng: np.random.Generator) -> Sources[AnyPoint]: ...
 
     @abstractmethod
-    def reported(self, problem: Problem, rough: bool) -> Terrain[AnyPoint]:
+    def reported(self, problem: Problem, rough: bool) -> Landscape[AnyPoint]:
         """Return the landscape on the reported channel."""
 
     @abstractmethod
-    def drawn(self, problem: Problem, sampling: Sampling, typical: AnyPoint) -> Terrain[AnyPoint]:
+    def drawn(self, problem: Problem, sampling: Sampling, typical: AnyPoint) -> Landscape[AnyPoint]:
         """Return the landscape under error, for designs like the `typical` one."""
 
     @abstractmethod
-    def design(self, problem: Problem, peak: Peak[AnyPoint]) -> Design: ...
+    def design(self, problem: Problem, optimum: Optimum[AnyPoint]) -> Design: ...
 
     @abstractmethod
-    def slid(self, problem: Problem, ties: list[AnyPoint]) -> list[AnyPoint]:
+    def moved_along_ties(self, problem: Problem, ties: list[AnyPoint]) -> list[AnyPoint]:
         """Return points along these optima of the reported channel, where the problem's error hurts less."""
 
     def for_fixed_receiver(self) -> Self:
@@ -104,21 +104,25 @@ class Solver(ABC, Generic[AnyPoint]):
         other.plan = self.plan._replace(fixed=True)
         return other
 
-    def best_tie(self, problem: Problem) -> Peak[AnyPoint]:
+    def best_tie(self, problem: Problem) -> Optimum[AnyPoint]:
         """Return the optimum without error that does best under the problem's error, for the plan's receiver."""
         plain = without_error(problem)
         leaders = self.solve(plain).leaders
         least = leaders[0].value - TIED
-        tied = [peak.point for peak in leaders if peak.value >= least]
+        tied = [optimum.point for optimum in leaders if optimum.value >= least]
         averaged = on_average(problem)
         exact = self.reported(plain, rough=False)
-        candidates = [peak for peak in map(exact.score, self.slid(averaged, tied) + tied) if peak.value >= least]
+        candidates = [
+            optimum
+            for optimum in map(exact.score, self.moved_along_ties(averaged, tied) + tied)
+            if optimum.value >= least
+        ]
 
         if problem.chosen.objective.needs_error and not self.plan.fixed:  # a tail needs more draws
-            judge = self.drawn(problem, Sampling(2048, Stream.VALIDATION, 1), tied[0])
+            validation = self.drawn(problem, Sampling(2048, RandomStream.VALIDATION, 1), tied[0])
         else:
-            judge = self.drawn(averaged, Sampling(256, Stream.VALIDATION, 1), tied[0])
-        return max(candidates or leaders[:1], key=lambda peak: judge.score(peak.point).value)
+            validation = self.drawn(averaged, Sampling(256, RandomStream.VALIDATION, 1), tied[0])
+        return max(candidates or leaders[:1], key=lambda optimum: validation.score(optimum.point).value)
 
     def solve(self, problem: Problem) -> Answer[AnyPoint]:
         if not problem.uncertain:
@@ -138,13 +142,13 @@ class Solver(ABC, Generic[AnyPoint]):
         best = 0.0
         for simpler in self.simpler(problem):
             if ceiling_of(simpler) > best:
-                peak = self.solve(simpler).leaders[0]
-                points.append(self.embedded(peak.point, problem))
-                best = max(best, peak.value)
+                optimum = self.solve(simpler).leaders[0]
+                points.append(self.embedded(optimum.point, problem))
+                best = max(best, optimum.value)
         return points
 
     def _sources(self, problem: Problem, attempt: int) -> Sources[AnyPoint]:
-        return self.sources(problem, generator(problem.seed, Stream.SEARCH, attempt, problem.uncertain))
+        return self.sources(problem, generator(problem.seed, RandomStream.SEARCH, attempt, problem.uncertain))
 
     def _without_error(self, problem: Problem, effort: Effort) -> Answer[AnyPoint]:
         exact = self.reported(problem, rough=False)
@@ -154,10 +158,10 @@ class Solver(ABC, Generic[AnyPoint]):
         known = [first.point, *self.known(problem)]
         rough = self.reported(problem, rough=True)
 
-        def new_attempt(number: int, rules: Rules) -> Attempt[AnyPoint]:
-            return Attempt(rough, self._sources(problem, number), rules)
+        def new_attempt(number: int, budget: Budget) -> Attempt[AnyPoint]:
+            return Attempt(rough, self._sources(problem, number), budget)
 
-        search = Search(rough, effort).run(Stage(new_attempt, list), known)
+        search = Search(rough, effort).run(AttemptSource(new_attempt, list), known)
         finalists = _contenders(search.leaders[:2], _CONTENDING)
         polished = _polished(exact, finalists, self.plan.iterations)
         others = [leader.point for leader in search.leaders[len(polished) : _KEPT]] + known
@@ -166,60 +170,62 @@ class Solver(ABC, Generic[AnyPoint]):
         return Answer(leaders, progress, status_of(leaders[0]), search.details())
 
     def _under_error(self, problem: Problem, effort: Effort) -> Answer[AnyPoint]:
-        nonrobust = [peak.point for peak in self.solve(without_error(problem)).leaders]
+        nonrobust = [optimum.point for optimum in self.solve(without_error(problem)).leaders]
         known = self.known(problem)
-        iterations = effort.rules.iterations
+        iterations = effort.budget.iterations
 
-        def landscape(share: int, number: int) -> Terrain[AnyPoint]:
+        def on_draws(share: int, number: int) -> Landscape[AnyPoint]:
             count = max(self.plan.draws // share, _FEWEST_DRAWS)
-            return self.drawn(problem, Sampling(count, Stream.TRAINING, number), nonrobust[0])
+            return self.drawn(problem, Sampling(count, RandomStream.TRAINING, number), nonrobust[0])
 
-        middle = landscape(_MIDDLE_SHARE, 0)
-        fine = landscape(1, 1)
+        middle = on_draws(_MIDDLE_SHARE, 0)
+        fine = on_draws(1, 1)
 
-        def new_attempt(number: int, rules: Rules) -> Attempt[AnyPoint]:
-            own = landscape(_ATTEMPT_SHARE, 3 + number)
-            track = landscape(_SPRINT_SHARE, 3 + number) if signal_reach(problem) > _DEAR_REACH else own
-            return Attempt(own, self._sources(problem, number), rules, track)
+        def new_attempt(number: int, budget: Budget) -> Attempt[AnyPoint]:
+            own = on_draws(_ATTEMPT_SHARE, 3 + number)
+            rough_landscape = on_draws(_SHORT_SHARE, 3 + number) if signal_reach(problem) > _DEAR_REACH else own
+            return Attempt(own, self._sources(problem, number), budget, rough_landscape)
 
-        def judged(leaders: list[Peak[AnyPoint]]) -> list[Peak[AnyPoint]]:
+        def rescored(leaders: list[Optimum[AnyPoint]]) -> list[Optimum[AnyPoint]]:
             ranked = distinct(middle, score_all(middle, leaders, rebalanced=True), _FINALISTS)
             climbed = climb_all(middle, _contenders(ranked, _CLOSE), iterations, 3 * middle.tolerance)
             return score_all(fine, climbed, rebalanced=True)
 
-        search = Search(fine, effort).run(Stage(new_attempt, judged), nonrobust + known)
+        search = Search(fine, effort).run(AttemptSource(new_attempt, rescored), nonrobust + known)
         contenders = _contenders(search.leaders[:_FINALISTS], _CONTENDING)
         finalists = climb_all(fine, contenders, _FINAL_LENGTH * iterations, fine.tolerance)
         return self._winner(problem, finalists, [nonrobust[0], *known], search.details())
 
     def _winner(
-        self, problem: Problem, finalists: list[Peak[AnyPoint]], rivals: list[AnyPoint], details: dict[str, float]
+        self, problem: Problem, finalists: list[Optimum[AnyPoint]], rivals: list[AnyPoint], details: dict[str, float]
     ) -> Answer[AnyPoint]:
         """Let unseen draws choose. The first of the `rivals` is the non-robust design, so overfitting cannot harm."""
         draws = self.plan.draws
-        typical = max(finalists, key=lambda peak: peak.value).point
-        unseen = self.drawn(problem, Sampling(UNSEEN_FACTOR * draws, Stream.VALIDATION), typical)
-        best = max(score_all(unseen, finalists, rebalanced=True), key=lambda peak: peak.value)
+        typical = max(finalists, key=lambda optimum: optimum.value).point
+        unseen = self.drawn(problem, Sampling(UNSEEN_FACTOR * draws, RandomStream.VALIDATION), typical)
+        best = max(score_all(unseen, finalists, rebalanced=True), key=lambda optimum: optimum.value)
         status = status_of(best)
         objective, access, _, _ = problem.chosen
         if access.cancels or not objective.is_sum or objective.tail < 1 or self.plan.fixed:
             best = self._on_more_draws(problem, best, unseen)
 
         scores = threaded_map(unseen.score, rivals, long=True)
-        winner = max([*scores, best], key=lambda peak: peak.value)
+        winner = max([*scores, best], key=lambda optimum: optimum.value)
         if winner is scores[0]:
             status = "kept the non-robust design: no other did better on unseen draws"
         return Answer([winner], [scores[0].value, winner.value], status, details)
 
-    def _on_more_draws(self, problem: Problem, peak: Peak[AnyPoint], unseen: Terrain[AnyPoint]) -> Peak[AnyPoint]:
+    def _on_more_draws(
+        self, problem: Problem, optimum: Optimum[AnyPoint], unseen: Landscape[AnyPoint]
+    ) -> Optimum[AnyPoint]:
         """A minimum or a tail fits the draws at hand, and a fixed receiver adds noise where they are few."""
-        was_balanced = _is_balanced(unseen, peak)  # once may be luck
+        was_balanced = _is_balanced(unseen, optimum)  # once may be luck
         for draws in finest_draws(problem, self.plan):
-            finest = self.drawn(problem, Sampling(draws, Stream.TRAINING, 2), peak.point)
-            (peak,) = score_all(unseen, climb_all(finest, [peak], _FINEST_ITERATIONS, _FINEST_TOLERANCE))
-            if was_balanced and _is_balanced(unseen, peak):
+            finest = self.drawn(problem, Sampling(draws, RandomStream.TRAINING, 2), optimum.point)
+            (optimum,) = score_all(unseen, climb_all(finest, [optimum], _FINEST_ITERATIONS, _FINEST_TOLERANCE))
+            if was_balanced and _is_balanced(unseen, optimum):
                 break
-        return peak
+        return optimum
 
 
 _NO_SEARCH = {
@@ -231,34 +237,36 @@ _NO_SEARCH = {
 }
 
 
-def _contenders(leaders: Sequence[Peak[AnyPoint]], gap: float) -> list[Peak[AnyPoint]]:
-    """Return the best peak, and those within this relative gap of it."""
+def _contenders(leaders: Sequence[Optimum[AnyPoint]], gap: float) -> list[Optimum[AnyPoint]]:
+    """Return the best optimum, and those within this relative gap of it."""
     best = leaders[0].value
-    return [peak for peak in leaders if peak.value >= best - gap * abs(best)]
+    return [optimum for optimum in leaders if optimum.value >= best - gap * abs(best)]
 
 
-def _is_balanced(terrain: Terrain[AnyPoint], peak: Peak[AnyPoint]) -> bool:
-    """Whether the rates in a minimum, if there is any, are as even on these draws as on the peak's own."""
-    if peak.trade_off is None:
+def _is_balanced(landscape: Landscape[AnyPoint], optimum: Optimum[AnyPoint]) -> bool:
+    """Whether the rates in a minimum, if there is any, are as even on these draws as on the optimum's own."""
+    if optimum.trade_off is None:
         return True
-    (exact,) = score_all(terrain, [peak])
-    (rebalanced,) = score_all(terrain, [peak], rebalanced=True)
+    (exact,) = score_all(landscape, [optimum])
+    (rebalanced,) = score_all(landscape, [optimum], rebalanced=True)
     return rebalanced.value <= exact.value + _BALANCED * abs(exact.value)
 
 
-def _polished(terrain: Terrain[AnyPoint], finalists: list[Peak[AnyPoint]], iterations: int) -> list[Peak[AnyPoint]]:
+def _polished(
+    landscape: Landscape[AnyPoint], finalists: list[Optimum[AnyPoint]], iterations: int
+) -> list[Optimum[AnyPoint]]:
     """Climb to the top. Multipliers stiffen until a slow ridge seems level, so the best starts soft again."""
-    peaks = climb_all(terrain, finalists, iterations, _FINAL_TOLERANCE)
-    best, *others = sorted(peaks, key=lambda peak: -peak.value)
+    optima = climb_all(landscape, finalists, iterations, _FINAL_TOLERANCE)
+    best, *others = sorted(optima, key=lambda optimum: -optimum.value)
     if best.trade_off is None:  # it had no multipliers
         return [best, *others]
     for _ in range(_MOST_RESTARTS):
         before = best.value
-        best = terrain.climb(best, iterations, _FINAL_TOLERANCE)
+        best = landscape.climb(best, iterations, _FINAL_TOLERANCE)
         if best.value - before <= _IDLE_RESTART * abs(before):
             break
     return [best, *others]
 
 
-def status_of(peak: Peak[AnyPoint]) -> str:
-    return "converged" if peak.converged else "iteration limit"
+def status_of(optimum: Optimum[AnyPoint]) -> str:
+    return "converged" if optimum.converged else "iteration limit"

@@ -11,7 +11,7 @@ from lumishape.methods.learned.settings import STEPS_PER_EPOCH
 from lumishape.model.draws import design_channels
 from lumishape.model.problem import Problem
 from lumishape.runtime.checks import InputError, check_instance, check_integer
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 
 class FreshData(lightning.LightningDataModule):
@@ -82,14 +82,14 @@ class ChannelUncertaintyData(FreshData):
 
     def batch(self, step: int, rank: int = 0) -> dict[str, Any]:
         problem = self.problem
-        rng = generator(problem.seed, Stream.TRAINING, step, rank)
+        rng = generator(problem.seed, RandomStream.TRAINING, step, rank)
         channels = problem.draw_channels(self._wanted()[0], rng) if problem.uncertain else problem.H[None].copy()
         return {"channels": torch.from_numpy(channels), "seed": int(rng.integers(2**62))}
 
     def validation_batch(self) -> dict[str, Any]:
         problem = self.problem
         channels = (
-            design_channels(problem, self._wanted()[1], Stream.VALIDATION)
+            design_channels(problem, self._wanted()[1], RandomStream.VALIDATION)
             if problem.uncertain
             else problem.H[None].copy()
         )

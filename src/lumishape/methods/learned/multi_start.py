@@ -15,7 +15,7 @@ from lumishape.model.method import Job
 STAGE_NAME = "race"
 
 
-class Stage:
+class MultiStart:
     """What the stage may use, and how it went. Under a stock Trainer, it has none of this."""
 
     def __init__(self, job: Job | None = None, seconds: float = math.inf) -> None:
@@ -55,14 +55,16 @@ class StartFirst(lightning.Callback):
     """Runs that stage for a job, and counts its time towards `max_time`."""
 
     def __init__(self, job: Job) -> None:
-        self.stage = Stage(job)
+        self.stage = MultiStart(job)
 
     def on_fit_start(self, trainer: Any, model: Any) -> None:
         if not hasattr(model, "choose_start"):
             return
         timers = [callback for callback in trainer.callbacks if isinstance(callback, Timer)]
         limits = [timer.time_remaining() for timer in timers]
-        stage = self.stage = Stage(self.stage.job, min((each for each in limits if each is not None), default=math.inf))
+        stage = self.stage = MultiStart(
+            self.stage.job, min((each for each in limits if each is not None), default=math.inf)
+        )
         started = time.monotonic()
         model.choose_start(stage)
         for timer in timers if stage.worked else ():

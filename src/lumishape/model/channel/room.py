@@ -22,7 +22,7 @@ from lumishape.runtime.checks import (
     frozen_array,
 )
 from lumishape.runtime.limits import MAX_LEDS, MAX_USERS
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _REFLECTIVITY = {"walls": 0.8, "floor": 0.3, "ceiling": 0.8}
 _SPEED_OF_LIGHT = 299_792_458  # m/s
@@ -159,7 +159,7 @@ class Room:
     def _default_users(self, count: int) -> Array:
         check_number("user_height", self.user_height, 0, self.size[2], "[)")
         if count != 2:
-            return self.scatter(np.full(count, self.user_height), generator(self.seed, Stream.PLACEMENT))
+            return self.scatter(np.full(count, self.user_height), generator(self.seed, RandomStream.PLACEMENT))
         floor = np.array([[0.5, -0.6], [-2.25, 2.2]]) * self.size[:2] / 5
         return np.column_stack([floor, np.full(2, self.user_height)])
 

@@ -61,7 +61,7 @@ class Verdict(NamedTuple):
     is_record: bool
 
 
-def judged(entry: Entry, design: Design) -> Verdict:
+def against_record(entry: Entry, design: Design) -> Verdict:
     """Score the design on the entry's own draws, whichever its run used."""
     comparison = Comparison(entry.problem, Draws(entry.problem, DEFAULT_DRAWS))
     own = comparison.objective_of(design)

@@ -17,7 +17,7 @@ from lumishape.model.problem import Problem
 from lumishape.model.receivers import receiver_named
 from lumishape.runtime.checks import InputError, check_choice, check_instance
 from lumishape.runtime.progress_bar import ProgressBar
-from lumishape.runtime.random_streams import Stream
+from lumishape.runtime.random_streams import RandomStream
 
 _SCHEMES: dict[str, type[Scheme]] = {kind.name: kind for kind in (Cells, Inverse, OnOff, Exponential, Projection)}
 _CONTENDING = 0.85  # of the best objective; more draws could not lift a scheme from further behind
@@ -87,7 +87,7 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
         best = max(tuning.value for tuning in tunings)
         tunings = [tuning for tuning in tunings if tuning.value >= _CONTENDING * best]
 
-    unseen = channels_for(problem, _CHOOSING_DRAWS, Stream.VALIDATION)
+    unseen = channels_for(problem, _CHOOSING_DRAWS, RandomStream.VALIDATION)
     finalists = []
     for tuning in tunings:
         design = tuning.scheme.design(tuning.leaders[0])

@@ -9,7 +9,7 @@ from lumishape.methods.baselines.textbook.scheme import Scheme
 from lumishape.model.draws import design_channels
 from lumishape.model.problem import Problem
 from lumishape.runtime.checks import Array, Integers
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _MOST_SWEEPS = 12
 _LEADERS = 4
@@ -94,7 +94,7 @@ class Refinement(NamedTuple):
 _REFINEMENTS = Refinement(3, 64, 2, least_effort=0.02), Refinement(1, 512, 1, least_effort=0.25)
 
 
-def channels_for(problem: Problem, count: int, stream: Stream) -> Array:
+def channels_for(problem: Problem, count: int, stream: RandomStream) -> Array:
     if not problem.uncertain:
         return problem.H[None]
     return design_channels(problem, count * (_TAIL_FACTOR if problem.chosen.objective.tail < 1 else 1), stream)
@@ -112,7 +112,7 @@ class Tuning:
 
         starts = scheme.starts_per_user * problem.K * effort / (2 if problem.uncertain else 1)
         ascent = self._ascent(_FIRST_DRAWS)
-        self.leaders = ascent.explored(max(round(starts), 1), _ANY_STEP, generator(problem.seed, Stream.SEARCH))
+        self.leaders = ascent.explored(max(round(starts), 1), _ANY_STEP, generator(problem.seed, RandomStream.SEARCH))
         self.value = float(ascent.values(self.leaders)[0])
 
     def refine(self) -> None:
@@ -122,4 +122,4 @@ class Tuning:
         self.value = float(ascent.values(self.leaders)[0])
 
     def _ascent(self, draws: int) -> Ascent:
-        return Ascent(self.scheme, channels_for(self.scheme.problem, draws, Stream.TRAINING), self.tried)
+        return Ascent(self.scheme, channels_for(self.scheme.problem, draws, RandomStream.TRAINING), self.tried)

@@ -13,10 +13,10 @@ from scipy.special import softmax
 
 from lumishape.methods.gradient.effort import AGREEING, LARGE_TABLE, Plan
 from lumishape.methods.gradient.linear import LinearSolver
-from lumishape.methods.gradient.optimum import Peak, Sampling
+from lumishape.methods.gradient.optimum import Optimum, Sampling
 from lumishape.methods.gradient.race import meets
 from lumishape.methods.gradient.solver import Answer, status_of
-from lumishape.methods.gradient.tables.drawn import SLIDE_ITERATIONS, drawn_tables, fading_error
+from lumishape.methods.gradient.tables.drawn import TIE_ITERATIONS, drawn_tables, fading_error
 from lumishape.methods.gradient.tables.landscape import TableLandscape
 from lumishape.methods.gradient.tables.solver import TableSolver
 from lumishape.methods.starts.tables.first_tables import Classic, TableStarts
@@ -26,7 +26,7 @@ from lumishape.model.problem import Problem, combination_count, shapes_probabili
 from lumishape.model.transmitter.limits import clipped
 from lumishape.model.transmitter.nonlinear import combinations
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _SCREENED = 16  # random starts for each that climbs
 _STARTS, _STARTS_IF_LARGE = 72, 32
@@ -58,10 +58,10 @@ class ClassicSolver(TableSolver):
             self.answers[key] = self._search(problem)
         return self.answers[key]
 
-    def slid(self, problem: Problem, ties: list[Table]) -> list[Table]:
+    def moved_along_ties(self, problem: Problem, ties: list[Table]) -> list[Table]:
         climbers = self.climbers[False][: len(ties)]
         for landscape in fading_error(problem, ties[0], self.plan):
-            climbers = [_climb(landscape, each, SLIDE_ITERATIONS)[1] for each in climbers]
+            climbers = [_climb(landscape, each, TIE_ITERATIONS)[1] for each in climbers]
         return [each.table() for each in climbers]
 
     def _search(self, problem: Problem) -> Answer[Table]:
@@ -69,7 +69,7 @@ class ClassicSolver(TableSolver):
         linear = self.linear.best_design(replace(problem, transmitter="linear"))
         landscape = self.reported(problem, rough=True)
         if problem.uncertain:
-            sampling = Sampling(max(plan.draws // _DRAW_SHARE, 16), Stream.TRAINING, 1)
+            sampling = Sampling(max(plan.draws // _DRAW_SHARE, 16), RandomStream.TRAINING, 1)
             landscape = drawn_tables(problem, sampling, table_of(problem, linear), plan)
         starts = self._screened_starts(problem, landscape)
         if not self.folded:  # a linear precoder is a clipped one that never clips
@@ -80,7 +80,7 @@ class ClassicSolver(TableSolver):
         ends = [_climb(landscape, start, min(plan.iterations, _ITERATIONS)) for start in starts]
         ends.sort(key=lambda end: -end[0].value)
         ends[0] = _climb(landscape, ends[0][1], plan.iterations)
-        at_best = sum(meets(peak.value, ends[0][0].value) for peak, _ in ends)
+        at_best = sum(meets(optimum.value, ends[0][0].value) for optimum, _ in ends)
         details: dict[str, float] = {
             "search_starts": len(ends),
             "search_starts_at_best": at_best,
@@ -94,7 +94,7 @@ class ClassicSolver(TableSolver):
         return Answer(leaders, [leaders[0].value], status_of(ends[0][0]), details)
 
     def _screened_starts(self, problem: Problem, landscape: TableLandscape) -> list[_Climber]:
-        starts = TableStarts(problem, generator(problem.seed, Stream.SEARCH, 1))
+        starts = TableStarts(problem, generator(problem.seed, RandomStream.SEARCH, 1))
         starts_by_size = _STARTS if combination_count(problem) <= LARGE_TABLE else _STARTS_IF_LARGE
         climbs = max(1, round(_CLIMBS * self.plan.effort * (self.plan.starts or starts_by_size)))
         candidates = [starts.classic(self.folded) for _ in range(_SCREENED * climbs)]
@@ -102,7 +102,7 @@ class ClassicSolver(TableSolver):
         return [_Climber(each, each.table().pmfs) for each in candidates[:climbs]]
 
 
-def _climb(landscape: TableLandscape, start: _Climber, iterations: int) -> tuple[Peak[Table], _Climber]:
+def _climb(landscape: TableLandscape, start: _Climber, iterations: int) -> tuple[Optimum[Table], _Climber]:
     """L-BFGS on W and the PMFs' logits."""
     from scipy.optimize import minimize  # slow to import
 

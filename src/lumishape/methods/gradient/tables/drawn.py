@@ -11,9 +11,9 @@ from lumishape.model.problem import Problem, blocked_drives
 from lumishape.model.receivers import added_noise
 from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream
+from lumishape.runtime.random_streams import RandomStream
 
-SLIDE_ITERATIONS, SLIDE_TOLERANCE = 200, 1e-9
+TIE_ITERATIONS, TIE_TOLERANCE = 200, 1e-9
 _ERROR_SCALES = 0.5, 0.2, 0.07  # a larger first one can leave the optimum's hill
 
 
@@ -27,7 +27,7 @@ def fading_error(problem: Problem, typical: Table, plan: Plan) -> Iterator[Table
     Climbs on these end at an optimum of the reported channel. Where that leaves a choice, as of drives that no user
     sees, the error has made it.
     """
-    errors = design_channels(problem, 128, Stream.TRAINING, 2) - problem.H
+    errors = design_channels(problem, 128, RandomStream.TRAINING, 2) - problem.H
     for scale in _ERROR_SCALES:
         yield _landscape(problem, problem.H + scale * errors, typical, plan)
     yield TableLandscape(problem, problem.G[None])

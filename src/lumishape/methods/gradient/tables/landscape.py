@@ -8,7 +8,7 @@ import numpy as np
 
 from lumishape.methods.gradient.light import Light, unpriced
 from lumishape.methods.gradient.multipliers import Multipliers, Reached, Stiffening, rounds_with_multipliers
-from lumishape.methods.gradient.optimum import Peak, point_at
+from lumishape.methods.gradient.optimum import Optimum, point_at
 from lumishape.methods.gradient.tables.ascent import LEAST_LOG_P, Steps, ascend_table
 from lumishape.methods.gradient.tables.objective import TableObjective, Variables, masses_of, table_value
 from lumishape.methods.starts.tables.table import Table, dimmed_table
@@ -24,8 +24,8 @@ from lumishape.runtime.checks import Array
 from lumishape.runtime.threads import STOP
 
 _RIDGE = 1e-4  # relative to the strongest direction
-_SPRINT, _DIMMED_SPRINT = 20, 36  # iterations
-_SAME = 1e-4  # relative; peaks whose values are closer count as one
+_SHORT_ASCENT, _SHORT_DIMMED = 20, 36  # iterations
+_SAME = 1e-4  # relative; optima whose values are closer count as one
 _ROUND, _DIMMED_ROUND = 25, 12  # iterations between moves of the multipliers
 _FINEST = 1e-6  # relative; multipliers keep the value moving by about this much
 _LIGHT_PENALTY = 2.0  # per bit and per LED, on a mean drive in units of the room that its LED has
@@ -48,7 +48,7 @@ class TableLandscape:
         weights = self.weighting.weights
         self.ceiling = ceiling_of(problem)
         self.small = False
-        self.sprint = _SPRINT if problem.dimming is None else _DIMMED_SPRINT
+        self.short_ascent = _SHORT_ASCENT if problem.dimming is None else _SHORT_DIMMED
         self.tolerance = 1e-5
 
         rows = channels.reshape(-1, problem.N) / math.sqrt(len(channels))
@@ -61,38 +61,40 @@ class TableLandscape:
             pace=float(1 / weights.max()),
         )
 
-    def score(self, table: Table, weighting: Weighting | None = None) -> Peak[Table]:
+    def score(self, table: Table, weighting: Weighting | None = None) -> Optimum[Table]:
         """Return the exact objective, after dimming the table if that must be."""
         table = dimmed_table(self.problem, table)
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
-        return Peak(table, table_value(objective, weighting or self.weighting, point, _like(point), outcome), outcome)
+        return Optimum(
+            table, table_value(objective, weighting or self.weighting, point, _like(point), outcome), outcome
+        )
 
-    def climb(self, start: Table | Peak[Table], iterations: int, tolerance: float) -> Peak[Table]:
+    def climb(self, start: Table | Optimum[Table], iterations: int, tolerance: float) -> Optimum[Table]:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
         table = point_at(start)
         if self.weighting.max_min or self.problem.dimming is not None:
-            trade_off = start.trade_off if isinstance(start, Peak) else None
+            trade_off = start.trade_off if isinstance(start, Optimum) else None
             table = dimmed_table(self.problem, table)
             return self._climb_with_multipliers(table, trade_off or self.weighting, iterations, tolerance)
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
         value, made = ascend_table(objective, self.weighting, self.steps, point, outcome, iterations, tolerance, STOP)
-        return Peak(_table_at(point, table), value, outcome, made < iterations)
+        return Optimum(_table_at(point, table), value, outcome, made < iterations)
 
-    def alike(self, peak: Peak[Table], other: Peak[Table]) -> bool:
-        return abs(peak.value - other.value) <= _SAME * abs(other.value)
+    def alike(self, optimum: Optimum[Table], other: Optimum[Table]) -> bool:
+        return abs(optimum.value - other.value) <= _SAME * abs(other.value)
 
     same_hill = alike
 
     def _climb_with_multipliers(
         self, table: Table, trade_off: Weighting, iterations: int, tolerance: float
-    ) -> Peak[Table]:
+    ) -> Optimum[Table]:
         steps = self.steps
         objective, point = self._compiled_form(table)
         outcome = new_outcome(self.terms)
         slopes = _like(point)
-        start = Peak(table, table_value(objective, self.weighting, point, slopes, outcome), outcome)
+        start = Optimum(table, table_value(objective, self.weighting, point, slopes, outcome), outcome)
         light = self.light
         length = min(_ROUND, iterations)
         if self.problem.dimming is not None:
@@ -118,7 +120,7 @@ class TableLandscape:
                 break
             last_value = reached.value
         end = self.score(_table_at(point, table))
-        return max(start, end, key=lambda peak: peak.value)._replace(converged=settled, trade_off=trade_off)
+        return max(start, end, key=lambda optimum: optimum.value)._replace(converged=settled, trade_off=trade_off)
 
     def _first_light(self, value: float, drives: Array, gradient: Array) -> Light:
         """Price each LED's light at what the objective would lose if its drives [N, C] shrank to the nearer limit.

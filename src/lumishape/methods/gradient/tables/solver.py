@@ -7,10 +7,10 @@ import numpy as np
 
 from lumishape.methods.gradient.effort import UNSEEN_FACTOR, Plan
 from lumishape.methods.gradient.linear import LinearSolver
-from lumishape.methods.gradient.optimum import Peak, Sampling
+from lumishape.methods.gradient.optimum import Optimum, Sampling
 from lumishape.methods.gradient.race import Sources, climb_all
 from lumishape.methods.gradient.solver import Solver, smaller_orders
-from lumishape.methods.gradient.tables.drawn import SLIDE_ITERATIONS, SLIDE_TOLERANCE, drawn_tables, fading_error
+from lumishape.methods.gradient.tables.drawn import TIE_ITERATIONS, TIE_TOLERANCE, drawn_tables, fading_error
 from lumishape.methods.gradient.tables.landscape import TableLandscape
 from lumishape.methods.starts.tables.first_tables import TableStarts
 from lumishape.methods.starts.tables.labels import labelled
@@ -20,7 +20,7 @@ from lumishape.model.design import Design
 from lumishape.model.problem import Problem, combination_count, linear_counterpart, shapes_probabilities
 from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.limits import MAX_BYTES, MAX_TABLE
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 
 def check_table_size(problem: Problem, draws: int) -> None:
@@ -60,13 +60,13 @@ class TableSolver(Solver[Table]):
     def _labelled_optima(self, problem: Problem) -> list[Table]:
         """Bit-wise attempts agree on tables with 2, 4 or 8 levels, and seldom find the best ones between."""
         landscape = self.reported(problem, rough=True)
-        rng = generator(problem.seed, Stream.SEARCH)
+        rng = generator(problem.seed, RandomStream.SEARCH)
 
         def rates(table: Table) -> Array:
             return landscape.score(table).outcome.streams
 
         for_symbols = self.solve(replace(problem, decoder="symbol"))
-        return [labelled(problem, peak.point, rates, rng) for peak in for_symbols.leaders]
+        return [labelled(problem, optimum.point, rates, rng) for optimum in for_symbols.leaders]
 
     def sources(self, problem: Problem, rng: np.random.Generator) -> Sources[Table]:
         starts = TableStarts(problem, rng)
@@ -84,10 +84,10 @@ class TableSolver(Solver[Table]):
     def drawn(self, problem: Problem, sampling: Sampling, typical: Table) -> TableLandscape:
         return drawn_tables(problem, sampling, typical, self.plan)
 
-    def slid(self, problem: Problem, ties: list[Table]) -> list[Table]:
+    def moved_along_ties(self, problem: Problem, ties: list[Table]) -> list[Table]:
         for landscape in fading_error(problem, ties[0], self.plan):
-            ties = [peak.point for peak in climb_all(landscape, ties, SLIDE_ITERATIONS, SLIDE_TOLERANCE)]
+            ties = [optimum.point for optimum in climb_all(landscape, ties, TIE_ITERATIONS, TIE_TOLERANCE)]
         return ties
 
-    def design(self, problem: Problem, peak: Peak[Table]) -> Design:
-        return table_design(problem, peak.point)
+    def design(self, problem: Problem, optimum: Optimum[Table]) -> Design:
+        return table_design(problem, optimum.point)

@@ -13,9 +13,9 @@ from lumishape.model.design import Design
 from lumishape.model.draws import design_channels
 from lumishape.model.problem import Problem
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream
+from lumishape.runtime.random_streams import RandomStream
 
-_JUDGING_DRAWS = 256
+_RANKING_DRAWS = 256
 _TAIL_FACTOR = 4  # on those and on the validation's draws, if only a tail of them counts
 
 
@@ -26,12 +26,12 @@ def draw_counts(settings: AutoencoderSettings, problem: Problem) -> tuple[int, i
     return round(math.prod(batch_shape(settings, problem)) / tail), settings.validation_draws * factor
 
 
-def judging_channels(problem: Problem) -> Array:
+def ranking_channels(problem: Problem) -> Array:
     """Return the draws on which candidates are ranked, and a common rate is split."""
     if not problem.uncertain:
         return problem.H[None]
     factor = _TAIL_FACTOR if problem.chosen.objective.tail < 1 else 1
-    return design_channels(problem, _JUDGING_DRAWS * factor, Stream.VALIDATION, 1)
+    return design_channels(problem, _RANKING_DRAWS * factor, RandomStream.VALIDATION, 1)
 
 
 def conditions(

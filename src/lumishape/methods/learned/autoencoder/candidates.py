@@ -13,10 +13,10 @@ from lumishape.model.problem import Problem
 from lumishape.rates.decoding import LINEAR_ACCESS
 from lumishape.rates.terms import Terms, terms_of
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 Candidate = dict[str, Tensor]  # one transmitter's weights, and what is fixed about it; or many, stacked
-Scorer = Callable[[Array, int], Tensor]  # channels [D, K, N] and a seed -> each candidate's terms' rates [C, T]
+RateFunction = Callable[[Array, int], Tensor]  # channels [D, K, N] and a seed -> each candidate's terms' rates [C, T]
 
 FEWEST = 4  # candidates in the last round
 PARENTS_BIAS = 2.0  # towards the better ones
@@ -25,7 +25,7 @@ _DECAY = 0.06  # of the learning rate, from a round's start to its end
 _LAST_ROUND = 0.25  # on the learning rate, where the winner only needs polishing
 
 
-class Rules(NamedTuple):
+class RaceSettings(NamedTuple):
     starts: int | None  # how many candidates; None for the usual number
     fixed: bool  # the receiver
     weights: Array  # of the users
@@ -53,24 +53,24 @@ class Candidates(ABC):
     knots = 1
     keeps_moments = False  # Adam's, from round to round
 
-    def __init__(self, problem: Problem, rules: Rules) -> None:
+    def __init__(self, problem: Problem, settings: RaceSettings) -> None:
         self.problem = problem
-        self.rules = rules
-        self.fixed = rules.fixed and problem.uncertain
+        self.settings = settings
+        self.fixed = settings.fixed and problem.uncertain
 
     @abstractmethod
     def first(self, knot: int) -> list[Candidate]: ...
 
     @abstractmethod
-    def scorer(self, stacked: Candidate) -> Scorer:
+    def rate_function(self, stacked: Candidate) -> RateFunction:
         """Return the rates with ideal demodulators, as a function that follows these tensors as they learn."""
 
     @abstractmethod
     def thinned_and_refilled(self, ranked: list[Ranked], knot: int, coming: Round) -> list[Candidate]:
         """Return the population of the coming round, with the best so far first."""
 
-    def judged(self, stacked: Candidate, channels: Array) -> Tensor:
-        return self.scorer(stacked)(channels, 0)
+    def ranking_rates(self, stacked: Candidate, channels: Array) -> Tensor:
+        return self.rate_function(stacked)(channels, 0)
 
     def terms(self, candidate: Candidate) -> Terms:
         return terms_of(LINEAR_ACCESS.decoding(range(self.problem.K)))
@@ -81,7 +81,7 @@ class Candidates(ABC):
         return float(min(1, (done + 0.01) / _WARM_UP) * size * _DECAY**done)
 
     def rng(self, knot: int, number: int) -> np.random.Generator:
-        return generator(self.problem.seed, Stream.SEARCH, 2 + number, knot)
+        return generator(self.problem.seed, RandomStream.SEARCH, 2 + number, knot)
 
     def over_counted_draws(self, rates_of: Callable[[Tensor], Tensor], signals: Tensor) -> Tensor:
         """Return `rates_of` the signals [C, T, D, ...] of the draws that count for each candidate."""

@@ -58,7 +58,7 @@ class Autoencoder(AutoencoderSettings):
         return replace(self, steps=saved.get("steps", self.steps), race_steps=saved.get("race_steps", self.race_steps))
 
     def solve(self, problem: Problem) -> Solution:
-        """A run's judge adds the learned rate by itself, on the run's own draws."""
+        """A run's scorer adds the learned rate by itself, on the run's own draws."""
         solution: Any = super().solve(problem)
         problem = equalised(problem, solution.design, self.fixed)
         draws = Draws(problem)

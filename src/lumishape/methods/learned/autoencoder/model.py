@@ -13,8 +13,8 @@ from torch import Tensor, nn
 
 from lumishape.evaluation.design_rates import own_score
 from lumishape.methods.learned.autoencoder.achieved import achieved_rate
-from lumishape.methods.learned.autoencoder.batches import judging_channels
-from lumishape.methods.learned.autoencoder.candidates import Rules
+from lumishape.methods.learned.autoencoder.batches import ranking_channels
+from lumishape.methods.learned.autoencoder.candidates import RaceSettings
 from lumishape.methods.learned.autoencoder.loss import Loss
 from lumishape.methods.learned.autoencoder.memory import step_bytes
 from lumishape.methods.learned.autoencoder.migration import migrate
@@ -25,14 +25,14 @@ from lumishape.methods.learned.autoencoder.settings import check_snr
 from lumishape.methods.learned.autoencoder.transmitter import Received, Transmitter
 from lumishape.methods.learned.data import FreshData
 from lumishape.methods.learned.module import DesignModule, diverged
-from lumishape.methods.learned.multi_start import Stage
+from lumishape.methods.learned.multi_start import MultiStart
 from lumishape.methods.learned.rates import to_numpy
 from lumishape.model.design import Design, Solution
 from lumishape.model.draws import Draws
 from lumishape.model.problem import Problem, combination_count
 from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.limits import MAX_BYTES, MAX_STEPS
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _VALIDATED_KNOTS = 8
 _OWN_PARTS = ("demodulator", "sampler", "encoder")
@@ -64,16 +64,16 @@ class AutoencoderModel(DesignModule):
     def usual_steps(self) -> int:
         return int(self.settings.step_count(self.problem))
 
-    def choose_start(self, stage: Stage) -> None:
+    def choose_start(self, stage: MultiStart) -> None:
         """Set the transmitter as `init` says, unless it has been."""
         if self.started:
             return
         settings, transmitter = self.settings, self.transmitter
         if settings.races:
-            candidates = transmitter.candidates(Rules(settings.starts, settings.fixed, self.loss.weights()))
+            candidates = transmitter.candidates(RaceSettings(settings.starts, settings.fixed, self.loss.weights()))
             steps = settings.race_step_count(self.problem, min(self._step_limits(), default=None))
             with self._finite("a candidate of the race"):
-                winners = Race(candidates, steps, self._race_batches(), self._judging_channels).run(stage)
+                winners = Race(candidates, steps, self._race_batches(), self._ranking_channels).run(stage)
             transmitter.start_at_winners(candidates, winners)
         else:
             transmitter.start_without_race(settings.init)
@@ -107,7 +107,7 @@ class AutoencoderModel(DesignModule):
         if design.shares is None:
             return design
         problem = replace(self.problem, snr_db=snr_db) if self.any_snr else self.problem
-        _, outcome = own_score(problem, design, self._judging_channels, self.settings.fixed, self.loss.weights())
+        _, outcome = own_score(problem, design, self._ranking_channels, self.settings.fixed, self.loss.weights())
         return replace(design, shares=outcome.shares)
 
     def ideal_scores(self, channels: Tensor, turn: int | None) -> dict[str, float]:
@@ -140,7 +140,7 @@ class AutoencoderModel(DesignModule):
         bytes_each = step_bytes(self.settings, problem, 1, 1, True)
         if bytes_each > MAX_BYTES:
             return {"learned_sum_rate": None}
-        rng = generator(problem.seed, Stream.SYMBOLS)
+        rng = generator(problem.seed, RandomStream.SYMBOLS)
         # An equaliser may leave the users other noise than they were trained with.
         unit = np.ones((problem.K, 1))
         relative = problem.gains(unit, snr_db=0) / self.problem.gains(unit, snr_db=0)
@@ -152,8 +152,8 @@ class AutoencoderModel(DesignModule):
         return achieved_rate(receive, draws, not self.settings.fixed, bytes_each, sampled)
 
     @cached_property
-    def _judging_channels(self) -> Array:
-        return judging_channels(self.problem)
+    def _ranking_channels(self) -> Array:
+        return ranking_channels(self.problem)
 
     @contextmanager
     def _finite(self, what: str) -> Iterator[None]:

@@ -21,7 +21,7 @@ from lumishape.methods.learned.autoencoder.schedule import DEMODULATOR, Schedule
 from lumishape.methods.learned.autoencoder.settings import AutoencoderSettings
 from lumishape.methods.learned.autoencoder.transmitter import Transmitter
 from lumishape.methods.learned.module import seeded
-from lumishape.methods.learned.multi_start import Stage
+from lumishape.methods.learned.multi_start import MultiStart
 from lumishape.methods.learned.optimizer import Group
 from lumishape.methods.learned.settings import settings_for_module
 from lumishape.model.problem import Problem, allowed_orders, stream_count
@@ -86,10 +86,10 @@ class AutoencoderModule(AutoencoderModel):
         self.schedule = Schedule(self.settings, self.problem, self.budget)
 
     def on_fit_start(self) -> None:
-        self.choose_start(Stage())
+        self.choose_start(MultiStart())
 
     def on_train_start(self) -> None:
-        self.choose_start(Stage())  # a Tuner trains before on_fit_start
+        self.choose_start(MultiStart())  # a Tuner trains before on_fit_start
         super().on_train_start()
 
     def groups(self) -> list[Group]:

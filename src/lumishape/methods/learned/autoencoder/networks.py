@@ -60,11 +60,6 @@ class Knowledge(NamedTuple):
     own: Tensor  # [T], the stream that each one demodulates
     bits: Tensor | None  # [T, M, bits], the labels, for decoder=bit
 
-    @property
-    def doubt(self) -> Tensor:
-        """Another name of `gain_variance`, which users' demodulators may use."""
-        return self.gain_variance
-
 
 class Demodulator(nn.Module):
     """y [B, T, L] -> a logit per symbol, [B, T, L, M], or for decoder=bit a logit per bit.

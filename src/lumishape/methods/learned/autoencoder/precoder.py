@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.evaluation.design_rates import term_rates
-from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, Rules
+from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, RaceSettings
 from lumishape.methods.learned.autoencoder.estimators import Reception
 from lumishape.methods.learned.autoencoder.logits import (
     as_received,
@@ -26,7 +26,7 @@ from lumishape.model.design import Design, linear_transmitter
 from lumishape.model.problem import Problem, moves_levels, signal_reach, stream_count, without_error
 from lumishape.rates.decoding import Decoding
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _FLOOR, _WINNERS_FLOOR = 3e-4, 1e-6  # keeps an unused entry of W trainable
 _BLUR, _WINNERS_BLUR = 0.1, 1e-4  # the share of a uniform PMF in a start, which lets unused symbols come back
@@ -112,8 +112,8 @@ class Precoder(Transmitter):
         point = point_from(W, log_P, amplitudes, self.decoding, np.array(self.orders.tolist()), problem)
         return finished_design(problem, point, merge=bool(self.merges))
 
-    def candidates(self, rules: Rules) -> Candidates:
-        return Precoders(self.problem, rules, self.knots_db)
+    def candidates(self, settings: RaceSettings) -> Candidates:
+        return Precoders(self.problem, settings, self.knots_db)
 
     def start_at_winners(self, candidates: Candidates, winners: list[Candidate]) -> None:
         for knot, winner in enumerate(winners):
@@ -130,7 +130,7 @@ class Precoder(Transmitter):
                 design = Gradient(starts=16 if len(self.knots_db) > 1 else None).solve(nominal).design
                 self._start_at(knot, point_of(design), 1.0 if self.problem.uncertain else self._settled_pace(knot))
             elif init == "zf":
-                starts = Starts(nominal, False, generator(nominal.seed, Stream.SEARCH))
+                starts = Starts(nominal, False, generator(nominal.seed, RandomStream.SEARCH))
                 self._start_at(knot, starts.point(starts.precoder(starts.all_users, 1.0), shaped=False), 1.0)
 
     def _settled_pace(self, knot: int) -> float:

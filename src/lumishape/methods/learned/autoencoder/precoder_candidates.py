@@ -11,10 +11,10 @@ from lumishape.methods.learned.autoencoder.candidates import (
     PARENTS_BIAS,
     Candidate,
     Candidates,
+    RaceSettings,
     Ranked,
+    RateFunction,
     Round,
-    Rules,
-    Scorer,
 )
 from lumishape.methods.learned.autoencoder.logits import (
     Alphabets,
@@ -46,8 +46,8 @@ def _alike(one: Ranked, other: Ranked) -> bool:
 
 
 class Precoders(Candidates):
-    def __init__(self, problem: Problem, rules: Rules, knots_db: list[float]) -> None:
-        super().__init__(problem, rules)
+    def __init__(self, problem: Problem, settings: RaceSettings, knots_db: list[float]) -> None:
+        super().__init__(problem, settings)
         self.knots_db = knots_db
         self.knots = len(knots_db)
         self.learning_rates = {"precoder": 0.2, "pmfs": 0.2, "angles": 0.05}
@@ -70,7 +70,7 @@ class Precoders(Candidates):
         return {"precoder": precoder, "pmfs": pmfs, "angles": angles, **fixed}
 
     def first(self, knot: int) -> list[Candidate]:
-        points = self._starts(knot, 0).spread(self.rules.starts or self._usual_count())
+        points = self._starts(knot, 0).spread(self.settings.starts or self._usual_count())
         return [self._entered(point, knot) for point in points]
 
     def _decoding(self, sequence: Tensor) -> Decoding:
@@ -91,7 +91,7 @@ class Precoders(Candidates):
         W, log_P, amplitudes = self._parts(candidate, Alphabets(self.problem, orders, candidate["pmfs"]))
         return point_from(W, log_P, amplitudes, self._decoding(candidate["sequence"]), orders, self.problem)
 
-    def scorer(self, stacked: Candidate) -> Scorer:
+    def rate_function(self, stacked: Candidate) -> RateFunction:
         problem = self.problem
         alphabets = Alphabets(problem, stacked["orders"].numpy(), stacked["pmfs"])
         labels = alphabets.labels if problem.chosen.decoder.bitwise else None

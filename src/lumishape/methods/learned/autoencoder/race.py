@@ -13,7 +13,7 @@ import torch
 
 from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, Ranked, Round, one_of, stacked_up
 from lumishape.methods.learned.balance import Balance
-from lumishape.methods.learned.multi_start import STAGE_NAME, Stage
+from lumishape.methods.learned.multi_start import STAGE_NAME, MultiStart
 from lumishape.methods.learned.optimizer import adam
 from lumishape.methods.learned.rates import to_numpy
 from lumishape.rates.terms import stream_rates
@@ -28,18 +28,18 @@ _MULTIPLIERS = ("users", "decoders")  # of any minimum, which each candidate kee
 
 
 class Race:
-    """`batch_at` gives each step's channels and seed. Candidates are ranked on the `judging` channels."""
+    """`batch_at` gives each step's channels and seed. Candidates are ranked on the `ranking` channels."""
 
     def __init__(
-        self, candidates: Candidates, steps: int, batch_at: Callable[[int], dict[str, Any]], judging: Array
+        self, candidates: Candidates, steps: int, batch_at: Callable[[int], dict[str, Any]], ranking: Array
     ) -> None:
         self.candidates = candidates
         self.length = max(1, min(_ROUND, steps // _FEWEST_ROUNDS))
         self.rounds = steps // self.length
         self.batch_at = batch_at
-        self.judging = judging
+        self.ranking = ranking
 
-    def run(self, stage: Stage) -> list[Candidate]:
+    def run(self, stage: MultiStart) -> list[Candidate]:
         """Return the best candidate of each knot. A stage that is continued goes on after its last round."""
         steps = self.rounds * self.length
         first, populations = stage.kept() or (0, self._first(stage))
@@ -55,7 +55,7 @@ class Race:
                 stage.keep((number + 1, populations))
         return [population[0] for population in populations]
 
-    def _first(self, stage: Stage) -> list[list[Candidate]]:
+    def _first(self, stage: MultiStart) -> list[list[Candidate]]:
         populations = [self.candidates.first(knot) for knot in range(self.candidates.knots)]
         self._ranked([population[:1] for population in populations], 0, stage)  # the plainest begins the curve
         return populations
@@ -89,14 +89,14 @@ class Race:
         for name in rates_at if candidates.keeps_moments and now.number else ():
             moments = {kind: stacked[f"{kind}.{name}"] for kind in _MOMENTS}
             optimizer.state[stacked[name]] = moments | {"step": torch.tensor(float(now.number * self.length))}
-        scorer = candidates.scorer(stacked)
+        rate_function = candidates.rate_function(stacked)
         for step in range(self.length):
             batch = self.batch_at(now.number * self.length + step)
             channels = to_numpy(batch["channels"])
-            rates = scorer(channels if now.is_last else self._few(channels), batch["seed"])
+            rates = rate_function(channels if now.is_last else self._few(channels), batch["seed"])
             if not rates.isfinite().all():
                 raise FloatingPointError
-            slopes, _ = balance(rates, terms, candidates.rules.weights)
+            slopes, _ = balance(rates, terms, candidates.settings.weights)
             for group in optimizer.param_groups:
                 group["lr"] = rates_at[group["name"]] * candidates.pace(now, step / self.length)
                 group["params"][0].grad = None
@@ -115,12 +115,12 @@ class Race:
         return channels[: max(_FEWEST_DRAWS, round(_FEWEST_COUNTED / tail), len(channels) // 4)]
 
     @torch.no_grad()
-    def _ranked(self, populations: list[list[Candidate]], step: int, stage: Stage) -> list[list[Ranked]]:
+    def _ranked(self, populations: list[list[Candidate]], step: int, stage: MultiStart) -> list[list[Ranked]]:
         """Return each population, best first, and note the leaders' objective."""
         candidates = self.candidates
         stacked, terms, balance = self._together(populations)
-        rates = candidates.judged(stacked, self.judging)
-        _, objectives = balance(rates, terms, candidates.rules.weights, learn=False)
+        rates = candidates.ranking_rates(stacked, self.ranking)
+        _, objectives = balance(rates, terms, candidates.settings.weights, learn=False)
         scores = zip(objectives.tolist(), map(stream_rates, to_numpy(rates), terms), strict=True)
         standings = [[Ranked(candidate, *next(scores)) for candidate in population] for population in populations]
         for ranked in standings:

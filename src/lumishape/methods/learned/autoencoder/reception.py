@@ -13,7 +13,7 @@ from lumishape.model.problem import Problem
 from lumishape.rates.constellations import label_bits
 from lumishape.rates.terms import terms_of
 from lumishape.runtime.checks import Array, InputError
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _REACH_PER_LEVEL = 6.0  # σ; levels are then 12σ apart, and never confused
 _LEAST_REACH = 100.0  # σ; room for interference too
@@ -42,7 +42,7 @@ class Channel(nn.Module):
         """Measure the error. Without any, a start that is `near_its_end` shows how narrow the grid may be."""
         problem = self.problem
         if problem.uncertain:
-            errors = problem.draw_channels(_ERROR_DRAWS, generator(problem.seed, Stream.SEARCH, 1)) - problem.H
+            errors = problem.draw_channels(_ERROR_DRAWS, generator(problem.seed, RandomStream.SEARCH, 1)) - problem.H
             self.error_size.copy_(torch.from_numpy(np.sqrt((errors**2).mean(axis=(0, 2)))))
         elif near_its_end:
             most = widest_reach(problem.M, self.channels_per_step)

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, Rules
+from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, RaceSettings
 from lumishape.methods.learned.autoencoder.logits import Alphabets
 from lumishape.methods.learned.autoencoder.networks import Sampler
 from lumishape.methods.learned.module import fine_type
@@ -105,7 +105,7 @@ class Transmitter(nn.Module, ABC):
     def groups(self) -> list[Group]: ...
 
     @abstractmethod
-    def candidates(self, rules: Rules) -> Candidates:
+    def candidates(self, settings: RaceSettings) -> Candidates:
         """Return what races for its start."""
 
     @abstractmethod

@@ -17,7 +17,7 @@ from lumishape.model.channel.uncertainty import leaves_the_ball
 from lumishape.model.problem import Problem
 from lumishape.model.receivers import receiver_named
 from lumishape.runtime.checks import Array, InputError, check_instance
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _TRIES = 1000
 _TRAINING, _VALIDATION = range(2)  # the parts of a file
@@ -54,12 +54,12 @@ class PlacementData(FreshData):
     def batch(self, step: int, rank: int = 0) -> dict[str, Any]:
         settings, counts = self.settings, self._counts()
         draws = settings.draws or (16 if receiver_named(settings.receiver).fixed else 4)
-        rng = generator(self.problem.seed, Stream.TRAINING, step, rank)
+        rng = generator(self.problem.seed, RandomStream.TRAINING, step, rank)
         return self._batch(_TRAINING, settings.batch_size, counts[step % len(counts)], draws, rng)
 
     def validation_batch(self) -> dict[str, Any]:
         counts = self._counts()
-        rng = generator(self.problem.seed, Stream.VALIDATION)
+        rng = generator(self.problem.seed, RandomStream.VALIDATION)
         size = math.ceil(self.settings.validation_size / len(counts))
         return {"parts": [self._batch(_VALIDATION, size, K, _VALIDATION_DRAWS, rng) for K in counts]}
 

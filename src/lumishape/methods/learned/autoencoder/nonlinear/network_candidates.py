@@ -10,7 +10,14 @@ import torch
 from torch import Tensor, nn
 from torch.func import functional_call
 
-from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, Ranked, Round, Rules, Scorer
+from lumishape.methods.learned.autoencoder.candidates import (
+    Candidate,
+    Candidates,
+    RaceSettings,
+    Ranked,
+    RateFunction,
+    Round,
+)
 from lumishape.methods.learned.autoencoder.logits import Alphabets
 from lumishape.methods.learned.autoencoder.nonlinear.encoders import Perceptron, tensors_of
 from lumishape.methods.learned.autoencoder.nonlinear.sent import sent_by
@@ -23,7 +30,7 @@ from lumishape.runtime.checks import Array
 _USUAL = 8  # candidates
 _RATE, _PMFS_RATE = 0.024, 0.004
 _WARM_UP, _DECAY = 0.08, 0.65  # of the race
-_JUDGING_SAMPLES = 8  # of the symbols
+_RANKING_SAMPLES = 8  # of the symbols
 # The rounds before which the slower half drops out, as in all later ones. Winners can start slowly.
 _HALVINGS = (2, 4, 5)
 
@@ -33,8 +40,8 @@ class Networks(Candidates):
 
     keeps_moments = True
 
-    def __init__(self, problem: Problem, rules: Rules, encoder: nn.Module) -> None:
-        super().__init__(problem, rules)
+    def __init__(self, problem: Problem, settings: RaceSettings, encoder: nn.Module) -> None:
+        super().__init__(problem, settings)
         self.encoder = _on_the_processor(encoder)
         learning = [name for name, weights in self.encoder.named_parameters() if weights.requires_grad]
         self.learning_rates = {f"encoder.{name}": _RATE for name in learning} | {"pmfs": _PMFS_RATE}
@@ -48,10 +55,10 @@ class Networks(Candidates):
         return weights | {"pmfs": pmfs, "orders": torch.from_numpy(start.orders)}
 
     def first(self, knot: int) -> list[Candidate]:
-        count = (self.rules.starts or _USUAL) if isinstance(self.encoder, Perceptron) else 1
+        count = (self.settings.starts or _USUAL) if isinstance(self.encoder, Perceptron) else 1
         return [self._entered(start) for start in clipped_starts(self.problem, count)]
 
-    def scorer(self, stacked: Candidate) -> Scorer:
+    def rate_function(self, stacked: Candidate) -> RateFunction:
         problem = self.problem
         all_orders = stacked["orders"].numpy()
         alphabets = [Alphabets(problem, orders, stacked["pmfs"]) for orders in all_orders]
@@ -72,11 +79,11 @@ class Networks(Candidates):
 
         return rates
 
-    def judged(self, stacked: Candidate, channels: Array) -> Tensor:
-        samples = _JUDGING_SAMPLES if len(stacked["pmfs"]) > 1 or len(channels) > 1 else 1  # one is only for the curve
+    def ranking_rates(self, stacked: Candidate, channels: Array) -> Tensor:
+        samples = _RANKING_SAMPLES if len(stacked["pmfs"]) > 1 or len(channels) > 1 else 1  # one is only for the curve
         parts = np.array_split(channels, samples) if len(channels) > 1 else [channels] * samples
-        scorer = self.scorer(stacked)
-        return torch.stack([scorer(part, seed) for seed, part in enumerate(parts) if len(part)]).mean(0)
+        rate_function = self.rate_function(stacked)
+        return torch.stack([rate_function(part, seed) for seed, part in enumerate(parts) if len(part)]).mean(0)
 
     def pace(self, now: Round, done: float) -> float:
         """The whole race has one warm-up and one decay. At the full rate between them, networks find better optima."""

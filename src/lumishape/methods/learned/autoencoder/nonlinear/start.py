@@ -15,7 +15,7 @@ from lumishape.model.transmitter.limits import clipped
 from lumishape.rates.constellations import even_levels, uniform_pmfs
 from lumishape.rates.tables import table_rates
 from lumishape.runtime.checks import Array
-from lumishape.runtime.random_streams import Stream, generator
+from lumishape.runtime.random_streams import RandomStream, generator
 
 _LOADINGS = (1.0, 0.03, 10.0, 0.2, 3.0)
 _OVERDRIVES = (1.5, 2.2, 3.3, 5.0)  # times the precoder that never clips
@@ -25,7 +25,7 @@ _PROMISING = 0.95  # of the best start's rate; below it, no more users are dropp
 
 def _rates(problem: Problem, W: Array, orders: np.ndarray) -> Array:
     """Return each user's rate under a clipped precoder with uniform PAM, on a sample."""
-    rng = generator(problem.seed, Stream.SEARCH, 1, 1)
+    rng = generator(problem.seed, RandomStream.SEARCH, 1, 1)
     symbols, masses = sampled_atoms(uniform_pmfs(orders, problem.M), SAMPLE, rng)
     drives = even_levels(orders, problem.M)[np.arange(problem.K), symbols] @ W.T
     if (steady := steady_of(problem)) is not None:

@@ -11,10 +11,10 @@ from lumishape.methods.learned.autoencoder.candidates import (
     PARENTS_BIAS,
     Candidate,
     Candidates,
+    RaceSettings,
     Ranked,
+    RateFunction,
     Round,
-    Rules,
-    Scorer,
 )
 from lumishape.methods.learned.autoencoder.logits import Alphabets
 from lumishape.methods.learned.autoencoder.nonlinear.encoders import within_limits
@@ -56,8 +56,8 @@ def _alike(one: Ranked, other: Ranked) -> bool:
 
 
 class Tables(Candidates):
-    def __init__(self, problem: Problem, rules: Rules) -> None:
-        super().__init__(problem, rules)
+    def __init__(self, problem: Problem, settings: RaceSettings) -> None:
+        super().__init__(problem, settings)
         self.order = allowed_orders(problem)[-1]
         self.sigma = drive_sigma(problem)
         self.symbols = combinations([self.order] * problem.K).T
@@ -69,7 +69,7 @@ class Tables(Candidates):
 
     def first(self, knot: int) -> list[Candidate]:
         starts = TableStarts(self.problem, self.rng(knot, 0))
-        count = self.rules.starts or (_UNDER_ERROR if self.problem.uncertain else _USUAL)
+        count = self.settings.starts or (_UNDER_ERROR if self.problem.uncertain else _USUAL)
         return [self._entered(starts.random()) for _ in range(count)]
 
     def _parts(self, stacked: Candidate, alphabets: Alphabets) -> tuple[Tensor, Tensor, Tensor]:
@@ -83,7 +83,7 @@ class Tables(Candidates):
     def _alphabets(self, stacked: Candidate) -> Alphabets:
         return Alphabets(self.problem, stacked["orders"].numpy(), stacked["pmfs"])
 
-    def scorer(self, stacked: Candidate) -> Scorer:
+    def rate_function(self, stacked: Candidate) -> RateFunction:
         alphabets = self._alphabets(stacked)
         steady = torch.from_numpy(blocked_drives(self.problem))
 
@@ -93,10 +93,10 @@ class Tables(Candidates):
 
         return rates
 
-    def judged(self, stacked: Candidate, channels: Array) -> Tensor:
+    def ranking_rates(self, stacked: Candidate, channels: Array) -> Tensor:
         """One at a time, as each has a signal for every combination on every draw."""
         rows = ({name: part[[row]] for name, part in stacked.items()} for row in range(len(stacked["pmfs"])))
-        return torch.cat([self.scorer(row)(channels, 0) for row in rows])
+        return torch.cat([self.rate_function(row)(channels, 0) for row in rows])
 
     def _table(self, candidate: Candidate) -> Table:
         stacked = {name: part[None] for name, part in candidate.items()}

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, Rules
+from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, RaceSettings
 from lumishape.methods.learned.autoencoder.estimators import GRID_STEP, MARGIN, with_score_gradient
 from lumishape.methods.learned.autoencoder.nonlinear.encoders import Embedding, Perceptron, tensors_of
 from lumishape.methods.learned.autoencoder.nonlinear.network_candidates import Networks
@@ -194,10 +194,10 @@ class FreeTransmitter(Transmitter):
             self._last_shift = key, shift_to_steady(network.unclipped(symbols), masses, steady)
         return replace(network, biases_3=network.biases_3 + self._last_shift[1])
 
-    def candidates(self, rules: Rules) -> Candidates:
+    def candidates(self, settings: RaceSettings) -> Candidates:
         if isinstance(self.encoder, Embedding):
-            return Tables(self.problem, rules)
-        return Networks(self.problem, rules, self.encoder)
+            return Tables(self.problem, settings)
+        return Networks(self.problem, settings, self.encoder)
 
     @torch.no_grad()
     def start_at_winners(self, candidates: Candidates, winners: list[Candidate]) -> None:
