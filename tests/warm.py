@@ -14,6 +14,6 @@ import wandb.apis.public
 
 import lumishape.cli.main
 import lumishape.methods.learned.autoencoder.module
-from lumishape.cli.precompile import rehearse
+from lumishape.cli.precompile import precompile
 
-rehearse()
+precompile()

@@ -242,8 +242,8 @@ SOLVER_RETURNS_AT_SHUTDOWN = """
 import os, signal, sys, threading, time
 import numpy as np
 from scipy.optimize import milp
-from lumishape.cli import _cli, _main
-from lumishape.runtime import interruptible
+from lumishape.cli import commands, main
+from lumishape.runtime.interruptible import interruptible
 
 class SlowShutdown:
     def __del__(self, sleep=time.sleep):
@@ -256,8 +256,8 @@ def hard_job(*_):
     interruptible(lambda: milp(np.zeros(40), integrality=1, constraints=(A, half, half), options={"time_limit": 2}))
 
 sys.modules["slow"] = SlowShutdown()
-_main.main = hard_job
-_cli.train_command()
+main.main = hard_job
+commands.train_command()
 """
 
 

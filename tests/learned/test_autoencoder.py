@@ -167,7 +167,7 @@ def test_max_min_evens_out_the_users_and_joint_shaping_reaches_capacity():
         ({"trainer": {"max_epochs": 2}}, {}, "set method.steps"),
         ({"trainer": {"devices": 2}}, {}, "one device"),
         ({"init": "zf"}, {"order": "best"}, "method.init=race"),
-        ({"draws": 100_000}, {"alpha": 0.1}, "GB"),
+        ({"draws": 100_000, "receiver": "fixed"}, {"alpha": 0.1}, "GB"),
     ],
 )
 def test_refusals(settings, problem, cause):

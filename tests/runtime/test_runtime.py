@@ -36,7 +36,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 @pytest.mark.slow
 def test_a_broken_compile_cache_costs_only_a_compile(tmp_path, fault):
     (tmp_path / "tiny.py").write_text(
-        "from lumishape.runtime import compiled\n"
+        "from lumishape.runtime.compile import compiled\n"
         "@compiled\ndef twice(x: float) -> float:\n    return 2 * x\nprint(twice(2.0))"
     )
     command, env = [sys.executable, "-B", "tiny.py"], {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -54,7 +54,7 @@ def test_a_broken_compile_cache_costs_only_a_compile(tmp_path, fault):
 def test_an_unwritable_cache_folder_leaves_the_source_alone_and_never_runs_stale_code(tmp_path):
     (tmp_path / "blocked").write_text("a file, so that no folder can be made in it")
     (tmp_path / "tiny.py").write_text(
-        "from lumishape.runtime import compiled\nfrom factor import FACTOR\n"
+        "from lumishape.runtime.compile import compiled\nfrom factor import FACTOR\n"
         "@compiled\ndef scaled(x: float) -> float:\n    return FACTOR * x\nprint(scaled(2.0))"
     )
     for cache, factor in (("blocked", 2), ("blocked", 3), ("cache", 4), ("cache", 5)):
@@ -66,7 +66,7 @@ def test_an_unwritable_cache_folder_leaves_the_source_alone_and_never_runs_stale
 
 def test_processes_that_need_one_function_compile_it_once(tmp_path):
     (tmp_path / "tiny.py").write_text(
-        "from lumishape.runtime import compiled\n"
+        "from lumishape.runtime.compile import compiled\n"
         "@compiled\ndef twice(x: float) -> float:\n    return 2 * x\nprint(twice(2.0))"
     )
     command, env = (

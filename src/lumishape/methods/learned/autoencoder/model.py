@@ -149,7 +149,7 @@ class AutoencoderModel(DesignModule):
             return self.receive(channels * relative, snr_db, rng)
 
         sampled = problem.chosen.transmitter.free and combination_count(problem) > SAMPLE
-        return achieved_rate(receive, draws, not self.settings.fixed, bytes_each, sampled)
+        return achieved_rate(receive, draws, self.settings, bytes_each, sampled)
 
     @cached_property
     def _ranking_channels(self) -> Array:
