@@ -28,13 +28,14 @@ def with_whole_error(config: DictConfig) -> DictConfig:
     names_recording = "samples" not in inherited_keys and law.get("samples") is not None
     names_law = not inherited_keys or names_recording
 
-    if written.get("alpha") == "${eval_alpha}":  # a preset ties the two errors together, so the law stays too
+    is_tied = written.get("alpha") == "${eval_alpha}"  # by a preset, so the design's law stays too
+    if is_tied or not (names_ball or names_law):
         return config
     config = copy.deepcopy(config)
     OmegaConf.set_readonly(config, False)
     if names_ball:
         config.eval_error.update({key: _NO_LAW[key] for key in inherited_keys})
-    elif names_law:
+    else:
         config.eval_alpha = 0.0
     return config
 

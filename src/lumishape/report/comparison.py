@@ -243,7 +243,7 @@ def compare(frame: pd.DataFrame, metric: str) -> Comparison | None:
     gap = _least(differences[differences["other"].isin(baselines)] if len(baselines) else differences, sign)
     cells = cells.assign(gap=gap["value"], gap_error=gap["error"])
     reference = "best baseline" if len(baselines) else "best method"
-    return Comparison(kept, metric, methods, settings, cells, reference, len(having) - len(kept))
+    return Comparison(kept, metric, methods, settings, cells, reference=reference, left_out=len(having) - len(kept))
 
 
 def _differences(numbers: pd.DataFrame, metric: str) -> pd.DataFrame:

@@ -133,7 +133,7 @@ class _Chart:
             for curve in groups(panel, apart):
                 means = estimates(curve, plan.keys, partial(Run.estimate, metric=metric))
                 line = means["value"].groupby(means["run"].map(self.positions)).max().reset_index().to_numpy(float)
-                if len(line) and not any(self._agree(line, other) for other in lines.values()):
+                if len(line) and not any(_agree(line, other) for other in lines.values()):
                     lines[curve.index[0].phrase(apart)] = line
             for index, (whose, line) in enumerate(lines.items()):
                 thin = {"linewidth": 0.9, "alpha": _FADING**index, **style}  # colours belong to the runs
@@ -145,12 +145,13 @@ class _Chart:
                     drawn = axes.vlines(line[:, 1], line[:, 0] - 0.5, line[:, 0] + 0.5, **thin)
                 self.entries[name if len(lines) == 1 else f"{name}: {whose}"] = drawn
 
-    def _agree(self, line: np.ndarray, other: np.ndarray) -> bool:
-        return line.shape == other.shape and np.allclose(line, other, _SAME_LEVEL)
-
     def finished(self) -> Figure:
         legend(self.figure, self.entries)
         return self.figure
+
+
+def _agree(line: np.ndarray, other: np.ndarray) -> bool:
+    return line.shape == other.shape and np.allclose(line, other, _SAME_LEVEL)
 
 
 def _columns_for(counts: Sequence[int], panels: int) -> int:

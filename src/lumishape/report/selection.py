@@ -145,10 +145,10 @@ def _along_the_sweep(frame: pd.DataFrame, asked: Sequence[str]) -> Iterator[Draw
         caption = "Rate pairs that maximise a weighted sum, for the design's receiver; time sharing reaches the lines."
         yield Drawing("region", caption, partial(curves.region, pairs), leads=True)
     linked = frame[[bool(run.result.link) for run in runs]]
-    for quantity, what in _LINK.items() if len(linked) else ():
-        yield Drawing(
-            f"link-{quantity}", f"{what} in the link simulation. {_BARS}", partial(curves.link, linked, quantity)
-        )
+    if len(linked):
+        for quantity, what in _LINK.items():
+            caption = f"{what} in the link simulation. {_BARS}"
+            yield Drawing(f"link-{quantity}", caption, partial(curves.link, linked, quantity))
 
 
 def _of_single_runs(frame: pd.DataFrame, lead: str) -> Iterator[Drawing]:
@@ -199,7 +199,9 @@ def _of_single_runs(frame: pd.DataFrame, lead: str) -> Iterator[Drawing]:
 
 
 def _listed(hint: Any) -> list[Any]:
-    return hint if isinstance(hint, list) else [hint] * (hint is not None)
+    if hint is None:
+        return []
+    return hint if isinstance(hint, list) else [hint]
 
 
 def drawings(frame: pd.DataFrame, asked: Sequence[str] = (), comparison: Comparison | None = None) -> list[Drawing]:

@@ -127,13 +127,10 @@ class AutoencoderModule(AutoencoderModel):
         seen = 1 if self.settings.starts_nearly_ideal(self.problem) else len(channels)
         with torch.set_grad_enabled(transmitter_learns):
             received = self.receive(channels[:seen], snr_db[:seen], rng)
-            ideal = (
-                self.receive(channels, snr_db, rng).ideal_rates()
-                if transmitter_learns and seen < len(channels)
-                else None
-            )
-        rates = achieved(received, seen, self.settings, rng)
-        return rates if ideal is None else ideal.mean(0) + rates - ideal[0]
+        if not transmitter_learns or seen == len(channels):
+            return achieved(received, seen, self.settings, rng)
+        ideal = self.receive(channels, snr_db, rng).ideal_rates()
+        return ideal.mean(0) + achieved(received, seen, self.settings, rng) - ideal[0]
 
     @torch.no_grad()
     def _can_gain(self, user: int, channels: Tensor, snr_db: Array, rng: np.random.Generator) -> bool:
