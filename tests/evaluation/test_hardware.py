@@ -177,8 +177,8 @@ def test_a_response_as_people_save_it(tmp_path, text):
     ("text", "cause"),
     [
         ("# MHz S DB R 50\n0.1 0 -2\n10 -11 -73\n", "3 columns"),
-        ("f (Hz),gain (dB),phase\n1e5,,-2\n1e6,-0.5,-18\n1e7,-11,-73\n", "row 2"),
-        ("f (Hz),gain (dB)\nn/a,0\n1e6,-0.5\n1e7,-11\n", "row 2"),
+        ("f (Hz),gain (dB),phase\n1e5,,-2\n1e6,-0.5,-18\n1e7,-11,-73\n", "line 2"),
+        ("f (Hz),gain (dB)\nn/a,0\n1e6,-0.5\n1e7,-11\n", "line 2"),
         ("f (Hz),Phase (deg)\n1e5,-2\n1e7,-73\n", "no gain in dB"),
         ("f (Hz),Vpp (V)\n1e5,2\n1e7,0.2\n", "no gain in dB"),
         ("f (Hz),Response (%)\n1e5,100\n1e7,28\n", "no gain in dB"),
@@ -208,7 +208,7 @@ def test_a_table_does_not_lose_to_the_textbooks_projection():
 
 def test_a_damaged_last_row_is_no_footer(tmp_path):
     (tmp_path / "led.csv").write_text("1e5;0\n5e5;-0.5\n1,000,000;-11\n")
-    with pytest.raises(InputError, match="row 3"):
+    with pytest.raises(InputError, match="line 3"):
         Hardware(response=tmp_path / "led.csv")
 
 

@@ -25,7 +25,7 @@ def read(tmp_path, content, name="my gains.CSV", **options):
 @given(
     seed=st.integers(0, 10**6),
     mark=st.sampled_from([",", ", ", ";", "\t", " ", "|"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-32", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
     newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     header=st.sampled_from([None, "LED{}", "{}"]),
     labels=st.sampled_from([None, "Büro{}", "{}"]),
@@ -83,6 +83,8 @@ def test_particular_tables(tmp_path, text):
         ("1,2\n3,4", [[1, 2], [3, 4]]),
         ("1,0\n0,1", [[1, 0], [0, 1]]),
         ("a, 0, 7e-6\nb, 0, 1e-7", [[0, 7e-6], [0, 1e-7]]),
+        ("0.6,0.25,0.6\n0.4,0.3,0.1\n0.2,0.5,0.0008", [[0.6, 0.25, 0.6], [0.4, 0.3, 0.1], [0.2, 0.5, 0.0008]]),
+        ("desk 1\t0\t0.5", [[0, 0.5]]),
         ("0,1e-6,2e-6", [[0, 1e-6, 2e-6]]),
     ],
 )
@@ -93,11 +95,11 @@ def test_whole_numbers_can_be_gains(tmp_path, text, matrix):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (f"{A}\n{B}\n1e-6,2e-6\n", "line 3 has 2 cells.*ragged"),
-        (f"user,L1,L2,L3,L4\na,{A}\nb,{B}\n", r"line 1 names a column \(L4\)"),
-        (f"north,south,east,west\n{A},\n{B},\n", r"line 1 names a column \(west\)"),
-        (f"a,{A}\nb,1e-6,2e-6,\t3e-6\n", "mixes delimiters: line 1"),
-        (f"a,1e-6,2e-6,3e;-6\nb,{A}\n", "mixes delimiters: line 2"),
+        (f"{A}\n{B}\n1e-6,2e-6\n", "line 3, column 3.*ragged"),
+        (f"user,L1,L2,L3,L4\na,{A}\nb,{B}\n", "line 2, column 5: the cell is empty"),
+        (f"north,south,east,west\n{A},\n{B},\n", "line 2, column 4: the cell is empty"),
+        (f"a,{A}\nb;1e-6;2e-6;3e-6\n", "line 1, column 2"),
+        (f"a,1e-6,2e-6,3e;-6\nb,{A}\n", "line 2, column 2"),
         ("a;;0\nb;0;0\nc;0;8e-7\n", "line 1, column 2: the cell is empty"),
         (f'a,"0,1e-6,2e-6\nb,{A}\n', "line 1, column 2"),
         ("missing 0\n0 8e-6\n", "line 1, column 1"),
@@ -135,7 +137,7 @@ def test_a_gain_of_zero_in_db(tmp_path):
     np.testing.assert_allclose(read(tmp_path, "-10.0,0.0\n-20.0,-10.0", unit="db"), [[0.1, 1], [0.01, 0.1]])
     for text, cause in (
         ("-60,-55\n-70,0", "user 2, LED 2: 0 dB is far above"),
-        ("room,L1,L2\n101,-60.1,-57.2\n205,-67.2,-60.3", r"column 1 \(room\)"),
+        ("room,L1,L2\n101,-60.1,-57.2\n205,-67.2,-60.3", r"column 1 \('room'\)"),
         ("room,north,south\n101,-60.1,-57.2\n205,-67.2,-60.3", "user 1, LED 1: 101 dB"),
         (f"{A}\n{B}", "look like linear gains"),
     ):

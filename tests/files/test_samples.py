@@ -98,13 +98,13 @@ def test_long_tables_keep_the_files_order_of_samples(tmp_path, mark, encoding, e
 @pytest.mark.parametrize(
     ("last", "cause"),
     [
-        ("", "sample 4, user 2, LED 3 has no gain"),
-        ("0,1,1,1e-6", "sample 0, user 1, LED 1 has two gains"),
+        ("", "sample '4', user '2', LED '3' has no gain"),
+        ("0,1,1,1e-6", "sample '0', user '1', LED '1' has two gains"),
         ("4,2,3,nan", "line 31, column 4: 'nan'"),
         ("4,2,3,1e-6+1e-7j", "line 31, column 4.*complex"),
         ("4,2,3,1,5e-6", "line 31 has 5 cells"),
-        ("4,NaN,3,1e-6", "line 31 does not name its user"),
-        (",2,3,1e-6", "line 31 does not name its sample"),
+        ("4,NaN,3,1e-6", "line 31 does not name its 'user'"),
+        (",2,3,1e-6", "line 31 does not name its 'sample'"),
     ],
 )
 def test_bad_long_tables(tmp_path, last, cause):

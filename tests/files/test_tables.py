@@ -61,13 +61,15 @@ def test_saved_files_with_other_gains():
         f",user,L1,L2\n0,1,{A}\n1,2,{B}",
         f"id,name,LED1,LED2\n7,desk,{A}\n9,sofa,{B}",
         f"user,x (m),L1,L2\n1,0.5,{A}\nguest,-2,{B}",
-        f"user,LED1,LED2\nx,-1,1\ny,0,0\nA,{A}\nB,{B}",
         f"user,LED1,LED2,Total\nA,{A},1.3e-6\nB,{B},2.8e-6\nTotal,1.4e-6,2.7e-6,4.1e-6",
         f"user,LED1,LED2,SNR (dB)\nA,{A},20\nB,{B},30\nMean,7e-7,1.35e-6,",
-        f"user,LED1,LED2\n,-,-\nDesks\nMax,{A}\nY,{B}",
+        f"user,LED1,LED2\n,-,-\nMax,{A}\nY,{B}",
         f"# user,LED1,LED2,Total\n1,{A},1.3e-6\n2,{B},2.8e-6",
         f"Date,2024-01-15\n0.5 m,{A}\n1.5 m,{B},near door",
         "```csv\nuser,led,gain\n,(no),\n1,1,1.1e-6\n1,2,2e-7\n2,1,3e-7\n2,2,2.5e-6\n```",
+        "user,led,gain\n,-,\nA,1,1.1e-6\nA,2,2e-7\nB,1,3e-7\nB,2,2.5e-6",
+        f"seat,1,2\n1,{A}\n2,{B}",
+        f"area = 1e-4\nGains measured at 0.7 A\nA {A.replace(',', ' ')}\nB {B.replace(',', ' ')}",
         "FOV = 60\n1.1e-6 2e-7\n3e-7 2.5e-6",
         "H =\n1.1e-6;2e-7\n3e-7;2.5e-6",
         "| user | LED1 | LED2 |\n|---|---|---|\n| A | 1.1e-6 | 2e-7 |\n| B | 3e-7 | 2.5e-6 |",
@@ -89,10 +91,12 @@ def test_what_surrounds_the_gains(table, text):
         ("desk by door 1.1e-6\nsofa 3e-7 2.5e-6", "line 1.*ragged"),
         ("user LED1 LED2\nA dark 1e-6\nB dark 2e-6", "line 2, column 2"),
         (f"north,south,east\n{A},NaN\n{B},NaN", "line 2, column 3"),
-        ("user,led,gain\nA,1,1e-6\nA,2,2e-6\nB,1,0", "no gain for user B, LED 2"),
-        ("user,led,gain\nA,1,1e-6\nA,1,2e-6", "line 3.*second gain"),
+        ("user,led,gain\nA,1,1e-6\nA,2,2e-6\nB,1,0", "user 'B', LED '2' has no gain"),
+        ("user,led,gain\nA,1,1e-6\nA,1,2e-6", "user 'A', LED '1' has two gains"),
         ("user,led,gain\nA,1,1e-6\nA,NaN,2e-6", "line 3.*does not name"),
         ("user,led\nA,1\nA,2", "add a column headed gain"),
+        (f"user,LED1,LED2\nDesks\nA,{A}\nB,{B}", "line 2, column 2"),
+        (f"part1,part2,part3\n{A}\n{B}", "line 2, column 3"),
         (f"{A}\n-,-\n{B}", "line 2, column 1"),
         ("user,led,gain\nA,1,1e-6\nA,2,", "line 3, column 3"),
     ],
@@ -112,12 +116,12 @@ def test_no_gain_is_lost(table, text, cause):
         (f"{NAMED}Leistung,20,20", "users, such as [1,2]", {"users": [1, 2]}),
         (f"{NAMED}Total,5e-6,5e-6", "users, such as [1,2]", {"users": [1, 2]}),
         (f"LED1,LED2,dark current\n{A},1e-9\n{B},1e-9", "leds, such as [1,2]", {"leds": [1, 2]}),
-        (f"x,LED1,LED2,stray\n1.5,{A},1e-9\n2.5,{B},1e-9", "leds, such as [1,2]", {"leds": [1, 2]}),
+        (f"x,LED1,LED2,stray\n1.5,{A},1e-9\n2.5,{B},1e-9", "labels=false", {"labels": False, "leds": [2, 3]}),
         (f"# H\n{A}\n{B}\n# estimate\n{B}\n{A}", "users", {"users": [1, 2]}),
         (f"0.5,{A}\n1.5,{B}", "labels=true", {"labels": True}),
         (f"0.5,1.5\n{A}\n{B}", "header=true", {"header": True}),
         (f"3.5\n{A}\n{B}", "skip_rows=1", {"skip_rows": 1}),
-        (f"part1,part2,part3\n{A}\n{B}", "skip_rows=1", {"skip_rows": 1}),
+        (f"user,LED1,LED2\nx,-1,1\nA,{A}\nB,{B}", "header=true", {"header": True}),
         ("LED,a,b\n1,1.1e-6,3e-7\n2,2e-7,2.5e-6", "transpose=true", {"transpose": True}),
         (
             "user,led,los,all\nA,1,0,1.1e-6\nA,2,0,2e-7\nB,1,0,3e-7\nB,2,0,2.5e-6",
@@ -135,7 +139,7 @@ def test_remedies_work(table, text, remedy, options):
 
 def test_a_long_table_needs_its_header(table):
     text = "1,1,1.1e-6\n1,2,2e-7\n2,1,3e-7\n2,2,2.5e-6"
-    with pytest.raises(InputError, match=r"head its columns user, led and gain$"):
+    with pytest.raises(InputError, match="head its columns user, led and gain"):
         table(text)
     assert table(f"user,led,gain\n{text}").tolist() == H
     text = "0,0,0.5\n0,1,0.5\n1,0,0.5\n1,1,0.5"
@@ -144,12 +148,11 @@ def test_a_long_table_needs_its_header(table):
     assert table(text, labels=False).shape == (4, 3)
 
 
-def test_leds_count_in_the_one_way_that_names_gains(table):
+def test_leds_are_never_counted_by_a_guess(table):
     text = f"x,L1,L2,L3\n0.5,{A},0\n1.5,{B},0"
-    assert table(text, leds=[1, 2]).tolist() == H
-    assert table(text, leds=[2, 3, 4])[:, :2].tolist() == H
-    with pytest.raises(InputError, match=r"labels=false to count all.*, or channel\.labels=true"):
-        table(text, leds=[2, 3])
+    for leds in ([1, 2], [2, 3]):
+        with pytest.raises(InputError, match=r"may or may not count column 1.*labels=false"):
+            table(text, leds=leds)
     assert table(text, leds=[2, 3], labels=False).tolist() == H
     assert table(text, leds=[2, 3], labels=True).tolist() == [[2e-7, 0], [2.5e-6, 0]]
 
@@ -168,14 +171,14 @@ def test_path_losses(table):
 
 def test_columns_keep_the_files_order(table, caplog):
     assert table(f"LED2,LED1\n{A}\n{B}").tolist() == H
-    assert "(LED2, LED1) are counted in the file's order" in caplog.text
+    assert "('LED2', 'LED1') are counted in the file's order" in caplog.text
 
 
 def test_what_was_passed_over_is_logged(table, caplog):
     with caplog.at_level(logging.INFO, "lumishape"):
         table(NAMED)
         table(f"Office\nuser,LED1,LED2,Total\nA,{A},1.3e-6\nB,{B},2.8e-6")
-    assert caplog.messages == ["skipped: title row 1, column 4 'Total'"]
+    assert caplog.messages == ["skipped: title row 1, column 4 ('Total')"]
 
 
 @pytest.mark.parametrize(
@@ -201,14 +204,14 @@ def test_a_column_of_times_is_no_led(table, name, leds, start):
     try:
         H = table(f"{name},{leds}\n{rows}")
     except InputError as refusal:
-        assert f"column 1 ({name})" in str(refusal)
+        assert f"column 1 ({name!r})" in str(refusal)
     else:
         assert H.shape == (4, 3) and H[0].tolist() == [0.031, 0.052, 0.018]
 
 
 def test_times_from_zero_are_no_led_either(table):
     assert table("time,RSS1,RSS2\n0,0.03,0.05\n0.04,0.04,0.06").tolist() == [[0.03, 0.05], [0.04, 0.06]]
-    with pytest.raises(InputError, match=r"column 1 \(Zeit\)"):
+    with pytest.raises(InputError, match=r"column 1 \('Zeit'\)"):
         table("Zeit,RSS1,RSS2\n0,0.03,0.05\n0.04,0.04,0.06")
 
 
@@ -216,11 +219,11 @@ def test_a_sum_is_a_user_only_if_its_name_counts_along(table):
     text = (FIXTURES / "lettered_total.csv").read_text()
     header, *rows = text.splitlines()
     for damaged, place in (
-        (text, r"row 4 \(T\)"),
-        (text.replace("T,", "Σ,"), "row 4"),
-        ("\n".join([header, *rows[::-1]]).replace("T,", "S,"), r"row 2 \(S\)"),
-        ("A,B,S\n1e-6,2e-6,3e-6\n4e-7,1e-7,5e-7", r"column 3 \(S\)"),
+        (text, r"line 4 \('T'\)"),
+        (text.replace("T,", "Σ,"), "line 4"),
+        ("\n".join([header, *rows[::-1]]).replace("T,", "S,"), r"line 2 \('S'\)"),
+        ("A,B,S\n1e-6,2e-6,3e-6\n4e-7,1e-7,5e-7", r"column 3 \('S'\)"),
     ):
-        with pytest.raises(InputError, match=f"{place}.*sum of the others"):
+        with pytest.raises(InputError, match=f"{place}.*sum, mean or extreme"):
             table(damaged)
     assert table(text.replace("T,", "C,")).shape == table(text.replace("1.4e", "1.9e")).shape == (3, 2)

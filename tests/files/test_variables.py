@@ -49,6 +49,9 @@ def pasted(folder, text, **options):
         "% gains\nclear; K = 2;\nH = 10^-6 * [1.1, 0.2, ...\n 0; 0.3, 2.5, 1]; % measured",
         "H = [1.1 0.3; 0.2 2.5; 0 1]' / 1e6;",
         str(G),
+        f"Gains at 0.7-A:\n{G}",
+        f"Gains at 0.7-A: {G!r}",
+        f"Gains at 0.7 A, room 2\n{G}",
         f">>> G\n{G!r}",
         repr(G.astype(np.float32)),
         str(G + 0j),
@@ -130,7 +133,7 @@ def test_any_text_gives_a_matrix_or_one_line(tmp_path_factory, text):
     [
         ("octave_two_variables.mat", "channel.variable", {"variable": "H"}, (2, 2)),
         ("cell_H_and_room.mat", "H is a cell.*channel.variable=room", {"variable": "room"}, (1, 3)),
-        ("samples_1x4x5.mat", "three axes.*channel.transpose=false", {"transpose": False}, (4, 5)),
+        ("samples_1x4x5.mat", "3 axes.*channel.transpose=false", {"transpose": False}, (4, 5)),
     ],
 )
 def test_doubtful_variables_and_their_remedies(name, cause, options, shape):

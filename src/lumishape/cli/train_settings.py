@@ -163,7 +163,7 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
                 raise InputError(
                     f"channel.{key} would change the reported channel but not error.samples; save both as needed"
                 )
-        H = read_channel(path, **channel | {"skip_rows": whole_number(channel.get("skip_rows", 0))})
+        H = read_channel(path, **channel)
         note_decay_time(config)
         _log.info(f"read {path}: {H.shape[0]} users × {H.shape[1]} LEDs, gains {H.min():.3g} to {H.max():.3g}")
         for key, count in zip(("num_users", "num_leds"), H.shape, strict=True):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lumishape.files.formats import file_format, file_variables
+from lumishape.files.formats import ARRAY_READERS, reading
 from lumishape.files.request import Request
 from lumishape.files.variables import choose, real_values
 from lumishape.runtime.checks import Array, InputError
@@ -57,18 +57,13 @@ def _responses(folder: Path, variable: str | None) -> list[list[Array]]:
             run = next((path for path in files if path.name.lower() == "run1.mat"), None)
             if run is None:
                 raise InputError(f"{leds[led].name}/D{user}/Run1.mat is missing")
-            row.append(_taps(run, run.relative_to(folder), variable or "averun2"))
+            row.append(_taps(run, variable or "averun2"))
     return responses
 
 
-def _taps(path: Path, place: Path, variable: str) -> Array:
-    try:
-        array = choose(file_variables(path, file_format(path), variable), Request(variable=variable)).load()
-        taps = real_values(array, lambda at: f"{variable}, tap {max(at) + 1}") if array.size else array
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    except Exception:  # SciPy raises many kinds for a damaged file
-        raise InputError(f"{place} is damaged or is not a MATLAB file") from None
-    if taps.squeeze().ndim > 1:
-        raise InputError(f"{place}: {variable} has shape {taps.shape}, and taps must be a vector")
-    return taps.ravel()
+def _taps(path: Path, variable: str) -> Array:
+    with reading(path) as kind:
+        taps = choose(ARRAY_READERS[kind](path, variable), Request(variable=variable)).load()
+        if taps.squeeze().ndim > 1:
+            raise InputError(f"{variable} has shape {taps.shape}, and taps must be a vector")
+        return real_values(taps.ravel(), variable, ["tap"]) if taps.size else taps.ravel()

@@ -1,4 +1,4 @@
-"""Reading many channels from one file."""
+"""Reads many channels from one file, such as a recording of a walk."""
 
 import os
 from collections.abc import Sequence
@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from lumishape.files.formats import ARRAY_FORMATS, file_variables, reading
+from lumishape.files.channels import check_headings
+from lumishape.files.formats import ARRAY_READERS, reading
+from lumishape.files.long_table import assembled, gain_column, key_columns
 from lumishape.files.request import Request
-from lumishape.files.text_samples import column_indices, long_samples, wide_samples
-from lumishape.files.variables import Numeric, choose, real_values
-from lumishape.runtime.checks import InputError, check_integer
+from lumishape.files.table import LongText, column_indices
+from lumishape.files.variables import Numeric, Variable, choose, real_values
+from lumishape.runtime.checks import InputError
 
 Shape = tuple[int | None, int | None]
 
@@ -32,30 +34,25 @@ def read_samples(
     with a row per sample. Messages name `setting`.axes and `setting`.variable. The result is float32
     if the file is, and otherwise float64; it need not be contiguous.
     """
-    if not isinstance(shape, tuple | list) or len(shape) != 2:
-        raise InputError(f"shape must be (users, LEDs), with None for what is unknown (got {shape!r})")
-    for count in shape:
-        if count is not None:
-            check_integer("each of shape", count, 1)
     if axes is not None and (not isinstance(axes, str) or sorted(axes.upper()) != ["D", "K", "N"]):
         raise InputError(f"{setting}.axes must order the letters D, K and N, for draws, users and LEDs (got {axes!r})")
-    request = Request(setting, None if variable is None else str(variable))
+    if axes is not None and columns is not None:
+        raise InputError(f"{setting}.axes does not apply beside {setting}.columns; leave it out")
+    request = Request(group=setting, variable=variable)
     path = Path(path).expanduser()
     with reading(path) as kind:
-        if kind != "text" and kind not in ARRAY_FORMATS:
+        if kind != "text" and kind not in ARRAY_READERS:
             raise InputError(f"many channels are read from .npy, .npz, .mat or a text table, not this ({kind})")
+        variables = ARRAY_READERS[kind](path, variable and str(variable)) if kind != "text" else None
         if columns is not None:
-            if axes is not None:
-                raise InputError(f"{setting}.axes does not apply beside {setting}.columns; leave it out")
-            samples = _row_samples(path, kind, shape, columns, request)
-        elif kind in ARRAY_FORMATS:
-            samples = _array_samples(path, kind, shape, axes and axes.upper(), request)
+            samples = _row_samples(variables or LongText(path, request), shape, columns, request)
+        elif variables is not None:
+            drops_axes = kind == "MATLAB" or path.suffix.lower() == ".mat"  # MATLAB saves K×N×1 as K×N
+            samples = _array_samples(variables, drops_axes, shape, axes and axes.upper(), request)
         elif axes is not None:
             raise InputError(f"{setting}.axes does not apply to a long table, whose header names them; leave it out")
         else:
-            samples = long_samples(path, request)
-            if not _fits(samples.shape, "DKN", shape):
-                raise InputError(f"it has {_described(samples.shape[1:])}, where {_described(shape)} are expected")
+            samples = _long_samples(LongText(path, request), shape, request)
         if samples.max() <= -1:
             raise InputError(f"its values ({samples.min():g} to {samples.max():g}) look like dB; save linear gains")
     request.log_skipped()
@@ -70,9 +67,24 @@ def _fits(lengths: tuple[int, ...], order: str, shape: Shape) -> bool:
     return all(count in (None, lengths[order.index(axis)]) for axis, count in zip("KN", shape, strict=True))
 
 
-def _array_samples(path: Path, kind: str, shape: Shape, axes: str | None, request: Request) -> np.ndarray:
-    variables = file_variables(path, kind, request.variable)
-    drops_axes = kind.startswith("MATLAB") or path.suffix.lower() == ".mat"  # MATLAB saves K×N×1 as K×N
+def _long_samples(text: LongText, shape: Shape, request: Request) -> np.ndarray:
+    keys = key_columns(text.table.names, "sample", "user", "LED")
+    if keys is None:
+        raise InputError(
+            "a table of many channels needs a header with the columns sample, user, led and gain; "
+            f"if it has a row per sample, list its columns of gains in {request.group}.columns"
+        )
+    column = gain_column(text.table, keys, request)
+    check_headings(text.table, [column], request)
+    samples = assembled(text.pieces([column], list(keys.values())), list(keys))
+    if not _fits(samples.shape, "DKN", shape):
+        raise InputError(f"it has {_described(samples.shape[1:])}, where {_described(shape)} are expected")
+    return samples
+
+
+def _array_samples(
+    variables: list[Variable], drops_axes: bool, shape: Shape, axes: str | None, request: Request
+) -> np.ndarray:
     cubes = [v for v in variables if isinstance(v, Numeric) and len(v.shape) == 3]
     if request.variable is None and cubes and not (drops_axes and 1 in shape):
         flat = [v for v in variables if isinstance(v, Numeric) and v not in cubes]
@@ -83,32 +95,30 @@ def _array_samples(path: Path, kind: str, shape: Shape, axes: str | None, reques
     if len(lengths) != 3 or not chosen.size:
         raise InputError(
             f"{chosen.name} has shape {chosen.shape}; save three axes, for draws, users and LEDs, or if it has a row "
-            f"per sample, list its columns of gains in {request.setting}.columns"
+            f"per sample, list its columns of gains in {request.group}.columns"
         )
-    order = _order(f"{chosen.name} has shape {chosen.shape}", lengths, shape, axes, f"{request.setting}.axes")
+    order = _order(f"{chosen.name} has shape {chosen.shape}", lengths, shape, axes, f"{request.group}.axes")
     samples = chosen.load().reshape(lengths).transpose([order.index(axis) for axis in "DKN"])
-    samples = real_values(samples, lambda at: f"{chosen.name}, draw {at[0] + 1}, user {at[1] + 1}, LED {at[2] + 1}")
-    return _as_floats(samples)
+    return _as_floats(real_values(samples, chosen.name, ["draw", "user", "LED"]))
 
 
-def _row_samples(path: Path, kind: str, shape: Shape, columns: Sequence[int | str], request: Request) -> np.ndarray:
+def _row_samples(
+    source: list[Variable] | LongText, shape: Shape, columns: Sequence[int | str], request: Request
+) -> np.ndarray:
+    option = f"{request.group}.columns"
     K, N = shape
     if K is None or N is None or len(columns) != K * N:
-        raise InputError(
-            f"{request.setting}.columns lists {len(columns)} columns, but {_described(shape)} need one for each pair, "
-            "user by user"
-        )
-    if kind == "text":
-        request.refuse(f"a table that {request.setting}.columns picks from", "variable")
-        return wide_samples(path, columns, request).reshape(-1, K, N)
-    chosen = choose(file_variables(path, kind, request.variable), request)
+        raise InputError(f"{option} lists {len(columns)} columns, but {_described(shape)} need one for each pair")
+    if isinstance(source, LongText):
+        request.refuse(f"a table that {option} picks from", "variable")
+        picked = column_indices(columns, source.table.names, option)
+        check_headings(source.table, picked, request)
+        return np.concatenate([values for values, _ in source.pieces(picked)]).reshape(-1, K, N)
+    chosen = choose(source, request)
     if len(chosen.shape) != 2 or not chosen.size:
-        raise InputError(f"{chosen.name} has shape {chosen.shape}; {request.setting}.columns needs a row per sample")
-    picked = column_indices(columns, [""] * chosen.shape[1], request)
-    gains = real_values(
-        chosen.load()[:, picked], lambda at: f"{chosen.name}, row {at[0] + 1}, column {picked[at[1]] + 1}"
-    )
-    return _as_floats(gains).reshape(-1, K, N)
+        raise InputError(f"{chosen.name} has shape {chosen.shape}; {option} needs a row per sample")
+    gains = chosen.load()[:, column_indices(columns, [""] * chosen.shape[1], option)]
+    return _as_floats(real_values(gains, chosen.name, ["row", "gain"])).reshape(-1, K, N)
 
 
 def _as_floats(samples: np.ndarray) -> np.ndarray:
