@@ -51,7 +51,7 @@ def test_a_channel_file_sets_the_sizes_and_is_not_needed_afterwards(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("alpha=1", "alpha must be a number in [0, 1)"),
+        ("alpha=1", "alpha must be a number of at least 0 and below 1"),
         ("eval_alpha=-0.1", "eval_alpha must be"),
         ("M=1", "M must be a whole number from 2 to 256"),
         ("channel.fov_deg=22", "user 1 sees no LED"),

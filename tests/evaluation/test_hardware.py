@@ -135,7 +135,7 @@ def test_a_measured_pole_is_that_pole():
     [
         ({"bandwidth": 3}, "write 3e6"),
         ({"symbol_rate": 80}, "write 80e6"),
-        ({"symbol_rate": "fastest"}, "best, or a number"),
+        ({"symbol_rate": "fastest"}, "a number.*or best"),
         ({"bandwidth": -3e6}, "bandwidth"),
         ({"peak_current": 0}, "peak_current"),
         ({"ambient_current": math.nan}, "ambient_current"),

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from lumishape.cli.settings import group
 from lumishape.link.settings import LinkSettings
 from lumishape.model.channel.hardware import Hardware
 from lumishape.model.records import plain
@@ -21,7 +20,7 @@ def pose_hardware(config: dict[str, Any], chosen: set[str]) -> None:
         raise InputError("hardware sets each user's noise, and so stands in place of snr_db; give only one")
     if "hardware.bandwidth" in chosen and config["hardware"].get("response") is not None:
         raise InputError("hardware.response stands in place of hardware.bandwidth; give only one")
-    hardware = group(Hardware, "hardware", config["hardware"])
+    hardware = Hardware.from_config(config["hardware"])
     if hardware.fastest_rate > hardware.max_symbol_rate:
         excess = f"hardware.symbol_rate is above hardware.max_symbol_rate={hardware.max_symbol_rate:g}"
         if "hardware.max_symbol_rate" in chosen:

@@ -15,11 +15,11 @@ from lumishape.model.problem import Problem, combination_count, signal_reach, st
 from lumishape.rates.batch import require_bounded
 from lumishape.results.result import receiver_of, scored_problem
 from lumishape.results.scorer import Scorer, Scoring
-from lumishape.runtime.checks import InputError, check_flag, check_integer, near_miss
+from lumishape.runtime.checks import InputError
 from lumishape.runtime.limits import MAX_TABLE
-from lumishape.runtime.targets import whole_number, whole_numbers
+from lumishape.runtime.settings import SettingsGroup, setting
 
-Group = TypeVar("Group")
+Group = TypeVar("Group", bound=SettingsGroup)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,17 +45,19 @@ class Settings:
         return self.scorer.scoring
 
 
-def group(kind: type[Group], name: str, values: Mapping[str, Any] | None) -> Group:
-    known = [part.name for part in fields(kind)]  # type: ignore[arg-type]
-    unknown = [key for key in values or {} if key not in known]
-    if unknown:
-        raise InputError(f"there is no setting {name}.{unknown[0]}{near_miss(unknown[0], known)}")
-    return kind(**whole_numbers(kind, values or {}))
+@dataclass(frozen=True, kw_only=True)
+class RunSettings(SettingsGroup):
+    """The keys of a run that belong to no other group."""
+
+    placements: int = setting(
+        1, "Above 1, the run averages over so many random sets of user positions.", ge=1, le=10**6
+    )
+    rerun: bool = setting(False, "Whether to do a job again that its folder holds as finished.")
 
 
-def placement_count(config: Mapping[str, Any]) -> int:
-    check_integer("placements", count := whole_number(config.get("placements", 1)), 1, 1_000_000)
-    return int(count)
+def at_the_top(kind: type[Group], config: Mapping[str, Any]) -> Group:
+    """Make a group whose keys have no prefix in the config."""
+    return kind.from_config({part.name: config[part.name] for part in fields(kind) if part.name in config})  # type: ignore[arg-type]
 
 
 def settings_of(
@@ -66,15 +68,16 @@ def settings_of(
     **rest: Any,
 ) -> Settings:
     """Check all that does not depend on the command now, not after the design is made."""
-    scoring = group(Scoring, "", {part.name: config[part.name] for part in fields(Scoring) if part.name in config})
-    link, coverage, walk = (group(kind, name, config.get(name)) for kind, name in _EXTRAS)
+    scoring = at_the_top(Scoring, config)
+    link = LinkSettings.from_config(config.get("link"))
+    coverage = CoverageSettings.from_config(config.get("coverage"))
+    walk = WalkSettings.from_config(config.get("walk"))
     scored = scored_problem(config, problems[0])
     require_receiver(scored, config["receiver"])
     check_echoes(scored)
     if scored.hardware is not None:
         scored.hardware.check_echoes(config.get("decay_time", 0.0), "the channel's impulse responses")
     next(iter(Draws(scored, 2, scoring.eval_sampler)))  # so that a file or a law that cannot be used fails here
-    Draws(scored, scoring.eval_draws)
     if scored.uncertain:
         require_bounded(signal_reach(scored), stream_count(scored), scored.M)
     wanted = {
@@ -98,7 +101,6 @@ def settings_of(
             "coverage.redesign=false keeps the run's own design"
         )
     check_walk(scored, walk)
-    check_flag("rerun", rerun := config.get("rerun", False))
     options = config.get("method", {})
     effort = options.get("effort") if options.get("_target_") == "lumishape.Gradient" else None
     return Settings(
@@ -111,10 +113,7 @@ def settings_of(
         link=link,
         coverage=coverage,
         walk=walk,
-        rerun=rerun,
-        logger=group(LoggerSettings, "logger", config.get("logger") or {"name": "none"}),
+        rerun=at_the_top(RunSettings, config).rerun,
+        logger=LoggerSettings.from_config(config.get("logger") or {"name": "none"}),
         **rest,
     )
-
-
-_EXTRAS: Any = (LinkSettings, "link"), (CoverageSettings, "coverage"), (WalkSettings, "walk")

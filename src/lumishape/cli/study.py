@@ -17,9 +17,10 @@ from lumishape.cli.home import ABOVE_SWEEPS
 from lumishape.cli.sweep import swept_values
 from lumishape.results.result_file import FAILURE_NAME, RESULT_NAME
 from lumishape.results.sweep import SWEEP_NAME, read_sweep
-from lumishape.runtime.checks import InputError, check_choice
+from lumishape.runtime.checks import InputError
 from lumishape.runtime.console import forgive_readers
 from lumishape.runtime.progress_bar import ProgressBar
+from lumishape.runtime.settings import checked
 from lumishape.runtime.threads import thread_count
 
 _SUITE = "suite"
@@ -128,7 +129,7 @@ def main() -> None:
     options = ["--config-dir", arguments.config_dir] if arguments.config_dir else []
     try:
         for sweep in sweeps:
-            check_choice("--only", sweep, tuple(name for names in studies.values() for name in names))
+            checked("--only", sweep, str, [name for names in studies.values() for name in names])
         if sweeps == [_SUITE]:
             _run_suite(out, overrides, options, arguments.quick)
         else:

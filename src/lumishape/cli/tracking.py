@@ -16,28 +16,31 @@ from lumishape.report.dashboard import curve_name, swept_point
 from lumishape.report.run import flat_numbers
 from lumishape.report.thumbnail import draw_pmfs
 from lumishape.results.result import Result
-from lumishape.runtime.checks import InputError, check_choice, check_flag, check_number
+from lumishape.runtime.checks import InputError
 from lumishape.runtime.console import command_line
+from lumishape.runtime.settings import SettingsGroup, setting
 
 _log = logging.getLogger("lumishape")
 _NOT_IN_PROJECTS = "/\\#?%:"  # W&B's rule
 
 
 @dataclass(frozen=True, kw_only=True)
-class LoggerSettings:
-    name: str = "wandb"
-    project: Any = None
-    entity: Any = None
-    group: Any = None
-    tags: Any = ()
-    mode: str | None = None
-    timeout: float = 30
-    system_metrics: bool = False
+class LoggerSettings(SettingsGroup, prefix="logger."):
+    """Where runs are logged. What is left out follows W&B's own settings and variables."""
+
+    name: str = setting("wandb", "Whether to use W&B at all.", ("wandb", "none"))
+    project: Any = setting(None, "W&B's project; by default its own setting, or else lumishape.")
+    entity: Any = setting(None, "W&B's user or team.")
+    group: Any = setting(None, "The runs' group; by default the sweep.")
+    tags: Any = setting((), "The runs' tags.")
+    mode: str | None = setting(
+        None, "By default as W&B is set, and offline without a login.", ("online", "offline", "disabled")
+    )
+    timeout: float = setting(30, "The seconds to wait for the server, at the start and at the end of a run.", gt=0)
+    system_metrics: bool = setting(False, "Whether W&B records the machine and its load.")
 
     def __post_init__(self) -> None:
-        check_choice("logger.mode", self.mode or "online", ("online", "offline", "disabled"))
-        check_number("logger.timeout", self.timeout, 0, ends="()")
-        check_flag("logger.system_metrics", self.system_metrics)
+        super().__post_init__()
         if self.name == "wandb" and (self.mode or os.environ.get("WANDB_MODE")) != "disabled":
             self._check_project()
 

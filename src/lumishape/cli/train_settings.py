@@ -14,7 +14,7 @@ from hydra.utils import get_object, instantiate
 from lumishape.cli.hardware import pose_currents, pose_hardware
 from lumishape.cli.idle import chosen_keys
 from lumishape.cli.own_objective import with_own_objective
-from lumishape.cli.settings import Settings, placement_count, settings_of
+from lumishape.cli.settings import RunSettings, Settings, at_the_top, settings_of
 from lumishape.files.channels import read_channel
 from lumishape.files.impulse_responses import folder_decay_time
 from lumishape.model.channel.recordings import recording_of
@@ -26,8 +26,8 @@ from lumishape.model.records import problem_record
 from lumishape.results.placements import placed_problems
 from lumishape.results.result import design_problem, dotted
 from lumishape.results.suite.problems import suite_problem
-from lumishape.runtime.checks import Array, InputError, check_integer
-from lumishape.runtime.targets import whole_number, whole_numbers
+from lumishape.runtime.checks import Array, InputError
+from lumishape.runtime.settings import checked
 
 _log = logging.getLogger("lumishape")
 
@@ -119,7 +119,7 @@ def _digest(setting: Any) -> str | None:
 
 def posed_problems(config: dict[str, Any], H: Array, room: Room | None) -> tuple[list[Problem], int | None]:
     """Return a problem per placement, and how many placements were drawn again."""
-    if (count := placement_count(config)) == 1:
+    if (count := at_the_top(RunSettings, config).placements) == 1:
         return [design_problem(config, H, room)], None
     if room is None:
         raise InputError("placements moves users, which a channel file cannot; use channel=room")
@@ -129,11 +129,8 @@ def posed_problems(config: dict[str, Any], H: Array, room: Room | None) -> tuple
 
 
 def _users_seed(config: dict[str, Any]) -> Any:
-    seed = whole_number(config["channel"].get("seed"))
-    if seed is None:
-        return config.get("seed", 0)
-    check_integer("channel.seed", seed, 0)
-    return seed
+    seed = checked("channel.seed", config["channel"].get("seed"), int | None, ge=0)
+    return config.get("seed", 0) if seed is None else seed
 
 
 def pin_recordings(config: dict[str, Any]) -> None:
@@ -175,7 +172,7 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
         kinds = [kind for kind in ("leds", "users") if channel.get(kind) is None or f"num_{kind}" in given]
         counts = {f"num_{kind}": config.get(f"num_{kind}") for kind in kinds}
         channel["seed"] = _users_seed(config)
-        room = Room(**whole_numbers(Room, channel | {key: value for key, value in counts.items() if value is not None}))
+        room = Room(**channel | {key: value for key, value in counts.items() if value is not None})
         H = room.gains()
     config["num_users"], config["num_leds"] = H.shape
     return H, room
@@ -198,7 +195,6 @@ def _build_method(config: dict[str, Any], receiver: str) -> FullMethod:
         kind = get_object(target)
         settings = with_receiver(kind, settings, receiver)
         if target.startswith("lumishape."):
-            settings = whole_numbers(kind, settings)
             for key in ("optimizer", "scheduler"):  # they need parameters, which come later
                 if isinstance(settings.get(key), Mapping):
                     settings[key] = {**settings[key], "_partial_": True}

@@ -9,28 +9,26 @@ import numpy as np
 from lumishape.evaluation.design_rates import sum_rates
 from lumishape.model.design import Design
 from lumishape.model.problem import Problem, without_error
-from lumishape.runtime.checks import InputError, check_flag, check_integer
+from lumishape.runtime.checks import InputError
 from lumishape.runtime.progress_bar import ProgressBar
+from lumishape.runtime.settings import SettingsGroup, checked, setting
 
 
 @dataclass(frozen=True, kw_only=True)
-class CoverageSettings:
-    enabled: bool = False
-    user: int = 1
-    points: int = 15
-    redesign: bool = True
+class CoverageSettings(SettingsGroup, prefix="coverage."):
+    """A map of the rate over the room's floor."""
 
-    def __post_init__(self) -> None:
-        check_flag("coverage.enabled", self.enabled)
-        check_flag("coverage.redesign", self.redesign)
-        check_integer("coverage.points", self.points, 2, 201)
+    enabled: bool = setting(False, "Whether to make the map.")
+    user: int = setting(1, "The user who moves, counted from 1.", ge=1)
+    points: int = setting(15, "The number of positions along each side of the room.", ge=2, le=201)
+    redesign: bool = setting(True, "Whether the solver designs anew at each position, or the run's design stays.")
 
 
 def check_coverage(problem: Problem, settings: CoverageSettings) -> None:
     if settings.enabled:
         if problem.room is None:
             raise InputError("a coverage map needs positions, which a channel file lacks; use channel=room")
-        check_integer("coverage.user", settings.user, 1, problem.K)
+        checked("coverage.user", settings.user, int, ge=1, le=problem.K)
 
 
 def coverage_map(

@@ -15,22 +15,21 @@ from lumishape.model.channel.uncertainty import ErrorModel
 from lumishape.model.method import FullMethod
 from lumishape.model.problem import Problem
 from lumishape.rates.outage import tail_mean
-from lumishape.runtime.checks import Array, InputError, check_flag, check_integer
+from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.progress_bar import ProgressBar
 from lumishape.runtime.random_streams import RandomStream, generator
+from lumishape.runtime.settings import SettingsGroup, setting
 
 _APART = 1.0  # metres of path between the reports that are followed
 _MOMENTS = 64  # per report
 
 
 @dataclass(frozen=True, kw_only=True)
-class WalkSettings:
-    enabled: bool = False
-    reports: int = 48
+class WalkSettings(SettingsGroup, prefix="walk."):
+    """A simulation of walking users, in which a design takes effect only once it has been computed."""
 
-    def __post_init__(self) -> None:
-        check_flag("walk.enabled", self.enabled)
-        check_integer("walk.reports", self.reports, 4, 100_000)
+    enabled: bool = setting(False, "Whether to simulate the walk.")
+    reports: int = setting(48, "The number of channel reports to design for.", ge=4, le=100_000)
 
 
 def check_walk(problem: Problem, settings: WalkSettings) -> None:

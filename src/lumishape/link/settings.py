@@ -5,38 +5,33 @@ import math
 from dataclasses import dataclass
 
 from lumishape.model.problem import Problem, allowed_orders
-from lumishape.runtime.checks import InputError, check_choice, check_flag, check_integer, check_number
+from lumishape.runtime.checks import InputError
+from lumishape.runtime.settings import SettingsGroup, checked, setting
 
 MOST_CODED_BITS = 9120  # the 5G code takes 8448 information bits, at a rate of up to 948/1024
 _MOST_BLOCKS = 1_000_000  # that must be sent, or frames: about a day
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinkSettings:
-    """`bias` and `max_drive` are currents in amperes."""
+class LinkSettings(SettingsGroup, prefix="link."):
+    """A simulation that sends real bits with a design."""
 
-    enabled: bool = False
-    block_length: int = 1024
-    target_errors: int = 1000
-    min_blocks: int = 64
-    max_blocks: int = 1000
-    bias: float = 0.5
-    max_drive: float = 1.0
-    code: str = "none"
-    frame_bits: int = 8192
-    frames: int = 300
+    enabled: bool = setting(False, "Whether to send uncoded blocks, and count their errors.")
+    block_length: int = setting(1024, "The number of symbols in a block of the distribution matcher.", ge=1, le=2**20)
+    target_errors: int = setting(1000, "The link stops once every user has had this many symbol errors.", ge=1)
+    min_blocks: int = setting(64, "The least number of blocks to send.", ge=2, le=_MOST_BLOCKS)
+    max_blocks: int = setting(1000, "The largest number of blocks to send.", ge=2)
+    bias: float = setting(0.5, "The LEDs' steady current, in amperes.", gt=0)
+    max_drive: float = setting(1.0, "The LEDs' largest current, in amperes.", gt=0)
+    code: str = setting(
+        "none", "`ldpc` also sends coded frames, and finds the rate that they deliver.", ("none", "ldpc")
+    )
+    frame_bits: int = setting(8192, "The number of coded bits in a frame.", ge=256, le=MOST_CODED_BITS)
+    frames: int = setting(300, "The number of frames that confirm a code rate.", ge=100, le=_MOST_BLOCKS)
 
     def __post_init__(self) -> None:
-        check_flag("link.enabled", self.enabled)
-        check_integer("link.block_length", self.block_length, 1, 2**20)
-        check_integer("link.target_errors", self.target_errors, 1)
-        check_integer("link.max_blocks", self.max_blocks, 2)
-        check_integer("link.min_blocks", self.min_blocks, 2, _MOST_BLOCKS)
-        check_number("link.max_drive", self.max_drive, 0, ends="()")
-        check_number("link.bias", self.bias, 0, self.max_drive, "()")
-        check_choice("link.code", self.code, ("none", "ldpc"))
-        check_integer("link.frame_bits", self.frame_bits, 256, MOST_CODED_BITS)
-        check_integer("link.frames", self.frames, 100, _MOST_BLOCKS)
+        super().__post_init__()
+        checked("link.bias", self.bias, float, gt=0, lt=self.max_drive)
         for name in ("frame_bits", "frames"):
             if self.code == "none" and getattr(self, name) != getattr(LinkSettings, name):
                 raise InputError(f"link.{name} has no effect without link.code=ldpc")

@@ -13,8 +13,9 @@ from lumishape.model.transmitter.linear import LinearTransmitter
 from lumishape.model.transmitter.nonlinear import NonlinearTransmitter, TableTransmitter
 from lumishape.rates.constellations import COINCIDENT, even_levels, gray_labels, labels_in_use, within
 from lumishape.rates.decoding import LINEAR_ACCESS, Decoding, checked_decoding
-from lumishape.runtime.checks import Array, InputError, Integers, check_integer, frozen_array, frozen_integers
+from lumishape.runtime.checks import Array, InputError, Integers, frozen_array, frozen_integers
 from lumishape.runtime.limits import MAX_M
+from lumishape.runtime.settings import checked
 
 _DERIVED: Any = None  # the default of a field that is filled in when the design is made
 
@@ -161,7 +162,7 @@ class Design:
             raise InputError("a nonlinear design's symbols are only names, so it takes no amplitudes")
         if checked_decoding(self.decoding, self.shares, S)[0] != LINEAR_ACCESS.decoding(range(S)):
             raise InputError("a nonlinear design's users decode only their own symbols, so it takes no decoding")
-        check_integer("M", M, 1, MAX_M)
+        checked("M", M, int, ge=1, le=MAX_M)
         self.nonlinear.check(S, M)
 
     def _check_feasible(self) -> None:

@@ -10,11 +10,13 @@ import numpy as np
 from lumishape.model.channel.perturb import perturb, variate_count
 from lumishape.model.channel.recordings import recording_of
 from lumishape.model.problem import Problem
-from lumishape.runtime.checks import Array, check_choice, check_instance, check_integer
+from lumishape.runtime.checks import Array, check_instance
 from lumishape.runtime.limits import MAX_DRAWS
 from lumishape.runtime.random_streams import RandomStream, generator
+from lumishape.runtime.settings import checked
 
 DEFAULT_DRAWS = 4096
+SAMPLERS = ("sobol", "random")
 GROUPS = 16  # independent ones, whose spread gives the standard errors
 _BITS = 30  # of a Sobol point's coordinates
 _CHUNK = 2**19  # numbers that are scored at once
@@ -63,8 +65,8 @@ class Draws:
 
     def __post_init__(self) -> None:
         check_instance("problem", self.problem, Problem)
-        check_integer("eval_draws", self.count, 2, MAX_DRAWS)
-        check_choice("eval_sampler", self.sampler, ("sobol", "random"))
+        object.__setattr__(self, "count", checked("eval_draws", self.count, int, ge=2, le=MAX_DRAWS))
+        checked("eval_sampler", self.sampler, str, SAMPLERS)
 
     @cached_property
     def sizes(self) -> np.ndarray:

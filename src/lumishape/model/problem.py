@@ -1,7 +1,7 @@
 """What every method receives."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, MISSING, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,13 +23,11 @@ from lumishape.rates.decoding import ACCESSES, Access
 from lumishape.runtime.checks import (
     Array,
     InputError,
-    check_choice,
     check_instance,
-    check_integer,
-    check_number,
     frozen_array,
 )
 from lumishape.runtime.limits import MAX_LEDS, MAX_M, MAX_SNR_DB, MAX_USERS, MIN_SNR_DB
+from lumishape.runtime.settings import SettingsGroup, checked, setting
 
 _LEAST_DIMMING = 1e-9
 _WEAK_REACH = 3  # σ; no more than two levels can be told apart
@@ -62,55 +60,60 @@ class Chosen(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """A channel, a constellation and a goal. docs/configuration.md says more of each choice.
+class Problem(SettingsGroup):
+    """A channel, a constellation and a goal: everything that a method needs to make a design.
 
-    Args:
-        H: the reported channel [K, N], from N LEDs to K users; or a Room, which then also becomes `room`.
-        M: the number of PAM levels.
-        snr_db: 10·log10(A/σ), the LEDs' peak amplitude over the receivers' noise.
-        alpha: the radius of each user's channel error, relative to the norm of its channel.
-        shaping: "pcs" shapes the probabilities, "geometric" the levels, "joint" both and "uniform" neither.
-        objective: the "mean" sum rate, the mean of its worst draws ("outage"), the least user's rate ("max_min"), or
-            the geometric mean of their rates ("proportional"). Or a smooth, increasing function of your own, from the
-            users' mean rates [K] to a number.
-        weights: one for each user's rate in that mean; by default 1.
-        outage_level: the share of the draws that count as the worst.
-        error: the law of the channel error, beyond `alpha`.
-        room: where the LEDs and the users are, which some laws of error need.
-        seed: decides every random number.
-        access: "linear" precoding, "noma", or rate splitting ("rsma").
-        decoder: "symbol" for the mutual information, or "bit" for the rate of a bit-wise decoder.
-        order: "fixed" at M for all; or for each user the "best" power of two up to M, or "any" whole number up to M.
-        transmitter: a "linear" precoder, or a "nonlinear" one, which sends any drives for each combination of symbols.
-        dimming: the LEDs' mean light as a share of their peak, one for all or one each [N]; by default not limited.
-        noise: each user's σ, relative to the one in `snr_db`, [K]; by default 1.
-        hardware: real LEDs and receivers, in place of `snr_db` and `noise`. `snr_db` is then only a first guess, since
-            the noise that an equaliser leaves depends on the design.
+    N LEDs send x = W·s to K users, where s holds one M-PAM symbol per user and no LED exceeds its peak A. User k
+    receives y_k = h_k·x + n_k, with Gaussian noise of the deviation σ. A method chooses the precoder W and the symbols'
+    probabilities to maximise an objective of the rates I(s_k; y_k) (Nguyen et al., IEEE Trans. Commun., 2025).
 
     >>> problem = Problem(Room(), M=8, snr_db=60)
     >>> problem.K, problem.N
     (2, 4)
     """
 
-    H: Array
-    M: int = 16
-    snr_db: float = _USUAL_SNR_DB
-    alpha: float = field(default=0.0, kw_only=True)
-    shaping: str = field(default="pcs", kw_only=True)
-    objective: str | Callable[[Array], float] | Mapping[str, Any] = field(default="mean", kw_only=True)
-    weights: Array | None = field(default=None, kw_only=True)
-    outage_level: float = field(default=0.05, kw_only=True)
-    error: ErrorModel = field(default_factory=ErrorModel, kw_only=True)
-    room: Room | None = field(default=None, kw_only=True)
-    seed: int = field(default=0, kw_only=True)
-    access: str = field(default="linear", kw_only=True)
-    decoder: str = field(default="symbol", kw_only=True)
-    order: str = field(default="fixed", kw_only=True)
-    transmitter: str = field(default="linear", kw_only=True)
-    dimming: float | Array | None = field(default=None, kw_only=True)
-    noise: Array | None = field(default=None, kw_only=True)
-    hardware: Hardware | None = field(default=None, kw_only=True)
+    H: Array = setting(MISSING, "The reported channel [K, N]; or a Room, which then also becomes `room`.")
+    M: int = setting(16, "The number of PAM levels.", ge=2, le=MAX_M)
+    snr_db: float = setting(
+        _USUAL_SNR_DB,
+        "10·log10(A/σ), the LEDs' peak amplitude over the receivers' noise.",
+        ge=MIN_SNR_DB,
+        le=MAX_SNR_DB,
+    )
+    _: KW_ONLY
+    alpha: float = setting(0.0, "The radius of each user's CSI error, relative to the norm of its channel.", ge=0, lt=1)
+    shaping: str = setting(
+        "pcs",
+        "`pcs` shapes the probabilities, `geometric` the levels, `joint` both and `uniform` neither.",
+        CHOICES["shaping"],
+    )
+    objective: Any = setting(
+        "mean",
+        "The `mean` sum rate, the mean of its worst draws (`outage`), the least user's rate (`max_min`) or the "
+        "geometric mean of the rates (`proportional`). Or your own smooth, increasing function of the K mean rates.",
+    )
+    weights: Array | None = setting(None, "A weight for each user's rate in the mean sum rate; by default 1.")
+    outage_level: float = setting(0.05, "The share of the channel draws that count as the worst.", ge=0.001, le=1)
+    error: ErrorModel = setting(ErrorModel, "The law of the CSI error, beyond `alpha`.")
+    room: Room | None = setting(None, "Where the LEDs and the users are, which some laws of error need.")
+    seed: int = setting(0, "The seed of every random number.", ge=0, le=2**63 - 1)
+    access: str = setting("linear", "Linear precoding, NOMA, or rate splitting.", CHOICES["access"])
+    decoder: str = setting(
+        "symbol", "`symbol` gives the mutual information, and `bit` the GMI of a bit-wise decoder.", CHOICES["decoder"]
+    )
+    order: str = setting(
+        "fixed", "All users have M levels, or each the `best` power of two, or `any` number, up to M.", CHOICES["order"]
+    )
+    transmitter: str = setting(
+        "linear",
+        "A precoder, or a transmitter with free drives for each combination of symbols.",
+        CHOICES["transmitter"],
+    )
+    dimming: float | Array | None = setting(
+        None, "The LEDs' mean light as a share of their peak: one level, or one each."
+    )
+    noise: Array | None = setting(None, "Each user's σ, relative to the one in `snr_db`; by default 1.")
+    hardware: Hardware | None = setting(None, "Real LEDs and receivers, in place of `snr_db` and `noise`.")
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -138,6 +141,7 @@ class Problem:
         ) -> None: ...
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_instance("error", self.error, ErrorModel)
         if self.room is not None:
             check_instance("room", self.room, Room)
@@ -145,16 +149,11 @@ class Problem:
             object.__setattr__(self, "room", self.H)
             object.__setattr__(self, "H", self.H.gains())
         object.__setattr__(self, "H", frozen_array("H", self.H, 2))
-        check_integer("the number of users", self.K, 1, MAX_USERS)
-        check_integer("the number of LEDs", self.N, 1, MAX_LEDS)
-        check_integer("M", self.M, 2, MAX_M)
-        check_number("snr_db", self.snr_db, MIN_SNR_DB, MAX_SNR_DB)
-        check_number("alpha", self.alpha, 0, 1, "[)")
-        check_number("outage_level", self.outage_level, 0.001, 1)
+        checked("the number of users", self.K, int, ge=1, le=MAX_USERS)
+        checked("the number of LEDs", self.N, int, ge=1, le=MAX_LEDS)
         if self.weights is not None:
             self._check_weights()
         self._check_choices()
-        check_integer("seed", self.seed, 0, 2**63 - 1)
         if self.room is not None and self.error.moves and self.H.shape != (self.room.num_users, self.room.num_leds):
             raise InputError(f"H is {self.K}×{self.N}, which are not the room's numbers of users and LEDs")
         blind = np.flatnonzero(~self.H.any(axis=1))
@@ -203,12 +202,12 @@ class Problem:
 
     def _check_dimming(self) -> None:
         if np.isscalar(self.dimming):
-            check_number("dimming", self.dimming, 0, 1, "()")
+            checked("dimming", self.dimming, float, gt=0, lt=1)
         levels = frozen_array("dimming", self.dimming)
         if levels.shape not in ((), (self.N,)):
             raise InputError(f"dimming must be one level, or one for each of {self.N} LEDs (got {levels.tolist()})")
         for level in levels.ravel().tolist():
-            check_number("dimming", level, 0, 1, "()")
+            checked("dimming", level, float, gt=0, lt=1)
             if min(level, 1 - level) < _LEAST_DIMMING:
                 raise InputError(
                     f"dimming={level} is within {_LEAST_DIMMING:g} of dark or of the peak, where no signal fits"
@@ -222,8 +221,6 @@ class Problem:
         object.__setattr__(self, "weights", weights)
 
     def _check_choices(self) -> None:
-        for name in ("shaping", "access", "decoder", "order", "transmitter"):
-            check_choice(name, getattr(self, name), CHOICES[name])
         objective, access, decoder, transmitter = self.chosen
         without_cancelling = {
             "objective": objective.needs_error,
@@ -286,7 +283,7 @@ class Problem:
 
     def draw_channels(self, count: int, rng: np.random.Generator) -> Array:
         """Return [count, K, N] true channels. Recorded ones come from the part that evaluation never sees."""
-        check_integer("count", count, 0)
+        count = checked("count", count, int, ge=0)
         if not isinstance(rng, np.random.Generator):
             raise InputError(f"rng must be a numpy.random.Generator (got {type(rng).__name__})")
         if self.error.samples is not None:

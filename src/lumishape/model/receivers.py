@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lumishape.runtime.checks import Array, check_choice
+from lumishape.runtime.checks import Array
+from lumishape.runtime.settings import checked, setting
 
 _WIDEST = 16384.0  # σ; the reach beyond which noise is added, to bound the grid
 _SPREAD_PER_NOISE = 32  # at 2,000 draws; it grows with their cube root
@@ -29,9 +30,13 @@ FIXED = Receiver("fixed", fixed=True, prefix="fixed_")
 RECEIVERS = {receiver.name: receiver for receiver in (INFORMED, FIXED)}
 
 
+def receiver_setting() -> Any:
+    """Declare a method's `receiver`, which the config sets for all methods at once."""
+    return setting(INFORMED.name, "Under CSI error, the receiver to design for.", RECEIVERS)
+
+
 def receiver_named(name: Any) -> Receiver:
-    check_choice("receiver", name, tuple(RECEIVERS))
-    return RECEIVERS[name]
+    return RECEIVERS[checked("receiver", name, str, RECEIVERS)]
 
 
 def added_noise(errors: Iterable[Array], moments: Array, reach: Array, draws: int | None = None) -> Array:

@@ -9,8 +9,9 @@ from lumishape.model.transmitter.linear import gains_of
 from lumishape.rates.batch import batch_rates
 from lumishape.rates.decoding import checked_decoding
 from lumishape.rates.terms import shared_out, stream_rates, term_gains, terms_of
-from lumishape.runtime.checks import Array, InputError, check_number, frozen_array
+from lumishape.runtime.checks import Array, InputError, frozen_array
 from lumishape.runtime.limits import MAX_SNR_DB, MIN_SNR_DB
+from lumishape.runtime.settings import checked
 
 
 def user_rates(
@@ -35,7 +36,7 @@ def user_rates(
     H = frozen_array("H", H)
     W = frozen_array("W", W, 2)
     P = frozen_array("P", P, 2)
-    check_number("snr_db", snr_db, MIN_SNR_DB, MAX_SNR_DB)
+    checked("snr_db", snr_db, float, ge=MIN_SNR_DB, le=MAX_SNR_DB)
     decoding, shares = checked_decoding(decoding, shares, len(P))
     if H.shape[-2:] != (len(decoding), len(W)) or len(P) != W.shape[1]:
         raise InputError(f"H, W and P must be [..., K, N], N×K and K×M (got {H.shape}, {W.shape}, {P.shape})")

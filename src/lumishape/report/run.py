@@ -17,7 +17,6 @@ from lumishape.report.names import MEGA, phrase
 from lumishape.results.result import Result, dotted
 from lumishape.results.rivals.names import RIVALS
 from lumishape.results.units import is_per_symbol, scaled_rates
-from lumishape.runtime.targets import whole_number
 
 SEEDS = ("seed", "channel.seed")
 # Keys that do not change a design or its rates.
@@ -44,7 +43,7 @@ def is_number(value: Any) -> bool:
 def _rounded(value: Any) -> Any:
     """A sweep's 0.1 + 2·0.1 is the 0.3 that someone typed, and 1.0 is 1."""
     if isinstance(value, list):
-        return [whole_number(_rounded(part)) for part in value]
+        return [int(part) if isinstance(part, float) and part.is_integer() else part for part in map(_rounded, value)]
     if not isinstance(value, float):
         return value
     return 0.0 if abs(value) <= 1e-15 else float(f"{value:.12g}")

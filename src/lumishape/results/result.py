@@ -14,7 +14,7 @@ from lumishape.model.method import with_receiver
 from lumishape.model.problem import CHOICES, Problem
 from lumishape.model.receivers import Receiver, receiver_named
 from lumishape.runtime.checks import Array, InputError
-from lumishape.runtime.targets import build_target, target_class, whole_numbers
+from lumishape.runtime.targets import build_target, target_class
 
 Config = Mapping[str, Any]
 _PROBLEM_KEYS = ("M", "snr_db", "alpha", "weights", "outage_level", "seed", "dimming", "noise", *CHOICES)
@@ -107,11 +107,11 @@ def receiver_of(config: Config) -> Receiver:
 
 
 def error_model(settings: Config) -> ErrorModel:
-    return ErrorModel(**whole_numbers(ErrorModel, {k: v for k, v in settings.items() if v is not None}))
+    return ErrorModel.from_config({key: value for key, value in settings.items() if value is not None})
 
 
 def design_problem(config: Config, H: Any, room: Room | None) -> Problem:
-    known = whole_numbers(Problem, {key: config[key] for key in _PROBLEM_KEYS if key in config})
+    known = {key: config[key] for key in _PROBLEM_KEYS if key in config}
     if config.get("hardware"):
         known["hardware"] = Hardware(**config["hardware"])
         known.pop("snr_db", None)

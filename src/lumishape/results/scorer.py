@@ -8,33 +8,30 @@ from lumishape.evaluation.equalizer import equalised
 from lumishape.evaluation.evaluator import Score, score
 from lumishape.methods.learned.learning_check import warn_of_poor_learning
 from lumishape.model.design import Solution
-from lumishape.model.draws import DEFAULT_DRAWS, Draws
+from lumishape.model.draws import DEFAULT_DRAWS, SAMPLERS, Draws
 from lumishape.model.method import FullMethod, completed
 from lumishape.model.problem import Problem
 from lumishape.model.receivers import receiver_named
 from lumishape.results.rivals.comparisons import Compared, Wait, beside_rivals
 from lumishape.results.rivals.paired import Comparison
-from lumishape.runtime.checks import InputError, check_flag, check_number
+from lumishape.runtime.checks import InputError
+from lumishape.runtime.limits import MAX_DRAWS
 from lumishape.runtime.progress_bar import now_doing
+from lumishape.runtime.settings import SettingsGroup, setting
 
 _LEAST_BOUND = 1e-4  # bit; a share of less would show only the evaluator's rounding
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scoring:
-    eval_draws: int = DEFAULT_DRAWS
-    eval_sampler: str = "sobol"
-    compare: bool | str = True
-    certify: bool = False
-    certify_seconds: float = 60.0
-    export: bool = False
+class Scoring(SettingsGroup):
+    """How a run's design is scored."""
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.compare, bool) and self.compare != "all":
-            raise InputError(f"compare must be true, false or all (got {self.compare!r})")
-        for name in ("certify", "export"):
-            check_flag(name, getattr(self, name))
-        check_number("certify_seconds", self.certify_seconds, 0, ends="()")
+    eval_draws: int = setting(DEFAULT_DRAWS, "The number of true channels to score on.", ge=2, le=MAX_DRAWS)
+    eval_sampler: str = setting("sobol", "Quasi-random or independent draws of those channels.", SAMPLERS)
+    compare: bool | str = setting(True, "Whether to score simpler rivals too. `all` adds the unshaped one.", ("all",))
+    certify: bool = setting(False, "Whether to prove upper bounds on every scheme, and on zero forcing.")
+    certify_seconds: float = setting(60.0, "The time limit for that proof.", gt=0)
+    export: bool = setting(False, "Whether to write the design for the lab, as design.mat and design.npz.")
 
 
 class ScoredDesign(NamedTuple):

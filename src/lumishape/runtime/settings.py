@@ -4,7 +4,7 @@ import inspect
 import operator
 import textwrap
 import typing
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from functools import cached_property, reduce
 from types import NoneType, UnionType
@@ -128,7 +128,8 @@ class SettingsGroup:
     def __post_init__(self) -> None:
         for name, rule in self._rules.items():
             if rule.is_plain:
-                object.__setattr__(self, name, rule.checked(self._prefix + name, getattr(self, name)))
+                key = name if name == "receiver" else self._prefix + name  # the config gives all methods one receiver
+                object.__setattr__(self, name, rule.checked(key, getattr(self, name)))
 
     @classmethod
     def from_config(cls, values: Mapping[str, Any] | None) -> Self:
@@ -138,3 +139,13 @@ class SettingsGroup:
             if key not in known:
                 raise InputError(f"there is no setting {cls._prefix}{key}{near_miss(key, known)}")
         return cls(**values or {})
+
+
+def checked_columns(key: str, value: Any) -> tuple[int | str, ...] | None:
+    """Return a choice of a table's columns, each a name or a number from 1."""
+    if value is None:
+        return None
+    columns = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else []
+    if not columns or len(set(map(str, columns))) < len(columns):
+        raise InputError(f"{key} must list different columns, such as [2,3] or [RSS1,RSS2] (got {value!r})")
+    return tuple(checked(f"each of {key}", column, int | str, ge=1) for column in columns)

@@ -27,25 +27,10 @@ def target_class(target: Any, setting: str, member: str) -> Any:
 def build_target(config: Mapping[str, Any], setting: str, member: str) -> Any:
     kind = target_class(config.get("_target_"), setting, member)
     try:
-        return kind(**whole_numbers(kind, {key: value for key, value in config.items() if key != "_target_"}))
+        return kind(**{key: value for key, value in config.items() if key != "_target_"})
     except TypeError as error:
         raise InputError(f"cannot build {setting}: {error}") from None
 
 
 def target_name(kind: Any) -> str:
     return f"{kind.__module__}.{kind.__qualname__}"
-
-
-def whole_numbers(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the values with 1e3 as 1000 wherever the class annotates an integer."""
-    hints = {
-        name: str(hint)
-        for base in getattr(kind, "__mro__", ())[::-1]
-        for name, hint in vars(base).get("__annotations__", {}).items()
-    }
-    integers = {name for name, hint in hints.items() if hint in ("<class 'int'>", "int", "int | None")}
-    return {k: whole_number(v) if k in integers else v for k, v in values.items()}
-
-
-def whole_number(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value

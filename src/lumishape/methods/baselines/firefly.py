@@ -26,9 +26,10 @@ from lumishape.rates.decoding import LINEAR_ACCESS
 from lumishape.rates.kernel import mean_rate, new_work, set_gains
 from lumishape.rates.spectrum import Symbols, symbols_of
 from lumishape.rates.terms import Terms, terms_of
-from lumishape.runtime.checks import Array, check_choice, check_flag, check_integer, check_number
+from lumishape.runtime.checks import Array
 from lumishape.runtime.compile import Cube, Matrix, Vector, compiled, helper
 from lumishape.runtime.random_streams import RandomStream, generator
+from lumishape.runtime.settings import setting
 from lumishape.runtime.threads import STOP, threaded_map
 
 _OBJECTIVES = (*(name for name, kind in OBJECTIVES.items() if not kind.needs_error), Custom.name)
@@ -36,36 +37,30 @@ _OBJECTIVES = (*(name for name, kind in OBJECTIVES.items() if not kind.needs_err
 
 @dataclass(frozen=True, kw_only=True)
 class Firefly(PaperMethod):
-    """The firefly algorithm, with the paper's settings as defaults.
+    """The paper's firefly algorithm, with the paper's settings as defaults.
 
-    Args:
-        population, generations: the swarm's size, and how often every firefly moves.
-        gamma, beta0: a brighter firefly at the distance r attracts by beta0·exp(-gamma·r²).
-        zeta0: random moves shrink by this factor in each generation.
-        penalty: the weight of a broken limit, with constraints="penalty".
-        constraints: "projection", which keeps every firefly feasible, or the paper's "penalty".
-        scaled_steps: scale random moves and distances to their variables; the paper's have unit scale.
+    Each firefly is a precoder with its PMFs. It moves towards every brighter one by β₀·exp(−γ·r²) of their distance r,
+    and takes a random step that shrinks in each generation (Yang, 2009). It designs for the reported channel.
+
+    >>> solution = Firefly(population=10, generations=5).solve(Problem([[1.0]], M=2, snr_db=0))
+    >>> round(solution.history[-1]["sum_rate"], 2)
+    0.49
     """
 
-    population: int = 120
-    generations: int = 30
-    gamma: float = 1.0
-    beta0: float = 1.0
-    zeta0: float = 0.9
-    penalty: float = 1e4
-    constraints: str = "projection"
-    scaled_steps: bool = True
+    population: int = setting(120, "The number of fireflies.", ge=2, le=10_000)
+    generations: int = setting(30, "How often every firefly moves.", ge=1, le=10_000)
+    gamma: float = setting(1.0, "γ, how fast the attraction fades with the distance.", ge=0)
+    beta0: float = setting(1.0, "β₀, the attraction at no distance.", ge=0)
+    zeta0: float = setting(0.9, "Random steps shrink by this factor in each generation.", ge=0, le=1)
+    penalty: float = setting(1e4, "The weight of a broken limit, with constraints=penalty.", ge=0)
+    constraints: str = setting(
+        "projection",
+        "`projection` keeps every firefly feasible. The paper uses a `penalty`.",
+        ("projection", "penalty"),
+    )
+    scaled_steps: bool = setting(True, "Whether steps and distances are scaled to their variables, unlike the paper's.")
 
     supports: ClassVar[Supports] = {**PAPER_SCOPE, "objective": _OBJECTIVES, "weights": (False, True)}
-
-    def __post_init__(self) -> None:
-        check_integer("method.population", self.population, 2, 10_000)
-        check_integer("method.generations", self.generations, 1, 10_000)
-        for name in ("gamma", "beta0", "penalty"):
-            check_number(f"method.{name}", getattr(self, name), 0)
-        check_number("method.zeta0", self.zeta0, 0, 1)
-        check_choice("method.constraints", self.constraints, ("projection", "penalty"))
-        check_flag("method.scaled_steps", self.scaled_steps)
 
     @settling
     def solve(self, problem: Problem) -> Solution:

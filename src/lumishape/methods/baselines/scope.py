@@ -6,9 +6,10 @@ from typing import ClassVar
 from lumishape.model.method import PAPER_SCOPE, FullMethod, Supports, require_support
 from lumishape.model.problem import Problem
 from lumishape.runtime.checks import check_instance
+from lumishape.runtime.settings import SettingsGroup
 
 
-class PaperMethod(FullMethod):
+class PaperMethod(FullMethod, SettingsGroup, prefix="method."):
     supports: ClassVar[Supports] = PAPER_SCOPE
     settles_noise: ClassVar[bool] = True
 

@@ -33,12 +33,13 @@ from lumishape.model.problem import (
     user_weights,
     without_error,
 )
-from lumishape.model.receivers import receiver_named
+from lumishape.model.receivers import receiver_named, receiver_setting
 from lumishape.model.transmitter.dimming import dimmed
 from lumishape.model.zero_forcing import require_zero_forcing
 from lumishape.rates.batch import require_bounded
-from lumishape.runtime.checks import InputError, check_choice, check_instance, check_integer, check_number
+from lumishape.runtime.checks import InputError, check_instance
 from lumishape.runtime.limits import MAX_BYTES
+from lumishape.runtime.settings import SettingsGroup, setting
 
 _CLASSIC = ("clipped", "thp")
 _FEW_USERS = 4  # among more, one alone is no contender
@@ -47,49 +48,41 @@ _MOST_OUTAGE_FACTOR = 32  # on `draws`, however small the tail
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gradient(FullMethod):
-    """Quasi-Newton ascent on the exact objective, from many starts.
+class Gradient(FullMethod, SettingsGroup, prefix="method."):
+    """Our solver: multi-start quasi-Newton ascent on the exact objective. It is not in the paper.
 
-    Args:
-        precoding: "general"; "zf" to force zeros; or "single" to serve the best single user. With
-            transmitter=nonlinear, "general" is a free table, and "clipped" and "thp" are the classic precoders.
-        receiver: under channel error, design for the "informed" or the "fixed" one.
-        effort: a longer search: this many times as many independent attempts must agree, and may be made.
-        starts: points in each race of an attempt. The first is between starts, and later ones between neighbours of
-            the leaders.
-        rounds: an attempt ends after this many races in a row that bring nothing, or five times as many in all.
-            If it is given, the search is one such attempt, or `effort` of them.
-        iterations: of the last climb. Zero forcing and minima of rates repeat shorter climbs, up to 25 times as many.
-        draws: quasi-random channels to design on, under channel error.
-
-    `starts` and `rounds` depend on the number of users unless given. They are for the search on the reported channel;
-    the one under error that follows takes at most 16 and 2.
+    An attempt climbs from many starting points, and then from neighbours of its best local optima. The solver repeats
+    independent attempts until several reach the same objective. Under CSI error, a shorter search follows the one on
+    the reported channel, with at most 16 `starts` and 2 `rounds`.
 
     >>> design = Gradient().solve(Problem([[1.0]], M=4, snr_db=0)).design
     >>> design.P.round(3).tolist()
     [[0.5, 0.0, 0.0, 0.5]]
     """
 
-    precoding: str = "general"
-    receiver: str = "informed"
-    starts: int | None = None
-    rounds: int | None = None
-    iterations: int = ITERATIONS
-    draws: int = 1024
-    effort: float | None = None
+    precoding: str = setting(
+        "general",
+        "`zf` forces zeros, and `single` serves the best single user. With transmitter=nonlinear, `general` is a free "
+        "lookup table, and `clipped` and `thp` are the classic nonlinear precoders.",
+        ("general", "zf", "single", *_CLASSIC),
+    )
+    receiver: str = receiver_setting()
+    starts: int | None = setting(
+        None, "The starting points in each round; by default set by the problem.", ge=1, le=100_000
+    )
+    rounds: int | None = setting(
+        None,
+        "An attempt ends after this many rounds without a gain. If given, only one attempt is made.",
+        ge=0,
+        le=100_000,
+    )
+    iterations: int = setting(ITERATIONS, "The limit on the iterations of the final climb.", ge=1, le=10_000_000)
+    draws: int = setting(1024, "Under CSI error, the number of quasi-random channels to design on.", ge=16, le=2**16)
+    effort: float | None = setting(
+        None, "A factor on the number of attempts that must agree, and may be made.", ge=1, le=10_000
+    )
 
     settles_noise: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        check_choice("method.precoding", self.precoding, ("general", "zf", "single", *_CLASSIC))
-        receiver_named(self.receiver)
-        for name, least in (("starts", 1), ("rounds", 0)):
-            if getattr(self, name) is not None:
-                check_integer(f"method.{name}", getattr(self, name), least, 100_000)
-        check_integer("method.iterations", self.iterations, 1, 10_000_000)
-        if self.effort is not None:
-            check_number("method.effort", self.effort, 1, 10_000)
-        check_integer("method.draws", self.draws, 16, 2**16)
 
     def check_problem(self, problem: Problem) -> None:
         check_instance("problem", problem, Problem)

@@ -10,8 +10,9 @@ from torch.utils.data import DataLoader, Dataset
 from lumishape.methods.learned.settings import STEPS_PER_EPOCH
 from lumishape.model.draws import design_channels
 from lumishape.model.problem import Problem
-from lumishape.runtime.checks import InputError, check_instance, check_integer
+from lumishape.runtime.checks import InputError, check_instance
 from lumishape.runtime.random_streams import RandomStream, generator
+from lumishape.runtime.settings import checked
 
 
 class FreshData(lightning.LightningDataModule):
@@ -69,12 +70,9 @@ class ChannelUncertaintyData(FreshData):
         check_instance("problem", problem, Problem)
         if others:
             raise InputError(f"the data takes draws and validation_draws; give {min(others)} to the module")
-        for name, count in (("draws", draws), ("validation_draws", validation_draws)):
-            if count is not None:
-                check_integer(name, count, 1)
         self.problem = problem
-        self.draws = draws
-        self.validation_draws = validation_draws
+        self.draws = checked("draws", draws, int | None, ge=1)
+        self.validation_draws = checked("validation_draws", validation_draws, int | None, ge=1)
 
     def _wanted(self) -> tuple[int, int]:
         draws, validation_draws = getattr(self.trainer and self.trainer.lightning_module, "draw_counts", (32, 2048))

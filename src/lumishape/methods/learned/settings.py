@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from lumishape.runtime.checks import InputError, check_number, frozen_array, near_miss
+from lumishape.runtime.checks import InputError, frozen_array, near_miss
 from lumishape.runtime.limits import MAX_BYTES
+from lumishape.runtime.settings import checked
 
 BYTES_PER_WEIGHT = 32  # in float32: the weight, its gradient, Adam's two moments, and copies for the checkpoints
 STEPS_PER_EPOCH = 100  # between validations and checkpoints
@@ -40,12 +41,11 @@ def own_rate(optimizer: Any) -> float | None:
 
 
 def check_optimizer(settings: Any) -> None:
-    check_number("method.learning_rate", settings.learning_rate, 0, ends="()")
     for name in ("optimizer", "scheduler"):
         if not (getattr(settings, name) is None or callable(getattr(settings, name))):
             raise InputError(f"method.{name} must be a torch class, or a _partial_ of one with a _target_")
     if "lr" in getattr(settings.optimizer, "keywords", {}):
-        check_number("method.optimizer.lr", settings.optimizer.keywords["lr"], 0, ends="()")
+        checked("method.optimizer.lr", settings.optimizer.keywords["lr"], float, gt=0)
         if settings.learning_rate != type(settings).learning_rate:
             raise InputError("method.learning_rate and method.optimizer.lr both set the learning rate; give only one")
 

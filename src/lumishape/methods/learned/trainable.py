@@ -4,7 +4,7 @@ import copy
 import gc
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass
 from typing import Any, ClassVar, Self
 
 from lumishape.evaluation.settle import designs_for_fixed, settle
@@ -13,8 +13,9 @@ from lumishape.model.design import Solution
 from lumishape.model.method import FullMethod, Job
 from lumishape.model.problem import Problem
 from lumishape.model.receivers import FIXED
-from lumishape.runtime.checks import check_instance, check_integer
+from lumishape.runtime.checks import check_instance
 from lumishape.runtime.limits import MAX_STEPS
+from lumishape.runtime.settings import SettingsGroup, setting
 from lumishape.runtime.targets import target_class, target_name
 
 _MOST_THREADS = 1024
@@ -22,24 +23,19 @@ _OWN_STEPS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trainable(FullMethod):
-    """A method that trains for `steps`, on `threads` of torch's threads.
+class Trainable(FullMethod, SettingsGroup, prefix="method."):
+    """A method that trains a LightningModule."""
 
-    `trainer` holds arguments for Lightning's Trainer, such as `{"accelerator": "gpu"}` or `{"callbacks": [...]}`.
-    """
-
-    steps: int | None = None
-    threads: int = 1
-    trainer: Mapping[str, Any] = field(default_factory=dict)
+    steps: int | None = setting(
+        None, "The number of training steps; by default set by the problem.", ge=1, le=MAX_STEPS
+    )
+    threads: int = setting(1, "The number of torch's threads. The last digits depend on it.", ge=1, le=_MOST_THREADS)
+    trainer: Mapping[str, Any] = setting(
+        dict, "Arguments of Lightning's Trainer, such as `accelerator` or `callbacks`."
+    )
 
     several_devices: ClassVar[bool] = False
     settles_noise: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        check_integer("method.threads", self.threads, 1, _MOST_THREADS)
-        check_instance("method.trainer", self.trainer, Mapping)
-        if self.steps is not None:
-            check_integer("method.steps", self.steps, 1, MAX_STEPS)
 
     def step_count(self, problem: Problem) -> int:
         raise NotImplementedError
@@ -91,15 +87,19 @@ def import_for_good() -> None:
 class Learned(Trainable):
     """Trains a LightningModule of your own, with checkpoints, resuming and live curves.
 
-    `module` is a class or its import path. It is called as `module(problem, **settings)`, and must have
-    `design()`. If it logs "val/objective", training ends on the weights that made this largest. `data` and
-    `data_settings` name its datamodule in the same way.
+    The module is made as `module(problem, **settings)`, and must have a `design()` that returns a Design. If it logs
+    "val/objective", training ends on the weights that made this largest.
+
+    >>> from lumishape import Problem
+    >>> method = Learned(module="lumishape.AutoencoderModule", settings={"init": "zf"}, steps=1)
+    >>> method.solve(Problem([[1.0]], M=2, snr_db=0)).design.P.shape
+    (1, 2)
     """
 
-    module: Any
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    data: Any = "lumishape.ChannelUncertaintyData"
-    data_settings: Mapping[str, Any] = field(default_factory=dict)
+    module: Any = setting(MISSING, "The LightningModule's class, or its import path.")
+    settings: Mapping[str, Any] = setting(dict, "Keyword arguments of the module.")
+    data: Any = setting("lumishape.ChannelUncertaintyData", "The datamodule's class, or its import path.")
+    data_settings: Mapping[str, Any] = setting(dict, "Keyword arguments of the datamodule.")
 
     several_devices: ClassVar[bool] = True
 

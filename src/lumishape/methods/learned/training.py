@@ -33,7 +33,8 @@ from lumishape.model.design import Solution
 from lumishape.model.method import Job, completed
 from lumishape.model.problem import Problem
 from lumishape.model.records import FORMAT, problem_record
-from lumishape.runtime.checks import InputError, check_flag, check_number
+from lumishape.runtime.checks import InputError
+from lumishape.runtime.settings import checked
 from lumishape.runtime.targets import target_name
 
 _MOST_SECONDS = 1e9
@@ -66,7 +67,7 @@ def check_options(options: Mapping[str, Any]) -> None:
         raise InputError(f"method.trainer.{min(refused)} cannot be used: {_REFUSED[min(refused)]}")
     if options.get("limit_train_batches") == 0:
         raise InputError("method.trainer.limit_train_batches=0 would train nothing")
-    check_flag("method.trainer.enable_progress_bar", options.get("enable_progress_bar", True))
+    checked("method.trainer.enable_progress_bar", options.get("enable_progress_bar", True), bool)
     if isinstance(max_time := options.get("max_time"), str) and not re.fullmatch(r"\d+:\d\d:\d\d:\d\d", max_time):
         raise InputError(f"method.trainer.max_time must be seconds, or days:hours:minutes:seconds (got {max_time})")
 
@@ -102,7 +103,7 @@ def new_trainer(
     if continued:  # the checkpoint has the rate that it found
         callbacks = [callback for callback in callbacks if not isinstance(callback, LearningRateFinder)]
     if isinstance(options.get("max_time"), int | float):
-        check_number("method.trainer.max_time", options["max_time"], 0, _MOST_SECONDS, "(]")
+        checked("method.trainer.max_time", options["max_time"], float, gt=0, le=_MOST_SECONDS)
         options["max_time"] = timedelta(seconds=options["max_time"])
     defaults = {
         "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),

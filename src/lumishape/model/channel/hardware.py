@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from lumishape.files.response import read_response
-from lumishape.runtime.checks import Array, InputError, check_choice, check_number, frozen_array
+from lumishape.runtime.checks import Array, InputError, frozen_array
+from lumishape.runtime.settings import SettingsGroup, setting
 
 _CHARGE = 1.602176634e-19  # C
 _WHITE_LED = 3e6  # Hz
@@ -23,54 +24,38 @@ _LEAST_FALL = 1.5  # dB over a whole table; with less, it holds no gains in dB
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hardware:
+class Hardware(SettingsGroup, prefix="hardware."):
     """Real LEDs and receivers, in place of `snr_db`, for answers in bit/s. The default is a white LED.
 
-    Args:
-        bandwidth: in Hz; the LED's response is F(f) = 1 / (1 + i·f/bandwidth).
-        response: in its place, rows of a frequency in Hz and a gain in dB, or a file of them.
-        symbol_rate: per second, or "best".
-        max_symbol_rate: what the converters allow.
-        equalizer: "linear", or "feedback" of past symbols, which are taken to be decoded rightly.
-        peak_current: A in amperes, the largest swing of an LED's current around its bias.
-        bias_current: an LED's steady current in amperes, at least `peak_current` and by default equal to it.
-        ambient_current: each photodiode's current from daylight, in amperes.
-        amplifier_noise: in A/√Hz.
+    The LED's response is F(f) = 1 / (1 + i·f/bandwidth), unless a measured one is given. A receiver's noise density is
+    2q·(photocurrent + ambient current) + amplifier noise², for the electron's charge q.
 
     >>> Hardware(bandwidth=20e6).power_response(np.array([20e6])).tolist()
     [0.5]
     """
 
-    bandwidth: float = _WHITE_LED
-    response: Any = None
-    symbol_rate: float | str = "best"
-    max_symbol_rate: float = 200e6
-    equalizer: str = "feedback"
-    peak_current: float = 0.5
-    bias_current: float | None = None
-    ambient_current: float = 5e-4
-    amplifier_noise: float = 5e-12
+    bandwidth: float = setting(_WHITE_LED, "The LED's 3 dB bandwidth in Hz, as a single pole.", gt=0, le=_MOST_HERTZ)
+    response: Any = setting(None, "In place of that, rows of a frequency in Hz and a gain in dB, or a file of them.")
+    symbol_rate: float | str = setting("best", "Symbols per second.", ("best",), gt=0, le=_MOST_HERTZ)
+    max_symbol_rate: float = setting(200e6, "The highest symbol rate that the converters allow.", gt=0, le=_MOST_HERTZ)
+    equalizer: str = setting("feedback", "Feedback takes past symbols to be decoded rightly.", ("linear", "feedback"))
+    peak_current: float = setting(0.5, "A, the largest swing of an LED's current, in amperes.", gt=0, le=100)
+    bias_current: float | None = setting(
+        None, "An LED's steady current in amperes; by default `peak_current`.", gt=0, le=100
+    )
+    ambient_current: float = setting(5e-4, "Each photodiode's current from daylight, in amperes.", ge=0, le=1)
+    amplifier_noise: float = setting(5e-12, "The noise density of a receiver's amplifier, in A/√Hz.", ge=0, le=1e-3)
 
     def __post_init__(self) -> None:
-        _check_hertz("bandwidth", self.bandwidth)
-        _check_hertz("max_symbol_rate", self.max_symbol_rate)
-        if isinstance(self.symbol_rate, str):
-            if self.symbol_rate != "best":
-                raise InputError(
-                    f"hardware.symbol_rate must be best, or a number such as 80e6 (got {self.symbol_rate})"
-                )
-        else:
-            _check_hertz("symbol_rate", self.symbol_rate)
-        check_choice("hardware.equalizer", self.equalizer, ("linear", "feedback"))
-        check_number("hardware.peak_current, in amperes,", self.peak_current, 0, 100, "(]")
-        check_number("hardware.bias_current, in amperes,", self.bias, 0, 100, "(]")
+        super().__post_init__()
+        for name in ("bandwidth", "symbol_rate", "max_symbol_rate"):
+            if (hertz := getattr(self, name)) != "best" and hertz < _LEAST_HERTZ:
+                raise InputError(f"hardware.{name} is in Hz, and {hertz:g} looks like MHz; write {hertz:g}e6")
         if self.bias < self.peak_current:
             raise InputError(
                 f"a swing of hardware.peak_current={self.peak_current:g} around hardware.bias_current={self.bias:g} "
                 "would make the current negative; lower the first, or raise the second"
             )
-        check_number("hardware.ambient_current, in amperes,", self.ambient_current, 0, 1)
-        check_number("hardware.amplifier_noise, in A/√Hz,", self.amplifier_noise, 0, 1e-3)
         if self.response is not None:
             if self.bandwidth != _WHITE_LED:
                 raise InputError("hardware.response stands in place of hardware.bandwidth; give only one")
@@ -141,12 +126,6 @@ def _folded_response(hardware: Hardware, symbol_rate: float, tones: int) -> Arra
     held = np.sinc(aliases) ** 2  # over all m, these add up to 1
     rest = (1 - held.sum(axis=1)) * hardware.power_response(np.array(3**0.5 * _ALIASES * symbol_rate))
     return np.asarray((held * hardware.power_response(aliases * symbol_rate)).sum(axis=1) + rest)
-
-
-def _check_hertz(name: str, value: Any) -> None:
-    check_number(f"hardware.{name}", value, 0, _MOST_HERTZ, "(]")
-    if value < _LEAST_HERTZ:
-        raise InputError(f"hardware.{name} is in Hz, and {value:g} looks like MHz; write {value:g}e6")
 
 
 def _checked_response(given: Any) -> tuple[tuple[float, ...], ...]:

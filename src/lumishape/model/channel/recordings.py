@@ -76,9 +76,7 @@ def recording_of(model: ErrorModel, shape: tuple[int, int]) -> Recording:
 
 
 @lru_cache(maxsize=2)
-def _read(
-    path: Path, changed: int, shape: tuple[int, int], axes: str | None, variable: str | None, columns: Any
-) -> Recording:
+def _read(path: Path, changed: int, shape: tuple[int, int], axes: str | None, variable: Any, columns: Any) -> Recording:
     from lumishape.files.samples import read_samples
 
     return Recording(read_samples(path, shape, variable=variable, axes=axes, columns=columns), str(path))

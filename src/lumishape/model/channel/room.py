@@ -15,67 +15,55 @@ from lumishape.model.channel.optics import irradiance, lambertian_order
 from lumishape.runtime.checks import (
     Array,
     InputError,
-    check_choice,
     check_instance,
-    check_integer,
-    check_number,
     frozen_array,
 )
 from lumishape.runtime.limits import MAX_LEDS, MAX_USERS
 from lumishape.runtime.random_streams import RandomStream, generator
+from lumishape.runtime.settings import SettingsGroup, checked, setting
 
 _REFLECTIVITY = {"walls": 0.8, "floor": 0.3, "ceiling": 0.8}
 _SPEED_OF_LIGHT = 299_792_458  # m/s
 
 
-def _stored(default: Any) -> Any:
-    """Mark the default of a field that gets its stated type when the room is made."""
-    return default
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Room:
-    """A room in metres, with the origin at the centre of the floor. The default is the paper's.
+class Room(SettingsGroup):
+    """A box-shaped room with LEDs and photodiodes. The default is the paper's room.
 
-    Args:
-        size: length, width and height.
-        leds, users: rows of (x, y, z). Left out, they are placed as docs/rooms.md describes.
-        num_leds, num_users: how many are placed; by default 4 and 2.
-        seed, user_height: of users that are placed at random.
-        led_normals, user_normals: one direction for all, or one each.
-        semi_angle_deg: the LEDs' half-power angle.
-        fov_deg, area_m2, filter_gain: a photodiode's field of view as a half angle, its area and its filter's gain.
-        concentrator_index: n of a concentrator with the gain n²/sin²(FOV), or None.
-        led_efficiency, responsivity: in W/A and A/W; both are part of the gains.
-        reflections: "none", "first" or "all".
-        reflectivity: by surface: "walls", "floor", "ceiling", or one wall by its point of the compass.
-        patch_size: the largest side of a reflecting patch.
-        lumens: an LED's luminous flux at its peak, for the illuminance.
+    Lengths are in metres, and the origin is the centre of the floor. LEDs are Lambertian, so the line of sight has the
+    gain (m + 1)·A / (2π·d²) · cosᵐφ · cos ψ at the distance d, for the angles φ of emission and ψ of incidence
+    (Kahn and Barry, 1997). Surfaces reflect diffusely.
 
     >>> (Room().gains() * 1e6).round(3).tolist()
     [[1.142, 2.362, 0.726, 1.268], [0.344, 0.0, 2.477, 0.354]]
     """
 
-    size: Array = _stored((5.0, 5.0, 3.0))
-    leds: Array = _stored(None)
-    users: Array = _stored(None)
-    num_leds: int | None = None
-    num_users: int | None = None
-    seed: int = 0
-    user_height: float = 0.5
-    led_normals: Array = _stored((0.0, 0.0, -1.0))
-    user_normals: Array = _stored((0.0, 0.0, 1.0))
-    semi_angle_deg: float = 60.0
-    fov_deg: float = 60.0
-    area_m2: float = 1e-4
-    concentrator_index: float | None = 1.5
-    filter_gain: float = 1.0
-    led_efficiency: float = 0.44
-    responsivity: float = 0.54
-    reflections: str = "none"
-    reflectivity: Mapping[str, float] = _stored(None)
-    patch_size: float = 0.25
-    lumens: float | None = None
+    size: Array = setting((5.0, 5.0, 3.0), "The room's length, width and height.")
+    leds: Array = setting(None, "Rows of x, y, z. By default the paper's four LEDs, or a nearly square grid.")
+    users: Array = setting(None, "Rows of x, y, z. By default the paper's two users, or random positions.")
+    num_leds: int | None = setting(
+        None, "The number of LEDs to place, if none are listed; by default 4.", ge=1, le=MAX_LEDS
+    )
+    num_users: int | None = setting(None, "Likewise of users; by default 2.", ge=1, le=MAX_USERS)
+    seed: int = setting(0, "The seed that places random users.", ge=0)
+    user_height: float = setting(0.5, "The height of users who are not listed.", ge=0)
+    led_normals: Array = setting((0.0, 0.0, -1.0), "The direction in which the LEDs shine: one for all, or one each.")
+    user_normals: Array = setting((0.0, 0.0, 1.0), "The direction that the photodiodes face: one for all, or one each.")
+    semi_angle_deg: float = setting(60.0, "The LEDs' half-power angle.", ge=0.1, lt=90)
+    fov_deg: float = setting(60.0, "A photodiode's field of view, as a half angle.", gt=0, le=90)
+    area_m2: float = setting(1e-4, "A photodiode's area.", gt=0)
+    concentrator_index: float | None = setting(1.5, "n of a concentrator with the gain n²/sin²(FOV), if any.", ge=1)
+    filter_gain: float = setting(1.0, "The gain of a photodiode's optical filter.", gt=0)
+    led_efficiency: float = setting(0.44, "An LED's light per current, in W/A. It is part of the gains.", gt=0)
+    responsivity: float = setting(0.54, "A photodiode's current per light, in A/W. It is part of the gains.", gt=0)
+    reflections: str = setting("none", "Which bounces of the light count.", ("none", "first", "all"))
+    reflectivity: Any = setting(
+        None, "By surface: walls, floor and ceiling, or the single walls west, east, south, north."
+    )
+    patch_size: float = setting(0.25, "The longest side of the patches into which surfaces are cut.", gt=0)
+    lumens: float | None = setting(
+        None, "An LED's luminous flux at its peak. If given, runs report the illuminance.", gt=0
+    )
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -89,11 +77,11 @@ class Room:
         ) -> None: ...
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         size = frozen_array("size", self.size)
         if size.shape != (3,) or size.min() <= 0:
             raise InputError(f"size must be three positive lengths in metres (got {size.tolist()})")
         object.__setattr__(self, "size", size)
-        self._check_optics()
         self._place("led", MAX_LEDS)
         self._place("user", MAX_USERS)
         if np.linalg.norm(self.users[:, None] - self.leds, axis=-1).min() < 1e-3:
@@ -107,23 +95,9 @@ class Room:
                 f"reflections={self.reflections} takes at most {most}; raise patch_size"
             )
 
-    def _check_optics(self) -> None:
-        check_number("semi_angle_deg", self.semi_angle_deg, 0.1, 90, "[)")
-        check_number("fov_deg", self.fov_deg, 0, 90, "(]")
-        for name in ("area_m2", "filter_gain", "led_efficiency", "responsivity", "patch_size"):
-            check_number(name, getattr(self, name), 0, ends="()")
-        if self.concentrator_index is not None:
-            check_number("concentrator_index", self.concentrator_index, 1)
-        if self.lumens is not None:
-            check_number("lumens", self.lumens, 0, ends="()")
-        check_choice("reflections", self.reflections, ("none", "first", "all"))
-        check_integer("seed", self.seed, 0)
-
     def _place(self, kind: str, most: int) -> None:
         given = getattr(self, f"{kind}s")
         count = getattr(self, f"num_{kind}s")
-        if count is not None:
-            check_integer(f"num_{kind}s", count, 1, most)
         if given is None:
             given = self._default_leds(count or 4) if kind == "led" else self._default_users(count or 2)
         points = frozen_array(f"{kind}s", given)
@@ -157,7 +131,7 @@ class Room:
         return np.array([[x * length, y * width, height] for x in xs for y in ys])
 
     def _default_users(self, count: int) -> Array:
-        check_number("user_height", self.user_height, 0, self.size[2], "[)")
+        checked("user_height", self.user_height, float, ge=0, lt=self.size[2])
         if count != 2:
             return self.scatter(np.full(count, self.user_height), generator(self.seed, RandomStream.PLACEMENT))
         floor = np.array([[0.5, -0.6], [-2.25, 2.2]]) * self.size[:2] / 5
@@ -257,6 +231,6 @@ def _by_surface(reflectivity: Any) -> dict[str, float]:
         reflectivity = dict.fromkeys(_REFLECTIVITY, reflectivity)
     given: dict[str, Any] = _REFLECTIVITY | {name: v for name, v in (reflectivity or {}).items() if v is not None}
     for name, value in given.items():
-        check_choice("a surface in reflectivity", name, ("walls", *radiosity.SURFACES))
-        check_number(f"reflectivity.{name}", value, 0, 1, "[)")
+        checked("a surface in reflectivity", name, str, ("walls", *radiosity.SURFACES))
+        checked(f"reflectivity.{name}", value, float, ge=0, lt=1)
     return {name: float(given.get(name, given["walls"])) for name in radiosity.SURFACES}

@@ -1,13 +1,14 @@
 """How the true channel differs from the reported one."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lumishape.runtime.checks import InputError, check_choice, check_flag, check_integer, check_number, checked_columns
+from lumishape.runtime.checks import InputError
+from lumishape.runtime.settings import SettingsGroup, checked_columns, setting
 
 # The polar angle of a hand-held device, as mean and standard deviation in degrees: Soltani, Purwita, Zeng, Haas
 # and Safari, "Modeling the Random Orientation of Mobile Devices", arXiv 1805.07999.
@@ -28,51 +29,44 @@ _NEEDS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class ErrorModel:
-    """The law of the channel error; docs/channel-error.md explains each setting.
+class ErrorModel(SettingsGroup, prefix="error."):
+    """The law of the CSI error: how the true channel differs from the one that the users reported.
 
-    A Problem's `alpha` gives the radius of a norm-bounded part, whose `shape` is "ball" or "sphere"; `clip` cuts
-    negative gains to zero. In a room, users may also move, tilt and cast shadows. In place of those, `samples`
-    holds recorded channels, as a file or a D×K×N array, or `law(H, room, count, rng)` draws them.
-    `columns` picks the K·N gains, user by user, from a file with a row per sample.
+    A Problem's `alpha` gives the radius of the paper's norm-bounded error, ‖h − ĥ‖ ≤ α‖ĥ‖ for each user. In a room,
+    users may also move, tilt their devices and cast shadows. Recorded channels or a law of your own stand in place of
+    those. The angles of `pose` are from Soltani et al. (arXiv 1805.07999). Lengths are in metres.
+
+    >>> from lumishape import Problem, Room
+    >>> Problem(Room(), error=ErrorModel(pose="sitting", body=True)).uncertain
+    True
     """
 
-    shape: str = "ball"
-    clip: bool = False
-    distance: float = 0.0
-    tilt_deg: float = 0.0
-    pose: str | None = None
-    polar_deg: float | None = None
-    polar_spread_deg: float | None = None
-    body: bool = False
-    bystanders: int = 0
-    body_radius: float = 0.15
-    body_height: float = 1.75
-    body_distance: float = 0.3
-    speed: float = 0.0
-    interval: float = 0.0
-    samples: str | os.PathLike[str] | ArrayLike | None = None
-    axes: str | None = None
-    variable: str | None = None
-    law: Callable[..., ArrayLike] | Mapping[str, Any] | None = None
-    columns: Sequence[int | str] | None = None
+    shape: str = setting(
+        "ball", "Whether the error of `alpha` fills its ball or lies on its surface.", ("ball", "sphere")
+    )
+    clip: bool = setting(False, "Whether negative gains become 0.")
+    distance: float = setting(0.0, "Each user has moved within a disc of this radius since its report.", ge=0)
+    tilt_deg: float = setting(0.0, "Each photodiode has turned within a cone of this half angle.", ge=0, le=90)
+    pose: str | None = setting(None, "The devices are held in the hand, with the polar angles of this pose.", POSES)
+    polar_deg: float | None = setting(None, "The mean polar angle; by default the pose's.", ge=0, le=90)
+    polar_spread_deg: float | None = setting(None, "Its standard deviation; by default the pose's.", ge=0, le=90)
+    body: bool = setting(False, "Whether each user's body casts a shadow.")
+    bystanders: int = setting(0, "The number of other people, who stand anywhere on the floor.", ge=0, le=200)
+    body_radius: float = setting(0.15, "The radius of a person, who is a cylinder.", gt=0)
+    body_height: float = setting(1.75, "The height of a person.", gt=0)
+    body_distance: float = setting(0.3, "The distance from a device to the centre of its user's body.", gt=0)
+    speed: float = setting(0.0, "The users walk straight at this speed, in m/s.", ge=0)
+    interval: float = setting(0.0, "The time between two channel reports of walking users, in seconds.", ge=0)
+    samples: str | os.PathLike[str] | ArrayLike | None = setting(
+        None, "Recorded true channels: a file, or a D×K×N array."
+    )
+    axes: str | None = setting(None, "The order of the recording's axes, such as KND.")
+    variable: str | int | None = setting(None, "The array to read from the recording's file.")
+    law: Any = setting(None, "Your own law: a function `law(H, room, count, rng)`, or an object with such a `draw`.")
+    columns: Sequence[int | str] | None = setting(None, "In a file with a row per sample, the K·N columns of gains.")
 
     def __post_init__(self) -> None:
-        check_choice("error.shape", self.shape, ("ball", "sphere"))
-        for name in ("clip", "body"):
-            check_flag(f"error.{name}", getattr(self, name))
-        for name in ("distance", "speed", "interval"):
-            check_number(f"error.{name}", getattr(self, name), 0)
-        for name in ("body_radius", "body_height", "body_distance"):
-            check_number(f"error.{name}", getattr(self, name), 0, ends="()")
-        for name in (
-            "tilt_deg",
-            *(name for name in ("polar_deg", "polar_spread_deg") if getattr(self, name) is not None),
-        ):
-            check_number(f"error.{name}", getattr(self, name), 0, 90)
-        check_integer("error.bystanders", self.bystanders, 0, 200)
-        if self.pose is not None:
-            check_choice("error.pose", self.pose, tuple(POSES))
+        super().__post_init__()
         if isinstance(self.samples, os.PathLike):
             object.__setattr__(self, "samples", os.fspath(self.samples))
         object.__setattr__(self, "columns", checked_columns("error.columns", self.columns))

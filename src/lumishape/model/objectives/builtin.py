@@ -9,7 +9,8 @@ from lumishape.model.objectives.custom import Custom, Unavailable
 from lumishape.model.objectives.objective import Objective
 from lumishape.rates.combine import Weighting, new_weighting
 from lumishape.rates.terms import Terms
-from lumishape.runtime.checks import Array, InputError, check_choice
+from lumishape.runtime.checks import Array, InputError
+from lumishape.runtime.settings import checked
 
 
 class Mean(Objective):
@@ -114,7 +115,7 @@ def objective_for(given: Any, K: int, weights: Array | None, outage_level: float
     elif isinstance(given, Mapping):
         objective = Unavailable(equal, outage_level)
     else:
-        check_choice("objective", given, tuple(OBJECTIVES))
+        checked("objective", given, str, OBJECTIVES)
         objective = OBJECTIVES[given](equal, outage_level)
     if weights is None:
         return objective

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from lumishape.model.channel.room import Room
 from lumishape.model.channel.uncertainty import ErrorModel
 from lumishape.model.problem import Problem
-from lumishape.runtime.checks import check_choice
+from lumishape.runtime.settings import checked
 
 
 def _room(num_leds: int, *places: tuple[float, float], **rest: Any) -> Room:
@@ -87,6 +87,5 @@ PROBLEMS = {
 
 
 def suite_problem(name: str) -> Problem:
-    check_choice("problem", name, tuple(PROBLEMS))
-    posed = PROBLEMS[name]
+    posed = PROBLEMS[checked("problem", name, str, PROBLEMS)]
     return Problem(posed.room, posed.M, posed.snr_db, **posed.choices)

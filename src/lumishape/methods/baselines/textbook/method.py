@@ -14,10 +14,11 @@ from lumishape.methods.baselines.textbook.tuning import Tuning, channels_for
 from lumishape.model.design import Design, Solution
 from lumishape.model.method import FullMethod, Job, require_exact_light, require_receiver, score_name
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import receiver_named
-from lumishape.runtime.checks import InputError, check_choice, check_instance
+from lumishape.model.receivers import receiver_named, receiver_setting
+from lumishape.runtime.checks import InputError, check_instance
 from lumishape.runtime.progress_bar import ProgressBar
 from lumishape.runtime.random_streams import RandomStream
+from lumishape.runtime.settings import SettingsGroup, setting
 
 _SCHEMES: dict[str, type[Scheme]] = {kind.name: kind for kind in (Cells, Inverse, OnOff, Exponential, Projection)}
 _CONTENDING = 0.85  # of the best objective; more draws could not lift a scheme from further behind
@@ -26,14 +27,10 @@ _DIGITS = 7  # to which two schemes tie; the earlier, simpler one then wins
 
 
 @dataclass(frozen=True, kw_only=True)
-class Textbook(FullMethod):
+class Textbook(FullMethod, SettingsGroup, prefix="method."):
     """A textbook scheme, with its few numbers tuned on the problem's own objective and error.
 
-    Args:
-        scheme: "cells", "inverse", "on_off", "exponential" or "projection", which docs/methods.md describes; by
-            default the best that the problem allows.
-        receiver: under channel error, tune for the "informed" or the "fixed" one.
-
+    The schemes are one user per LED, the regularised inverse, two kinds of dimmed pulses, and symbol-level projection.
     Each user gets any number of levels up to M, or nothing, and decodes only its own stream.
 
     >>> solution = Textbook(scheme="cells").solve(Problem([[1.0, 0.1], [0.1, 1.0]], M=4, snr_db=10))
@@ -41,16 +38,11 @@ class Textbook(FullMethod):
     [[1.0, 0.0], [0.0, 1.0]]
     """
 
-    scheme: str | None = None
-    receiver: str = "informed"
+    scheme: str | None = setting(None, "The scheme to tune; by default the best that the problem allows.", _SCHEMES)
+    receiver: str = receiver_setting()
 
     decides: ClassVar[tuple[str, ...]] = ("order", "access")
     settles_noise: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        if self.scheme is not None:
-            check_choice("method.scheme", self.scheme, tuple(_SCHEMES))
-        receiver_named(self.receiver)
 
     def check_problem(self, problem: Problem) -> None:
         check_instance("problem", problem, Problem)

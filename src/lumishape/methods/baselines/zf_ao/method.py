@@ -26,7 +26,8 @@ from lumishape.model.design import Design, Solution
 from lumishape.model.problem import Problem
 from lumishape.model.user_rates import informed_rates
 from lumishape.model.zero_forcing import NullSpaces, require_zero_forcing
-from lumishape.runtime.checks import Array, check_choice, check_integer, check_number
+from lumishape.runtime.checks import Array
+from lumishape.runtime.settings import setting
 
 _SEGMENTS = 24
 _MOST_EXACT = 600  # entries of W; beyond, one node of the mixed-integer program takes many seconds
@@ -68,24 +69,25 @@ def _under_hulls(G: Array, knots: Array, rates: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class ZeroForcingAO(PaperMethod):
-    """Alternates the concave PMF problem with successive convex approximation of the precoder.
+    """The paper's zero-forcing design by alternating optimisation (ZF-AO).
 
-    Args:
-        iterations: alternations between the PMFs and the precoder.
-        sca_iterations, tolerance: N_max and ε of the paper's Algorithm 2.
-        start: "piecewise", which also picks the users to serve, or "equal", the precoder of equal gains.
+    With zeros forced, each user has a channel of its own, so its best PMF is a concave problem. The method alternates
+    that with successive convex approximation of the precoder (the paper's Algorithm 2). It designs for the reported
+    channel.
+
+    >>> design = ZeroForcingAO().solve(Problem([[1.0, 0.0], [0.0, 1.0]], M=2, snr_db=0)).design
+    >>> abs(design.W).round(2).tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
     """
 
-    iterations: int = 20
-    sca_iterations: int = 20
-    tolerance: float = 1e-4
-    start: str = "piecewise"
-
-    def __post_init__(self) -> None:
-        check_integer("method.iterations", self.iterations, 1)
-        check_integer("method.sca_iterations", self.sca_iterations, 1)
-        check_number("method.tolerance", self.tolerance, 0, 1, "()")
-        check_choice("method.start", self.start, ("piecewise", "equal"))
+    iterations: int = setting(20, "The limit on alternations between the PMFs and the precoder.", ge=1)
+    sca_iterations: int = setting(20, "N_max of the paper's Algorithm 2.", ge=1)
+    tolerance: float = setting(1e-4, "ε of the paper's Algorithm 2.", gt=0, lt=1)
+    start: str = setting(
+        "piecewise",
+        "`piecewise` also picks the users to serve. `equal` starts with equal gains.",
+        ("piecewise", "equal"),
+    )
 
     @settling
     def solve(self, problem: Problem) -> Solution:

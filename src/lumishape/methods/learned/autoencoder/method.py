@@ -18,30 +18,15 @@ from lumishape.model.receivers import receiver_named
 
 @dataclass(frozen=True, kw_only=True)
 class Autoencoder(AutoencoderSettings):
-    """Learns the PMFs, the precoder and a demodulator per user. docs/autoencoder.md says more of each setting.
+    """The paper's robust autoencoder, which learns the PMFs, the precoder and a neural demodulator for each user.
 
-    Args:
-        receiver: an "informed" demodulator sees y and its true gains, and a "fixed" one only y.
-        loss: the users count as "equal", "weighted" by their channels' norms, or "sequential", one at a time.
-            Or a function of your own, from the demodulators' rates [T] to the loss.
-        estimator: "exact" sums over the symbols and a grid of y; "sampled" draws symbols and noise.
-        unbiased_gradient: if sampled, the score function for the PMFs, and not the paper's Gumbel-softmax.
-        batch_size: symbols per step, if sampled.
-        temperature: of the Gumbel-softmax.
-        init: start from the winner of a "race", the solver's "search", regularised "zf", or at "random".
-        starts, race_steps: the race's candidates and its length. It comes before the `steps` of training.
-        demodulator: "guided" by a closed-form detector, the paper's "plain" one, or a torch module.
-        sampler: a torch module in place of the paper's network for the PMFs.
-        encoder: for transmitter=nonlinear, a torch module from symbols [C, K] to drives [C, N], in place of ours.
-        hidden: units per layer.
-        snr_range: [low, high] in dB, to train one model for all of it.
-        learning_rate: of the training.
-        decay: whether that rate warms up and then falls along a cosine.
-        optimizer, scheduler: torch's classes, or partials of them, in place of Adam and that decay.
-        draws: true channels per step.
-        validation_draws: true channels for validation.
+    It trains on fresh draws of the true channel, and maximises the sum over the users of H(s) + E log₂ q(s | y). That
+    is the rate which the demodulators q achieve, and a lower bound on I(s; y) (Barber and Agakov, 2003). The solution's
+    `details` hold it as `learned_sum_rate`. Training is local, so a multi-start race chooses the start by default.
 
-    The solution's `details` hold `learned_sum_rate`, which its own demodulators achieve.
+    >>> solution = Autoencoder(steps=20, hidden=8).solve(Problem([[1.0]], M=2, snr_db=0))
+    >>> round(solution.details["learned_sum_rate"], 1)
+    0.5
     """
 
     def module_and_data(self, problem: Problem) -> tuple[Any, Any]:

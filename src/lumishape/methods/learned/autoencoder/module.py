@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -36,11 +36,12 @@ def transmitter_for(problem: Problem, settings: AutoencoderSettings, given: obje
         return given
     if given is not None:
         raise InputError("transmitter must be one like another module's `transmitter`; for a network, give `encoder`")
+    sampler, encoder = cast(Any, (settings.sampler, settings.encoder))
     if problem.chosen.transmitter.free:
-        return FreeTransmitter(problem, settings.hidden, settings.sampler, settings.encoder)
+        return FreeTransmitter(problem, settings.hidden, sampler, encoder)
     low, high = settings.snr_range or [problem.snr_db] * 2
     knots_db = np.linspace(low, high, math.ceil(high - low) + 1).tolist()
-    return Precoder(problem, knots_db, settings.hidden, settings.sampler)
+    return Precoder(problem, knots_db, settings.hidden, sampler)
 
 
 def demodulator_for(problem: Problem, settings: AutoencoderSettings, T: int) -> nn.Module:

@@ -1,6 +1,6 @@
-"""The autoencoder's settings, which its method and its module share. `Autoencoder` explains each."""
+"""The autoencoder's settings, which its method and its module share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,9 +8,10 @@ from lumishape.methods.learned.settings import STEPS_PER_EPOCH, check_optimizer,
 from lumishape.methods.learned.trainable import Trainable
 from lumishape.model.method import Supports, require_receiver, require_support
 from lumishape.model.problem import Problem, combination_count, invites_layers, shapes_probabilities
-from lumishape.model.receivers import receiver_named
-from lumishape.runtime.checks import InputError, check_choice, check_flag, check_integer, check_number
+from lumishape.model.receivers import receiver_named, receiver_setting
+from lumishape.runtime.checks import InputError
 from lumishape.runtime.limits import MAX_SNR_DB, MIN_SNR_DB
+from lumishape.runtime.settings import setting
 
 RESOLVED_M = 32  # beyond this, the detector's M² terms per y cost more than the network
 RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
@@ -38,52 +39,58 @@ _FOR_TABLES, _FOR_NETWORKS = _Lengths(1800, 700, 2500), _Lengths(1800, 200, 3500
 
 @dataclass(frozen=True, kw_only=True)
 class AutoencoderSettings(Trainable):
-    receiver: str = "informed"
-    loss: Any = "equal"
-    estimator: str = "exact"
-    unbiased_gradient: bool = True
-    batch_size: int = 2000
-    temperature: float = 1.0
-    init: str = "race"
-    starts: int | None = None
-    demodulator: Any = "guided"
-    sampler: Any = None
-    encoder: Any = None
-    hidden: int = 256
-    snr_range: Sequence[float] | None = None
-    learning_rate: float = 2e-3
-    decay: bool = True
-    draws: int | None = None
-    validation_draws: int = 2048
-    race_steps: int | None = None
-    optimizer: Any = None
-    scheduler: Any = None
+    receiver: str = receiver_setting()
+    loss: str | Callable[..., Any] = setting(
+        "equal",
+        "The users count equally, are `weighted` by their channels' norms, or are trained one at a time. Or your own "
+        "function from the demodulators' rates to the loss.",
+        ("equal", "weighted", "sequential"),
+    )
+    estimator: str = setting(
+        "exact",
+        "`exact` sums over the symbols and a grid of y. `sampled` draws symbols and noise.",
+        ("exact", "sampled"),
+    )
+    unbiased_gradient: bool = setting(
+        True, "If sampled: the score function for the PMFs, not the paper's Gumbel-softmax."
+    )
+    batch_size: int = setting(2000, "If sampled: the number of symbols in a step.", ge=1)
+    temperature: float = setting(1.0, "The temperature of the Gumbel-softmax.", gt=0)
+    init: str = setting(
+        "race",
+        "The transmitter's start: the winner of a multi-start `race`, the solver's non-robust design (`search`), "
+        "regularised zero forcing, or a random one.",
+        ("race", "search", "zf", "random"),
+    )
+    starts: int | None = setting(None, "The number of transmitters in the race; by default set by the problem.", ge=1)
+    race_steps: int | None = setting(
+        None, "The race's steps, before the training's; by default set by the problem.", ge=1
+    )
+    demodulator: str | Callable[..., Any] = setting(
+        "guided",
+        "`guided` corrects a closed-form detector, and `plain` is the paper's. Or a torch module.",
+        ("guided", "plain"),
+    )
+    sampler: Callable[..., Any] | None = setting(None, "A torch module in place of the paper's network for the PMFs.")
+    encoder: Callable[..., Any] | None = setting(
+        None, "For transmitter=nonlinear, a torch module from symbols [C, K] to drives [C, N], in place of ours."
+    )
+    hidden: int = setting(256, "The number of units in each hidden layer.", ge=1)
+    snr_range: Sequence[float] | None = setting(None, "[low, high] in dB, to train one model for that range of A/σ.")
+    learning_rate: float = setting(2e-3, "The training's learning rate.", gt=0)
+    decay: bool = setting(True, "Whether that rate warms up and then falls along a cosine.")
+    draws: int | None = setting(None, "The number of true channels in a step; by default 8 to 64.", ge=1)
+    validation_draws: int = setting(2048, "The number of true channels for validation.", ge=1)
+    optimizer: Any = setting(None, "A torch optimiser's class, or a partial of one, in place of Adam.")
+    scheduler: Any = setting(None, "Likewise a scheduler, in place of our warm-up and decay.")
 
     supports: ClassVar[Supports] = {"order": ("fixed", "best")}
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        receiver_named(self.receiver)
-        check_choice("method.estimator", self.estimator, ("exact", "sampled"))
-        check_choice("method.init", self.init, ("race", "search", "zf", "random"))
         for name in ("demodulator", "sampler", "encoder", "loss"):
-            if getattr(self, name) == "own":
+            if getattr(self, name) == "own":  # as a checkpoint has it
                 raise InputError(f"this model was trained with your own {name}; pass it again as {name}=...")
-        if not callable(self.loss):
-            check_choice("method.loss", self.loss, ("equal", "weighted", "sequential"))
-        if not callable(self.demodulator):
-            check_choice("method.demodulator", self.demodulator, ("guided", "plain"))
-        for name, network in (("sampler", self.sampler), ("encoder", self.encoder)):
-            if not (network is None or callable(network)):
-                raise InputError(f"method.{name} must be a torch module (got {network!r})")
-        for name in ("unbiased_gradient", "decay"):
-            check_flag(f"method.{name}", getattr(self, name))
-        for name in ("batch_size", "hidden", "validation_draws"):
-            check_integer(f"method.{name}", getattr(self, name), 1)
-        for name in ("draws", "starts", "race_steps"):
-            if getattr(self, name) is not None:
-                check_integer(f"method.{name}", getattr(self, name), 1)
-        check_number("method.temperature", self.temperature, 0, ends="()")
+        super().__post_init__()
         check_optimizer(self)
         if self.scheduler is not None and not self.decay:
             raise InputError("method.scheduler stands in place of method.decay; give only one")

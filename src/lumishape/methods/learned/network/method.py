@@ -13,22 +13,16 @@ from lumishape.model.problem import Problem
 
 @dataclass(frozen=True, kw_only=True)
 class Network(NetworkSettings):
-    """Trains one network on many channels, and then designs for any in one pass; docs/autoencoder.md has each setting.
+    """Trains one network on many channels, which then designs for any channel in one forward pass.
 
-    `solve` trains. The solution's `model`, like `load(path).method`, has a `solve` and a `solve_batch` that do not.
+    The network proposes several designs for a reported channel, and training maximises a soft maximum of their exact
+    sum rates. `solve` trains. The solution's `model`, like `load(path).method`, has a `solve` and a `solve_batch` that
+    do not.
 
-    Args:
-        receiver: under channel error, design for the "informed" or the "fixed" one.
-        polish: steps of the gradient solver after the forward pass.
-        snr_range: [low, high] in dB, to train one model for all of it. Likewise `alpha_range` and `users_range`.
-        channels: a file of channels to train on, in place of random placements; `axes`, `variable` and `columns`
-            say how to read it.
-        hidden: features for each pair of users, in each of the `layers`.
-        batch_size: reported channels per step and device.
-        draws: true channels for each of those.
-        validation_size: reported channels for validation.
-        learning_rate: at its peak.
-        optimizer, scheduler: torch's classes, or partials of them, in place of Adam and our warm-up and decay.
+    >>> from lumishape import Room
+    >>> model = Network(steps=1, validation_size=4).solve(Problem(Room(), M=4)).model
+    >>> model.solve(Problem(Room(users=[[1, 0, 0.5], [-1, 1, 0.5]]), M=4)).design.W.shape
+    (4, 2)
     """
 
     def module_and_data(self, problem: Problem) -> tuple[Any, Any]:

@@ -19,7 +19,7 @@ from lumishape.evaluation.settle import settling
 from lumishape.methods.learned.module import DesignModule, diverged, seeded
 from lumishape.methods.learned.network.layers import Designer, for_one_channel
 from lumishape.methods.learned.network.scope import beyond_ranges, beyond_room, require_fit
-from lumishape.methods.learned.network.settings import MOST_USERS, NetworkSettings
+from lumishape.methods.learned.network.settings import NetworkSettings, check_user_count
 from lumishape.methods.learned.optimizer import Group
 from lumishape.methods.learned.rates import kernel_rates, to_numpy
 from lumishape.methods.learned.settings import settings_for_module
@@ -30,7 +30,7 @@ from lumishape.model.problem import Problem
 from lumishape.model.receivers import RECEIVERS, added_noise, receiver_named
 from lumishape.model.transmitter.limits import rows_shrunk_to_fit
 from lumishape.rates.batch import batch_rates
-from lumishape.runtime.checks import Array, InputError, check_instance, check_integer, frozen_array
+from lumishape.runtime.checks import Array, InputError, check_instance, frozen_array
 from lumishape.runtime.compile import compile_seconds
 
 _AT_ONCE = 2**14  # triples of users in one forward pass, which then stays in the processor's cache
@@ -193,7 +193,7 @@ class NetworkModule(DesignModule):
             raise InputError(f"H must be [..., K, N], and every user must see an LED (got shape {H.shape})")
         *lead, K, N = H.shape
         conditions = []
-        check_integer("with method=network, the number of users", K, 1, MOST_USERS)
+        check_user_count(K)
         for name, value, low, high in (("snr_db", snr_db, -60, 120), ("alpha", alpha, 0, 1)):
             values = frozen_array(name, getattr(self.problem, name) if value is None else value)
             if values.shape not in ((), tuple(lead)) or values.min() < low or values.max() > high:
@@ -229,7 +229,7 @@ class NetworkModule(DesignModule):
     def check_problem(self, problem: Problem) -> None:
         check_instance("problem", problem, Problem)
         require_fit(self.settings, self.problem, problem)
-        check_integer("with method=network, the number of users", problem.K, 1, MOST_USERS)
+        check_user_count(problem.K)
 
     @settling
     def solve(self, problem: Problem) -> Solution:

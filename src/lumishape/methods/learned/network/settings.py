@@ -1,4 +1,4 @@
-"""The network's settings, which its method, its module and its data share. `Network` explains each."""
+"""The network's settings, which its method, its module and its data share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,32 +10,39 @@ from lumishape.methods.learned.trainable import Trainable
 from lumishape.model.channel.perturb import variate_count
 from lumishape.model.method import PAPER_SCOPE, Supports, require_support
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import receiver_named
-from lumishape.runtime.checks import InputError, check_integer, checked_columns
+from lumishape.model.receivers import receiver_setting
+from lumishape.runtime.checks import InputError
 from lumishape.runtime.limits import MAX_SNR_DB, MAX_STEPS, MIN_SNR_DB
+from lumishape.runtime.settings import checked, checked_columns, setting
 
 MOST_USERS = 16  # a forward pass grows with the cube of their number
 
 
+def check_user_count(K: int) -> None:
+    checked("with method=network, the number of users", K, int, ge=1, le=MOST_USERS)
+
+
 @dataclass(frozen=True, kw_only=True)
 class NetworkSettings(Trainable):
-    receiver: str = "informed"
-    polish: int = 0
-    snr_range: Sequence[float] | None = None
-    alpha_range: Sequence[float] | None = None
-    users_range: Sequence[float] | None = None
-    channels: str | Path | None = None
-    axes: str | None = None
-    variable: str | None = None
-    hidden: int = 32
-    layers: int = 2
-    batch_size: int = 32
-    draws: int | None = None
-    validation_size: int = 256
-    learning_rate: float = 6e-3
-    columns: Sequence[int | str] | None = None
-    optimizer: Any = None
-    scheduler: Any = None
+    receiver: str = receiver_setting()
+    polish: int = setting(0, "The number of the solver's steps after the forward pass.", ge=0, le=MAX_STEPS)
+    snr_range: Sequence[float] | None = setting(None, "[low, high] in dB, to train one model for that range of A/σ.")
+    alpha_range: Sequence[float] | None = setting(None, "Likewise a range of `alpha`.")
+    users_range: Sequence[float] | None = setting(None, "Likewise a range of the number of users, up to 16.")
+    channels: str | Path | None = setting(None, "A file of channels to train on, in place of random placements.")
+    axes: str | None = setting(None, "The order of that file's axes, such as KND.")
+    variable: str | None = setting(None, "The array to read from that file.")
+    columns: Sequence[int | str] | None = setting(None, "If that file has a row per sample, its K·N columns of gains.")
+    hidden: int = setting(32, "The number of features for each pair of users.", ge=1)
+    layers: int = setting(2, "The number of layers.", ge=1)
+    batch_size: int = setting(32, "The number of reported channels in a step, on each device.", ge=1)
+    draws: int | None = setting(
+        None, "True channels for each of those; by default 4, or 16 for the fixed receiver.", ge=1
+    )
+    validation_size: int = setting(256, "The number of reported channels for validation.", ge=1)
+    learning_rate: float = setting(6e-3, "The learning rate at its peak.", gt=0)
+    optimizer: Any = setting(None, "A torch optimiser's class, or a partial of one, in place of Adam.")
+    scheduler: Any = setting(None, "Likewise a scheduler, in place of our warm-up and decay.")
 
     any_channel: ClassVar[bool] = True
     several_devices: ClassVar[bool] = True
@@ -43,12 +50,6 @@ class NetworkSettings(Trainable):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        receiver_named(self.receiver)
-        check_integer("method.polish", self.polish, 0, MAX_STEPS)
-        for name in ("hidden", "layers", "batch_size", "validation_size"):
-            check_integer(f"method.{name}", getattr(self, name), 1)
-        if self.draws is not None:
-            check_integer("method.draws", self.draws, 1)
         check_optimizer(self)
         for name, low, high in (
             ("snr_range", MIN_SNR_DB, MAX_SNR_DB),
@@ -68,7 +69,7 @@ class NetworkSettings(Trainable):
 
     def check_problem(self, problem: Problem) -> None:
         require_support(self, problem, "network")
-        check_integer("with method=network, the number of users", problem.K, 1, MOST_USERS)
+        check_user_count(problem.K)
         recorded = problem.error.samples is not None
         if recorded and (self.channels or self.alpha_range or self.users_range):
             raise InputError(
