@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.pages import fill, markdown
 from lumishape import Autoencoder, Design, Gradient, InputError, Problem, Textbook, suite
-from lumishape.evaluation.bounds.certified import certified
+from lumishape.evaluation.bounds.certificate import certified
 from lumishape.evaluation.evaluator import objective_metric, score
 from lumishape.model.draws import DEFAULT_DRAWS, Draws
 from lumishape.model.method import require_within_problem
@@ -33,7 +33,7 @@ _LARGE, _DIGITS = 1000, 4  # a nonlinear design's arrays of this size are rounde
 
 
 def _objective(problem: Problem, design: Design, draws: int = DEFAULT_DRAWS) -> float:
-    return float(score(design, Draws(problem, draws), [INFORMED]).metrics[objective_metric(problem, False)])
+    return float(score(design, Draws(problem, draws), [INFORMED]).metrics[objective_metric(problem, INFORMED)])
 
 
 def _scored(problem: Problem, design: Design) -> float:
@@ -50,7 +50,7 @@ def _stored(design: Design) -> dict[str, Any]:
 
 def _bound(problem: Problem, design: Design) -> float | None:
     """The proof is for the sum rate on the reported channel."""
-    if objective_metric(problem, False) not in ("mean_sum_rate", "mean_bitwise_sum_rate") or problem.uncertain:
+    if objective_metric(problem, INFORMED) not in ("mean_sum_rate", "mean_bitwise_sum_rate") or problem.uncertain:
         return None
     return float(certified(problem, 60, design)["capacity_upper_bound"])
 

@@ -71,7 +71,7 @@ def _runs(name: tuple[int, int, bool]) -> Runs:
         solution = method.solve(replace(problem, seed=seed))
         runs.seconds.append(time.process_time() - started)
         metrics = score(solution.design, draws, [receiver]).metrics
-        runs.values.append(metrics[objective_metric(problem, receiver.fixed)])
+        runs.values.append(metrics[objective_metric(problem, receiver)])
         runs.sure.append(bool(solution.details["search_sure"]))
     path.write_text(json.dumps(runs._asdict()))
     return runs

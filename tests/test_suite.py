@@ -16,7 +16,7 @@ from lumishape.results.suite.problems import PROBLEMS
 
 
 def objective(problem, design):
-    return score(design, Draws(problem), [INFORMED]).metrics[objective_metric(problem, False)]
+    return score(design, Draws(problem), [INFORMED]).metrics[objective_metric(problem, INFORMED)]
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

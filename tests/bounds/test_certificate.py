@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from lumishape import Gradient, Problem, Room, evaluate
-from lumishape.evaluation.bounds.certificate import bulge, rate_bounds, zf_upper_bound
-from lumishape.evaluation.bounds.certified import certified
+from lumishape.evaluation.bounds.certificate import bulge, certified, rate_bounds, zf_upper_bound
 
 NO_LIMIT = 1e6  # seconds
 

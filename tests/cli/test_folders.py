@@ -12,8 +12,8 @@ import torch
 from commands import ROOT, read, refusal, result_of, run, script, start
 
 import lumishape
+from lumishape.cli.identity import source_digest
 from lumishape.cli.messages import one_line
-from lumishape.cli.sources import source_digest
 from lumishape.methods.learned.checkpoints import write_checkpoint
 from lumishape.results.folders import locked
 from lumishape.results.sweep import read_sweep
@@ -210,11 +210,11 @@ def test_a_solution_knows_its_receiver(tmp_path, method):
     assert lumishape.evaluate(problem, solution, receiver="informed")["objective_rate"] == metrics["mean_sum_rate"]
 
 
-def test_a_released_sweep_is_continued_and_grows(tmp_path):
+def test_a_sweep_of_format_3_is_kept_beside_the_new_jobs(tmp_path):
     shutil.copytree(ROOT / "tests/fixtures/sweep_format3", tmp_path / "s")
     before = [read(tmp_path / "s" / job) for job in "01"]
     done = run(
         script("train", "-m", *FAST[:2], "logger=none", "snr_db=55,60", "seed=0,1", "hydra.sweep.dir=s"), tmp_path
     )
-    assert done.stdout.count("already finished") == 2 and [read(tmp_path / "s" / job) for job in "01"] == before
-    assert [job["folder"] for job in json.loads((tmp_path / "s/sweep.json").read_text())["jobs"]] == list("0213")
+    assert "earlier launch: 0, 1" in done.stderr and [read(tmp_path / "s" / job) for job in "01"] == before
+    assert [job["folder"] for job in json.loads((tmp_path / "s/sweep.json").read_text())["jobs"]] == list("2345")

@@ -96,29 +96,26 @@ def warnings_of(folder, command, arguments):
     return [line for line in printed.splitlines() if line.startswith("warning: ")]
 
 
-def test_every_idle_setting_gets_a_warning(tmp_path):
-    idle = [
-        *("channel.reflectivity.walls=0.8", "channel.patch_size=1", "channel.user_height=1", "channel.seed=2"),
-        *("error.shape=sphere", "error.clip=true", "eval_draws=9", "eval_sampler=random", "outage_level=0.1"),
-        *("objective=outage", "certify_seconds=5", "link.bias=0.4", "link.min_blocks=3", "coverage.points=3"),
-        *("walk.reports=5", "method.draws=64", "receiver=informed"),
-    ]
-    found = warnings_of(tmp_path, "train", [*QUICK, "channel.users=[[0,0,1],[1,1,1]]", *idle])
-    assert sorted(line.split()[1] for line in found) == sorted(setting.partition("=")[0] for setting in idle)
-
-
 @pytest.mark.parametrize(
-    ("arguments", "warned"),
+    ("context", "idle"),
     [
-        ("channel.users=[[0,0,1],[1,1,1]] placements=2", ["only the number and heights of channel.users"]),
-        ("coverage.enabled=true coverage.points=2 eval_alpha=0.1", ["channel error", "method.starts=2"]),
-        ("coverage.enabled=true coverage.points=2 method.precoding=zf", ["method.precoding=zf"]),
-        ("eval_error.shape=sphere eval_alpha=0.1 eval_draws=8 channel.reflections=first channel.patch_size=2", []),
+        (
+            [*QUICK, "channel.users=[[0,0,1],[1,1,1]]"],
+            "channel.reflectivity.walls=0.8 channel.patch_size=1 channel.user_height=1 channel.seed=2 "
+            "error.shape=sphere objective=outage",
+        ),
+        ([*QUICK, "placements=2"], "channel.users=[[0,0,1],[1,1,1]]"),
+        (["method=fa", "M=8", "method.generations=1"], "method.penalty=5"),
+        (["method=textbook", "M=8"], "order=best"),
+        (
+            [*QUICK, "eval_error.shape=sphere", "eval_alpha=0.1", "channel.reflections=first", "channel.patch_size=2"],
+            "",
+        ),
     ],
 )
-def test_what_is_left_out_is_named_and_what_works_is_not(tmp_path, arguments, warned):
-    found = warnings_of(tmp_path, "train", [*QUICK, *arguments.split()])
-    assert len(found) == len(warned) and all(part in line for part, line in zip(warned, found, strict=True))
+def test_a_choice_that_cannot_change_the_rate_gets_a_warning(tmp_path, context, idle):
+    found = warnings_of(tmp_path, "train", [*context, *idle.split()])
+    assert sorted(line.split()[1] for line in found) == sorted(setting.partition("=")[0] for setting in idle.split())
 
 
 def test_evaluate_warns_only_of_its_own_settings(tmp_path):

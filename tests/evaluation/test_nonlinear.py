@@ -8,6 +8,7 @@ from lumishape import Design, ErrorModel, InputError, Problem, Room, evaluate
 from lumishape.evaluation.nonlinear import FOR_THE_RECORD, nonlinear_rates, sent_by
 from lumishape.model.draws import Draws
 from lumishape.model.transmitter.nonlinear import NetworkTransmitter, combinations
+from lumishape.rates.decoders import BY_SYMBOL
 
 
 def random_table(K, M, N, seed=0):
@@ -78,7 +79,7 @@ def test_halving_removes_the_bias_of_a_small_sample():
     samples = [sent_by(network, 1, i, FOR_THE_RECORD._replace(exact=0, smallest=256, largest=256)) for i in range(1500)]
     channels = problem.H[None] * problem.snr
     corrected, plain = (
-        np.array([nonlinear_rates(network, sent._replace(sampled=flag), channels, False).sum() for sent in samples])
+        np.array([nonlinear_rates(network, sent._replace(sampled=flag), channels, BY_SYMBOL).sum() for sent in samples])
         for flag in (True, False)
     )
     assert abs(corrected.mean() - exact) < (plain.mean() - exact) / 3

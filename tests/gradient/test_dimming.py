@@ -10,6 +10,7 @@ from lumishape.methods.gradient.landscape import PrecoderLandscape
 from lumishape.methods.gradient.light import with_bias
 from lumishape.methods.starts.point import point_of
 from lumishape.model.draws import Draws
+from lumishape.model.receivers import FIXED
 from lumishape.model.transmitter.nonlinear import combinations
 
 QUICK = {"starts": 6, "rounds": 1, "draws": 32}
@@ -90,7 +91,7 @@ def test_a_fixed_receiver_blocks_the_steady_light_and_nothing_else(dimming):
     for each in (design, Design.from_table(X, P)):
         assert evaluate(problem, each, 32)["fixed_sum_rate"] == pytest.approx(expected, abs=1e-6)
     if dimming:
-        landscape = PrecoderLandscape(problem, channels, noise=np.ones(2))
+        landscape = PrecoderLandscape(problem, channels, receiver=FIXED)
         assert landscape.score(point_of(design)).value == pytest.approx(expected, abs=1e-6)
         np.testing.assert_allclose(with_bias(point_of(design), landscape.steady).W[:, -1], design.bias)
 

@@ -8,6 +8,7 @@ from lumishape import ErrorModel, Gradient, InputError, Problem, Room, ZeroForci
 from lumishape.methods.gradient.landscape import PrecoderLandscape
 from lumishape.methods.gradient.objective import Evaluation, Nulls, value_at
 from lumishape.methods.starts.precoders import Starts
+from lumishape.model.receivers import FIXED, INFORMED
 from lumishape.model.zero_forcing import NullSpaces
 from lumishape.rates.combine import new_outcome
 from lumishape.rates.kernel import new_work
@@ -42,9 +43,9 @@ def test_objective_gradients_match_differences(kind, shaping):
     point = starts.point(rng.uniform(-0.25, 0.25, (4, starts.S)))
     point.parts[1][:] = 0.8 * point.parts[1] + 0.2 / 4  # a central difference needs room on both sides
     point.parts[2][:] *= 0.9 if shaping == "joint" else 1
-    noise = np.ones(3) if "fixed" in kind else None
+    receiver = FIXED if "fixed" in kind else INFORMED
     objective, weighting = PrecoderLandscape(
-        problem, problem.draw_channels(60, rng) * problem.snr, noise=noise
+        problem, problem.draw_channels(60, rng) * problem.snr, receiver=receiver
     ).objective(point)
     pull = rng.normal(size=(4, 3))  # multipliers act only on what leaks
     nulls = Nulls(2.0 * (kind == "zf"), pull - spaces.project(pull), spaces.beams, spaces.basis)

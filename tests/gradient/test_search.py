@@ -15,6 +15,7 @@ from lumishape.methods.gradient.race import climb_all, score_all
 from lumishape.methods.starts.precoders import Starts
 from lumishape.methods.starts.tables.labels import labelled
 from lumishape.methods.starts.tables.table import Table, table_design
+from lumishape.model.receivers import INFORMED
 from lumishape.runtime.random_streams import RandomStream
 
 QUICK = {"starts": 4, "rounds": 0, "draws": 16}
@@ -26,7 +27,7 @@ def room(*places, **others):
 
 def objective(problem, scored=None, **settings):
     design = Gradient(**settings).solve(problem).design
-    return evaluate(scored or problem, design, 1024)[objective_metric(problem, False)]
+    return evaluate(scored or problem, design, 1024)[objective_metric(problem, INFORMED)]
 
 
 @pytest.mark.parametrize("transmitter", ["linear", "nonlinear"])
@@ -124,7 +125,7 @@ def test_a_bitwise_table_finds_levels_that_share_labels_unevenly():
 def test_a_climb_that_was_cut_short_gains_nothing_by_rebalancing_on_its_own_draws():
     problem = Problem(room((1.6, 0.4), (0.5, -0.6)), 4, 63, alpha=0.2, access="noma", objective="max_min")
     points = Starts(problem, False, np.random.default_rng(0)).spread(12)
-    landscape = drawn_landscape(problem, Sampling(16, RandomStream.TRAINING), points[0], noise_draws=None)
+    landscape = drawn_landscape(problem, Sampling(16, RandomStream.TRAINING), points[0], INFORMED, 16)
     peaks = climb_all(landscape, points, 3, 1e-5)
     exact = np.array([peak.value for peak in peaks])
     soft = np.array([landscape.score(peak.point, peak.trade_off).value for peak in peaks])

@@ -8,6 +8,7 @@ from lumishape.evaluation.evaluator import objective_metric
 from lumishape.methods.gradient.tables.landscape import TableLandscape
 from lumishape.methods.starts.tables.first_tables import tomlinson_harashima
 from lumishape.methods.starts.tables.table import Table
+from lumishape.model.receivers import FIXED, INFORMED
 from lumishape.model.transmitter.nonlinear import combinations
 
 CLOSE = Room(users=[[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]])
@@ -19,7 +20,9 @@ def test_the_gradient_matches_differences(kind):
     choices = {"outage": {"objective": "outage", "outage_level": 0.4}, "bit": {"decoder": "bit"}}.get(kind, {})
     problem = Problem(CLOSE, 4, 61, alpha=0.3, weights=[1, 3] if kind == "weights" else None, **choices)
     rng = np.random.default_rng(0)
-    landscape = TableLandscape(problem, problem.draw_channels(5, rng) * problem.snr, fixed=kind == "fixed")
+    landscape = TableLandscape(
+        problem, problem.draw_channels(5, rng) * problem.snr, receiver=FIXED if kind == "fixed" else INFORMED
+    )
     X, pmfs = rng.uniform(-0.9, 0.9, (4, 2, 4)), [rng.dirichlet(np.ones(size)) for size in (4, 2)]
     dX, d_pmfs = rng.normal(size=X.shape), [rng.dirichlet(np.ones(len(p))) - p for p in pmfs]
 

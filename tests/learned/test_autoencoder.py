@@ -26,7 +26,7 @@ def test_informed_demodulators_on_some_draws_agree_with_all(demodulator, choices
     method = Autoencoder(**SMALL | {"steps": 100}, receiver="informed", init="zf", demodulator=demodulator)
     solution, draws = method.solve(problem), Draws(problem, 1024)
     some = solution.model.extra_metrics(problem, solution, draws)
-    monkeypatch.setattr("lumishape.methods.learned.autoencoder.achieved._LOOKED_AT", 1024)
+    monkeypatch.setattr("lumishape.methods.learned.autoencoder.model._LOOKED_AT", 1024)
     every = solution.model.extra_metrics(problem, solution, draws)["learned_sum_rate"]
     assert 0 < abs(some["learned_sum_rate"] - every) < 4 * some["learned_sum_rate_se"] < 0.05 * every
 

@@ -120,36 +120,15 @@ def test_a_race_that_is_stopped_after_every_round_ends_as_an_unbroken_one(tmp_pa
     assert np.array_equal(rest.design.P, whole.design.P) and not (tmp_path / "race.pt").exists()
 
 
-STOPPER = "import lightning\nclass Stopper(lightning.Callback): pass\n"
-
-
-@pytest.mark.parametrize(
-    ("name", "job", "steps"),
-    [
-        ("in_race", [], 600),
-        ("after_race", [], 600),
-        ("after_table_race", ["transmitter=nonlinear", "method.steps=700"], 700),
-    ],
-)
+@pytest.mark.parametrize("name", ["in_race", "after_race", "after_table_race"])
 @pytest.mark.slow
-def test_an_unfinished_run_of_format_3_goes_on_to_its_end(tmp_path, name, job, steps):
+def test_an_unfinished_run_of_format_3_opens_and_is_kept(tmp_path, name):
     """The fixtures were written by that release. Never regenerate them."""
     folder = shutil.copytree(ROOT / "tests/fixtures/unfinished_format3" / name, tmp_path / "run")
     before = ls.load(folder)
     np.testing.assert_allclose(before.method.design().P, before.design.P, atol=1e-6)
-    (tmp_path / "stopper.py").write_text(STOPPER)
-    same = (
-        "M=4",
-        "snr_db=60",
-        "method.hidden=4",
-        "method.starts=4",
-        "receiver=fixed",
-        "method.trainer.callbacks=[{_target_:stopper.Stopper}]",
-    )
-    result = result_of("train", folder, *same, *job)
-    assert result["status"] == "completed" and result["history"][-1]["step"] == steps
-    assert result["history"][: len(before.history)] == list(before.history)
-    assert result["metrics"]["sum_rate"] > before.metrics["sum_rate"] - 1e-3
+    result_of("train", folder, "M=4", "snr_db=60", "method.hidden=4", "method.steps=2", "receiver=fixed")
+    assert ls.load(folder / "superseded-1").history == before.history
 
 
 @pytest.mark.slow

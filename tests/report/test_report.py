@@ -10,9 +10,9 @@ from matplotlib import font_manager, ft2font
 
 from lumishape import InputError
 from lumishape.report import curves, selection
+from lumishape.report.curves import layout
 from lumishape.report.frame import frame_of, load_runs
 from lumishape.report.latex import for_a_paper, latex
-from lumishape.report.layout import layout
 from lumishape.report.page import compare_two, write_report
 from lumishape.report.tables import runs_table
 

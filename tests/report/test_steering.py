@@ -15,10 +15,10 @@ from lumishape.cli.sweep import swept_values
 from lumishape.report import curves, selection
 from lumishape.report.columns import leading_metrics
 from lumishape.report.comparison import compare
+from lumishape.report.curves import layout
 from lumishape.report.dashboard import curve_name, swept_point
 from lumishape.report.frame import frame_of
 from lumishape.report.latex import for_a_paper
-from lumishape.report.layout import layout
 from lumishape.report.run import Run
 from lumishape.report.steering import Steering
 from lumishape.report.sweep_text import many_runs

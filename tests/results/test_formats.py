@@ -45,7 +45,7 @@ def test_every_saved_file_opens_whole_and_gives_its_numbers(path):
     if run.placements:
         assert [each.design.W.tolist() for each in run.placements] == [each["W"] for each in saved["placements"]]
     else:
-        computed = led_by_objective(score(run.design, draws, fixed=run.fixed).metrics, run.scored, run.fixed)
+        computed = led_by_objective(score(run.design, draws, receiver=run.receiver).metrics, run.scored, run.receiver)
         stored = lumishape.load(path.parent / "result.json").metrics
         assert all(stored[name] == value for name, value in saved["metrics"].items() if name not in REDEFINED)
         own = [
@@ -95,7 +95,10 @@ def test_a_stored_run_keeps_its_receiver(name, scored_for, made_for):
     assert saved.config["receiver"] == scored_for and "receiver" not in saved.config["method"]
     assert getattr(saved.method, "settings", saved.method).receiver == made_for
     if name.startswith("format4"):
-        assert saved.metrics["objective_rate"] == saved.metrics["fixed_sum_rate" if saved.fixed else "mean_sum_rate"]
+        assert (
+            saved.metrics["objective_rate"]
+            == saved.metrics["fixed_sum_rate" if scored_for == "fixed" else "mean_sum_rate"]
+        )
 
 
 def test_a_stored_throughput_becomes_the_users_sum(tmp_path):

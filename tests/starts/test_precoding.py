@@ -4,9 +4,8 @@ import pytest
 from lumishape import Problem, Room
 from lumishape.methods.starts.closed_form import regularised_inverse
 from lumishape.methods.starts.moves import neighbour
-from lumishape.methods.starts.point import finished_design
+from lumishape.methods.starts.point import finished_design, flattened, positions, split
 from lumishape.methods.starts.precoders import Starts
-from lumishape.methods.starts.vector import flattened, positions, split
 from lumishape.model.zero_forcing import NullSpaces
 
 G = np.random.default_rng(0).uniform(0, 5, (3, 5))

@@ -1,4 +1,4 @@
-"""The command line as typed -> one that Hydra reads the way it was meant."""
+"""Rewrites the command line so that Hydra reads it the way it was meant, for example paths as text."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""The train and evaluate commands: Hydra, exit statuses and one-line errors."""
+"""Starts the train and evaluate commands under Hydra, and turns failures into one line and an exit status."""
 
 import atexit
 import contextlib

@@ -1,4 +1,4 @@
-"""evaluate.py's config and a saved run -> settings, whose method hands out the saved design."""
+"""Turns evaluate.py's config and a saved run into a job's settings, whose method returns the saved design."""
 
 import copy
 import logging
@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.cli.hardware import change_hardware, keep_currents, pose_currents
-from lumishape.cli.idle import chosen_keys
-from lumishape.cli.own_objective import with_own_objective
+from lumishape.cli.overrides import chosen_keys
 from lumishape.cli.scoring_error import error_to_score_under
 from lumishape.cli.settings import Settings, settings_of
 from lumishape.cli.train_settings import (
@@ -19,6 +18,7 @@ from lumishape.cli.train_settings import (
     pin_recordings,
     posed_problems,
     warn_of_extremes,
+    with_own_objective,
 )
 from lumishape.model.channel.recordings import recording_of
 from lumishape.model.channel.room import room_record, with_users

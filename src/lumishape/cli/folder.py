@@ -9,12 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lumishape.cli.identity import EXTRAS, fingerprint
+from lumishape.cli.identity import EXTRAS, fingerprint, is_same_job, source_digest
 from lumishape.cli.settings import Settings
-from lumishape.cli.sources import source_digest
 from lumishape.model.records import FORMAT
 from lumishape.results.folders import JOB_NAME, back_up, holds_work, new_backup
-from lumishape.results.migration import earlier_spellings
 from lumishape.results.result import Result
 from lumishape.results.result_file import FAILURE_NAME, RESULT_NAME, read_result
 from lumishape.runtime.atomic import atomic_write
@@ -69,10 +67,9 @@ def earlier_result(folder: Path, settings: Settings) -> tuple[Result | None, boo
 
 def _what_differs(earlier: Mapping[str, Any], job: Mapping[str, Any], settings: Settings) -> str | None:
     """Complete "a run ...", or return None for the same job."""
-    as_released = [fingerprint(config, settings.identity) for config in earlier_spellings(settings.record)]
-    if earlier.get("fingerprint") not in (job["fingerprint"], *as_released):
+    if not is_same_job(earlier, settings.record, settings.identity):
         return "with other settings" if earlier.get("format", FORMAT) == FORMAT else "of an earlier release"
-    if earlier.get("sources", job["sources"]) != job["sources"]:  # folders before format 4 do not say
+    if earlier["sources"] != job["sources"]:
         return "from before your code changed"
     return None
 

@@ -1,4 +1,4 @@
-"""The config group `hardware`, which stands in place of snr_db."""
+"""Checks the config group `hardware`, which stands in place of snr_db, and applies it to the other groups."""
 
 import logging
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Where conf/ and sweeps/ are, and where a job finds its sweep."""
+"""Finds the folders conf/ and sweeps/, in a checkout or in an installed package."""
 
 from pathlib import Path
 

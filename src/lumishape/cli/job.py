@@ -1,4 +1,4 @@
-"""One Hydra job, in whichever process the launcher runs it: what Hydra says of it, and how it ends."""
+"""Wraps one Hydra job, in whichever process the launcher runs it, and records how it ends."""
 
 import contextlib
 import logging

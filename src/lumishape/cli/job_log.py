@@ -1,4 +1,4 @@
-"""A job's log file, and what goes there alone."""
+"""Writes a job's log file, which also gets the details that the terminal leaves out."""
 
 import logging
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""One command's sweep, as its jobs see it. They may run anywhere, so they share a plan and report in one folder."""
+"""Lets the jobs of one sweep command, which may run on other machines, share a plan and report their status."""
 
 import hashlib
 import itertools

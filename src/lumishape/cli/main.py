@@ -1,4 +1,4 @@
-"""The main path of train.py and evaluate.py: config → problem → method → evaluator → result."""
+"""Runs one job of train.py or evaluate.py: config → problem → method → evaluator → result."""
 
 from omegaconf import DictConfig
 
@@ -11,11 +11,11 @@ from lumishape.results.result import Result
 
 
 def main(config: DictConfig, job: HydraJob) -> Result:
-    settings = settings_from(config, job)  # the problems, the method and the scorer, all checked
+    settings = settings_from(config, job)  # instantiates and checks the problem, the method and the scorer
     method = settings.method
     with open_run(settings, job) as run:  # its folder, and W&B
         for problem in run.unsolved():  # one, or one per placement; none if the folder has the result
-            solver = for_hardware(method, problem, settings.scorer.fixed)  # without hardware, the method itself
+            solver = for_hardware(method, problem, settings.scorer.receiver)  # without hardware, the method itself
             solution = timed_solution(solver, problem, run.job_for(problem))
             scored_design = settings.scorer.score(problem, method, solution)  # with its rivals, by the evaluator
             run.keep(scored_design, solution.model)

@@ -1,4 +1,4 @@
-"""Hydra's exceptions, put into one line that names the cause."""
+"""Puts an exception, above all one of Hydra's, into one line that names the cause."""
 
 import errno
 import logging

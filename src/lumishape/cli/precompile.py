@@ -1,4 +1,4 @@
-"""Compiling on a spare core: a second process runs a tiny job, while the real one imports torch and trains."""
+"""Compiles the kernels on a spare core: a second process runs a tiny job while the real one imports torch."""
 
 import atexit
 import contextlib

@@ -9,14 +9,14 @@ from omegaconf import DictConfig, OmegaConf
 
 from lumishape.cli.evaluate_settings import evaluation_settings
 from lumishape.cli.home import HOME
-from lumishape.cli.idle import warn_of_idle_settings
 from lumishape.cli.job import HydraJob
 from lumishape.cli.messages import known_keys, meant_key
+from lumishape.cli.overrides import warn_of_idle_settings
 from lumishape.cli.scoring_error import with_whole_error
 from lumishape.cli.settings import Settings
 from lumishape.cli.shared_settings import leave_out_lacking
 from lumishape.cli.train_settings import training_settings
-from lumishape.results.migration import with_one_receiver
+from lumishape.model.migration import with_one_receiver
 from lumishape.runtime.checks import InputError, near_miss
 
 _EXAMPLES = {

@@ -1,4 +1,4 @@
-"""A job at work: its folder, its W&B run, its scored designs, and the additions to its result."""
+"""Manages a running job: its folder, its W&B run, its scored designs, and the additions to its result."""
 
 import logging
 import time
@@ -21,14 +21,13 @@ from lumishape.model.method import Job, completed
 from lumishape.model.problem import Problem
 from lumishape.report.describe import describe
 from lumishape.report.terminal import headline, one_run
-from lumishape.results.assembly import result_from
 from lumishape.results.export import export_design
 from lumishape.results.folders import holds_work, locked, put_back
 from lumishape.results.journal import Journal
 from lumishape.results.load import saved_run
 from lumishape.results.result import Result
 from lumishape.results.result_file import RESULT_NAME, run_record, write_result
-from lumishape.results.scorer import ScoredDesign
+from lumishape.results.scorer import ScoredDesign, result_from
 from lumishape.runtime.checks import InputError
 from lumishape.runtime.compile import compile_seconds
 from lumishape.runtime.console import command_line
@@ -123,10 +122,6 @@ class OpenRun:
         result = self.earlier or self._new_result()
         if self.finished:
             _log.info(f"already finished: {self.path}, with {headline(result)}; rerun=true does it again")
-            if self.settings.scoring.certify and not {"capacity_upper_bound", "throughput"} & set(result.metrics):
-                _log.warning(
-                    f"warning: it is older than the bound on every scheme; evaluate.py ckpt={folder} adds that"
-                )
             return result
         for entry in self.earlier.history if self.earlier else ():
             self.tracker.log(dict(entry))

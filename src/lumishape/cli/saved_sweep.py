@@ -1,4 +1,4 @@
-"""evaluate.py ckpt=SWEEP: a sweep over the runs in that folder."""
+"""Expands `evaluate.py ckpt=SWEEP` into a sweep over the runs in that folder."""
 
 import sys
 from collections.abc import Collection, Sequence

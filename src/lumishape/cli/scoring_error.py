@@ -1,4 +1,4 @@
-"""The channel error that a design is scored under.
+"""Decides which channel error a design is scored under.
 
 An error has two parts: the ball of radius alpha, and a law such as `sitting`. Whoever names one part states the whole
 error, so the other part is dropped unless it is named too. Single keys, such as error.distance, only edit the law.

@@ -1,4 +1,4 @@
-"""A job's settings, typed and checked. The config itself goes no further, except to be recorded."""
+"""Holds a job's checked settings. The config itself goes no further, except to be recorded."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -11,7 +11,7 @@ from lumishape.evaluation.walk import WalkSettings, check_walk
 from lumishape.link.settings import LinkSettings, check_link
 from lumishape.model.draws import Draws
 from lumishape.model.method import FullMethod, require_receiver
-from lumishape.model.problem import Problem, combination_count, signal_reach, stream_count
+from lumishape.model.problem import Problem, signal_reach, stream_count, table_size
 from lumishape.rates.batch import require_bounded
 from lumishape.results.result import receiver_of, scored_problem
 from lumishape.results.scorer import Scorer, Scoring
@@ -94,8 +94,7 @@ def settings_of(
             raise InputError(f"{name} keeps one σ while users move, so it cannot take hardware; use snr_db")
     check_link(scored, link)
     check_coverage(scored, coverage)
-    redesigns_tables = coverage.enabled and coverage.redesign and scored.chosen.transmitter.free
-    if redesigns_tables and combination_count(scored) > MAX_TABLE:
+    if coverage.enabled and coverage.redesign and table_size(scored) > MAX_TABLE:
         raise InputError(
             f"coverage designs a table at each point, of at most {MAX_TABLE} combinations of symbols; "
             "coverage.redesign=false keeps the run's own design"
@@ -107,9 +106,7 @@ def settings_of(
         record=config,
         method=method,
         problems=problems,
-        scorer=Scorer(
-            scored=scored, scoring=scoring, fixed=receiver_of(config).fixed, effort=effort, made_for=made_for
-        ),
+        scorer=Scorer(scored=scored, scoring=scoring, receiver=receiver_of(config), effort=effort, made_for=made_for),
         link=link,
         coverage=coverage,
         walk=walk,

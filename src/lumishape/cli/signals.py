@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, which both unwind as KeyboardInterrupt."""
+"""Makes both Ctrl-C and SIGTERM unwind the program as a KeyboardInterrupt."""
 
 import atexit
 import os

@@ -1,4 +1,4 @@
-"""lumishape-study: run several sweeps, then build their report."""
+"""Implements lumishape-study, which runs several sweeps and then builds their report."""
 
 import argparse
 import contextlib

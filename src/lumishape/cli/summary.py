@@ -1,4 +1,4 @@
-"""What ends a sweep: one table on the terminal, and one summary run in W&B."""
+"""Ends a sweep with one table on the terminal, and one summary run in W&B."""
 
 import os
 import shlex

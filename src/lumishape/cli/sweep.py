@@ -1,4 +1,4 @@
-"""A sweep, as the launching process sees it: its plan before the jobs, and its folder after them."""
+"""Plans a sweep before its jobs start, and tidies its folder after them, in the launching process."""
 
 import contextlib
 import itertools
@@ -16,11 +16,11 @@ from omegaconf import DictConfig, OmegaConf
 
 from lumishape.cli.arguments import command_of, job_name, result_key
 from lumishape.cli.folder import job_record
-from lumishape.cli.identity import asked_settings, settings_key
+from lumishape.cli.identity import settings_key
 from lumishape.cli.launch import Launch
 from lumishape.cli.saved_sweep import varied_among
+from lumishape.model.migration import with_one_receiver
 from lumishape.results.folders import holds_work, locked
-from lumishape.results.migration import with_one_receiver
 from lumishape.results.result_file import RESULT_NAME
 from lumishape.results.sweep import SWEEP_NAME, read_sweep, write_sweep
 from lumishape.runtime.checks import InputError
@@ -64,12 +64,10 @@ def _refuse_repeated_groups(overrides: Sequence[Override]) -> None:
 
 
 def _known_settings(folder: Path) -> dict[str, Any] | None:
-    """Jobs before format 4 left their settings only in Hydra's file."""
     settings = job_record(folder).get("settings")
-    with contextlib.suppress(Exception):  # any damage only costs the match
-        settings = settings or asked_settings(OmegaConf.load(folder / ".hydra" / "config.yaml"))  # type: ignore[arg-type]
-        return dict(settings) if "ckpt" in settings else with_one_receiver(settings)
-    return None
+    if not isinstance(settings, dict):
+        return None
+    return settings if "ckpt" in settings else with_one_receiver(settings)
 
 
 def _planned(config: DictConfig, folder: Path) -> Launch:

@@ -1,4 +1,4 @@
-"""Weights & Biases. No failure in here reaches the job."""
+"""Logs a run to Weights & Biases. A failure of W&B is only a warning, and never stops the job."""
 
 import hashlib
 import logging
@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from lumishape.evaluation.evaluator import objective_metric
-from lumishape.report.dashboard import curve_name, swept_point
+from lumishape.report.dashboard import curve_name, draw_pmfs, swept_point
 from lumishape.report.run import flat_numbers
-from lumishape.report.thumbnail import draw_pmfs
 from lumishape.results.result import Result
 from lumishape.runtime.checks import InputError
 from lumishape.runtime.console import command_line
@@ -229,7 +228,7 @@ class Tracker:
             self.run.config.update({"curve": curve}, allow_val_change=True)  # W&B groups runs by their config
             self.run.summary["curve"] = curve
             self.run.summary["status"] = result.status
-            self.run.summary["objective_metric"] = objective_metric(scored, result.fixed)
+            self.run.summary["objective_metric"] = objective_metric(scored, result.receiver)
             # An offline run is read when it is synced, and by then a continued job may have rewritten the file.
             copy = shutil.copy(path, self.run.dir)
             # An artifact knows its file by an absolute path. A file of the run moves with the run's folder.

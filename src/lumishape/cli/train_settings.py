@@ -1,9 +1,12 @@
-"""train.py's config -> settings."""
+"""Turns train.py's config into a job's problems and its method."""
 
 import hashlib
+import inspect
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +15,7 @@ from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 
 from lumishape.cli.hardware import pose_currents, pose_hardware
-from lumishape.cli.idle import chosen_keys
-from lumishape.cli.own_objective import with_own_objective
+from lumishape.cli.overrides import chosen_keys
 from lumishape.cli.settings import RunSettings, Settings, at_the_top, settings_of
 from lumishape.files.channels import read_channel
 from lumishape.files.impulse_responses import folder_decay_time
@@ -28,6 +30,7 @@ from lumishape.results.result import design_problem, dotted
 from lumishape.results.suite.problems import suite_problem
 from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.settings import checked
+from lumishape.runtime.targets import target_object
 
 _log = logging.getLogger("lumishape")
 
@@ -222,3 +225,38 @@ def warn_of_extremes(problem: Problem) -> None:
     layered = np.abs(problem.G.sum(axis=1)).min() > 6 * float(problem.M) ** problem.K  # on one beam
     if nulled or layered:
         _log.warning(f"warning: every user is saturated at log2(M) bit on the reported channel; {advice}")
+
+
+def with_own_objective(problems: Sequence[Problem], config: Mapping[str, Any]) -> list[Problem]:
+    function = _function(config)
+    posed = [replace(problem, objective=function) for problem in problems]
+    posed[0].chosen.objective.rate(np.ones(posed[0].K))  # so that a faulty one fails before the folder is touched
+    return posed
+
+
+def _function(config: Mapping[str, Any]) -> Callable[..., Any]:
+    """The target takes the rates, with the other keys as keywords. Or it takes those keys alone, and makes one."""
+    if "_target_" not in config:
+        raise InputError("objective must be a name, or have a _target_ that names your function")
+    name = config["_target_"]
+    target = target_object(name, "objective")
+    keywords = {key: value for key, value in config.items() if key not in ("_target_", "_partial_")}
+    if not callable(target):
+        raise InputError(f"objective._target_ must name a function (got {name})")
+    if config.get("_partial_") or not _needs_no_rates(target, keywords):
+        return partial(target, **keywords)
+    try:
+        made = target(**keywords)
+    except Exception as error:
+        raise InputError(f"cannot build the objective {name}: {' '.join(str(error).split())}") from error
+    if not callable(made):
+        raise InputError(f"the objective {name} must take the users' rates, or return a function that does")
+    return made  # type: ignore[no-any-return]
+
+
+def _needs_no_rates(target: Callable[..., Any], keywords: Mapping[str, Any]) -> bool:
+    try:
+        inspect.signature(target).bind(**keywords)
+    except (TypeError, ValueError):  # the latter for a built-in function
+        return isinstance(target, type)
+    return True

@@ -1,5 +1,6 @@
-"""The sum rate as one user moves over the floor."""
+"""Maps the sum rate as one user moves over the floor."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -29,6 +30,8 @@ def check_coverage(problem: Problem, settings: CoverageSettings) -> None:
         if problem.room is None:
             raise InputError("a coverage map needs positions, which a channel file lacks; use channel=room")
         checked("coverage.user", settings.user, int, ge=1, le=problem.K)
+        made = "the solver's default design for each position" if settings.redesign else "the run's design"
+        logging.getLogger("lumishape").info(f"coverage maps the mutual information's sum, without error, of {made}")
 
 
 def coverage_map(

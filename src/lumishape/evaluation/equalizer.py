@@ -16,6 +16,7 @@ from lumishape.model.channel.room import decay_time
 from lumishape.model.design import Design
 from lumishape.model.draws import design_channels
 from lumishape.model.problem import Problem
+from lumishape.model.receivers import INFORMED, Receiver
 from lumishape.runtime.checks import Array
 from lumishape.runtime.limits import MAX_SNR_DB, MIN_SNR_DB
 from lumishape.runtime.random_streams import RandomStream
@@ -54,9 +55,9 @@ def noise_variances(own: Array, rest: Array, spectra: Array, feedback: bool) -> 
 class Equaliser:
     """For one design on a problem's hardware. Under channel error, u and v are means over the channels."""
 
-    def __init__(self, problem: Problem, design: Design, fixed: bool, channels: Array | None = None) -> None:
+    def __init__(self, problem: Problem, design: Design, receiver: Receiver, channels: Array | None = None) -> None:
         assert problem.hardware is not None
-        self.problem, self.hardware, self.design, self.fixed = problem, problem.hardware, design, fixed
+        self.problem, self.hardware, self.design, self.receiver = problem, problem.hardware, design, receiver
         if channels is None:
             channels = (
                 design_channels(problem, _DRAWS, RandomStream.VALIDATION, 2) if problem.uncertain else problem.H[None]
@@ -79,15 +80,15 @@ class Equaliser:
 
     def at(self, symbol_rate: float) -> Equalised:
         flat = self.flat_problem(symbol_rate)
-        return Equalised(flat, symbol_rate, own_score(flat, self.design, self.channels, self.fixed)[0])
+        return Equalised(flat, symbol_rate, own_score(flat, self.design, self.channels, self.receiver)[0])
 
     def best(self) -> Equalised:
         return self.at(best_symbol_rate(self.problem, lambda symbol_rate: self.at(symbol_rate).per_second))
 
 
-def equalised(problem: Problem, design: Design, fixed: bool = False) -> Problem:
+def equalised(problem: Problem, design: Design, receiver: Receiver = INFORMED) -> Problem:
     """Return the flat problem that this design meets. Without hardware, that is the problem itself."""
-    return problem if problem.hardware is None else Equaliser(problem, design, fixed).best().problem
+    return problem if problem.hardware is None else Equaliser(problem, design, receiver).best().problem
 
 
 def check_echoes(problem: Problem) -> None:

@@ -1,4 +1,4 @@
-"""Standard errors from independent groups of draws."""
+"""Estimates standard errors from independent groups of draws."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Design -> metrics, the same way for every method."""
+"""Computes a design's metrics, in the same way for every method."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -9,14 +9,13 @@ import numpy as np
 from lumishape.evaluation.design_rates import rates_of
 from lumishape.evaluation.equalizer import Equaliser, check_echoes
 from lumishape.evaluation.errors import jackknife, standard_error, without_each
-from lumishape.evaluation.sample import informed_sample
-from lumishape.evaluation.worst_case import worst_channel
+from lumishape.evaluation.sample import informed_sample, worst_channel
 from lumishape.model.design import Design, Solution, transmitter_of
 from lumishape.model.draws import DEFAULT_DRAWS, Draws
-from lumishape.model.method import require_receiver
-from lumishape.model.problem import Problem, user_weights
+from lumishape.model.problem import Problem, has_shared_streams, user_weights
 from lumishape.model.receivers import FIXED, INFORMED, Receiver, receiver_named
 from lumishape.model.transmitter.dimming import check_light, light_of
+from lumishape.rates.decoders import BY_BIT, BY_SYMBOL, Decoder
 from lumishape.rates.outage import tail_mean
 from lumishape.rates.terms import shared_out, stream_rates, terms_of
 from lumishape.runtime.checks import Array, InputError, check_instance
@@ -52,28 +51,28 @@ def evaluate(
     """
     check_instance("problem", problem, Problem)
     solution = design if isinstance(design, Solution) else Solution(design)
-    receiver = receiver or solution.receiver
-    require_receiver(problem, receiver)
+    scored_for = receiver_named(receiver or solution.receiver)
+    scored_for.check(problem.chosen.objective)
     check_echoes(problem)
-    fixed = receiver_named(receiver).fixed
-    metrics = score(solution.design, Draws(problem, draws, sampler), fixed=fixed).metrics
-    name = objective_metric(problem, fixed)
+    metrics = score(solution.design, Draws(problem, draws, sampler), receiver=scored_for).metrics
+    name = objective_metric(problem, scored_for)
     return metrics | {f"objective_rate{ending}": metrics[name + ending] for ending in ("", "_se") if name in metrics}
 
 
-def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None, fixed: bool = False) -> Score:
+def score(
+    design: Design, draws: Draws, only: Collection[Receiver] | None = None, receiver: Receiver = INFORMED
+) -> Score:
     """Return the metrics on the reported channel and under error. `only` some receivers leaves out the worst case.
 
-    With hardware, the symbol rate and the throughput are for the `fixed` receiver, or else the informed one.
+    With hardware, the symbol rate and the throughput are for the `receiver`.
     """
     check_fit(draws.problem, design)
     if draws.problem.hardware is None:
         return _flat_score(design, draws, only)
-    flat, symbol_rate, _ = Equaliser(draws.problem, design, fixed).best()
+    flat, symbol_rate, _ = Equaliser(draws.problem, design, receiver).best()
     metrics, replicates = _flat_score(design, replace(draws, problem=flat), only)
-    receiver = FIXED if fixed else INFORMED
     name = flat.chosen.decoder.metric(receiver.sum_rate)
-    user_rates = flat.chosen.decoder.metric(receiver.sum_rate.replace("sum_rate", "user_rates"))
+    user_rates = flat.chosen.decoder.metric(f"{receiver.mean_prefix}user_rates")
     in_bits_per_second = {
         "symbol_rate": symbol_rate,
         "throughput": symbol_rate * metrics[name],
@@ -89,19 +88,18 @@ def score(design: Design, draws: Draws, only: Collection[Receiver] | None = None
 
 def _flat_score(design: Design, draws: Draws, only: Collection[Receiver] | None) -> Score:
     problem = draws.problem
-    decoder = problem.chosen.decoder
     rates = rates_of(design)
-    reported = {bitwise: rates.reported(problem.G, bitwise) for bitwise in (False, True)}
+    reported = {decoder: rates.reported(problem.G, decoder) for decoder in (BY_SYMBOL, BY_BIT)}
 
-    def measured(bitwise: bool) -> tuple[dict[str, Array], Metrics]:
+    def measured(decoder: Decoder) -> tuple[dict[str, Array], Metrics]:
         if problem.uncertain:
-            return _metrics_under_error(design, draws, only, bitwise)
-        return _metrics_without_error(problem, design, reported[bitwise])
+            return _metrics_under_error(design, draws, only, decoder)
+        return _metrics_without_error(problem, design, reported[decoder])
 
-    sampled, unsampled = measured(bitwise=False)
-    if decoder.bitwise:
-        sampled |= {decoder.metric(name): values for name, values in measured(bitwise=True)[0].items()}
-    metrics = _reported_channel_metrics(design, reported[False], reported[True])
+    sampled, unsampled = measured(BY_SYMBOL)
+    if (decoder := problem.chosen.decoder) is not BY_SYMBOL:
+        sampled |= {decoder.metric(name): values for name, values in measured(decoder)[0].items()}
+    metrics = _reported_channel_metrics(design, reported[BY_SYMBOL], reported[BY_BIT])
     metrics |= _light_metrics(problem, rates.mean_drives()) | unsampled
     replicates = {name: jackknife(values) for name, values in sampled.items()}
     for name, values in sampled.items():
@@ -156,22 +154,22 @@ def _metrics_without_error(problem: Problem, design: Design, rates: Array) -> tu
 
 
 def _metrics_under_error(
-    design: Design, draws: Draws, only: Collection[Receiver] | None, bitwise: bool
+    design: Design, draws: Draws, only: Collection[Receiver] | None, decoder: Decoder
 ) -> tuple[dict[str, Array], Metrics]:
     """Return the sampled metrics, each over all the draws and then without each group in turn; and the others."""
     problem = draws.problem
     sampled: dict[str, Array] = {}
     others: Metrics = {}
     if only is None or INFORMED in only:
-        sample = informed_sample(design, draws, bitwise)
+        sample = informed_sample(design, draws, decoder)
         sampled |= _informed_metrics(problem, design, sample.means, sample.sums, draws.sizes)
-        if only is None and not bitwise:
+        if only is None and decoder is BY_SYMBOL:
             worst_H, worst = worst_channel(problem, design, sample)
             others |= {"worst_found_sum_rate": worst, "worst_found_H": worst_H.tolist(), "alpha_95": sample.alpha_95}
-        if draws.sampler == "random" and not problem.chosen.access.cancels and rates_of(design).exact:
+        if draws.sampler == "random" and not has_shared_streams(problem) and rates_of(design).exact:
             others["mean_sum_rate_se"] = standard_error(sample.sums)  # independent draws need no groups
     if only is None or FIXED in only:
-        fixed, noise = rates_of(design).fixed(problem, draws, draws.sizes, bitwise)
+        fixed, noise = rates_of(design).fixed(problem, draws, draws.sizes, decoder)
         sampled |= _mean_metrics(problem, design, fixed, FIXED)
         others["fixed_noise_factor"] = float(noise.max())
     return sampled, others
@@ -181,7 +179,7 @@ def _mean_metrics(problem: Problem, design: Design, means: Array, receiver: Rece
     """Return what follows from the terms' mean rates."""
     streams = stream_rates(means, terms_of(design.decoding))
     users = shared_out(streams, design.shares)
-    kind = receiver.sum_rate.removesuffix("sum_rate")
+    kind = receiver.mean_prefix
     metrics = {
         receiver.sum_rate: users.sum(axis=1),
         f"{kind}user_rates": users,
@@ -215,9 +213,8 @@ def _informed_metrics(
     }
 
 
-def objective_metric(problem: Problem, fixed: bool) -> str:
+def objective_metric(problem: Problem, receiver: Receiver) -> str:
     """Return the name of the metric that a design for this problem and receiver maximises."""
-    receiver = FIXED if fixed else INFORMED
     return problem.chosen.decoder.metric(problem.chosen.objective.metric_for(receiver.prefix))
 
 

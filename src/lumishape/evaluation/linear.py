@@ -1,4 +1,4 @@
-"""A precoder's rates. The fixed receiver's are streamed over the draws, in bounded memory.
+"""Computes a precoder's rates. The fixed receiver's are streamed over the draws, in bounded memory.
 
 That receiver cancels a decoded stream at the reported gain, so the error in that gain stays as interference.
 """
@@ -17,6 +17,7 @@ from lumishape.model.transmitter.dimming import with_constant_stream
 from lumishape.model.transmitter.linear import gains_of
 from lumishape.rates.batch import batch_rates
 from lumishape.rates.constellations import label_bits, second_moments, within
+from lumishape.rates.decoders import Decoder
 from lumishape.rates.fixed import add_draws, mixture_rate, new_spectra
 from lumishape.rates.fourier import TAIL
 from lumishape.rates.spectrum import symbols_of
@@ -48,19 +49,18 @@ class LinearRates:
         of_users = np.array([of_streams[list(streams)].sum(axis=0) for streams in design.decoding])
         return self.mean_drives()[0], of_streams.sum(axis=0), of_users
 
-    def reported(self, G: Array, bitwise: bool) -> Array:
-        return self.informed(G[None], bitwise, 1)
+    def reported(self, G: Array, decoder: Decoder) -> Array:
+        return self.informed(G[None], decoder, 1)
 
-    def informed(self, channels: Array, bitwise: bool, draws: int, group: int = 0) -> Array:
+    def informed(self, channels: Array, decoder: Decoder, draws: int, group: int = 0) -> Array:
         design = self.design
         gains = term_gains(gains_of(channels, self.W), self.terms)
-        labels = None
-        if bitwise:  # -1 for the levels that are never sent
-            labels = np.where(within(design.orders, design.P.shape[1]) & (design.P > 0), design.labels, -1)
+        is_sent = within(design.orders, design.P.shape[1]) & (design.P > 0)
+        labels = decoder.used(np.where(is_sent, design.labels, -1))
         rates, _ = batch_rates(gains[:, :, None], self.terms.streams, design.P, design.amplitudes, labels=labels)
         return np.maximum(rates, 0)
 
-    def fixed(self, problem: Problem, groups: Groups, sizes: np.ndarray, bitwise: bool) -> tuple[Array, Array]:
+    def fixed(self, problem: Problem, groups: Groups, sizes: np.ndarray, decoder: Decoder) -> tuple[Array, Array]:
         mixtures = _Mixtures(problem, self.design, groups)
         T = len(mixtures.reach)
         jackknifed = len(sizes) > 1
@@ -70,13 +70,13 @@ class LinearRates:
             chosen = range(first, min(first + together, T))
             whole = mixtures.summed_spectra(mixtures.gains(), chosen)
             for t in chosen:
-                rates[0, t] = mixtures.rate(t, whole[t] / sizes.sum(), bitwise)
+                rates[0, t] = mixtures.rate(t, whole[t] / sizes.sum(), decoder)
             if not jackknifed:
                 continue
             for group, chunks in groupby(mixtures.gains(), key=lambda chunk: chunk[0]):
                 part = mixtures.summed_spectra(chunks, chosen)
                 for t in chosen:
-                    rates[1 + group, t] = mixtures.rate(t, (whole[t] - part[t]) / (sizes.sum() - sizes[group]), bitwise)
+                    rates[1 + group, t] = mixtures.rate(t, (whole[t] - part[t]) / (sizes.sum() - sizes[group]), decoder)
         return rates, mixtures.noise
 
     def with_slopes(self, channels: Array) -> tuple[Array, Array]:
@@ -131,7 +131,7 @@ class _Mixtures:
             threaded_map(partial(add, gains), chosen)
         return spectra
 
-    def rate(self, t: int, spectra: Array, bitwise: bool) -> float:
+    def rate(self, t: int, spectra: Array, decoder: Decoder) -> float:
         """Return a term's rate from its mean spectra. rates/bitwise.py has the formula of the GMI."""
         design = self.design
         stream = self.terms.streams[t]
@@ -142,7 +142,7 @@ class _Mixtures:
             return float(mixture_rate(spectra, stream, symbols, self.reach[t], 0.0))
 
         p = design.P[stream]
-        if not bitwise:
+        if not decoder.bitwise:
             return information(p)
         bits = label_bits(design.labels[stream])
         masses = np.bincount(design.labels[stream], p)

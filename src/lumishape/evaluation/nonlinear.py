@@ -1,4 +1,4 @@
-"""A nonlinear design's rates: over every combination of symbols or, where those are too many, over a sample.
+"""Computes a nonlinear design's rates, over every combination of symbols or over a sample of them.
 
 The rate of a sample of n leans upwards by about b/n. Twice that rate, less the mean rate of the sample's two halves,
 has no such term (Quenouille, 1949).
@@ -17,6 +17,7 @@ from lumishape.model.receivers import added_noise
 from lumishape.model.transmitter.atoms import atom_count, every_atom, sampled_atoms
 from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.model.transmitter.nonlinear import TableTransmitter
+from lumishape.rates.decoders import Decoder
 from lumishape.rates.densities import new_densities
 from lumishape.rates.tables import add_table_draws, cells_of, rate_of_cells, table_rates
 from lumishape.runtime.checks import Array
@@ -83,9 +84,9 @@ def _means(sent: Sent, channels: Array) -> Iterator[Array]:
         yield (part.reshape(-1, part.shape[2]) @ sent.drives).reshape(*part.shape[:2], -1)
 
 
-def nonlinear_rates(design: Design, sent: Sent, channels: Array, bitwise: bool) -> Array:
+def nonlinear_rates(design: Design, sent: Sent, channels: Array, decoder: Decoder) -> Array:
     """Return the informed receivers' rates [D, K] on channels [D, K, N] that include A/σ."""
-    labels = design.labels if bitwise else None
+    labels = decoder.used(design.labels)
     C = len(sent.masses)
 
     def rates_of(means: Array, part: slice) -> Array:
@@ -156,13 +157,13 @@ class NonlinearRates:
             of_users.append(totals / (masses @ holds) @ totals.T)
         return mean, weighted @ (drives - mean[:, None]).T, np.array(of_users)
 
-    def reported(self, G: Array, bitwise: bool) -> Array:
-        return np.concatenate([nonlinear_rates(self.design, sent, G[None], bitwise) for sent in self._on_one_channel()])
+    def reported(self, G: Array, decoder: Decoder) -> Array:
+        return np.concatenate([nonlinear_rates(self.design, sent, G[None], decoder) for sent in self._on_one_channel()])
 
-    def informed(self, channels: Array, bitwise: bool, draws: int, group: int = 0) -> Array:
-        return nonlinear_rates(self.design, sent_by(self.design, draws, group, self.budget), channels, bitwise)
+    def informed(self, channels: Array, decoder: Decoder, draws: int, group: int = 0) -> Array:
+        return nonlinear_rates(self.design, sent_by(self.design, draws, group, self.budget), channels, decoder)
 
-    def fixed(self, problem: Problem, groups: Groups, sizes: np.ndarray, bitwise: bool) -> tuple[Array, Array]:
+    def fixed(self, problem: Problem, groups: Groups, sizes: np.ndarray, decoder: Decoder) -> tuple[Array, Array]:
         """The jackknife over the groups also takes out the bias of their samples."""
         design = self.design
         K, M = design.P.shape
@@ -186,7 +187,7 @@ class NonlinearRates:
                     add_table_draws(densities, means[:, 0], part.symbols[k], part.masses, group * M)
             cells = cells_of(densities).reshape(-1, R, M, WIDTH)
             whole = cells.sum(axis=1)
-            labels = design.labels[k] if bitwise else None
+            labels = decoder.used(design.labels[k])
             kept = [whole, *(whole - cells[:, group] for group in range(len(rates) - 1))]
             rates[:, k] = [rate_of_cells(densities, each, labels) for each in kept]
         if sent.sampled and R > 1:

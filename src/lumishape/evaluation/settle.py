@@ -1,4 +1,4 @@
-"""A design on real hardware. Its σ depends on the design, so a method solves one flat problem after another."""
+"""Designs for real hardware. There σ depends on the design, so a method solves flat problems until σ settles."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from lumishape.evaluation.equalizer import Equalised, Equaliser, best_symbol_rat
 from lumishape.model.design import Solution
 from lumishape.model.method import FullMethod, Job
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import FIXED
+from lumishape.model.receivers import Receiver, receiver_of_method
 
 Solve = TypeVar("Solve", bound=Callable[..., Solution])
 
@@ -27,7 +27,7 @@ class Settled(NamedTuple):
     met: Equalised  # by that solution's design
 
 
-def settle(problem: Problem, solve: Callable[[Problem], Solution], fixed: bool) -> Settled:
+def settle(problem: Problem, solve: Callable[[Problem], Solution], receiver: Receiver) -> Settled:
     """Return the solution with the highest objective per second, each taken with its own σ."""
     assert problem.hardware is not None
     check_echoes(problem)
@@ -45,7 +45,7 @@ def settle(problem: Problem, solve: Callable[[Problem], Solution], fixed: bool) 
         best = -math.inf
         for _ in range(_MOST_ROUNDS):
             solution = solve(posed)
-            equaliser = Equaliser(problem, solution.design, fixed)
+            equaliser = Equaliser(problem, solution.design, receiver)
             met = equaliser.at(symbol_rate)
             tried.insert(0, (Settled(posed, solution, met), equaliser))
             best = max(best, met.per_second)
@@ -60,10 +60,6 @@ def settle(problem: Problem, solve: Callable[[Problem], Solution], fixed: bool) 
     return max((each for each, _ in tried), key=lambda each: each.met.per_second)
 
 
-def designs_for_fixed(method: object) -> bool:
-    return bool(getattr(method, "receiver", None) == FIXED.name)
-
-
 def settling(solve: Solve) -> Solve:
     """Let a method's `solve` take a problem with hardware."""
 
@@ -71,7 +67,7 @@ def settling(solve: Solve) -> Solve:
     def settled(method: Any, problem: Problem) -> Solution:
         if getattr(problem, "hardware", None) is None:
             return solve(method, problem)
-        return settle(problem, lambda flat: solve(method, flat), designs_for_fixed(method)).solution
+        return settle(problem, lambda flat: solve(method, flat), receiver_of_method(method)).solution
 
     return cast(Solve, settled)
 
@@ -79,14 +75,16 @@ def settling(solve: Solve) -> Solve:
 class Settling(FullMethod):
     """Does that for a method that knows nothing of hardware, such as a user's own."""
 
-    def __init__(self, method: FullMethod, fixed: bool) -> None:
+    def __init__(self, method: FullMethod, receiver: Receiver) -> None:
         self.method = method
-        self.fixed = fixed
+        self.receiver = receiver
         vars(self)["decides"] = method.decides
 
     def solve(self, problem: Problem) -> Solution:
-        return settle(problem, lambda flat: self.method.solve_job(flat, Job(show_progress=False)), self.fixed).solution
+        return settle(
+            problem, lambda flat: self.method.solve_job(flat, Job(show_progress=False)), self.receiver
+        ).solution
 
 
-def for_hardware(method: FullMethod, problem: Problem, fixed: bool) -> FullMethod:
-    return method if problem.hardware is None or method.settles_noise else Settling(method, fixed)
+def for_hardware(method: FullMethod, problem: Problem, receiver: Receiver) -> FullMethod:
+    return method if problem.hardware is None or method.settles_noise else Settling(method, receiver)

@@ -1,4 +1,4 @@
-"""Users who keep walking while a method designs for their last report."""
+"""Simulates users who keep walking while a method designs for their last channel report."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The highest rate at which each user's coded frames get through.
+"""Finds the highest code rate at which each user's frames get through.
 
 A bisection in steps of 0.006 bit finds it. It is then confirmed on new frames; if too many are lost, it steps down and
 is tried on new frames again. The matcher is one to one, so its sequences are drawn directly. Other users send
@@ -23,6 +23,7 @@ from lumishape.model.design import Design, linear_transmitter, transmitter_of
 from lumishape.model.draws import Draws, unseen_channels
 from lumishape.model.problem import Problem
 from lumishape.model.transmitter.linear import LinearTransmitter
+from lumishape.rates.decoders import BY_BIT
 from lumishape.runtime.checks import Array, InputError, Integers
 from lumishape.runtime.limits import SIGNAL_KEYS
 from lumishape.runtime.progress_bar import ProgressBar
@@ -181,7 +182,7 @@ def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> tup
     mean_drives = []
     gmi = _reported_gmi(problem, design)
     # A frame meets one channel, so no code beats the GMI that all but 1% of them have.
-    drawn = np.concatenate([rates for _, _, rates in drawn_rates(design, Draws(problem), True)])
+    drawn = np.concatenate([rates for _, _, rates in drawn_rates(design, Draws(problem), BY_BIT)])
     usable = np.quantile(drawn, LOST, axis=0).tolist()
     entries = []
     with ProgressBar("coded frames", None, delay=2) as bar:
@@ -199,7 +200,7 @@ def coded_rates(problem: Problem, design: Design, settings: LinkSettings) -> tup
 
 
 def _reported_gmi(problem: Problem, design: Design) -> list[float]:
-    return list(term_rates(design, problem.G[None], True)[0].tolist())
+    return list(term_rates(design, problem.G[None], BY_BIT)[0].tolist())
 
 
 def _as_sent(problem: Problem, design: Design) -> tuple[Design, Integers | None]:
@@ -218,7 +219,7 @@ def _why_unsendable(problem: Problem, design: Design, user: int) -> str:
         return f"user {user + 1} has {order} levels, and the code needs a power of two; design it with decoder=bit"
     remedy = "decoder=bit"
     if problem.dimming is not None:
-        remedy = "decoder=bit and shaping=" + ("uniform" if problem.chosen.transmitter.free else "geometric")
+        remedy = "decoder=bit and shaping=" + ("uniform" if design.nonlinear else "geometric")
         remedy += ", or with M=2 transmitter=linear for pulse positions"
     return (
         f"user {user + 1}'s constellation is not symmetric, so parity cannot ride on its signs; "

@@ -1,4 +1,4 @@
-"""One user's bits <-> frames of symbols, by probabilistic amplitude shaping (Böcherer, Steiner and Schulte, 2015).
+"""Maps one user's bits to frames of symbols and back, by amplitude shaping (Böcherer, Steiner and Schulte, 2015).
 
 The 5G code protects its first bits best when they meet the most reliable bits of the symbols. So every frame lays the
 code's bits on all the signs first, and then on each further bit of the labels in turn.

@@ -1,10 +1,10 @@
-"""The link's settings; docs/link.md explains them."""
+"""Declares the link's settings, and checks them against a problem."""
 
 import importlib.util
 import math
 from dataclasses import dataclass
 
-from lumishape.model.problem import Problem, allowed_orders
+from lumishape.model.problem import Problem, allowed_orders, require_linear_access
 from lumishape.runtime.checks import InputError
 from lumishape.runtime.settings import SettingsGroup, checked, setting
 
@@ -53,8 +53,7 @@ def check_link(problem: Problem, settings: LinkSettings) -> None:
         return
     if importlib.util.find_spec("sionna") is None:
         raise InputError("link.code=ldpc needs Sionna; install it with pip install 'sionna-no-rt>=2.2,<3'")
-    if problem.chosen.access.cancels:
-        raise InputError(f"link.code=ldpc sends one stream per user, not access={problem.access}; use link.code=none")
+    require_linear_access(problem, "link.code=ldpc")
     if problem.order == "any":
         raise InputError("link.code=ldpc needs a whole number of bits per symbol, which order=any lacks; use best")
     if (M := allowed_orders(problem)[-1]) & (M - 1):

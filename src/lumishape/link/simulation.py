@@ -18,6 +18,7 @@ from lumishape.model.draws import unseen_channels
 from lumishape.model.problem import Problem, steady_of
 from lumishape.model.transmitter.dimming import light_of
 from lumishape.rates.constellations import label_bits
+from lumishape.rates.decoders import BY_SYMBOL
 from lumishape.runtime.checks import Array
 from lumishape.runtime.progress_bar import ProgressBar
 from lumishape.runtime.random_streams import RandomStream, generator
@@ -76,7 +77,7 @@ class _UncodedLink:
         ]
         self.decoders = [(user, stream) for user, streams in enumerate(design.decoding) for stream in streams]
         varies = [np.count_nonzero(self.sent.P[stream]) > 1 for _, stream in self.decoders]
-        self.reported_rates = term_rates(self.sent, problem.G[None], False)[0]
+        self.reported_rates = term_rates(self.sent, problem.G[None], BY_SYMBOL)[0]
         self.served = (self.reported_rates > 0) & varies
         self.detector_for = detectors_for(self.sender.transmitter, self.sent.P)
         self.mean_drives: list[Array] = []  # of each block
@@ -95,7 +96,7 @@ class _UncodedLink:
         detectors = [self.detector_for(h) for h in H]
         symbols = self.sender.design_symbols(block.symbols)
         tallies = []
-        rates = term_rates(self.sent, H[None], False)[0] if problem.uncertain else self.reported_rates
+        rates = term_rates(self.sent, H[None], BY_SYMBOL)[0] if problem.uncertain else self.reported_rates
         for (k, s), exact in zip(self.decoders, rates, strict=True):
             tallies.append(self._tally(s, detectors[k].posteriors(y[k], s), symbols[s], block.words[s], exact))
             y[k] = detectors[k].cancel(y[k], s, symbols[s])  # as after a code that has decoded it

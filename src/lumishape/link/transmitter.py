@@ -1,4 +1,4 @@
-"""Random bits -> matched symbols -> the LEDs' drive currents."""
+"""Turns random bits into matched symbols, and those into the LEDs' drive currents."""
 
 from typing import NamedTuple
 

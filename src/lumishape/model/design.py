@@ -1,4 +1,4 @@
-"""What a method returns: a transmitter with its symbols' probabilities, and how the search for it went."""
+"""Defines what a method returns: a transmitter with its symbols' probabilities, and how the search for it went."""
 
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field
@@ -209,7 +209,7 @@ def checked_design(design: object, source: str) -> Design:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A method's answer.
+    """A method's answer: its design, with a record of the search that found it.
 
     Args:
         design: what it found.
@@ -220,6 +220,9 @@ class Solution:
         seconds: the time that it took over all attempts, if the method keeps that itself.
         finished: false if running the job again should go on with it.
         receiver: the one that the design was made for, "informed" or "fixed". `evaluate` and `save` score it so.
+
+    >>> Solution(Design([[1.0]], [[0.5, 0.5]]), status="closed form").receiver
+    'informed'
     """
 
     design: Design
@@ -233,6 +236,13 @@ class Solution:
 
 
 class Method(Protocol):
-    """Anything that turns a Problem into a Solution, drawing its randomness from `problem.seed`."""
+    """Anything that turns a Problem into a Solution, drawing its randomness from `problem.seed`.
+
+    >>> class OnOffKeying:
+    ...     def solve(self, problem):
+    ...         return Solution(Design(np.eye(problem.N, problem.K), [[0.5, 0.5]] * problem.K))
+    >>> OnOffKeying().solve(Problem([[1.0]], M=2)).design.W.tolist()
+    [[1.0]]
+    """
 
     def solve(self, problem: Problem) -> Solution: ...

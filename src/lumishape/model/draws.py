@@ -1,4 +1,4 @@
-"""Which true channels a method designs on, and which the evaluator scores on. The two never overlap."""
+"""Draws the true channels that a method designs on, and the separate ones that the evaluator scores on."""
 
 import warnings
 from collections.abc import Iterable, Iterator

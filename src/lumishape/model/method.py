@@ -1,4 +1,4 @@
-"""All that a method may offer beyond `solve`, and the one check of what it supports."""
+"""Defines all that a method may offer beyond `solve`, and checks a method against a problem."""
 
 import copy
 import inspect
@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lumishape.model.design import Design, Solution
-from lumishape.model.problem import Problem, allowed_orders, combination_count, moves_levels, shapes_probabilities
+from lumishape.model.problem import Problem, allowed_orders, moves_levels, shapes_probabilities, table_size
 from lumishape.model.receivers import RECEIVERS, receiver_named
 from lumishape.model.transmitter.limits import TOLERANCE
 from lumishape.rates.constellations import even_levels, uniform_pmfs, within
@@ -41,7 +41,7 @@ def _unheard(*news: Any) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """What a run offers its method.
+    """What a run offers to a method's `solve_job`: a folder for checkpoints, and a way to report its progress.
 
     Args:
         checkpoints: a folder that is kept when the job is continued.
@@ -49,6 +49,12 @@ class Job:
         report: takes each history entry, live.
         show_progress: whether a progress bar is wanted.
         report_stage: takes the name and each entry of a stage that comes before the history, such as a race.
+
+    >>> from lumishape import Textbook
+    >>> entries = []
+    >>> solution = Textbook().solve_job(Problem([[1.0]], M=2), Job(report=entries.append))
+    >>> entries == solution.history
+    True
     """
 
     checkpoints: Path | None = None
@@ -59,7 +65,16 @@ class Job:
 
 
 class FullMethod:
-    """Every part that a method may have, with its default. Inherit from it, or define just the parts you need."""
+    """Every part that a method may have, with its default. Inherit from it, or define just the parts you need.
+
+    >>> class UniformOnly(FullMethod):
+    ...     supports = {"shaping": ("uniform",)}
+    ...
+    ...     def solve(self, problem):
+    ...         return Solution(Design(np.eye(problem.N, problem.K), np.full((problem.K, problem.M), 1 / problem.M)))
+    >>> UniformOnly().solve_job(Problem([[1.0]], M=2, shaping="uniform"), Job()).status
+    'converged'
+    """
 
     # The values that it takes of a Problem's shaping, objective, access, decoder, order and transmitter, and whether
     # it takes "weights" and "dimming". A choice that is left out is not limited.
@@ -104,9 +119,8 @@ def completed(method: object) -> FullMethod:
 
 def require_exact_light(problem: Problem) -> None:
     """Refuse a dimmed nonlinear transmitter whose mean light could only be sampled."""
-    count = combination_count(problem)
-    is_too_large = count > _MOST_DIMMED or count * problem.N > _MOST_DIMMED_DRIVES
-    if problem.dimming is not None and problem.chosen.transmitter.free and is_too_large:
+    count = table_size(problem)
+    if problem.dimming is not None and (count > _MOST_DIMMED or count * problem.N > _MOST_DIMMED_DRIVES):
         raise InputError(
             f"to meet dimming exactly, a nonlinear transmitter's drives are summed over all {count:.3g} combinations "
             "of symbols, which is too many; lower M, or use transmitter=linear"
@@ -129,11 +143,7 @@ def require_support(method: FullMethod, problem: Problem, name: str) -> None:
 
 
 def require_receiver(problem: Problem, receiver: str) -> None:
-    if receiver_named(receiver).fixed and problem.chosen.objective.needs_error:
-        raise InputError(
-            f"objective={problem.objective} ranks the draws by their rates, which only the informed receiver has; "
-            "use receiver=informed"
-        )
+    receiver_named(receiver).check(problem.chosen.objective)
 
 
 def with_receiver(kind: Any, settings: Mapping[str, Any], receiver: str) -> dict[str, Any]:
@@ -146,8 +156,9 @@ def with_receiver(kind: Any, settings: Mapping[str, Any], receiver: str) -> dict
 
 def score_name(problem: Problem) -> str:
     """Return what a history calls the objective: "sum_rate" only where it is the evaluator's sum rate."""
-    plain = problem.chosen.objective.is_sum and problem.weights is None and not problem.chosen.decoder.bitwise
-    return "sum_rate" if plain and not problem.uncertain else "objective"
+    objective, _, decoder, _ = problem.chosen
+    is_plain = objective.is_sum and problem.weights is None and decoder.metric("sum_rate") == "sum_rate"
+    return "sum_rate" if is_plain and not problem.uncertain else "objective"
 
 
 def timed_solution(method: FullMethod, problem: Problem, job: Job) -> Solution:
@@ -168,7 +179,7 @@ def timed_solution(method: FullMethod, problem: Problem, job: Job) -> Solution:
 
 def require_within_problem(design: Design, problem: Problem, decided: tuple[str, ...] = ()) -> None:
     """Refuse a design that takes more freedom than the problem gives."""
-    if design.nonlinear and not problem.chosen.transmitter.free:
+    if design.nonlinear and not table_size(problem):
         raise InputError("the method's design is nonlinear, which transmitter=linear forbids")
     M = design.P.shape[1]
     shaped = np.abs(design.P - uniform_pmfs(design.orders, M)).max() > TOLERANCE

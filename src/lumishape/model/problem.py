@@ -1,9 +1,9 @@
-"""What every method receives."""
+"""Defines the problem that every method receives, and what follows from its choices."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, MISSING, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,6 @@ from lumishape.model.channel.uncertainty import ErrorModel, leaves_the_ball
 from lumishape.model.objectives.builtin import OBJECTIVES, objective_for
 from lumishape.model.objectives.objective import Objective
 from lumishape.model.transmitter.dimming import steady_drives
-from lumishape.model.transmitter.kinds import TRANSMITTERS, TransmitterKind
 from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.rates.decoders import DECODERS, Decoder
 from lumishape.rates.decoding import ACCESSES, Access
@@ -32,6 +31,46 @@ from lumishape.runtime.settings import SettingsGroup, checked, setting
 _LEAST_DIMMING = 1e-9
 _WEAK_REACH = 3  # σ; no more than two levels can be told apart
 _ALIKE_COSINE = 0.5**0.5  # a null then costs more than half of a user's power
+
+
+class TransmitterKind:
+    """A linear precoder, x = W·s."""
+
+    name: ClassVar[str] = "linear"
+
+    def check(self, problem: "Problem") -> None:
+        """Refuse the problem's other choices that it cannot go with."""
+
+    def table_size(self, problem: "Problem") -> int:
+        """Return for how many combinations of symbols it chooses the drives freely."""
+        return 0
+
+    def contained(self, problem: "Problem") -> list["Problem"]:
+        """Return the problem for each simpler kind of transmitter, with every other freedom of this one."""
+        return []
+
+
+class _Nonlinear(TransmitterKind):
+    """Any drives for each combination of symbols, from a table or a network."""
+
+    name = "nonlinear"
+
+    def check(self, problem: "Problem") -> None:
+        require_linear_access(problem, "transmitter=nonlinear")
+        if moves_levels(problem):
+            raise InputError(
+                f"transmitter=nonlinear places every drive freely, so shaping={problem.shaping} has no levels to move; "
+                "use shaping=pcs or uniform"
+            )
+
+    def table_size(self, problem: "Problem") -> int:
+        return combination_count(problem)
+
+    def contained(self, problem: "Problem") -> list["Problem"]:
+        return [linear_counterpart(problem)]
+
+
+TRANSMITTERS = {kind.name: kind for kind in (TransmitterKind(), _Nonlinear())}
 CHOICES = {
     "shaping": ("pcs", "uniform", "geometric", "joint"),
     "objective": tuple(OBJECTIVES),
@@ -221,23 +260,15 @@ class Problem(SettingsGroup):
         object.__setattr__(self, "weights", weights)
 
     def _check_choices(self) -> None:
-        objective, access, decoder, transmitter = self.chosen
-        without_cancelling = {
-            "objective": objective.needs_error,
-            "decoder": decoder.bitwise,
-            "order": self.order != "fixed",
-            "transmitter": transmitter.free,
-        }
-        for name, is_so in without_cancelling.items():
-            if is_so and access.cancels:
-                raise InputError(
-                    f"{name}={getattr(self, name)} is defined for access=linear only (got access={self.access})"
-                )
-        if transmitter.free and moves_levels(self):
-            raise InputError(
-                f"transmitter=nonlinear places every drive freely, so shaping={self.shaping} has no levels to move; "
-                "use shaping=pcs or uniform"
-            )
+        objective, _, decoder, transmitter = self.chosen
+        for name, is_special in (
+            ("objective", objective.needs_error),
+            ("decoder", decoder.bitwise),
+            ("order", self.order != "fixed"),
+        ):
+            if is_special:
+                require_linear_access(self, f"{name}={getattr(self, name)}")
+        transmitter.check(self)
         if decoder.bitwise and self.order == "any":
             raise InputError("decoder=bit needs a whole number of bits per symbol, which order=any lacks; use best")
         if self.order == "fixed" and not decoder.takes(self.M):
@@ -304,6 +335,26 @@ def stream_count(problem: Problem) -> int:
     return problem.K + problem.chosen.access.common_streams
 
 
+def table_size(problem: Problem) -> int:
+    """Return the number of rows in the transmitter's lookup table. A precoder has none."""
+    return problem.chosen.transmitter.table_size(problem)
+
+
+def require_linear_access(problem: Problem, what: str) -> None:
+    if problem.chosen.access.cancels:
+        raise InputError(f"{what} is defined for access=linear only (got access={problem.access})")
+
+
+def has_shared_streams(problem: Problem) -> bool:
+    """Whether several users decode one stream. Its rate is then the least of theirs, which has kinks."""
+    return problem.chosen.access.cancels
+
+
+def is_smooth(problem: Problem) -> bool:
+    """Whether a plain ascent will do: the objective holds no minimum, and only the peak limits the drives."""
+    return not problem.chosen.objective.has_kinks and not has_shared_streams(problem) and problem.dimming is None
+
+
 def shapes_probabilities(problem: Problem) -> bool:
     return problem.shaping in ("pcs", "joint")
 
@@ -326,6 +377,11 @@ def blocked_drives(problem: Problem) -> Array:
 def keeps_symmetry(problem: Problem) -> bool:
     """Whether constellations must be symmetric, as amplitude shaping needs. Dimming is worth more than that."""
     return problem.chosen.decoder.bitwise and problem.dimming is None
+
+
+def empties_levels(problem: Problem) -> bool:
+    """Whether it matters which levels get the probability 0, as it does to a bit-wise decoder through their labels."""
+    return problem.chosen.decoder.bitwise and shapes_probabilities(problem)
 
 
 def user_weights(problem: Problem) -> Array:

@@ -1,32 +1,118 @@
-"""What a receiver knows of the channel that was drawn."""
+"""The two receivers under CSI error: one that knows the true channel, and one that knows only the error's law."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
-from lumishape.runtime.checks import Array
+from lumishape.model.objectives.objective import Objective
+from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.settings import checked, setting
 
 _WIDEST = 16384.0  # σ; the reach beyond which noise is added, to bound the grid
 _SPREAD_PER_NOISE = 32  # at 2,000 draws; it grows with their cube root
 
 
-class Receiver(NamedTuple):
-    """An informed one gets the mean of the draws' rates, and a fixed one the rate of their mean density."""
+class Receiver:
+    """The informed receiver. It knows each true channel h, so its rate is the mean over the draws of I(s; y | h)."""
 
-    name: str
-    fixed: bool
-    prefix: str  # of its metrics
+    name: ClassVar[str] = "informed"
+    prefix: ClassVar[str] = ""  # of its metrics
+    mean_prefix: ClassVar[str] = "mean_"  # of those that have a namesake on the reported channel
+    pools_draws: ClassVar[bool] = False  # the kernels' `fixed`
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return receiver_named, (self.name,)  # so that a copy is the same object
 
     @property
     def sum_rate(self) -> str:
         """The name of its sum rate."""
-        return f"{self.prefix or 'mean_'}sum_rate"
+        return f"{self.mean_prefix}sum_rate"
+
+    def check(self, objective: Objective) -> None:
+        """Refuse an objective that it has no value for."""
+
+    def under(self, uncertain: bool) -> "Receiver":
+        """Without error, the reported channel is the true one, so every receiver is informed."""
+        return self if uncertain else INFORMED
+
+    def draws_per_law(self, draws: int) -> int:
+        """Return over how many of the draws it averages one law of y."""
+        return 1
+
+    def laws(self, draws: Any) -> Any:
+        """Group draws [D, ...] into the laws of y that it tells apart, [laws, draws of each, ...]."""
+        return draws.reshape(-1, self.draws_per_law(len(draws)), *draws.shape[1:])
+
+    def believed(self, true: Any, reported: Any) -> Any:
+        """Return the gains at which it subtracts a stream that it has decoded."""
+        return true
+
+    def rates(self, design_rates: Any, problem: Any, gains: Array) -> Array:
+        """Return the terms' rates [laws, T] of a design on channels [D, K, N] in σ."""
+        return np.asarray(design_rates.informed(gains, problem.chosen.decoder, len(gains)))
+
+    def noise_factor(
+        self,
+        true: Array,
+        reported: Array,
+        moments: Array,
+        *,
+        W: Array | None = None,
+        reach: Array | None = None,
+        draws: int | None = None,
+    ) -> Array:
+        """Return the factor on its noise, [..., T, 1, 1], that `added_noise` explains.
+
+        The gains `true` [..., T, D, N] and `reported` lead from signals with the second `moments`, through a precoder
+        `W` if there is one. `reach` bounds |y|, by default from those gains.
+        """
+        return np.ones((*true.shape[:-2], 1, 1))
 
 
-INFORMED = Receiver("informed", fixed=False, prefix="")
-FIXED = Receiver("fixed", fixed=True, prefix="fixed_")
+class _FixedReceiver(Receiver):
+    """It has one demodulator for all draws, so its rate is I(s; y) with the density of y averaged over them."""
+
+    name = "fixed"
+    prefix = mean_prefix = "fixed_"
+    pools_draws = True
+
+    def check(self, objective: Objective) -> None:
+        if objective.needs_error:
+            raise InputError(
+                f"objective={objective.name} ranks the draws by their rates, which only the informed receiver has; "
+                "use receiver=informed"
+            )
+
+    def draws_per_law(self, draws: int) -> int:
+        return draws
+
+    def believed(self, true: Any, reported: Any) -> Any:
+        return reported
+
+    def rates(self, design_rates: Any, problem: Any, gains: Array) -> Array:
+        rates, _ = design_rates.fixed(problem, [(0, gains)], np.array([len(gains)]), problem.chosen.decoder)
+        return np.asarray(rates)
+
+    def noise_factor(
+        self,
+        true: Array,
+        reported: Array,
+        moments: Array,
+        *,
+        W: Array | None = None,
+        reach: Array | None = None,
+        draws: int | None = None,
+    ) -> Array:
+        errors = true - reported
+        if W is not None:
+            true, errors = true @ W, errors @ W
+        if reach is None:
+            reach = np.abs(true).sum(axis=-1).max(axis=-1)
+        return added_noise([errors], moments, reach, draws)[..., None, None]
+
+
+INFORMED, FIXED = Receiver(), _FixedReceiver()
 RECEIVERS = {receiver.name: receiver for receiver in (INFORMED, FIXED)}
 
 
@@ -37,6 +123,15 @@ def receiver_setting() -> Any:
 
 def receiver_named(name: Any) -> Receiver:
     return RECEIVERS[checked("receiver", name, str, RECEIVERS)]
+
+
+def receiver_of_method(method: object) -> Receiver:
+    """A user's method may have no receiver, or mean something else by that name."""
+    return FIXED if getattr(method, "receiver", None) == FIXED.name else INFORMED
+
+
+def receiver_of_metric(metric: str) -> Receiver:
+    return FIXED if metric.startswith(FIXED.prefix) else INFORMED
 
 
 def added_noise(errors: Iterable[Array], moments: Array, reach: Array, draws: int | None = None) -> Array:

@@ -1,4 +1,4 @@
-"""How compiled code asks Python for an objective that it cannot add up by itself."""
+"""Lets compiled code call back into Python, for an objective that is no weighted sum or minimum."""
 
 import warnings
 import weakref

@@ -14,11 +14,18 @@ class Decoder:
     bitwise: ClassVar[bool] = False
     free_order: ClassVar[str] = "any"  # the widest choice of orders that it takes
 
+    def __reduce__(self) -> str:
+        return f"BY_{self.name.upper()}"  # so that a copy is the same object
+
     def takes(self, order: int) -> bool:
         return True
 
     def labels(self, orders: Any, M: int) -> np.ndarray | None:
         """Return the labels [..., M] that the kernels need for PAM of these orders, if any."""
+        return None
+
+    def used(self, labels: Any) -> Any:
+        """Return a design's labels if this decoder uses them, and otherwise None."""
         return None
 
     def outputs(self, M: int) -> int:
@@ -46,6 +53,9 @@ class _BitDecoder(Decoder):
     def labels(self, orders: Any, M: int) -> np.ndarray:
         return gray_labels(orders, M)
 
+    def used(self, labels: Any) -> Any:
+        return labels
+
     def outputs(self, M: int) -> int:
         return int(M - 1).bit_length()
 
@@ -57,4 +67,5 @@ class _BitDecoder(Decoder):
         return f"bit-wise {measure}"
 
 
-DECODERS = {decoder.name: decoder for decoder in (Decoder(), _BitDecoder())}
+BY_SYMBOL, BY_BIT = Decoder(), _BitDecoder()
+DECODERS = {decoder.name: decoder for decoder in (BY_SYMBOL, BY_BIT)}

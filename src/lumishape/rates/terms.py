@@ -1,4 +1,4 @@
-"""Who decodes what. A term is one stream at one user; linear precoding has one for each user."""
+"""Lists who decodes which stream. A term is one stream at one user, and linear precoding has one for each user."""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Which metrics a table of runs shows, under which headings, and how a number is written."""
+"""Chooses the metrics that a table of runs shows, their headings, and how a number is written."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lumishape.evaluation.evaluator import objective_metric
+from lumishape.model.receivers import INFORMED
 from lumishape.report.names import metric_words, objective_words, other_noise_words
 from lumishape.report.run import Run, is_number
 from lumishape.results.rivals.names import NONROBUST, RIVALS, gain_name
@@ -64,9 +65,9 @@ def leading_metrics(runs: Runs, asked: Sequence[str] = ()) -> list[str]:
 
 def _common_ground(runs: Runs) -> str | None:
     """Where methods differ in their receivers, and none was run for both, they meet on the informed receiver's rate."""
-    receivers = {(run.method, run.settings.get("label"), run.fixed) for run in runs}
+    receivers = {(run.method, run.settings.get("label"), run.receiver) for run in runs}
     methods = {(method, label) for method, label, _ in receivers}
-    informed = {objective_metric(run.result.scored, fixed=False) for run in runs}
+    informed = {objective_metric(run.result.scored, INFORMED) for run in runs}
     return informed.pop() if len(informed) == 1 and len(receivers) == len(methods) else None
 
 
@@ -75,7 +76,7 @@ def objective_metrics(runs: Runs) -> list[str]:
     found: dict[str, None] = {}
     for run in runs:
         problem = run.result.scored
-        names = [objective_metric(problem, fixed) for fixed in {False, run.fixed and problem.uncertain}]
+        names = [objective_metric(problem, each) for each in (INFORMED, run.receiver.under(problem.uncertain))]
         found |= dict.fromkeys(name if problem.uncertain else name.replace("mean_", "") for name in names)
     return [name for name in found if name not in ("sum_rate", "mean_sum_rate", "fixed_sum_rate")]
 
@@ -92,7 +93,7 @@ def _objective_words(runs: Runs) -> str:
     """Say what `objective_rate` is, as closely as holds for all the runs."""
     if shared_objective(runs):
         first = next((run for run in runs if run.uncertain), runs[0])
-        return objective_words(first.result.scored, first.fixed)
+        return objective_words(first.result.scored, first.receiver)
     problems = [run.result.scored.chosen for run in runs]
     words = {chosen.decoder.described(chosen.objective.words) for chosen in problems}
     return words.pop() if len(words) == 1 else "value of each run's objective"

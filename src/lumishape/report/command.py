@@ -1,4 +1,4 @@
-"""lumishape-report FOLDER... --out DIR"""
+"""Implements lumishape-report, which builds the report of some run folders."""
 
 import argparse
 import sys

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lumishape.model.receivers import FIXED
+from lumishape.model.receivers import receiver_of_metric
 from lumishape.report.columns import Measured, decimals_for, shared_objective, title_of
 from lumishape.report.frame import (
     is_numeric,
@@ -203,9 +203,9 @@ class Comparison:
         for name in names[cells["lead"].groupby("method").count() == 0]:
             yield f"{name} shares no setting and measure with another method, so the verdict leaves it out."
         for method, run in cells["run"].droplevel("setting").groupby("method").first().items():
-            scored_for_fixed = run.fixed if self.metric in _BY_AIM else self.metric.startswith("fixed_")
+            scored_for = run.receiver if self.metric in _BY_AIM else receiver_of_metric(self.metric)
             made_for = run.result.design_receiver
-            if run.robust and scored_for_fixed != (made_for == FIXED.name):
+            if run.robust and scored_for.name != made_for:
                 yield f"{names[method]} was designed for the {made_for} receiver, and is compared on the other."
 
 

@@ -1,7 +1,8 @@
-"""Figures that compare runs along the key that varies."""
+"""Draws the figures that compare runs along a swept key, and chooses their axis, curves and panels."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,13 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
 from lumishape.report.columns import title_of, unit_of
-from lumishape.report.comparison import Comparison, method_name, with_shared_seeds
-from lumishape.report.frame import Measure, count, estimates, groups, named_keys, needed_keys, varied_keys
-from lumishape.report.layout import Layout, layout
+from lumishape.report.comparison import Comparison, method_keys, method_name, setting_keys, with_shared_seeds
+from lumishape.report.dashboard import axis_among
+from lumishape.report.frame import Measure, count, estimates, groups, is_numeric, named_keys, needed_keys, varied_keys
 from lumishape.report.names import METHODS, key_words
 from lumishape.report.run import SEEDS, Run, is_number
 from lumishape.report.style import COLOURS, RATE, canvas, legend, look, wrapped
 
+_MOST_CURVES = 6  # in one panel, where they are no methods
 Look = dict[str, Any]
 
 MOST_PANELS = 48
@@ -38,6 +40,35 @@ _LOGARITHMIC = ("hardware.bandwidth", "hardware.symbol_rate")
 _FADING, _LEVEL_MARKERS = 0.7, "_|12"  # from one line of a kind to the next
 _SAME_LEVEL = 0.01  # relative
 _WIDE_RANGE = 30  # differences that span more than this factor get a logarithmic axis beyond the small ones
+
+
+@dataclass(frozen=True)
+class Layout:
+    x: str | None
+    curves: list[str]
+    panels: list[str]
+    of_methods: bool
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.curves, *self.panels, *filter(None, [self.x])]
+
+
+def layout(frame: pd.DataFrame, metric: str = "objective_rate") -> Layout:
+    """If methods were swept, they are the only curves."""
+    hints = frame.index[0].study
+    methods = method_keys(frame)
+    settings = setting_keys(frame, methods, metric)
+    x = axis_among({key: count(frame, [key]) for key in settings if is_numeric(frame, key)}, hints)
+    others = [key for key in settings if key != x]
+    if methods:
+        return Layout(x, methods, needed_keys(frame, others, given=[x] if x else []), of_methods=True)
+
+    panels = [key for key in others if key in (hints.get("panels") or [])]
+    curves = [key for key in others if key not in panels]
+    while x and len(curves) > 1 and count(frame, curves) > _MOST_CURVES:
+        panels.append(curves.pop())
+    return Layout(x, curves, panels, of_methods=False)
 
 
 def method_colours(frame: pd.DataFrame, plan: Layout) -> dict[Run, str]:

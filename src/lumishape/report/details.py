@@ -14,7 +14,7 @@ from lumishape.model.channel.room import Room
 from lumishape.model.design import Design
 from lumishape.model.method import score_name
 from lumishape.model.problem import without_error
-from lumishape.model.receivers import FIXED
+from lumishape.model.receivers import FIXED, Receiver
 from lumishape.report.names import level_axis, objective_words, stream_name
 from lumishape.report.run import alone
 from lumishape.report.style import COLOURS, RATE, canvas, legend, look, wrapped
@@ -127,11 +127,12 @@ def _curve_measure(result: Result) -> str:
     if curve_name(result) != "objective":
         return ""
     problem = result.problem if alone(result).robust else without_error(result.problem)
-    return objective_words(problem, result.fixed).capitalize()
+    return objective_words(problem, result.receiver).capitalize()
 
 
-def distribution(results: Named, styles: Looks, fixed: bool) -> Figure:
-    """The `fixed` receiver has one rate for all draws, so its distribution is a step."""
+def distribution(results: Named, styles: Looks, receiver: Receiver) -> Figure:
+    """The fixed receiver has one rate for all draws, so its distribution is a step."""
+    fixed = receiver is FIXED
     figure, (axes,) = canvas()
     entries = {}
     for index, (name, result) in enumerate(results.items()):

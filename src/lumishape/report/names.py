@@ -1,4 +1,4 @@
-"""How keys, values and metrics read in figures."""
+"""Gives keys, values and metrics the words that they have in figures and tables."""
 
 import math
 import zlib
@@ -10,7 +10,7 @@ from lumishape.model.channel.hardware import Hardware
 from lumishape.model.channel.uncertainty import ErrorModel
 from lumishape.model.design import Design
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import FIXED, INFORMED
+from lumishape.model.receivers import Receiver
 from lumishape.results.result import Result
 from lumishape.results.rivals.names import RIVALS
 
@@ -124,15 +124,16 @@ def shown(key: str, value: Any) -> str:
     return value_text(value)
 
 
-def objective_words(problem: Problem, fixed: bool) -> str:
+def objective_words(problem: Problem, receiver: Receiver) -> str:
     """Say what `objective_rate` is.
 
-    >>> objective_words(Problem([[1.0]], alpha=0.1, objective="max_min"), fixed=True)
+    >>> from lumishape.model.receivers import FIXED
+    >>> objective_words(Problem([[1.0]], alpha=0.1, objective="max_min"), FIXED)
     'least user rate under channel error, for the fixed receiver'
     """
     objective = problem.chosen.objective
     measure = problem.chosen.decoder.described(objective.words)
-    return objective.described(measure, (FIXED if fixed else INFORMED).name) if problem.uncertain else measure
+    return objective.described(measure, receiver.name) if problem.uncertain else measure
 
 
 def law_words(error: ErrorModel) -> str:

@@ -9,6 +9,7 @@ from lumishape.evaluation.equalizer import equalised
 from lumishape.evaluation.evaluator import check_fit
 from lumishape.model.design import Design
 from lumishape.model.problem import Problem
+from lumishape.rates.decoders import BY_SYMBOL
 from lumishape.rates.terms import stream_rates, terms_of
 from lumishape.report.details import floor_plan, stems
 from lumishape.report.signals import draw_densities
@@ -23,7 +24,7 @@ def plot(problem: Problem, design: Design, path: str | os.PathLike[str] | None =
     """
     check_fit(problem, design)
     problem = equalised(problem, design)
-    rates = stream_rates(term_rates(design, problem.G[None], False)[0], terms_of(design.decoding))
+    rates = stream_rates(term_rates(design, problem.G[None], BY_SYMBOL)[0], terms_of(design.decoding))
     with styled():
         panels = len(rates) if problem.room is None else len(rates) + 1
         figure, all_axes = canvas(panels, columns=3, height=2.2)

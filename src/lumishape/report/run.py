@@ -13,6 +13,7 @@ import numpy as np
 
 from lumishape.evaluation.errors import standard_error
 from lumishape.evaluation.evaluator import objective_metric
+from lumishape.model.receivers import Receiver
 from lumishape.report.names import MEGA, phrase
 from lumishape.results.result import Result, dotted
 from lumishape.results.rivals.names import RIVALS
@@ -118,8 +119,8 @@ class Run:
         return self.result.scored.uncertain
 
     @property
-    def fixed(self) -> bool:
-        return self.result.fixed
+    def receiver(self) -> Receiver:
+        return self.result.receiver
 
     @property
     def robust(self) -> bool:
@@ -130,7 +131,7 @@ class Run:
     @property
     def objective(self) -> str:
         """The metric that `objective_rate` repeats, by its shortest name."""
-        name = objective_metric(self.result.scored, self.fixed and self.uncertain)
+        name = objective_metric(self.result.scored, self.receiver.under(self.uncertain))
         return name if self.uncertain else name.replace("mean_", "").replace("outage_", "")
 
     @property
@@ -170,7 +171,7 @@ class Run:
 
     def _own_name(self, metric: str) -> str:
         """A metric such as "receiver_sum_rate" stands for that of the run's own receiver."""
-        return metric.replace("receiver_", "fixed_" if self.fixed else "mean_")
+        return metric.replace("receiver_", self.receiver.mean_prefix)
 
     def metric(self, name: str) -> Any:
         return self.metrics.get(self._own_name(name))

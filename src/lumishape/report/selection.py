@@ -1,4 +1,4 @@
-"""Which figures a set of runs gets, and which runs each one shows."""
+"""Chooses the figures that a set of runs gets, and the runs that each one shows."""
 
 import io
 from collections.abc import Callable, Iterator, Sequence
@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lumishape.model.receivers import receiver_of_metric
 from lumishape.report import curves, details, signals
 from lumishape.report.columns import any_has, leading_metrics, objective_metrics, title_of
 from lumishape.report.comparison import Comparison
+from lumishape.report.curves import layout
 from lumishape.report.frame import count, groups, named_keys, row_numbers
-from lumishape.report.layout import layout
 from lumishape.report.names import key_words, value_text
 from lumishape.report.run import SEEDS, Run
 from lumishape.report.style import look, styled
@@ -93,17 +94,23 @@ class _SideBySide:
         return list(shown.index), rules
 
 
+_DISTRIBUTIONS = {
+    "informed": "The informed receiver's sum rate over the draws of channel error.",
+    "fixed": "The fixed receiver's sum rate, which is one number for all draws, and the informed one's over them.",
+}
+
+
 def _seeds_of(run: Run) -> list[Any]:
     return [run.settings.get(key) or 0 for key in SEEDS]
 
 
 def _leading_receiver(runs: Sequence[Run], lead: str) -> tuple[str, str]:
     """Return the prefix of the user rates that go with the leading metric, and their words."""
-    fixed = lead.startswith("fixed_") or (lead.startswith(("objective_", "receiver_")) and runs[0].fixed)
-    prefix, receiver = ("fixed_", "fixed") if fixed else ("mean_", "informed")
+    receiver = runs[0].receiver if lead.startswith(("objective_", "receiver_")) else receiver_of_metric(lead)
+    prefix = receiver.mean_prefix
     under_error = lead != "sum_rate" and any(run.uncertain for run in runs)
     if under_error and all(run.metric(f"{prefix}user_rates") for run in runs):
-        return prefix, f"under channel error, for the {receiver} receiver"
+        return prefix, f"under channel error, for the {receiver.name} receiver"
     return "", "on the reported channel"
 
 
@@ -186,10 +193,9 @@ def _of_single_runs(frame: pd.DataFrame, lead: str) -> Iterator[Drawing]:
         list(filter(_has_curve, runs)),
         8,
     )
-    caption = "The informed receiver's sum rate over the draws of channel error."
-    if fixed := prefix == "fixed_":
-        caption = "The fixed receiver's sum rate, which is one number for all draws, and the informed one's over them."
-    distribution = partial(details.distribution, styles=side_by_side.styles, fixed=fixed)
+    receiver = receiver_of_metric(prefix)
+    caption = _DISTRIBUTIONS[receiver.name]
+    distribution = partial(details.distribution, styles=side_by_side.styles, receiver=receiver)
     yield from side_by_side("distribution", caption, distribution, spread, 6)
     yield from side_by_side("room", "The room from above.", details.rooms, list(placed.values()), 4)
     mapped = [run for run in runs if run.result.coverage]

@@ -1,4 +1,4 @@
-"""What the user asks of a report: which runs, which metrics, and under which names."""
+"""Applies the user's options to a report: which runs, which metrics, and under which names."""
 
 import re
 from collections.abc import Sequence

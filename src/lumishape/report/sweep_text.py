@@ -1,4 +1,4 @@
-"""What a sweep prints at its end: one table, who wins if methods were swept, and each caution once."""
+"""Writes what a sweep prints at its end: one table, who wins if methods were swept, and each caution once."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A run's folder: one job at a time, and nothing overwritten."""
+"""Locks a run's folder for one job, and backs up what it held, so that nothing is overwritten."""
 
 import contextlib
 import errno

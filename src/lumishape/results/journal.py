@@ -7,9 +7,9 @@ from pathlib import Path
 
 from lumishape.evaluation.evaluator import Score
 from lumishape.model.design import Solution
+from lumishape.model.migration import journalled_metrics
 from lumishape.model.problem import Problem
 from lumishape.model.records import FORMAT, design_of, design_record, plain
-from lumishape.results.migration import with_summed_throughputs
 from lumishape.results.rivals.comparisons import Compared
 from lumishape.results.scorer import ScoredDesign
 
@@ -53,9 +53,7 @@ def _scored_design_of(problem: Problem, line: bytes) -> ScoredDesign | None:
     try:
         record = json.loads(line)
         solution = Solution(design_of(record["design"]), **record["solution"])
-        metrics = record["metrics"]
-        if "format" not in record:
-            metrics = with_summed_throughputs(metrics, problem.weights)
+        metrics = journalled_metrics(record, problem.weights)
         return ScoredDesign(problem, solution, Compared(Score(metrics, {}))) if line.endswith(b"\n") else None
     except (ValueError, KeyError, TypeError):
         return None

@@ -29,9 +29,9 @@ def load(path: str | os.PathLike[str]) -> Result:
         return result
     draws = result.config.get("eval_draws", DEFAULT_DRAWS)
     sampler = result.config.get("eval_sampler", "sobol")
-    computed, _ = score(result.design, Draws(result.scored, int(draws), sampler), fixed=result.fixed)
+    computed, _ = score(result.design, Draws(result.scored, int(draws), sampler), receiver=result.receiver)
     metrics = computed | dict(result.metrics)
-    return replace(result, metrics=led_by_objective(metrics, result.scored, result.fixed))
+    return replace(result, metrics=led_by_objective(metrics, result.scored, result.receiver))
 
 
 def saved_run(path: str | os.PathLike[str]) -> Result:

@@ -1,4 +1,4 @@
-"""One run that averages over random user positions."""
+"""Draws random user positions for a run, and averages its metrics over them."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""What a run leaves behind; docs/results.md describes the format."""
+"""Defines a saved run, and rebuilds its problem from its config. docs/results.md describes the format."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -60,9 +60,9 @@ class Result:
         return scored_problem(self.config, self.problem)
 
     @property
-    def fixed(self) -> bool:
-        """Whether the objective is the fixed receiver's."""
-        return receiver_of(self.config).fixed
+    def receiver(self) -> Receiver:
+        """The receiver whose rates the objective takes."""
+        return receiver_of(self.config)
 
     @property
     def design_receiver(self) -> str:
@@ -72,7 +72,7 @@ class Result:
     @cached_property
     def flat(self) -> Problem:
         """`scored`; or with hardware, the flat problem that the equalisers leave of it for this design."""
-        return equalised(self.scored, self.design, self.fixed)
+        return equalised(self.scored, self.design, self.receiver)
 
     @property
     def objective_rate(self) -> float:

@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from lumishape.model.channel.room import Room, room_record
 from lumishape.model.design import transmitter_of
+from lumishape.model.migration import migrated
 from lumishape.model.problem import Problem
 from lumishape.model.records import FORMAT, check_format, design_of, design_record, plain
-from lumishape.results.migration import migrated, with_todays_metrics
 from lumishape.results.result import Config, Placement, Result, design_problem, receiver_of
+from lumishape.results.rivals.names import led_by_objective
 from lumishape.runtime.atomic import atomic_write
 from lumishape.runtime.checks import InputError, frozen_array
 
@@ -109,4 +111,7 @@ def result_of(record: Mapping[str, Any], path: Path) -> Result:
         linear_design=linear_design,
         **rest,
     )
-    return with_todays_metrics(result, record["format"])
+    metrics, replicates = (
+        led_by_objective(each, result.scored, result.receiver) for each in (result.metrics, result.replicates)
+    )
+    return replace(result, metrics=metrics, replicates=replicates)

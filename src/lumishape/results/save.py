@@ -1,4 +1,4 @@
-"""A design that was made in Python -> a run folder like any other."""
+"""Writes a design that was made in Python into a run folder like any other."""
 
 import logging
 import os
@@ -13,11 +13,10 @@ from lumishape.model.method import FullMethod, require_receiver, require_within_
 from lumishape.model.problem import Problem
 from lumishape.model.receivers import INFORMED, receiver_named
 from lumishape.model.records import problem_record
-from lumishape.results.assembly import result_from
 from lumishape.results.folders import JOB_NAME, back_up, holds_work, locked
 from lumishape.results.result import Result, receiver_of
 from lumishape.results.result_file import FAILURE_NAME, RESULT_NAME, write_result
-from lumishape.results.scorer import Scorer, Scoring
+from lumishape.results.scorer import Scorer, Scoring, result_from
 from lumishape.runtime.checks import InputError, check_instance
 
 
@@ -52,7 +51,7 @@ def save(
     config = _config(problem) | {"label": label if label is None else str(label), "receiver": receiver}
     if receiver != receiver_named(solution.receiver).name:
         config["design_receiver"] = solution.receiver
-    scorer = Scorer(scored=problem, fixed=receiver_of(config).fixed)
+    scorer = Scorer(scored=problem, receiver=receiver_of(config))
     result = result_from(config, scorer, [scorer.score(problem, FullMethod(), solution)])
     folder = Path(folder).expanduser()
     try:

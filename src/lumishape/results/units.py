@@ -1,4 +1,4 @@
-"""Which metrics are in bit/symbol, and so turn into bit/s with the symbol rate."""
+"""Tells which metrics are in bit/symbol, and so turn into bit/s with the symbol rate."""
 
 import re
 from collections.abc import Mapping

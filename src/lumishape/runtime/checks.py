@@ -12,7 +12,15 @@ Integers = NDArray[np.int64]
 
 
 class InputError(ValueError):
-    """A setting, file or design that cannot be used. The message is one line that names the cause."""
+    """A setting, file or design that cannot be used. The message is one line that names the cause.
+
+    >>> from lumishape import Problem
+    >>> try:
+    ...     Problem([[1.0]], M=1)
+    ... except InputError as error:
+    ...     print(error)
+    M must be a whole number from 2 to 256 (got 1)
+    """
 
 
 def near_miss(word: object, options: Iterable[str]) -> str:

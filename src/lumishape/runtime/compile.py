@@ -1,4 +1,4 @@
-"""The one way this project calls Numba.
+"""Wraps Numba, so that all kernels are compiled and cached in one way.
 
 Numba would optimise a callee again inside each of its callers. A `compiled` function is instead built once, at
 its first call, for the types in its annotations, and other compiled code reaches it through its address.

@@ -1,4 +1,4 @@
-"""Output that never costs a result, whatever reads it."""
+"""Keeps a closed pipe or a limited encoding from ending a job through its output."""
 
 import os
 import shlex

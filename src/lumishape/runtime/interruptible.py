@@ -1,4 +1,4 @@
-"""Ctrl-C during a long call into a library."""
+"""Lets Ctrl-C end a long call into a library."""
 
 import threading
 from collections.abc import Callable

@@ -1,10 +1,11 @@
 """Groups of settings: dataclasses whose fields have a default, a range and a description, which pydantic enforces."""
 
 import inspect
+import json
 import operator
 import textwrap
 import typing
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import Field, dataclass, field, fields
 from functools import cached_property, reduce
 from types import NoneType, UnionType
@@ -90,12 +91,13 @@ def checked(key: str, value: Any, hint: Any, choices: Collection[str] = (), **li
     return Rule(hint, limits, tuple(choices)).checked(key, value)
 
 
-def setting(default: Any, description: str, choices: Collection[str] = (), **limits: float) -> Any:
+def setting(default: Any, description: str, choices: Collection[str] = (), needs: str = "", **limits: float) -> Any:
     """Declare a field of a `SettingsGroup`. The limits are pydantic's: ge, gt, le and lt.
 
-    A class as the default is called for each instance.
+    A class as the default is called for each instance. `needs` says when the setting has any effect, by another one
+    of its group, as in "reflections=first or all".
     """
-    metadata = {"description": description, "choices": tuple(choices), "limits": limits}
+    metadata = {"description": description, "choices": tuple(choices), "limits": limits, "needs": needs}
     if isinstance(default, type):
         return field(default_factory=default, metadata=metadata)
     return field(default=default, metadata=metadata)
@@ -130,6 +132,14 @@ class SettingsGroup:
             if rule.is_plain:
                 key = name if name == "receiver" else self._prefix + name  # the config gives all methods one receiver
                 object.__setattr__(self, name, rule.checked(key, getattr(self, name)))
+
+    @classmethod
+    def idle(cls, values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+        """Yield each key that has no effect among these values of the config, and why."""
+        for part in fields(cls):  # type: ignore[arg-type]
+            other, _, wanted = part.metadata.get("needs", "").partition("=")
+            if other in values and json.dumps(values[other]).strip('"') not in wanted.split(" or "):
+                yield prefix + part.name, f"without {prefix}{other}={wanted}"
 
     @classmethod
     def from_config(cls, values: Mapping[str, Any] | None) -> Self:

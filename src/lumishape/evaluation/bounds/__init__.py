@@ -1,1 +1,1 @@
-"""What no design can beat."""
+"""Proves upper bounds on the sum rate."""

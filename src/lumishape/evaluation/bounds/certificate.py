@@ -1,4 +1,4 @@
-"""A proven upper bound on the sum rate of every zero-forcing design.
+"""Proves an upper bound on the sum rate of every zero-forcing design, and gathers all that certify=true proves.
 
 Each user's rate then rises with its one gain, and the gains lie in a polytope. A mixed-integer program maximises a
 piecewise linear envelope of the rates over that polytope, and the envelope is refined where the optimum lies.
@@ -13,9 +13,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from lumishape.evaluation.bounds.capacity import capacity_upper_bound
 from lumishape.evaluation.bounds.piecewise import best_piecewise, largest_gains
 from lumishape.model.design import Design
-from lumishape.model.problem import Problem, moves_levels
+from lumishape.model.problem import Problem, moves_levels, table_size, without_error
 from lumishape.model.zero_forcing import NullSpaces, obstacle
 from lumishape.runtime.checks import Array
 
@@ -69,7 +70,7 @@ def bulge(low: float, high: float) -> float:
 def bounds_zero_forcing(problem: Problem) -> bool:
     """Whether the problem has zero-forcing designs, and only such as the proof knows."""
     plain_pam = not moves_levels(problem) and problem.order == "fixed" and problem.dimming is None
-    return plain_pam and not problem.chosen.transmitter.free and obstacle(problem.H) is None
+    return plain_pam and not table_size(problem) and obstacle(problem.H) is None
 
 
 def zf_upper_bound(problem: Problem, seconds: float, known: Design | None = None) -> dict[str, float]:
@@ -132,3 +133,13 @@ def _refined(knots: Array, gain: float) -> Array:
     pairs = itertools.pairwise(knots[max(at - 2, 0) : at + 2])
     more = [np.linspace(low, high, 4)[1:-1] for low, high in pairs if high - low > 2e-3 * max(high, min(knots[-1], 1))]
     return np.sort(np.concatenate([knots, *more]))
+
+
+def certified(problem: Problem, seconds: float, known: Design) -> dict[str, float]:
+    """Return the bounds on the reported channel, within so many seconds in all."""
+    deadline = time.monotonic() + seconds
+    problem = without_error(problem)
+    if not bounds_zero_forcing(problem):
+        return {"capacity_upper_bound": capacity_upper_bound(problem, seconds)}
+    capacity = capacity_upper_bound(problem, seconds / 2)
+    return {"capacity_upper_bound": capacity, **zf_upper_bound(problem, deadline - time.monotonic(), known)}

@@ -1,4 +1,4 @@
-"""The channel y = F·x + n in a plane, with white unit noise n and drives x within ±1: a density q of y, and its proof.
+"""Bounds the capacity of y = F·x + n in a plane, for unit noise and drives within ±1, by a density q of y.
 
 For any q and any ν, the capacity under the mean signal E[F·x] = `centre` is at most the largest
 

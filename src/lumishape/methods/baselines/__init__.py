@@ -1,1 +1,1 @@
-"""The paper's firefly and zero-forcing designs."""
+"""Holds the baselines: the paper's firefly and zero-forcing designs, textbook schemes and DCO-OFDM."""

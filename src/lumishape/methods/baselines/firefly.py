@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1.
+"""Implements the firefly algorithm, the paper's Algorithm 1.
 
 `scaled_steps` divides squared distances by 4 per row, scales a PMF's random move by 1.5/M, and gives each move of W a
 log-uniform scale from 0.02 to 4. The paper leaves the start open. Ours has every LED at its peak, half of the
@@ -15,8 +15,7 @@ from lumishape.evaluation.settle import settling
 from lumishape.methods.baselines.scope import PaperMethod
 from lumishape.model.design import Design, Solution
 from lumishape.model.method import PAPER_SCOPE, Supports
-from lumishape.model.objectives.builtin import OBJECTIVES
-from lumishape.model.objectives.custom import Custom
+from lumishape.model.objectives.builtin import OBJECTIVES, Custom
 from lumishape.model.problem import Problem, signal_reach
 from lumishape.model.transmitter.projection import onto_l1_ball, onto_simplex
 from lumishape.model.user_rates import informed_rates
@@ -52,7 +51,7 @@ class Firefly(PaperMethod):
     gamma: float = setting(1.0, "γ, how fast the attraction fades with the distance.", ge=0)
     beta0: float = setting(1.0, "β₀, the attraction at no distance.", ge=0)
     zeta0: float = setting(0.9, "Random steps shrink by this factor in each generation.", ge=0, le=1)
-    penalty: float = setting(1e4, "The weight of a broken limit, with constraints=penalty.", ge=0)
+    penalty: float = setting(1e4, "The weight of a broken limit.", needs="constraints=penalty", ge=0)
     constraints: str = setting(
         "projection",
         "`projection` keeps every firefly feasible. The paper uses a `penalty`.",

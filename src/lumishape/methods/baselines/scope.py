@@ -1,4 +1,4 @@
-"""What the paper's two baselines can design for."""
+"""Limits the paper's two baselines to the problems that the paper poses."""
 
 import logging
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""One climb to a local optimum.
+"""Climbs from one starting point to a local optimum, in compiled code.
 
 Each iteration proposes a feasible target, by BFGS or by a spectral step, and searches the straight line to it. The
 feasible set is convex, so every point on that line is a design.
@@ -15,7 +15,7 @@ import numpy as np
 
 from lumishape.methods.gradient.bfgs import Iterate, bfgs_step, bfgs_update
 from lumishape.methods.gradient.objective import Evaluation, Nulls, Objective, value_at
-from lumishape.methods.starts.vector import PMF, PRECODER, Blocks, project
+from lumishape.methods.starts.point import PMF, PRECODER, Blocks, project
 from lumishape.rates.combine import Outcome, Weighting
 from lumishape.rates.kernel import new_work
 from lumishape.runtime.compile import Matrix, Vector, awaits_compiling, compiled, helper, routine

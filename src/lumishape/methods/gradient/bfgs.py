@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.methods.gradient.objective import Objective
-from lumishape.methods.starts.vector import positions, project
+from lumishape.methods.starts.point import positions, project
 from lumishape.runtime.checks import Array
 from lumishape.runtime.compile import Matrix, Vector, helper, routine
 from lumishape.runtime.lanes import WIDTH, load, store

@@ -1,4 +1,4 @@
-"""How hard the solver tries. The size of an attempt follows from the problem, and their number from how they agree.
+"""Decides how long the solver searches: an attempt's size by the problem, and their number by how they agree.
 
 Three attempts must agree, or five for most tables, crowded rooms and a precoder's weakest user. At most 16 are made,
 and fewer for tables, under error and in a crowd. Without error, rooms of five to sixteen users and tables of up to
@@ -15,11 +15,16 @@ from lumishape.model.channel.perturb import variate_count
 from lumishape.model.problem import (
     Problem,
     combination_count,
+    empties_levels,
+    has_shared_streams,
     invites_layers,
+    is_smooth,
     moves_levels,
     shapes_probabilities,
     signal_reach,
+    table_size,
 )
+from lumishape.model.receivers import Receiver
 from lumishape.runtime.limits import MAX_BYTES
 
 ITERATIONS = 2000  # of the last climb
@@ -38,7 +43,7 @@ class Plan(NamedTuple):
     """The method's settings, for the problem that was asked for and for the simpler ones."""
 
     zero_forcing: bool
-    fixed: bool  # the receiver
+    receiver: Receiver
     draws: int
     shaping: str  # that was asked for
     effort: float = 1.0
@@ -91,7 +96,7 @@ def _as_set(usual: Budget, plan: Plan, uncertain: bool) -> Budget:
 
 def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     """Local optima multiply with the users."""
-    if problem.chosen.transmitter.free:
+    if table_size(problem):
         return _for_tables(problem)
     K = problem.K
     if K <= 2:
@@ -101,9 +106,8 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     else:
         budget = Budget(starts=32, patience=2, iterations=200, leaders=12, finishers=1 / 3, fresh=1 / 8)
     # Kinks, stacked levels and layered signals make narrow optima, beside a wide one where most starts meet.
-    objective, access, _, _ = problem.chosen
-    smooth = not objective.has_kinks and not access.cancels and problem.dimming is None
-    budget = budget._replace(trusts_starts=smooth and not _has_many_alphabets(problem) and not invites_layers(problem))
+    has_narrow_optima = not is_smooth(problem) or _has_many_alphabets(problem) or invites_layers(problem)
+    budget = budget._replace(trusts_starts=not has_narrow_optima)
     attempts = max(min(_ATTEMPTS_TIMES_CUBED_USERS // K**3, _MOST_ATTEMPTS), 1)
     if K > _MANY_USERS:
         budget = budget._replace(starts=24)
@@ -113,7 +117,7 @@ def _usual_effort(problem: Problem, zero_forcing: bool) -> Effort:
     if problem.uncertain:
         budget = budget._replace(starts=min(budget.starts, 16), iterations=75, leaders=6)
         attempts = math.ceil(attempts / 2)
-    return Effort(budget, _AGREEING_IF_RUGGED if objective.has_kinks else AGREEING, attempts)
+    return Effort(budget, _AGREEING_IF_RUGGED if problem.chosen.objective.has_kinks else AGREEING, attempts)
 
 
 def _starts_for_two(problem: Problem, zero_forcing: bool) -> int:
@@ -131,7 +135,7 @@ def parts_leds(problem: Problem, zero_forcing: bool) -> bool:
 
 def _has_many_alphabets(problem: Problem) -> bool:
     """However weak the signal, levels can stack in many ways, and so can a bit-wise decoder's be left empty."""
-    return moves_levels(problem) or (problem.chosen.decoder.bitwise and shapes_probabilities(problem))
+    return moves_levels(problem) or empties_levels(problem)
 
 
 def has_few_optima(problem: Problem) -> bool:
@@ -141,7 +145,7 @@ def has_few_optima(problem: Problem) -> bool:
     """
     if problem.weights is not None or problem.chosen.objective.knows_users:
         return False
-    plain = not problem.chosen.access.cancels and problem.order == "fixed" and problem.dimming is None
+    plain = not has_shared_streams(problem) and problem.order == "fixed" and problem.dimming is None
     plain = plain and problem.K <= 2 and not moves_levels(problem)
     return plain and signal_reach(problem) < _MILD_REACH and not invites_layers(problem)
 

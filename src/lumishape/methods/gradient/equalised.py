@@ -1,4 +1,4 @@
-"""One more table, and a precoder's last climb, on real hardware.
+"""Improves a design on real hardware, where σ depends on the design.
 
 A flat problem holds σ still, and so cannot see that interference raises it.
 """
@@ -15,7 +15,7 @@ from lumishape.methods.starts.tables.table import table_design, table_of
 from lumishape.model.design import Design, Solution, linear_transmitter
 from lumishape.model.method import require_within_problem
 from lumishape.model.problem import Problem, steady_of
-from lumishape.model.receivers import receiver_named
+from lumishape.model.receivers import Receiver, receiver_named
 from lumishape.model.transmitter.dimming import dimmed
 from lumishape.runtime.checks import Array
 
@@ -30,11 +30,11 @@ def textbook_table(problem: Problem, receiver: str) -> Settled:
     design = Textbook(receiver=receiver).solve(problem).design
     design = table_design(problem, table_of(problem, design))
     require_within_problem(design, problem)
-    met = Equaliser(problem, design, receiver_named(receiver).fixed).best()
+    met = Equaliser(problem, design, receiver_named(receiver)).best()
     return Settled(met.problem, Solution(design, "kept the textbook design: no other did better"), met)
 
 
-def climbed_with_its_noise(problem: Problem, start: Settled, fixed: bool) -> Settled:
+def climbed_with_its_noise(problem: Problem, start: Settled, receiver: Receiver) -> Settled:
     """Move a precoder up the objective that it gets with its own σ, by SLSQP on finite differences.
 
     With W = U − V and U, V ≥ 0, the peak limit is linear: each row of U + V adds up to at most 1.
@@ -45,7 +45,7 @@ def climbed_with_its_noise(problem: Problem, start: Settled, fixed: bool) -> Set
     W = linear_transmitter(first).W
     steady = steady_of(problem)
     means = (first.P * first.amplitudes).sum(axis=1)
-    channels = Equaliser(problem, first, fixed).channels
+    channels = Equaliser(problem, first, receiver).channels
 
     def design(entries: Array) -> Design:
         moved = entries.reshape(W.shape)
@@ -55,7 +55,7 @@ def climbed_with_its_noise(problem: Problem, start: Settled, fixed: bool) -> Set
         return replace(first, W=moved, bias=bias)
 
     def loss(entries: Array) -> float:
-        return -Equaliser(problem, design(entries), fixed, channels).at(symbol_rate).rate / start.met.rate
+        return -Equaliser(problem, design(entries), receiver, channels).at(symbol_rate).rate / start.met.rate
 
     def joined(halves: Array) -> Array:
         return np.asarray(halves[: W.size] - halves[W.size :])
@@ -76,5 +76,5 @@ def climbed_with_its_noise(problem: Problem, start: Settled, fixed: bool) -> Set
         options={"maxiter": _STEPS, "ftol": _TOLERANCE},
     )
     last = design(joined(found.x))
-    met = Equaliser(problem, last, fixed, channels).at(symbol_rate)
+    met = Equaliser(problem, last, receiver, channels).at(symbol_rate)
     return Settled(start.posed, replace(start.solution, design=last), met) if met.rate > start.met.rate else start

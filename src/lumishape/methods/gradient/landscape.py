@@ -1,4 +1,4 @@
-"""One objective on one set of channels: score a point, or climb from it to a feasible local optimum."""
+"""Scores a precoder on one set of channels, or climbs from it to a feasible local optimum."""
 
 import operator
 from itertools import islice
@@ -12,19 +12,19 @@ from lumishape.methods.gradient.light import mean_drives_of, unpriced, with_bias
 from lumishape.methods.gradient.multipliers import Multipliers, Reached, Stiffening, rounds_with_multipliers
 from lumishape.methods.gradient.objective import NO_NULLS, Nulls, Objective
 from lumishape.methods.gradient.optimum import Optimum, Sampling, point_at
-from lumishape.methods.starts.point import Point
-from lumishape.methods.starts.vector import AMPLITUDES, PMF, free_blocks, positions
+from lumishape.methods.starts.point import AMPLITUDES, PMF, Point, free_blocks, positions
 from lumishape.model.draws import design_channels
 from lumishape.model.problem import (
     Problem,
     ceiling_of,
+    is_smooth,
     keeps_symmetry,
     moves_levels,
     shapes_probabilities,
     steady_of,
     stream_count,
 )
-from lumishape.model.receivers import added_noise
+from lumishape.model.receivers import INFORMED, Receiver
 from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.model.zero_forcing import NullSpaces
 from lumishape.rates.combine import Weighting, is_nonsmooth, new_outcome
@@ -102,8 +102,8 @@ def _like_rates(optimum: Optimum[Point], other: Optimum[Point]) -> bool:
 class PrecoderLandscape:
     """A problem's objective on `channels` [D, K, N], which include A/σ.
 
-    With `nulls`, designs force zeros. With `noise` [K], the receivers are fixed ones, which raise their noise by these
-    factors. `estimate_share` of each rate is taken on the reported channel. A `rough` grid is good to 1e-4 bit.
+    With `nulls`, designs force zeros. The `receiver` raises its noise by the factors `noise` [K, 1]. `estimate_share`
+    of each rate is taken on the reported channel. A `rough` grid is good to 1e-4 bit.
     """
 
     def __init__(
@@ -112,7 +112,8 @@ class PrecoderLandscape:
         channels: Array,
         nulls: NullSpaces | None = None,
         *,
-        noise: Array | None = None,
+        receiver: Receiver = INFORMED,
+        noise: Array | float = 1.0,
         estimate_share: float = 0.0,
         rough: bool = False,
     ) -> None:
@@ -120,14 +121,13 @@ class PrecoderLandscape:
         self.nulls = nulls
         self.estimate_share = float(estimate_share)
         self.rough = rough
-        self.fixed = noise is not None
-        noise_factor = 1.0 if noise is None else noise[:, None]
-        self.channels = np.ascontiguousarray(channels / noise_factor)
-        self.estimate = problem.G[None] / noise_factor
+        self.receiver = receiver
+        self.channels = np.ascontiguousarray(channels / noise)
+        self.estimate = problem.G[None] / noise
         self.goal = problem.chosen.objective
         self.steady = steady_of(problem)
         self.dimmed = self.steady is not None
-        self.nonsmooth = self.goal.has_kinks or problem.chosen.access.cancels or self.dimmed
+        self.nonsmooth = not is_smooth(problem)
         self.small = is_small(channels)
         self.ceiling = ceiling_of(problem)
         self.first_curvature = self._first_curvature()
@@ -178,7 +178,7 @@ class PrecoderLandscape:
                 estimate=self.estimate,
                 estimate_share=self.estimate_share,
                 tail=self.goal.tail,
-                fixed=self.fixed,
+                fixed=self.receiver.pools_draws,
                 terms=terms,
                 orders=orders,
                 labels=gray_labels(orders, point.M),
@@ -283,24 +283,30 @@ def drawn_landscape(
     problem: Problem,
     sampling: Sampling,
     typical: Point,
+    receiver: Receiver,
+    noise_draws: int,
     *,
-    noise_draws: int | None,
     nulls: NullSpaces | None = None,
     estimate_share: float = 0.0,
 ) -> PrecoderLandscape:
     """Return the landscape under the problem's error.
 
-    With `noise_draws`, the receivers are fixed. Their added noise keeps that many draws from being told apart, under
-    designs like the `typical` one.
+    A fixed receiver's added noise keeps `noise_draws` draws from being told apart, for designs like `typical`.
     """
     channels = problem.gains(design_channels(problem, *sampling))
-    noise = None
-    if noise_draws:
-        W, P, amplitudes = typical.parts
-        if problem.dimming is not None:  # receivers block the mean
-            amplitudes = amplitudes - (P * amplitudes).sum(axis=1, keepdims=True)
-        errors = ((channels - problem.G) @ W).swapaxes(0, 1)
-        noise = added_noise([errors], second_moments(P, amplitudes), reach_of_drives(channels).max(axis=0), noise_draws)
+    W, P, amplitudes = typical.parts
+    if problem.dimming is not None:  # receivers block the mean
+        amplitudes = amplitudes - (P * amplitudes).sum(axis=1, keepdims=True)
+    reach = reach_of_drives(channels).max(axis=0)
+    noise = receiver.noise_factor(
+        channels.swapaxes(0, 1), problem.G[:, None], second_moments(P, amplitudes), W=W, reach=reach, draws=noise_draws
+    )
     return PrecoderLandscape(
-        problem, channels, nulls, noise=noise, estimate_share=estimate_share, rough=not estimate_share
+        problem,
+        channels,
+        nulls,
+        receiver=receiver,
+        noise=noise[:, 0],
+        estimate_share=estimate_share,
+        rough=not estimate_share,
     )

@@ -14,7 +14,7 @@ from lumishape.methods.starts.moves import crossed, exchanged, handovers, neighb
 from lumishape.methods.starts.point import Point, finished_design, joined
 from lumishape.methods.starts.precoders import Starts
 from lumishape.model.design import Design
-from lumishape.model.problem import Problem, signal_reach, stream_count
+from lumishape.model.problem import Problem, has_shared_streams, signal_reach, stream_count
 from lumishape.model.zero_forcing import NullSpaces, obstacle
 from lumishape.rates.batch import require_bounded
 from lumishape.runtime.random_streams import RandomStream, generator
@@ -60,7 +60,7 @@ class LinearSolver(Solver[Point]):
     def first_point(self, problem: Problem) -> Point:
         point = Starts(problem, self.plan.zero_forcing, generator(problem.seed, RandomStream.SEARCH)).plain()
         channels = problem.G[None]
-        plain = self.nulls is None and not problem.chosen.access.cancels and problem.dimming is None
+        plain = self.nulls is None and not has_shared_streams(problem) and problem.dimming is None
         if plain and not is_small(channels) and obstacle(problem.H) is None:
             # With strong, similar channels the general ascent is ill-conditioned, and that under zero forcing is not.
             return PrecoderLandscape(problem, channels, NullSpaces(problem.H)).climb(point, 100, 1e-5).point
@@ -90,9 +90,9 @@ class LinearSolver(Solver[Point]):
     def drawn(
         self, problem: Problem, sampling: Sampling, typical: Point, estimate_share: float = 0.0
     ) -> PrecoderLandscape:
-        noise_draws = max(self.plan.draws, sampling.draws) if self.plan.fixed else None
+        most_draws = max(self.plan.draws, sampling.draws)
         return drawn_landscape(
-            problem, sampling, typical, noise_draws=noise_draws, nulls=self.nulls, estimate_share=estimate_share
+            problem, sampling, typical, self.plan.receiver, most_draws, nulls=self.nulls, estimate_share=estimate_share
         )
 
     def design(self, problem: Problem, optimum: Optimum[Point]) -> Design:

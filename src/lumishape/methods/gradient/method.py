@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lumishape.evaluation.equalizer import Equaliser, equalised
-from lumishape.evaluation.settle import designs_for_fixed, settle
+from lumishape.evaluation.settle import settle
 from lumishape.methods.gradient.effort import ITERATIONS, UNSEEN_FACTOR, Plan, bytes_per_draw
 from lumishape.methods.gradient.equalised import climbed_with_its_noise, textbook_table
 from lumishape.methods.gradient.linear import LinearSolver
@@ -26,14 +26,15 @@ from lumishape.model.design import Design, Solution, linear_transmitter
 from lumishape.model.method import FullMethod, require_receiver, score_name
 from lumishape.model.problem import (
     Problem,
-    linear_counterpart,
+    has_shared_streams,
     signal_reach,
     steady_of,
     stream_count,
+    table_size,
     user_weights,
     without_error,
 )
-from lumishape.model.receivers import receiver_named, receiver_setting
+from lumishape.model.receivers import FIXED, INFORMED, Receiver, receiver_named, receiver_setting
 from lumishape.model.transmitter.dimming import dimmed
 from lumishape.model.zero_forcing import require_zero_forcing
 from lumishape.rates.batch import require_bounded
@@ -86,17 +87,17 @@ class Gradient(FullMethod, SettingsGroup, prefix="method."):
 
     def check_problem(self, problem: Problem) -> None:
         check_instance("problem", problem, Problem)
-        objective, access, _, transmitter = problem.chosen
+        objective = problem.chosen.objective
         if self.precoding == "zf":
-            if access.cancels:
+            if has_shared_streams(problem):
                 raise InputError(f"access={problem.access} decodes the interference that method.precoding=zf removes")
             require_zero_forcing(problem.H)
-        if self.precoding == "single" and (access.cancels or not objective.takes_weights):
+        if self.precoding == "single" and (has_shared_streams(problem) or not objective.takes_weights):
             raise InputError("method.precoding=single serves one user, so it needs access=linear and objective=mean")
         if problem.dimming is not None and self.precoding in ("zf", *_CLASSIC):
             raise InputError(f"method.precoding={self.precoding} does not support dimming; use general")
         require_receiver(problem, self.receiver)
-        if transmitter.free:
+        if table_size(problem):
             if self.precoding in ("zf", "single"):
                 raise InputError(f"method.precoding={self.precoding} is a linear precoder; use transmitter=linear")
             if self.precoding in _CLASSIC and objective.has_kinks:
@@ -124,22 +125,22 @@ class Gradient(FullMethod, SettingsGroup, prefix="method."):
 
     def _settled(self, problem: Problem) -> Solution:
         """Feedback cannot remove interference, so a simpler design that has less of it may end up ahead."""
-        fixed = designs_for_fixed(self)
-        candidates = [settle(problem, self.solve, fixed)]
+        receiver = receiver_named(self.receiver)
+        candidates = [settle(problem, self.solve, receiver)]
         if self.precoding == "general":
-            linear = linear_counterpart(problem) if problem.chosen.transmitter.free else problem
+            linear = next(iter(problem.chosen.transmitter.contained(problem)), problem)
             if linear is not problem:
-                candidates.append(settle(linear, self.solve, fixed))
+                candidates.append(settle(linear, self.solve, receiver))
             without_interference = ["zf", "single"] if problem.K <= _FEW_USERS else ["zf"]
             for precoding in without_interference:
                 with suppress(InputError):  # the problem may not allow it
-                    candidates.append(settle(linear, replace(self, precoding=precoding).solve, fixed))
-            candidates = [climbed_with_its_noise(linear, each, fixed) for each in candidates]
+                    candidates.append(settle(linear, replace(self, precoding=precoding).solve, receiver))
+            candidates = [climbed_with_its_noise(linear, each, receiver) for each in candidates]
             if linear is not problem:
                 with suppress(InputError):  # it may take orders that the problem forbids
                     candidates.append(textbook_table(problem, self.receiver))
         winner = max(candidates, key=lambda each: each.met.per_second).solution
-        if problem.chosen.transmitter.free and not winner.design.nonlinear:
+        if table_size(problem) and not winner.design.nonlinear:
             winner = replace(winner, design=table_design(problem, table_of(problem, winner.design)))
         return replace(winner, details={})  # attempts agreed on a flat problem, which says little of this one
 
@@ -147,7 +148,7 @@ class Gradient(FullMethod, SettingsGroup, prefix="method."):
         plan = _plan(self, problem)
         if self.precoding in _CLASSIC:
             return ClassicSolver(problem, plan, folded=self.precoding == "thp")
-        if problem.chosen.transmitter.free:
+        if table_size(problem):
             return TableSolver(problem, plan)
         return LinearSolver(problem, plan)
 
@@ -189,10 +190,10 @@ class Gradient(FullMethod, SettingsGroup, prefix="method."):
         flat = equalised(without_error(problem), optimum)
         ties = self.nonrobust_designs(replace(problem, hardware=None, snr_db=flat.snr_db, noise=flat.noise))
 
-        def better(tie: Design, fixed: bool) -> Design:
-            return max(optimum, tie, key=lambda design: Equaliser(problem, design, fixed).best().per_second)
+        def better(tie: Design, receiver: Receiver) -> Design:
+            return max(optimum, tie, key=lambda design: Equaliser(problem, design, receiver).best().per_second)
 
-        return better(ties[0], fixed=False), better(ties[1], fixed=True)
+        return better(ties[0], INFORMED), better(ties[1], FIXED)
 
 
 def _plan(method: Gradient, problem: Problem) -> Plan:
@@ -200,7 +201,7 @@ def _plan(method: Gradient, problem: Problem) -> Plan:
     draws = method.draws * min(max(_TAIL_DRAWS / problem.chosen.objective.tail, 1), _MOST_OUTAGE_FACTOR)
     return Plan(
         zero_forcing=method.precoding == "zf",
-        fixed=receiver_named(method.receiver).fixed,
+        receiver=receiver_named(method.receiver),
         draws=int(2 ** math.ceil(math.log2(draws))),  # as Sobol points need
         shaping=problem.shaping,
         effort=method.effort or 1.0,

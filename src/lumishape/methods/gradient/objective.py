@@ -1,4 +1,4 @@
-"""What the gradient method maximises, and its gradient, compiled.
+"""Computes the objective that the solver maximises, and its gradient, in compiled code.
 
 A term's rate depends on W through the gains g = h·W, so its gradient in W is hᵀ·∂rate/∂g. `combine` turns the terms'
 rates into the objective.
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.methods.gradient.light import Light, light_penalty
-from lumishape.methods.starts.vector import Blocks, split
+from lumishape.methods.starts.point import Blocks, split
 from lumishape.rates.bitwise import bitwise_rate
 from lumishape.rates.combine import Outcome, Weighting, combine, has_constant_slopes
 from lumishape.rates.kernel import Work, mean_rate, set_gains

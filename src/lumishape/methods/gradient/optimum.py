@@ -1,4 +1,4 @@
-"""A local optimum, which a climb returns, and what a search needs of a landscape.
+"""Defines a local optimum, and the interface through which a search scores and climbs.
 
 A point is a linear design's `Point`, or a `Table`.
 """

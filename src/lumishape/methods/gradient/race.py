@@ -1,4 +1,4 @@
-"""One attempt at the optimum: a race between random starts, and then races between the leaders' neighbours."""
+"""Makes one attempt at the optimum: a round of climbs from random points, then rounds from their neighbours."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain

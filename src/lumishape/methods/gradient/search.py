@@ -1,4 +1,4 @@
-"""Independent attempts at the optimum, until enough of them agree.
+"""Repeats independent attempts at the optimum, until enough of them agree.
 
 One attempt can settle on a poor optimum, with all its leaders variants of it. Several seldom settle on the same one
 while a better one is within their reach. So their agreement both ends the search and says how sure it is.

@@ -1,4 +1,4 @@
-"""One problem, after the simpler ones that it contains. linear.py and tables/solver.py say what a point is."""
+"""Solves a problem after the simpler ones that it contains. linear.py and tables/solver.py fill in the steps."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -13,7 +13,16 @@ from lumishape.methods.gradient.optimum import AnyPoint, Landscape, Optimum, Sam
 from lumishape.methods.gradient.race import Attempt, Budget, Sources, climb_all, distinct, score_all
 from lumishape.methods.gradient.search import AttemptSource, Effort, Search
 from lumishape.model.design import Design
-from lumishape.model.problem import Problem, allowed_orders, ceiling_of, on_average, signal_reach, without_error
+from lumishape.model.problem import (
+    Problem,
+    allowed_orders,
+    ceiling_of,
+    has_shared_streams,
+    on_average,
+    signal_reach,
+    without_error,
+)
+from lumishape.model.receivers import FIXED, INFORMED
 from lumishape.runtime.random_streams import RandomStream, generator
 from lumishape.runtime.threads import threaded_map
 
@@ -101,7 +110,7 @@ class Solver(ABC, Generic[AnyPoint]):
     def for_fixed_receiver(self) -> Self:
         """Return a solver that shares this one's answers, for problems without error."""
         other = copy.copy(self)
-        other.plan = self.plan._replace(fixed=True)
+        other.plan = self.plan._replace(receiver=FIXED)
         return other
 
     def best_tie(self, problem: Problem) -> Optimum[AnyPoint]:
@@ -118,7 +127,7 @@ class Solver(ABC, Generic[AnyPoint]):
             if optimum.value >= least
         ]
 
-        if problem.chosen.objective.needs_error and not self.plan.fixed:  # a tail needs more draws
+        if problem.chosen.objective.needs_error and self.plan.receiver is INFORMED:  # a tail needs more draws
             validation = self.drawn(problem, Sampling(2048, RandomStream.VALIDATION, 1), tied[0])
         else:
             validation = self.drawn(averaged, Sampling(256, RandomStream.VALIDATION, 1), tied[0])
@@ -205,8 +214,8 @@ class Solver(ABC, Generic[AnyPoint]):
         unseen = self.drawn(problem, Sampling(UNSEEN_FACTOR * draws, RandomStream.VALIDATION), typical)
         best = max(score_all(unseen, finalists, rebalanced=True), key=lambda optimum: optimum.value)
         status = status_of(best)
-        objective, access, _, _ = problem.chosen
-        if access.cancels or not objective.is_sum or objective.tail < 1 or self.plan.fixed:
+        objective = problem.chosen.objective
+        if has_shared_streams(problem) or not objective.is_sum or objective.tail < 1 or self.plan.receiver is FIXED:
             best = self._on_more_draws(problem, best, unseen)
 
         scores = threaded_map(unseen.score, rivals, long=True)

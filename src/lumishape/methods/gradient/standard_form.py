@@ -1,4 +1,4 @@
-"""One form of each problem for the solver, so that its answer does not depend on how the problem was put."""
+"""Sorts a problem's users and LEDs, so that the solver's answer does not depend on their numbering."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +9,7 @@ import numpy as np
 from lumishape.model.design import Design, linear_transmitter
 from lumishape.model.problem import Problem, blocked_drives, user_weights
 from lumishape.model.transmitter.nonlinear import TableTransmitter
+from lumishape.rates.decoders import Decoder
 
 _LEVEL_DIGITS = 12  # to which d and 1 - (1 - d) agree
 Restore = Callable[[Design], Design]
@@ -67,10 +68,10 @@ def _in_standard_order(problem: Problem) -> tuple[Problem, Restore]:
         noise=None if problem.noise is None else problem.noise[users],
         dimming=None if problem.dimming is None else np.full(problem.N, problem.dimming)[leds],
     )
-    return ordered, partial(_renumbered, np.argsort(users), np.argsort(leds), problem.chosen.decoder.bitwise)
+    return ordered, partial(_renumbered, np.argsort(users), np.argsort(leds), problem.chosen.decoder)
 
 
-def _renumbered(users: np.ndarray, leds: np.ndarray, bitwise: bool, design: Design) -> Design:
+def _renumbered(users: np.ndarray, leds: np.ndarray, decoder: Decoder, design: Design) -> Design:
     """Return the design whose user k and LED n are this one's users[k] and leds[n]."""
     streams = np.append(users, np.arange(len(users), len(design.P)))  # a common stream stays the last
     P = design.P[streams]
@@ -85,6 +86,6 @@ def _renumbered(users: np.ndarray, leds: np.ndarray, bitwise: bool, design: Desi
         decoding=[new_number[list(design.decoding[user])].tolist() for user in users],
         shares=None if design.shares is None else design.shares[users],
         orders=orders,
-        labels=design.labels[streams] if bitwise else None,
+        labels=decoder.used(design.labels[streams]),
         bias=design.bias[leds],
     )

@@ -10,6 +10,7 @@ import torch
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from lumishape.model.design import Design, checked_design
+from lumishape.model.migration import module_name
 from lumishape.model.records import check_format, design_record
 from lumishape.runtime.atomic import atomic_write
 from lumishape.runtime.checks import InputError
@@ -83,7 +84,7 @@ def saved_module(path: Path, checkpoint: dict[str, Any]) -> Any:
 
     A checkpoint never makes us import other code.
     """
-    name = checkpoint[KEY].get("module", "lumishape.AutoencoderModule")  # format 1 knew no other
+    name = module_name(checkpoint[KEY])
     arguments = checkpoint.get("hyper_parameters", {})
     if name not in ("lumishape.AutoencoderModule", "lumishape.NetworkModule") or "own" in arguments.values():
         return None

@@ -61,6 +61,10 @@ class ChannelUncertaintyData(FreshData):
     A batch holds "channels" [D, K, N] in float64, without A/σ, and a "seed" for the step's other randomness.
     D is `draws` in training and `validation_draws` in validation. Left out, they are the module's own settings,
     or else 32 and 2048. Without channel error, a batch holds the estimate alone.
+
+    >>> data = ChannelUncertaintyData(Problem([[1.0, 0.5]], alpha=0.1), draws=8)
+    >>> tuple(data.batch(step=0)["channels"].shape)
+    (8, 1, 2)
     """
 
     def __init__(

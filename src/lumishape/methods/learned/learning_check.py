@@ -1,4 +1,4 @@
-"""The evaluator scores the transmitter alone. This says when the networks did not learn."""
+"""Warns when the demodulators did not learn, which the evaluator cannot see: it scores the transmitter alone."""
 
 import logging
 import math

@@ -1,4 +1,4 @@
-"""What our LightningModules share: plain hyper-parameters, a budget of steps, and validation from step 0."""
+"""Holds what our LightningModules share: plain hyper-parameters, a budget of steps, and validation from step 0."""
 
 import math
 from collections.abc import Iterator, Mapping

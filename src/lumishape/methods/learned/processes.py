@@ -1,4 +1,4 @@
-"""Who owns a training's processes and signals: we and the job's launcher do, not Lightning."""
+"""Starts a training's processes, and keeps Lightning from taking over the launcher's signals."""
 
 import os
 import pickle

@@ -1,4 +1,4 @@
-"""What happens after each validation: history, checkpoints, the best weights and progress."""
+"""Records the history, the checkpoints and the best weights after each validation, as a Lightning callback."""
 
 import math
 import time

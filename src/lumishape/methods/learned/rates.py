@@ -1,4 +1,4 @@
-"""The exact kernel under autograd."""
+"""Makes the exact rate kernel differentiable for torch."""
 
 from typing import Any, NoReturn
 

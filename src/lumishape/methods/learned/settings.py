@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from lumishape.model.migration import module_arguments
 from lumishape.runtime.checks import InputError, frozen_array, near_miss
 from lumishape.runtime.limits import MAX_BYTES
 from lumishape.runtime.settings import checked
@@ -25,8 +26,7 @@ def module_settings(method: Any) -> dict[str, Any]:
 
 def settings_for_module(kind: Any, settings: Mapping[str, Any]) -> Any:
     """Return a method's settings from the keyword arguments of its module."""
-    if "settings" in settings:  # as format 1 saved them
-        settings = {key: value for key, value in settings["settings"].items() if key not in ("threads", "trainer")}
+    settings = module_arguments(settings)
     known = [part.name for part in fields(kind) if part.name not in ("threads", "trainer")]
     for name in settings:
         if name not in known:

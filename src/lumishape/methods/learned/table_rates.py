@@ -1,4 +1,4 @@
-"""The kernel for tables under autograd."""
+"""Makes the rate kernel for lookup tables differentiable for torch."""
 
 import math
 from typing import Any

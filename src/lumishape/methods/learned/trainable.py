@@ -5,14 +5,14 @@ import gc
 import sys
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-from lumishape.evaluation.settle import designs_for_fixed, settle
+from lumishape.evaluation.settle import settle
 from lumishape.methods.baselines.textbook.method import Textbook
 from lumishape.model.design import Solution
 from lumishape.model.method import FullMethod, Job
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import FIXED
+from lumishape.model.receivers import receiver_of_method
 from lumishape.runtime.checks import check_instance
 from lumishape.runtime.limits import MAX_STEPS
 from lumishape.runtime.settings import SettingsGroup, setting
@@ -48,22 +48,16 @@ class Trainable(FullMethod, SettingsGroup, prefix="method."):
         """Return what checkpoints say of a module that does not name itself."""
         return {}
 
-    def continuing(self, checkpoint: Mapping[str, Any]) -> Self:
-        """Return the method that goes on from this checkpoint."""
-        return self
-
     def solve(self, problem: Problem) -> Solution:
         return self.solve_job(problem, Job())
 
     def solve_job(self, problem: Problem, job: Job) -> Solution:
         check_instance("problem", problem, Problem)
         self.check_problem(problem)
-        if (
-            problem.hardware is not None
-        ):  # a training is dear, so a textbook scheme settles σ and the symbol rate for it
-            fixed = designs_for_fixed(self)
-            scout = Textbook(receiver=FIXED.name) if fixed else Textbook()
-            problem = settle(problem, scout.solve, fixed).met.problem
+        if problem.hardware is not None:
+            # A training is slow, so a textbook scheme settles σ and the symbol rate for it.
+            receiver = receiver_of_method(self)
+            problem = settle(problem, Textbook(receiver=receiver.name).solve, receiver).met.problem
         from lumishape.methods.learned.training import train
 
         return train(self, problem, job)

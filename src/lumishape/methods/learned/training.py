@@ -31,6 +31,7 @@ from lumishape.methods.learned.processes import KeepSignals, Ranks, StartedDDP, 
 from lumishape.methods.learned.progress import Collector, Progress, replay
 from lumishape.model.design import Solution
 from lumishape.model.method import Job, completed
+from lumishape.model.migration import lengths_begun_with
 from lumishape.model.problem import Problem
 from lumishape.model.records import FORMAT, problem_record
 from lumishape.runtime.checks import InputError
@@ -140,7 +141,8 @@ def train(method: Any, problem: Problem, job: Job) -> Solution:
     last = job.checkpoints / "last.ckpt" if job.checkpoints else None
     if last and last.exists():
         checkpoint = read_checkpoint(last)
-        method = method.continuing(checkpoint)
+        if lengths := lengths_begun_with(checkpoint[KEY], checkpoint.get("hyper_parameters", {})):
+            method = replace(method, **lengths)
         if checkpoint[KEY]["finished"]:
             replay(checkpoint[KEY], job)
             return _solution(with_weights(_built(method, problem)[0], checkpoint), problem, checkpoint[KEY])

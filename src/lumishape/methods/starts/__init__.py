@@ -1,1 +1,1 @@
-"""What a search for a linear design moves: points, their starts and moves, and null spaces."""
+"""Provides what all searches share: their points, their random starts, and moves between local optima."""

@@ -1,4 +1,4 @@
-"""Leaps from a local optimum to points that no ascent would reach from it."""
+"""Moves from a local optimum to neighbours that no ascent would reach from it."""
 
 from typing import NamedTuple
 

@@ -1,18 +1,70 @@
-"""A design while it is being searched for: one flat vector, and the choices that no gradient moves."""
+"""Holds a linear design during a search: a flat vector [W | P | amplitudes], and its discrete choices."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.methods.starts.vector import flattened, split
 from lumishape.model.design import Design, linear_transmitter
 from lumishape.model.problem import Problem, moves_levels, shapes_probabilities, steady_of
 from lumishape.model.transmitter.dimming import dimmed
+from lumishape.model.transmitter.projection import onto_l1_ball, onto_simplex
 from lumishape.rates.constellations import gray_labels
 from lumishape.rates.decoding import Decoding
 from lumishape.runtime.checks import Array
+from lumishape.runtime.compile import Indices, Vector, helper, shared
 
+PRECODER, PMF, AMPLITUDES = range(3)  # the kinds of block
 _BLURRED = 0.05  # of σ, and of the peak: levels this close are sent as one
+
+
+def flattened(W: Array, P: Array, amplitudes: Array) -> Array:
+    return np.concatenate([W.ravel(), P.ravel(), amplitudes.ravel()])
+
+
+@shared
+def split(x: Array, S: int, M: int) -> tuple[Array, Array, Array]:
+    """Return views of W [N, S], P [S, M] and the amplitudes [S, M]."""
+    amplitudes_start = len(x) - S * M
+    P_start = amplitudes_start - S * M
+    W = x[:P_start].reshape(P_start // S, S)
+    return W, x[P_start:amplitudes_start].reshape(S, M), x[amplitudes_start:].reshape(S, M)
+
+
+def positions(N: int, S: int, M: int) -> tuple[np.ndarray, ...]:
+    """Return where in the vector each entry of W, of P and of the amplitudes is."""
+    numbered: np.ndarray = np.arange((N + 2 * M) * S)
+    return split(numbered, S, M)
+
+
+class Blocks(NamedTuple):
+    """Stretches x[start:end] that are each projected by themselves. Those that are not listed stay as they are."""
+
+    starts: Indices
+    ends: Indices
+    kinds: Indices
+
+
+def free_blocks(N: int, M: int, orders: tuple[int, ...], kinds: list[int], by_row: bool) -> Blocks:
+    """Return W, whole or `by_row`, and the used part of each stream's PMF and amplitudes, if their kinds are free."""
+    W, P, amplitudes = positions(N, len(orders), M)
+    blocks = [(row[0], row[-1] + 1, PRECODER) for row in (W if by_row else [W.ravel()])]
+    for kind, rows in ((PMF, P), (AMPLITUDES, amplitudes)):
+        if kind in kinds:
+            blocks += [(row[0], row[0] + order, kind) for row, order in zip(rows, orders, strict=True) if order]
+    return Blocks(*(np.array(column, np.int64) for column in zip(*blocks, strict=True)))
+
+
+@helper
+def project(block: Vector, kind: int, S: int) -> None:
+    """Make a block of the vector the nearest feasible one."""
+    if kind == PRECODER:
+        for row_start in range(0, len(block), S):
+            onto_l1_ball(block[row_start : row_start + S])
+    elif kind == PMF:
+        onto_simplex(block)
+    else:
+        for i in range(len(block)):
+            block[i] = min(max(block[i], -1.0), 1.0)
 
 
 class Point(NamedTuple):
@@ -52,7 +104,7 @@ def finished_design(problem: Problem, point: Point, shares: Array | None = None,
             rising = np.argsort(amplitudes[s, :order], kind="stable")
             for part in (P, amplitudes, labels):
                 part[s, :order] = part[s, rising]
-            if merge and not problem.chosen.decoder.bitwise:
+            if merge and problem.chosen.decoder.used(labels) is None:  # or the merged levels would lose theirs
                 gain = np.abs(problem.G @ W[:, s]).max()
                 _merge(P[s, :order], amplitudes[s, :order], _BLURRED / max(gain, 1), shapes_probabilities(problem))
     bias = None
@@ -66,7 +118,7 @@ def finished_design(problem: Problem, point: Point, shares: Array | None = None,
         shares=shares if problem.chosen.access.common_streams else None,
         orders=point.orders,
         bias=bias,
-        labels=labels if problem.chosen.decoder.bitwise else None,
+        labels=problem.chosen.decoder.used(labels),
     )
 
 

@@ -15,6 +15,7 @@ from lumishape.model.problem import (
     allowed_orders,
     blocked_drives,
     cosines_between_users,
+    empties_levels,
     keeps_symmetry,
     moves_levels,
     shapes_probabilities,
@@ -44,7 +45,7 @@ class Starts:
         self.access = problem.chosen.access
         self.zero_forcing = zero_forcing
         self.symmetric = keeps_symmetry(problem)
-        self.bitwise = problem.chosen.decoder.bitwise
+        self.empties_levels = empties_levels(problem)
         self.steady = float(blocked_drives(problem).mean())
         self.serves_everyone = problem.chosen.objective.serves_everyone
         self.free_P = shapes_probabilities(problem)
@@ -239,7 +240,9 @@ class Starts:
                 P *= rng.uniform(0.8, 1.2, P.shape)
             outer = (np.abs(amplitudes) == 1) & (P > 0)
             P += outer * masses[rng.integers(len(masses), size=(self.S, 1))]
-            if self.bitwise:  # a little mass on inner levels costs a bit-wise decoder much, and hides on-off optima
+            if (
+                self.empties_levels
+            ):  # a little mass on inner levels costs a bit-wise decoder much, and hides on-off optima
                 P = np.where(rng.random((self.S, 1)) < _ON_OFF_CHANCE, outer, P)
             P /= P.sum(axis=1, keepdims=True)
         if shaped and self.free_amplitudes:  # stretched and clipped, so that the outer levels stack

@@ -23,6 +23,7 @@ from lumishape.runtime.random_streams import RandomStream, generator
 from lumishape.runtime.settings import SettingsGroup, checked, setting
 
 _REFLECTIVITY = {"walls": 0.8, "floor": 0.3, "ceiling": 0.8}
+_REFLECTING = "reflections=first or all"
 _SPEED_OF_LIGHT = 299_792_458  # m/s
 
 
@@ -46,7 +47,7 @@ class Room(SettingsGroup):
     )
     num_users: int | None = setting(None, "Likewise of users; by default 2.", ge=1, le=MAX_USERS)
     seed: int = setting(0, "The seed that places random users.", ge=0)
-    user_height: float = setting(0.5, "The height of users who are not listed.", ge=0)
+    user_height: float = setting(0.5, "The height of users who are not listed.", needs="users=null", ge=0)
     led_normals: Array = setting((0.0, 0.0, -1.0), "The direction in which the LEDs shine: one for all, or one each.")
     user_normals: Array = setting((0.0, 0.0, 1.0), "The direction that the photodiodes face: one for all, or one each.")
     semi_angle_deg: float = setting(60.0, "The LEDs' half-power angle.", ge=0.1, lt=90)
@@ -58,9 +59,11 @@ class Room(SettingsGroup):
     responsivity: float = setting(0.54, "A photodiode's current per light, in A/W. It is part of the gains.", gt=0)
     reflections: str = setting("none", "Which bounces of the light count.", ("none", "first", "all"))
     reflectivity: Any = setting(
-        None, "By surface: walls, floor and ceiling, or the single walls west, east, south, north."
+        None, "By surface: walls, floor and ceiling, or the single walls west, east, south, north.", needs=_REFLECTING
     )
-    patch_size: float = setting(0.25, "The longest side of the patches into which surfaces are cut.", gt=0)
+    patch_size: float = setting(
+        0.25, "The longest side of the patches into which surfaces are cut.", needs=_REFLECTING, gt=0
+    )
     lumens: float | None = setting(
         None, "An LED's luminous flux at its peak. If given, runs report the illuminance.", gt=0
     )

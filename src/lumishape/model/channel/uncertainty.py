@@ -1,4 +1,4 @@
-"""How the true channel differs from the reported one."""
+"""Declares the laws by which the true channel differs from the reported one."""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""What is asked of an objective. Any smooth, increasing function of the users' mean rates needs only `value`.
+"""Defines an objective. Any smooth, increasing function of the users' mean rates needs only `value`.
 
 Searches compare values in proportion, and size their steps in bit. So they maximise the equivalent rate: the ρ with
 value(ρ, …, ρ) = value(rates). It has the same optimum as the value, whatever that one's sign or unit.

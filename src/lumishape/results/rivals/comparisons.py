@@ -15,7 +15,12 @@ from lumishape.methods.baselines.textbook.method import Textbook, best_scheme
 from lumishape.methods.gradient.method import Gradient
 from lumishape.model.design import Design, linear_transmitter
 from lumishape.model.method import FullMethod
-from lumishape.model.problem import Problem, allowed_orders, combination_count, linear_counterpart, steady_of
+from lumishape.model.problem import (
+    Problem,
+    allowed_orders,
+    steady_of,
+    table_size,
+)
 from lumishape.model.receivers import FIXED, INFORMED
 from lumishape.model.transmitter.nonlinear import TableTransmitter
 from lumishape.results.rivals.names import LINEAR, NONROBUST, TEXTBOOK, UNDIMMED, UNSHAPED, Rival, gain_name
@@ -27,10 +32,6 @@ from lumishape.runtime.progress_bar import ProgressBar, now_doing
 
 _HALF = 0.5  # the level at which the mean drive is 0, so that a design can be scaled around any other
 _UNNOTICED = 1.0  # seconds
-
-
-def linear_rival(comparison: Comparison) -> Design:
-    return comparison.best_design(linear_counterpart(comparison.designed))
 
 
 def beside_linear(own: Score, linear: Design, comparison: Comparison) -> Score:
@@ -66,9 +67,9 @@ def _variants(problem: Problem) -> Iterator[Problem]:
     """Yield a plain precoder with the best orders, and the run's own choices where that does not contain them."""
     plain = replace(problem, transmitter="linear", access="linear", order="best")
     yield plain
-    if problem.chosen.transmitter.free and combination_count(problem) <= MAX_TABLE:
+    if 0 < table_size(problem) <= MAX_TABLE:
         yield problem
-    elif problem.chosen.access.cancels or not set(allowed_orders(problem)) <= set(allowed_orders(plain)):
+    elif problem.access != plain.access or not set(allowed_orders(problem)) <= set(allowed_orders(plain)):
         yield replace(problem, transmitter="linear")
 
 
@@ -95,8 +96,8 @@ def beside_nonrobust(own: Score, designs: tuple[Design, Design], comparison: Com
     draws = comparison.draws
     estimates = {}
     for design, receiver in zip(designs, (INFORMED, FIXED), strict=True):
-        other = score(design, draws, [receiver], receiver.fixed)
-        for name in (receiver.sum_rate, objective_metric(draws.problem, receiver.fixed)):
+        other = score(design, draws, [receiver], receiver)
+        for name in (receiver.sum_rate, objective_metric(draws.problem, receiver)):
             if name in other.replicates:
                 rival = estimates[f"nonrobust_{name}"] = comparison.estimate(other, name)
                 estimates[gain_name(name)] = Estimate.of(own, name).less(rival)
@@ -105,8 +106,9 @@ def beside_nonrobust(own: Score, designs: tuple[Design, Design], comparison: Com
 
 def _unshaped(problem: Problem) -> Iterator[Problem]:
     """Only linear access has a choice of orders, so the run's own access is a second rival."""
-    yield replace(problem, shaping="uniform", access="linear", order=problem.chosen.decoder.free_order)
-    if problem.chosen.access.cancels:
+    plain = replace(problem, shaping="uniform", access="linear", order=problem.chosen.decoder.free_order)
+    yield plain
+    if problem.access != plain.access:
         yield replace(problem, shaping="uniform")
 
 
@@ -173,9 +175,9 @@ def beside_rivals(own: Score, comparison: Comparison, method: FullMethod, wait: 
     """Return the score with its gain over each rival that applies. The `unshaped` one takes a second search."""
     designed, scored = comparison.designed, comparison.draws.problem
     linear = scheme = None
-    if designed.chosen.transmitter.free:
+    for simpler in designed.chosen.transmitter.contained(designed):
         with _if_there_is(LINEAR):
-            linear = linear_rival(comparison)
+            linear = comparison.best_design(simpler)
             own = beside_linear(own, linear, comparison)
     if designed.dimming is not None:
         with _if_there_is(UNDIMMED):

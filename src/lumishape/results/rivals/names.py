@@ -1,10 +1,11 @@
-"""What each rival and its gain are called, in results and in reports."""
+"""Names each rival and its gain, for results and reports."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from lumishape.evaluation.evaluator import objective_metric
 from lumishape.model.problem import Problem
+from lumishape.model.receivers import Receiver
 
 
 class Rival(NamedTuple):
@@ -30,9 +31,9 @@ def gain_name(metric: str) -> str:
     return metric.removesuffix("_rate").removesuffix("_sum") + "_gain"
 
 
-def led_by_objective(numbers: Mapping[str, Any], problem: Problem, fixed: bool) -> dict[str, Any]:
+def led_by_objective(numbers: Mapping[str, Any], problem: Problem, receiver: Receiver) -> dict[str, Any]:
     """Return metrics or replicates that begin with the objective's and its gain's, under names that all runs share."""
-    name = objective_metric(problem, fixed)
+    name = objective_metric(problem, receiver)
     aliases = {
         "objective_rate": name,
         NONROBUST.gain: gain_name(name),

@@ -12,7 +12,7 @@ from lumishape.methods.gradient.method import Gradient
 from lumishape.model.design import Design
 from lumishape.model.draws import Draws
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import FIXED, INFORMED, Receiver
+from lumishape.model.receivers import INFORMED, Receiver
 from lumishape.runtime.checks import Array
 
 
@@ -54,30 +54,26 @@ class Comparison:
     Args:
         designed: the problem as the run's design was made for it, with that A/σ and that error.
         draws: on which the run and its rivals are scored.
-        fixed: whether the objective is the fixed receiver's.
+        receiver: whose rates the objective takes.
         effort: of the run's own search. A rival gets the same, or the longer search would count as a gain.
         symbol_rate: the run's, on hardware. A rival has its own, so its rates are counted per symbol of the run.
     """
 
     designed: Problem
     draws: Draws
-    fixed: bool = False
+    receiver: Receiver = INFORMED
     effort: float | None = None
     symbol_rate: float | None = None
 
     @property
-    def receiver(self) -> Receiver:
-        return FIXED if self.fixed else INFORMED
-
-    @property
     def metric(self) -> str:
-        return objective_metric(self.draws.problem, self.fixed)
+        return objective_metric(self.draws.problem, self.receiver)
 
     def best_design(self, problem: Problem) -> Design:
         return Gradient(receiver=self.receiver.name, effort=self.effort).solve(problem).design
 
     def objective_of(self, design: Design) -> Estimate:
-        return self.estimate(score(design, self.draws, [self.receiver], self.fixed), self.metric)
+        return self.estimate(score(design, self.draws, [self.receiver], self.receiver), self.metric)
 
     def estimate(self, rival: Score, metric: str) -> Estimate:
         found = Estimate.of(rival, metric)

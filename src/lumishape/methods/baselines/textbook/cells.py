@@ -4,6 +4,7 @@ import numpy as np
 
 from lumishape.methods.baselines.textbook.linear import LinearScheme
 from lumishape.model.problem import Problem, blocked_drives, shapes_probabilities
+from lumishape.model.receivers import Receiver
 from lumishape.model.transmitter.dimming import light_of
 from lumishape.rates.constellations import even_levels, within
 from lumishape.runtime.checks import Array, Integers
@@ -78,8 +79,8 @@ class OnOff(Exponential):
 
     name = "on_off"
 
-    def __init__(self, problem: Problem, fixed: bool) -> None:
-        super().__init__(problem, fixed)
+    def __init__(self, problem: Problem, receiver: Receiver) -> None:
+        super().__init__(problem, receiver)
         self.order_grid = np.array([2, 2])
 
     @property

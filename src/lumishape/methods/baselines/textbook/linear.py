@@ -7,7 +7,6 @@ import numpy as np
 from lumishape.methods.baselines.textbook.scheme import Scheme, Scores
 from lumishape.model.design import Design
 from lumishape.model.problem import blocked_drives
-from lumishape.model.receivers import added_noise
 from lumishape.model.transmitter.dimming import range_used
 from lumishape.rates.batch import batch_rates
 from lumishape.rates.constellations import even_levels, second_moments, uniform_pmfs
@@ -55,15 +54,10 @@ class LinearScheme(Scheme):
         levels = even_levels(orders, M) - means[:, :, None]  # a receiver blocks the steady light
         labels = self.problem.chosen.decoder.labels(orders, M)
         gains = channels.swapaxes(0, 1) @ W[:, None]  # [B, K, D, K]
-        own = np.arange(K)
-        if self.fixed:
-            errors = gains - (self.G @ W)[:, :, None]
-            reach = np.abs(gains).sum(axis=3).max(axis=2)
-            gains /= added_noise([errors], second_moments(P, levels), reach)[:, :, None, None]
-        else:
-            gains = gains.reshape(-1, K * D, 1, K)
-            own = own.repeat(D)
-        rates, _ = batch_rates(gains, own, P, levels, labels=labels, fixed=self.fixed, rough=True)
+        gains /= self.receiver.noise_factor(gains, (self.G @ W)[:, :, None], second_moments(P, levels))
+        pooled = self.receiver.draws_per_law(D)
+        gains, own = gains.reshape(len(W), -1, pooled, K), np.arange(K).repeat(D // pooled)
+        rates, _ = batch_rates(gains, own, P, levels, labels=labels, fixed=self.receiver.pools_draws, rough=True)
         return np.maximum(rates, 0).reshape(len(settings), K, -1)
 
 

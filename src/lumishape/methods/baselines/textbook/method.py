@@ -1,11 +1,11 @@
-"""The best textbook scheme that a problem allows."""
+"""Tunes every textbook scheme that a problem allows, and returns the best."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from lumishape.evaluation.design_rates import own_score
-from lumishape.evaluation.settle import Settled, designs_for_fixed, settle
+from lumishape.evaluation.settle import Settled, settle
 from lumishape.methods.baselines.textbook.cells import Cells, Exponential, OnOff
 from lumishape.methods.baselines.textbook.linear import Inverse
 from lumishape.methods.baselines.textbook.projection import Projection
@@ -65,13 +65,13 @@ class Textbook(FullMethod, SettingsGroup, prefix="method."):
 def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]) -> tuple[str, Design, float]:
     """Return its name, its design, and its objective on unseen draws. `tried` hears of each batch of settings."""
     method.check_problem(problem)
-    fixed = receiver_named(method.receiver).fixed
+    receiver = receiver_named(method.receiver)
     names = [name for name, kind in _SCHEMES.items() if method.scheme in (None, name) and not kind.obstacle(problem)]
     if problem.hardware is not None:  # each scheme meets a noise of its own
         settled = [_settled(replace(method, scheme=name), problem, tried) for name in names]
         _, solution, met = max(settled, key=lambda each: each.met.per_second)
         return solution.status, solution.design, met.rate
-    tunings = [Tuning(_SCHEMES[name](problem, fixed), tried) for name in names]
+    tunings = [Tuning(_SCHEMES[name](problem, receiver), tried) for name in names]
 
     while tunings[0].ahead:
         for tuning in tunings:
@@ -83,7 +83,7 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
     finalists = []
     for tuning in tunings:
         design = tuning.scheme.design(tuning.leaders[0])
-        value, _ = own_score(problem, design, unseen, fixed)
+        value, _ = own_score(problem, design, unseen, receiver)
         finalists.append((tuning.scheme.name, design, value))
     return max(finalists, key=lambda finalist: round(finalist[2], _DIGITS))
 
@@ -93,4 +93,4 @@ def _settled(method: Textbook, problem: Problem, tried: Callable[[int], None]) -
         name, design, _ = best_scheme(method, flat, tried)
         return Solution(design, name)
 
-    return settle(problem, solve, designs_for_fixed(method))
+    return settle(problem, solve, receiver_named(method.receiver))

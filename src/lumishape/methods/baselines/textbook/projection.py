@@ -7,7 +7,7 @@ from lumishape.evaluation.nonlinear import FOR_TUNING
 from lumishape.methods.baselines.textbook.linear import inverses
 from lumishape.methods.baselines.textbook.scheme import LEFT_OUT, Scheme, Scores
 from lumishape.model.design import Design
-from lumishape.model.problem import Problem, blocked_drives
+from lumishape.model.problem import Problem, blocked_drives, table_size
 from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.model.transmitter.nonlinear import ProjectionTransmitter
 from lumishape.rates.constellations import even_levels, uniform_pmfs
@@ -31,7 +31,7 @@ class Projection(Scheme):
 
     @classmethod
     def obstacle(cls, problem: Problem) -> str | None:
-        if not problem.chosen.transmitter.free:
+        if not table_size(problem):
             return "transmitter=nonlinear"
         if problem.dimming is not None and int(problem.M) ** problem.K > MAX_TABLE:
             return f"at most {MAX_TABLE} combinations of symbols under dimming, to check their mean light"
@@ -74,7 +74,7 @@ class Projection(Scheme):
 
     def scores(self, settings: Integers, channels: Array) -> Scores:
         scored = [
-            own_score(self.problem, self.design(setting), channels, self.fixed, budget=FOR_TUNING)
+            own_score(self.problem, self.design(setting), channels, self.receiver, budget=FOR_TUNING)
             for setting in settings
         ]
         return Scores(np.array([value for value, _ in scored]), np.array([outcome.users for _, outcome in scored]))

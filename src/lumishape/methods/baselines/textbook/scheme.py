@@ -1,4 +1,4 @@
-"""What the search needs of a scheme. Each of its numbers is an index into a grid, and a setting is one of each."""
+"""Defines a textbook scheme for tuning. Each of its numbers is an index into a grid, and a setting is one of each."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from lumishape.model.design import Design
 from lumishape.model.problem import Problem
+from lumishape.model.receivers import Receiver
 from lumishape.runtime.checks import Array, Integers
 
 LEFT_OUT = 0  # the index of a user's order when it is sent nothing
@@ -24,9 +25,9 @@ class Scheme(ABC):
     name: ClassVar[str]
     starts_per_user: ClassVar[int] = 16
 
-    def __init__(self, problem: Problem, fixed: bool) -> None:
+    def __init__(self, problem: Problem, receiver: Receiver) -> None:
         self.problem = problem
-        self.fixed = fixed and problem.uncertain
+        self.receiver = receiver.under(problem.uncertain)
         self.G = problem.G
         orders = list(filter(problem.chosen.decoder.takes, range(2, problem.M + 1)))
         self.order_grid = np.append(2, orders)  # a user who is left out has two levels of size 0

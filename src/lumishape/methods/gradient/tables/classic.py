@@ -16,13 +16,12 @@ from lumishape.methods.gradient.linear import LinearSolver
 from lumishape.methods.gradient.optimum import Optimum, Sampling
 from lumishape.methods.gradient.race import meets
 from lumishape.methods.gradient.solver import Answer, status_of
-from lumishape.methods.gradient.tables.drawn import TIE_ITERATIONS, drawn_tables, fading_error
 from lumishape.methods.gradient.tables.landscape import TableLandscape
-from lumishape.methods.gradient.tables.solver import TableSolver
+from lumishape.methods.gradient.tables.solver import TIE_ITERATIONS, TableSolver, drawn_tables, fading_error
 from lumishape.methods.starts.tables.first_tables import Classic, TableStarts
 from lumishape.methods.starts.tables.table import Table, table_of
 from lumishape.model.design import linear_transmitter
-from lumishape.model.problem import Problem, combination_count, shapes_probabilities
+from lumishape.model.problem import Problem, combination_count, keeps_symmetry, shapes_probabilities
 from lumishape.model.transmitter.limits import clipped
 from lumishape.model.transmitter.nonlinear import combinations
 from lumishape.runtime.checks import Array
@@ -108,7 +107,7 @@ def _climb(landscape: TableLandscape, start: _Climber, iterations: int) -> tuple
 
     problem = landscape.problem
     precoder = start.precoder
-    symmetric = problem.chosen.decoder.bitwise
+    symmetric = keeps_symmetry(problem)
     ends = np.cumsum([precoder.W.size, *precoder.sizes])[:-1]
 
     def climber_at(x: Array) -> _Climber:

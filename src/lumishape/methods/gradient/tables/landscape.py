@@ -13,6 +13,7 @@ from lumishape.methods.gradient.tables.ascent import LEAST_LOG_P, Steps, ascend_
 from lumishape.methods.gradient.tables.objective import TableObjective, Variables, masses_of, table_value
 from lumishape.methods.starts.tables.table import Table, dimmed_table
 from lumishape.model.problem import Problem, blocked_drives, ceiling_of, keeps_symmetry, shapes_probabilities, steady_of
+from lumishape.model.receivers import INFORMED, Receiver
 from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.model.transmitter.nonlinear import combinations
 from lumishape.rates.combine import Weighting, new_outcome
@@ -36,10 +37,12 @@ _MOST_SHARPNESS = 20.0  # of the soft minimum: per bit, or per mean rate below 1
 class TableLandscape:
     """A problem's objective on `channels` [D, K, N], which include A/σ. A `rough` grid is good to 1e-4 bit."""
 
-    def __init__(self, problem: Problem, channels: Array, *, fixed: bool = False, rough: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, channels: Array, *, receiver: Receiver = INFORMED, rough: bool = False
+    ) -> None:
         self.problem = problem
         self.channels = np.ascontiguousarray(channels.swapaxes(0, 1))
-        self.fixed = fixed
+        self.receiver = receiver
         self.rough = rough
         self.light = unpriced(steady_of(problem))
         self.reach = float(reach_of_drives(channels * (1 + np.abs(blocked_drives(problem)))).max())
@@ -145,16 +148,17 @@ class TableLandscape:
     def _compiled_form(self, table: Table) -> tuple[TableObjective, Variables]:
         problem = self.problem
         sizes, symbols, labels = _alphabets(table.sizes)
+        labels = problem.chosen.decoder.used(labels)
         M = max(table.sizes)
-        atoms = symbols.shape[1] * (self.channels.shape[1] if self.fixed else 1)
+        atoms = symbols.shape[1] * self.receiver.draws_per_law(self.channels.shape[1])
         objective = TableObjective(
             channels=self.channels,
             tail=problem.chosen.objective.tail,
-            fixed=self.fixed,
+            fixed=self.receiver.pools_draws,
             terms=self.terms,
             sizes=sizes,
             symbols=symbols,
-            labels=labels if problem.chosen.decoder.bitwise else np.empty((problem.K, 0), np.int64),
+            labels=np.empty((problem.K, 0), np.int64) if labels is None else labels,
             densities=new_densities(M, self.reach, atoms, self.rough),
             light=self.light,
         )

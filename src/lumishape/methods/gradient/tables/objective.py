@@ -1,4 +1,4 @@
-"""What the solver maximises for a table, and its gradient, compiled.
+"""Computes a lookup table's objective and its gradient, in compiled code.
 
 User k receives a combination c as the mean μ = g_k·x_c, and that combination has the probability w_c = Π_k P_k(s_k).
 """

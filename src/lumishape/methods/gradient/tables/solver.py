@@ -1,4 +1,4 @@
-"""The solver for tables. Its first point is the best linear design, so it never loses to that."""
+"""Solves for a lookup table. Its first point is the best linear design, so it never loses to that."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,17 +10,51 @@ from lumishape.methods.gradient.linear import LinearSolver
 from lumishape.methods.gradient.optimum import Optimum, Sampling
 from lumishape.methods.gradient.race import Sources, climb_all
 from lumishape.methods.gradient.solver import Solver, smaller_orders
-from lumishape.methods.gradient.tables.drawn import TIE_ITERATIONS, TIE_TOLERANCE, drawn_tables, fading_error
 from lumishape.methods.gradient.tables.landscape import TableLandscape
 from lumishape.methods.starts.tables.first_tables import TableStarts
 from lumishape.methods.starts.tables.labels import labelled
 from lumishape.methods.starts.tables.moves import neighbouring_table
-from lumishape.methods.starts.tables.table import Table, table_design, table_of
+from lumishape.methods.starts.tables.table import Table, masses_in, table_design, table_of
 from lumishape.model.design import Design
-from lumishape.model.problem import Problem, combination_count, linear_counterpart, shapes_probabilities
+from lumishape.model.draws import design_channels
+from lumishape.model.problem import Problem, blocked_drives, combination_count, empties_levels, linear_counterpart
+from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.limits import MAX_BYTES, MAX_TABLE
 from lumishape.runtime.random_streams import RandomStream, generator
+
+TIE_ITERATIONS, TIE_TOLERANCE = 200, 1e-9
+_ERROR_SCALES = 0.5, 0.2, 0.07  # a larger first one can leave the optimum's hill
+
+
+def drawn_tables(problem: Problem, sampling: Sampling, typical: Table, plan: Plan) -> TableLandscape:
+    return _landscape(problem, design_channels(problem, *sampling), typical, plan)
+
+
+def fading_error(problem: Problem, typical: Table, plan: Plan) -> Iterator[TableLandscape]:
+    """Yield landscapes under less and less of the error, and last without it.
+
+    Climbs on these end at an optimum of the reported channel. Where that leaves a choice, as of drives that no user
+    sees, the error has made it.
+    """
+    errors = design_channels(problem, 128, RandomStream.TRAINING, 2) - problem.H
+    for scale in _ERROR_SCALES:
+        yield _landscape(problem, problem.H + scale * errors, typical, plan)
+    yield TableLandscape(problem, problem.G[None])
+
+
+def _landscape(problem: Problem, draws: Array, typical: Table, plan: Plan) -> TableLandscape:
+    """A fixed receiver's added noise keeps the draws from being told apart."""
+    channels = problem.gains(draws)
+    drives = typical.X.reshape(-1, problem.N) - blocked_drives(problem)
+    noise = plan.receiver.noise_factor(
+        channels.swapaxes(0, 1),
+        problem.G[:, None],
+        drives.T * masses_in(typical) @ drives,
+        reach=reach_of_drives(channels).max(axis=0),
+        draws=max(plan.draws, len(draws)),
+    )
+    return TableLandscape(problem, channels / noise[:, 0], receiver=plan.receiver, rough=True)
 
 
 def check_table_size(problem: Problem, draws: int) -> None:
@@ -53,7 +87,7 @@ class TableSolver(Solver[Table]):
     def known(self, problem: Problem) -> list[Table]:
         if problem.uncertain:  # the robust linear design
             return [self.first_point(problem), *super().known(problem)]
-        if problem.chosen.decoder.bitwise and shapes_probabilities(problem) and problem.order == "fixed":
+        if empties_levels(problem) and problem.order == "fixed":
             return self._labelled_optima(problem)
         return super().known(problem)
 

@@ -1,4 +1,4 @@
-"""How a step's channel draws become conditions: one A/σ each and, for informed receivers, one channel."""
+"""Groups a step's channel draws into conditions, each with one A/σ and, for informed receivers, one channel."""
 
 import math
 from collections.abc import Callable
@@ -46,12 +46,13 @@ def conditions(
     if not problem.uncertain:
         return channels[:1].expand(count, 1, -1, -1), _snrs_db(settings, problem, count, rng)
 
-    count = min(count, len(channels)) if settings.fixed else len(channels)
+    laws = len(channels) // settings.designs_for.draws_per_law(len(channels))
+    count = max(laws, min(count, len(channels)))
     snr_db = _snrs_db(settings, problem, count, rng)
     objective, _, decoder, _ = problem.chosen
     if objective.needs_error:  # only the worst draws count, so all must be at one A/σ
         level = float(rng.choice(snr_db))
-        rates = term_rates(design_at(level), problem.gains(to_numpy(channels), level), decoder.bitwise)
+        rates = term_rates(design_at(level), problem.gains(to_numpy(channels), level), decoder)
         worst = objective.counted(rates.sum(axis=1))
         return channels[worst.tolist()][:, None], np.full(len(worst), level)
     return channels[: len(channels) // count * count].unflatten(0, (count, -1)), snr_db

@@ -1,4 +1,4 @@
-"""What the race asks of the transmitters that take part in it. They stay on the processor, with the kernels."""
+"""Defines the transmitters that take part in the multi-start race. They stay on the processor, with the kernels."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from torch import Tensor
 
 from lumishape.methods.learned.rates import to_numpy
 from lumishape.model.problem import Problem
+from lumishape.model.receivers import Receiver
 from lumishape.rates.decoding import LINEAR_ACCESS
 from lumishape.rates.terms import Terms, terms_of
 from lumishape.runtime.checks import Array
@@ -27,7 +28,7 @@ _LAST_ROUND = 0.25  # on the learning rate, where the winner only needs polishin
 
 class RaceSettings(NamedTuple):
     starts: int | None  # how many candidates; None for the usual number
-    fixed: bool  # the receiver
+    receiver: Receiver
     weights: Array  # of the users
 
 
@@ -56,7 +57,7 @@ class Candidates(ABC):
     def __init__(self, problem: Problem, settings: RaceSettings) -> None:
         self.problem = problem
         self.settings = settings
-        self.fixed = settings.fixed and problem.uncertain
+        self.receiver = settings.receiver.under(problem.uncertain)
 
     @abstractmethod
     def first(self, knot: int) -> list[Candidate]: ...

@@ -1,4 +1,4 @@
-"""Free parameters <-> feasible precoders and constellations, for the transmitters and for the race.
+"""Maps free parameters to feasible precoders and constellations, and back.
 
 Under dimming, the transmitter meets its level whatever the weights are.
 """

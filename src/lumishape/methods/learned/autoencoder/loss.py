@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from lumishape.methods.learned.autoencoder.settings import AutoencoderSettings
 from lumishape.methods.learned.autoencoder.transmitter import Received
 from lumishape.methods.learned.balance import Balance
-from lumishape.model.problem import Problem, user_weights
+from lumishape.model.problem import Problem, has_shared_streams, user_weights
 from lumishape.rates.terms import Terms
 from lumishape.runtime.checks import Array, InputError
 
@@ -59,6 +59,6 @@ class Loss(nn.Module):
         if fairness:
             favour = (rates.detach().clamp_min(0) + _LEAST_RATE) ** -fairness
             slopes = slopes * favour / favour.mean()
-        if self.problem.chosen.access.cancels:
+        if has_shared_streams(self.problem):
             slopes = slopes + _IDLE_SLOPE
         return -(slopes[0] * rates).sum() / self.problem.chosen.objective.total_weight(weights)

@@ -1,11 +1,11 @@
-"""What a training step takes, so that one too large is refused before it starts."""
+"""Estimates the memory of a training step, so that one which is too large is refused before it starts."""
 
 import math
 from dataclasses import replace
 
+from lumishape.methods.learned.autoencoder.demodulator import widest_reach
 from lumishape.methods.learned.autoencoder.estimators import GRID_STEP, MARGIN
 from lumishape.methods.learned.autoencoder.nonlinear.sent import SAMPLE
-from lumishape.methods.learned.autoencoder.reception import widest_reach
 from lumishape.methods.learned.autoencoder.settings import (
     RESOLVED_M,
     AutoencoderSettings,
@@ -14,7 +14,7 @@ from lumishape.methods.learned.autoencoder.settings import (
 )
 from lumishape.methods.learned.settings import BYTES_PER_WEIGHT, require_bytes
 from lumishape.model.channel.perturb import variate_count
-from lumishape.model.problem import Problem, combination_count, signal_reach, stream_count
+from lumishape.model.problem import Problem, combination_count, signal_reach, stream_count, table_size
 from lumishape.rates.batch import require_bounded
 from lumishape.rates.fourier import BAND
 
@@ -32,7 +32,7 @@ def step_bytes(settings: AutoencoderSettings, problem: Problem, conditions: int,
     widest = widest_reach(M, math.prod(demodulated_shape(settings, problem)))
     period = 2 * (min(signal_reach(problem), 1.5 * widest) + MARGIN)
     values_per_y = T * (settings.hidden + (M * M if M <= RESOLVED_M else M))
-    if problem.chosen.transmitter.free:
+    if table_size(problem):
         signals = conditions * draws * T * min(combination_count(problem), SAMPLE)
         return 64 * signals + 32 * conditions * period / GRID_STEP * T * (settings.hidden + 16 * M)
     if not exact:
@@ -48,7 +48,7 @@ def require_room_for_weights(settings: AutoencoderSettings, problem: Problem) ->
     M = problem.M
     knots = settings.snr_range[1] - settings.snr_range[0] + 1 if settings.snr_range else 1
     candidate_bytes = BYTES_PER_WEIGHT * S * (problem.N + M) * 2 + 64 * T * S * (M + _RACE_DRAWS)
-    if problem.chosen.transmitter.free:
+    if table_size(problem):
         draws = math.prod(batch_shape(settings, problem)) / problem.chosen.objective.tail
         candidate_bytes = min(combination_count(problem), SAMPLE) * int(BYTES_PER_WEIGHT * problem.N + 32 * T * draws)
     require_bytes(

@@ -1,9 +1,8 @@
 """The autoencoder as a method. torch is imported only when training starts."""
 
 import copy
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 from lumishape.evaluation.equalizer import equalised
 from lumishape.evaluation.evaluator import score
@@ -13,7 +12,6 @@ from lumishape.methods.learned.settings import module_settings
 from lumishape.model.design import Solution
 from lumishape.model.draws import Draws
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import receiver_named
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,18 +35,13 @@ class Autoencoder(AutoencoderSettings):
         settings = module_settings(replace(self, steps=self.step_count(problem), race_steps=race_steps))
         return AutoencoderModule(problem, **copy.deepcopy(settings)), ChannelUncertaintyData(problem)
 
-    def continuing(self, checkpoint: Mapping[str, Any]) -> Self:
-        """A run keeps the number of steps that it began with, though the usual number may have changed since."""
-        saved = checkpoint["hyper_parameters"]
-        return replace(self, steps=saved.get("steps", self.steps), race_steps=saved.get("race_steps", self.race_steps))
-
     def solve(self, problem: Problem) -> Solution:
         """A run's scorer adds the learned rate by itself, on the run's own draws."""
         solution: Any = super().solve(problem)
-        problem = equalised(problem, solution.design, self.fixed)
+        problem = equalised(problem, solution.design, self.designs_for)
         draws = Draws(problem)
         learned = solution.model.extra_metrics(problem, solution, draws)
         details = solution.details | {name: value for name, value in learned.items() if value is not None}
-        receiver = receiver_named(self.receiver)
+        receiver = self.designs_for
         warn_of_poor_learning(problem, receiver, score(solution.design, draws, [receiver]).metrics | details)
         return replace(solution, details=details)  # type: ignore[no-any-return]

@@ -1,7 +1,8 @@
-"""All of the autoencoder but its training: its start, its designs, and what its demodulators achieve."""
+"""Holds all of the autoencoder but its training: its start, its designs, and the rate that its demodulators achieve."""
 
 import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -12,30 +13,85 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.evaluation.design_rates import own_score
-from lumishape.methods.learned.autoencoder.achieved import achieved_rate
+from lumishape.evaluation.errors import jackknife, standard_error, without_each
 from lumishape.methods.learned.autoencoder.batches import ranking_channels
 from lumishape.methods.learned.autoencoder.candidates import RaceSettings
+from lumishape.methods.learned.autoencoder.demodulator import Channel
 from lumishape.methods.learned.autoencoder.loss import Loss
 from lumishape.methods.learned.autoencoder.memory import step_bytes
-from lumishape.methods.learned.autoencoder.migration import migrate
 from lumishape.methods.learned.autoencoder.nonlinear.sent import SAMPLE
 from lumishape.methods.learned.autoencoder.race import Race
-from lumishape.methods.learned.autoencoder.reception import Channel
-from lumishape.methods.learned.autoencoder.settings import check_snr
+from lumishape.methods.learned.autoencoder.settings import AutoencoderSettings, check_snr
 from lumishape.methods.learned.autoencoder.transmitter import Received, Transmitter
 from lumishape.methods.learned.data import FreshData
 from lumishape.methods.learned.module import DesignModule, diverged
 from lumishape.methods.learned.multi_start import MultiStart
 from lumishape.methods.learned.rates import to_numpy
+from lumishape.methods.learned.training import contained
 from lumishape.model.design import Design, Solution
 from lumishape.model.draws import Draws
-from lumishape.model.problem import Problem, combination_count
+from lumishape.model.migration import autoencoder_weights
+from lumishape.model.problem import Problem, channels_of, table_size
 from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.limits import MAX_BYTES, MAX_STEPS
 from lumishape.runtime.random_streams import RandomStream, generator
 
+_SAMPLES = 64
+_LOOKED_AT = 16  # draws of a chunk that informed demodulators see, or one in this many if that is more
+_FEWER = 4  # times, for demodulators that are nearly ideal
+_MOST_AT_ONCE, _BYTES_AT_ONCE = 256, 2**27  # conditions in one pass through the demodulators
 _VALIDATED_KNOTS = 8
 _OWN_PARTS = ("demodulator", "sampler", "encoder")
+
+
+def _totals(receive: Callable[[Array], Received], laws: Array, at_once: int, count: int) -> Tensor:
+    """Return the sum over the laws of y, given by their channels [laws, D, K, N], of each demodulator's rate.
+
+    An ideal demodulator's rate is cheap, and holds nearly all the spread between draws. So that is taken on every
+    draw, and what the learned one loses against it only on the first `count`.
+    """
+    seen = laws[:count]
+    learned = torch.cat([receive(part).fine_bound() for part in np.array_split(seen, math.ceil(len(seen) / at_once))])
+    if len(seen) == len(laws):
+        return learned.sum(0)
+    ideal = receive(laws).ideal_rates()
+    return ideal.sum(0) - len(laws) * (ideal[:count] - learned).mean(0)
+
+
+@torch.no_grad()
+def achieved_rate(
+    reception: Callable[[Array, Array], Received],
+    draws: Draws,
+    settings: AutoencoderSettings,
+    bytes_each: float,
+    sampled: bool,
+) -> dict[str, Any]:
+    """`reception` takes channels [B, D, K, N] and A/σ in dB [B], and each of the B costs `bytes_each`.
+
+    If it has `sampled` the symbols, the reported channel is taken many times, for a standard error.
+    """
+    problem = draws.problem
+    at_once = max(1, min(_MOST_AT_ONCE, int(_BYTES_AT_ONCE / bytes_each)))
+
+    def receive(channels: Array) -> Received:
+        return reception(channels_of(problem, channels), np.full(len(channels), float(problem.snr_db)))
+
+    fewer = _FEWER if settings.starts_nearly_ideal(problem) else 1
+    groups: Iterable[tuple[int, Array]] = draws
+    sizes = draws.sizes
+    if sampled and not problem.uncertain:
+        groups = enumerate([problem.G[None]] * _SAMPLES)
+        sizes = np.ones(_SAMPLES)
+    with contained(1):
+        own = receive(problem.G[None, None]).own.cpu().numpy()
+        totals = np.zeros((len(sizes), len(own)))
+        for group, chunk in groups:
+            laws = settings.designs_for.laws(chunk)
+            count = max(_LOOKED_AT, len(laws) // _LOOKED_AT) // fewer if draws.sampler == "sobol" else len(laws)
+            totals[group] += (laws.shape[1] * _totals(receive, laws, at_once, count)).cpu().numpy()
+    means = without_each(totals, sizes).clip(0)
+    sums = np.sum([means[:, own == stream].min(axis=1) for stream in np.unique(own)], axis=0)
+    return {"learned_sum_rate": float(sums[0]), "learned_sum_rate_se": standard_error(jackknife(sums))}
 
 
 class AutoencoderModel(DesignModule):
@@ -59,7 +115,7 @@ class AutoencoderModel(DesignModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
-        migrate(checkpoint, self.state_dict())
+        checkpoint["state_dict"] = autoencoder_weights(checkpoint["state_dict"], self.state_dict())
 
     def usual_steps(self) -> int:
         return int(self.settings.step_count(self.problem))
@@ -70,7 +126,9 @@ class AutoencoderModel(DesignModule):
             return
         settings, transmitter = self.settings, self.transmitter
         if settings.races:
-            candidates = transmitter.candidates(RaceSettings(settings.starts, settings.fixed, self.loss.weights()))
+            candidates = transmitter.candidates(
+                RaceSettings(settings.starts, settings.designs_for, self.loss.weights())
+            )
             steps = settings.race_step_count(self.problem, min(self._step_limits(), default=None))
             with self._finite("a candidate of the race"):
                 winners = Race(candidates, steps, self._race_batches(), self._ranking_channels).run(stage)
@@ -107,7 +165,7 @@ class AutoencoderModel(DesignModule):
         if design.shares is None:
             return design
         problem = replace(self.problem, snr_db=snr_db) if self.any_snr else self.problem
-        _, outcome = own_score(problem, design, self._ranking_channels, self.settings.fixed, self.loss.weights())
+        _, outcome = own_score(problem, design, self._ranking_channels, self.settings.designs_for, self.loss.weights())
         return replace(design, shares=outcome.shares)
 
     def ideal_scores(self, channels: Tensor, turn: int | None) -> dict[str, float]:
@@ -117,7 +175,9 @@ class AutoencoderModel(DesignModule):
         found = []
         for snr_db in np.linspace(knots[0], knots[-1], min(len(knots), _VALIDATED_KNOTS)).tolist():
             problem = replace(self.problem, snr_db=snr_db) if self.any_snr else self.problem
-            rate, outcome = own_score(problem, self.design(snr_db), to_numpy(channels), self.settings.fixed, weights)
+            rate, outcome = own_score(
+                problem, self.design(snr_db), to_numpy(channels), self.settings.designs_for, weights
+            )
             found.append((rate, outcome.streams.sum()))
         rate, sum_rate = np.mean(found, axis=0).tolist()
         per_user = rate / objective.total_weight(weights)
@@ -148,7 +208,7 @@ class AutoencoderModel(DesignModule):
         def receive(channels: Array, snr_db: Array) -> Received:
             return self.receive(channels * relative, snr_db, rng)
 
-        sampled = problem.chosen.transmitter.free and combination_count(problem) > SAMPLE
+        sampled = table_size(problem) > SAMPLE
         return achieved_rate(receive, draws, self.settings, bytes_each, sampled)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The autoencoder's training. model.py has its start and its designs, and transmitter.py the parts' protocol."""
+"""Trains the autoencoder. model.py has its start and its designs, and transmitter.py its transmitter's interface."""
 
 import math
 from collections.abc import Mapping
@@ -10,13 +10,12 @@ import torch
 from torch import Tensor, nn
 
 from lumishape.methods.learned.autoencoder.batches import conditions, draw_counts
+from lumishape.methods.learned.autoencoder.demodulator import Channel, Demodulator
 from lumishape.methods.learned.autoencoder.loss import Loss, achieved
 from lumishape.methods.learned.autoencoder.memory import require_memory, require_room_for_weights
 from lumishape.methods.learned.autoencoder.model import AutoencoderModel
-from lumishape.methods.learned.autoencoder.networks import Demodulator
 from lumishape.methods.learned.autoencoder.nonlinear.transmitter import FreeTransmitter
 from lumishape.methods.learned.autoencoder.precoder import Precoder
-from lumishape.methods.learned.autoencoder.reception import Channel
 from lumishape.methods.learned.autoencoder.schedule import DEMODULATOR, Schedule
 from lumishape.methods.learned.autoencoder.settings import AutoencoderSettings
 from lumishape.methods.learned.autoencoder.transmitter import Transmitter
@@ -24,7 +23,7 @@ from lumishape.methods.learned.module import seeded
 from lumishape.methods.learned.multi_start import MultiStart
 from lumishape.methods.learned.optimizer import Group
 from lumishape.methods.learned.settings import settings_for_module
-from lumishape.model.problem import Problem, allowed_orders, stream_count
+from lumishape.model.problem import Problem, allowed_orders, stream_count, table_size
 from lumishape.rates.terms import terms_of
 from lumishape.runtime.checks import Array, InputError
 
@@ -37,7 +36,7 @@ def transmitter_for(problem: Problem, settings: AutoencoderSettings, given: obje
     if given is not None:
         raise InputError("transmitter must be one like another module's `transmitter`; for a network, give `encoder`")
     sampler, encoder = cast(Any, (settings.sampler, settings.encoder))
-    if problem.chosen.transmitter.free:
+    if table_size(problem):
         return FreeTransmitter(problem, settings.hidden, sampler, encoder)
     low, high = settings.snr_range or [problem.snr_db] * 2
     knots_db = np.linspace(low, high, math.ceil(high - low) + 1).tolist()
@@ -49,15 +48,20 @@ def demodulator_for(problem: Problem, settings: AutoencoderSettings, T: int) -> 
         return settings.demodulator
     if callable(settings.demodulator):
         raise InputError("method.demodulator must be a torch module, and not a class or a function")
-    return Demodulator(problem, T, settings.hidden, settings.demodulator == "guided", not settings.fixed)
+    return Demodulator(problem, T, settings)
 
 
 class AutoencoderModule(AutoencoderModel):
-    """Interfering autoencoders for one channel. The settings are those of `Autoencoder`, less `threads` and `trainer`.
+    """The LightningModule behind `Autoencoder`, for your own Trainer.
 
+    It takes the same settings, except for `threads` and `trainer`, and learns from `ChannelUncertaintyData`.
     Give it your own `demodulator`, `loss`, `optimizer` or `scheduler`; and a `sampler` or an `encoder` for its
     `transmitter`, or a whole one. It logs "train/loss", and "val/objective", of which more is better. It stops itself
     after `steps`, or if that is not set, at the Trainer's limit or after the usual number.
+
+    >>> module = AutoencoderModule(Problem([[1.0, 0.5]], M=4, snr_db=10), hidden=8)
+    >>> module.design().W.shape
+    (2, 1)
     """
 
     adam_eps = 1e-10

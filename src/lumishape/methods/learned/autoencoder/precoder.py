@@ -24,6 +24,7 @@ from lumishape.methods.starts.point import Point, finished_design, point_of
 from lumishape.methods.starts.precoders import Starts
 from lumishape.model.design import Design, linear_transmitter
 from lumishape.model.problem import Problem, moves_levels, signal_reach, stream_count, without_error
+from lumishape.rates.decoders import BY_SYMBOL
 from lumishape.rates.decoding import Decoding
 from lumishape.runtime.checks import Array
 from lumishape.runtime.random_streams import RandomStream, generator
@@ -157,7 +158,7 @@ class Precoder(Transmitter):
             reach = np.abs(linear_transmitter(design).gains(G)).sum(axis=1, keepdims=True)
             while needed < most:
                 narrowed = G * needed / np.maximum(reach, needed)
-                full_rate, narrowed_rate = term_rates(design, np.stack([G, narrowed]), False).sum(axis=1)
+                full_rate, narrowed_rate = term_rates(design, np.stack([G, narrowed]), BY_SYMBOL).sum(axis=1)
                 if abs(full_rate - narrowed_rate) <= _HARMLESS_LOSS:
                     break
                 needed *= 1.5

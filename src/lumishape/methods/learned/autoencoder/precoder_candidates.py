@@ -1,4 +1,4 @@
-"""Precoders in the race."""
+"""Makes, scores and mutates the precoders in the multi-start race."""
 
 from dataclasses import replace
 
@@ -29,8 +29,7 @@ from lumishape.methods.starts.moves import neighbour
 from lumishape.methods.starts.point import Point
 from lumishape.methods.starts.population import first_distinct, likely_parent
 from lumishape.methods.starts.precoders import Starts
-from lumishape.model.problem import Problem, invites_layers, moves_levels, shapes_probabilities
-from lumishape.model.receivers import added_noise
+from lumishape.model.problem import Problem, has_shared_streams, invites_layers, moves_levels, shapes_probabilities
 from lumishape.rates.decoding import Decoding
 from lumishape.rates.terms import Terms, terms_of
 from lumishape.runtime.checks import Array
@@ -56,7 +55,7 @@ class Precoders(Candidates):
         problem = self.problem
         if self.knots > 1:
             return _PER_KNOT
-        few_optima = problem.K <= 2 and not problem.chosen.access.cancels and not invites_layers(problem)
+        few_optima = problem.K <= 2 and not has_shared_streams(problem) and not invites_layers(problem)
         dear = problem.uncertain or problem.K > _MANY_USERS
         return _USUAL if few_optima or dear else _FOR_MANY_OPTIMA
 
@@ -94,19 +93,19 @@ class Precoders(Candidates):
     def rate_function(self, stacked: Candidate) -> RateFunction:
         problem = self.problem
         alphabets = Alphabets(problem, stacked["orders"].numpy(), stacked["pmfs"])
-        labels = alphabets.labels if problem.chosen.decoder.bitwise else None
+        labels = problem.chosen.decoder.used(alphabets.labels)
         each_terms = [terms_of(self._decoding(sequence)) for sequence in stacked["sequence"]]
         terms = Terms(*(np.stack(part) for part in zip(*each_terms, strict=True)))
         snr_db = np.array(self.knots_db)[stacked["knot"].numpy()]
 
         def rates(channels: Array, seed: int) -> Tensor:
             W, log_P, amplitudes = self._parts(stacked, alphabets)
-            if self.fixed:
+            if self.receiver.pools_draws:  # to the informed one, the steady light is a known offset
                 W, amplitudes = as_received(problem, W, log_P, amplitudes)
             P = log_P.exp()
             return self.over_counted_draws(
                 lambda gains: kernel_rates(
-                    gains, terms.streams, P, amplitudes, labels=labels, fixed=self.fixed, rough=True
+                    gains, terms.streams, P, amplitudes, labels=labels, fixed=self.receiver.pools_draws, rough=True
                 ),
                 self._gains(W, terms, channels, snr_db),
             )
@@ -118,18 +117,14 @@ class Precoders(Candidates):
         problem = self.problem
         rows = np.arange(len(W))[:, None], terms.users
         true = problem.gains(channels, snr_db[:, None]).swapaxes(1, 2)[rows]  # [C, T, D, N]
-        believed = true
-        if self.fixed:
-            believed = problem.gains(problem.H, snr_db)[rows][:, :, None]
-            beams = to_numpy(W)[:, None]
-            moments = np.eye(W.shape[-1]) / 2  # of typical symbols
-            reach = np.abs(true @ beams).sum(axis=-1).max(axis=-1)
-            noise = added_noise([(true - believed) @ beams], moments, reach)[..., None, None]
-            true, believed = true / noise, believed / noise
-        gains = torch.from_numpy(true) @ W[:, None]
-        if problem.chosen.access.cancels:
-            gains = gains - torch.from_numpy(believed) @ W[:, None] * torch.from_numpy(terms.cancelled)[:, :, None]
-        return gains
+        reported = problem.gains(problem.H, snr_db)[rows][:, :, None]
+        moments = np.eye(W.shape[-1]) / 2  # of typical symbols
+        noise = self.receiver.noise_factor(true, reported, moments, W=to_numpy(W)[:, None])
+        gains = torch.from_numpy(true / noise) @ W[:, None]
+        if not terms.cancelled.any():
+            return gains
+        believed = torch.from_numpy(self.receiver.believed(true, reported) / noise)
+        return gains - believed @ W[:, None] * torch.from_numpy(terms.cancelled)[:, :, None]
 
     def thinned_and_refilled(self, ranked: list[Ranked], knot: int, coming: Round) -> list[Candidate]:
         size = len(ranked)

@@ -1,4 +1,4 @@
-"""The stage that chooses the start: many transmitters learn side by side, each with the best possible demodulators.
+"""Chooses the start by multi-start optimisation: many transmitters learn side by side, with ideal demodulators.
 
 Training is local, and which users a design serves is settled by its start. After each round the better candidates go
 on, and mutations of them fill the places that fall free. Nothing comes from the gradient solver.

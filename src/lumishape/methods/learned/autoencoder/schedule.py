@@ -1,4 +1,4 @@
-"""What is trained at each step after the race, and how fast."""
+"""Decides which parts are trained at each step after the race, and how fast."""
 
 import math
 from collections.abc import Iterator

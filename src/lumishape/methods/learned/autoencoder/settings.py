@@ -7,8 +7,15 @@ from typing import Any, ClassVar, NamedTuple
 from lumishape.methods.learned.settings import STEPS_PER_EPOCH, check_optimizer, checked_range
 from lumishape.methods.learned.trainable import Trainable
 from lumishape.model.method import Supports, require_receiver, require_support
-from lumishape.model.problem import Problem, combination_count, invites_layers, shapes_probabilities
-from lumishape.model.receivers import receiver_named, receiver_setting
+from lumishape.model.problem import (
+    Problem,
+    combination_count,
+    has_shared_streams,
+    invites_layers,
+    shapes_probabilities,
+    table_size,
+)
+from lumishape.model.receivers import INFORMED, Receiver, receiver_named, receiver_setting
 from lumishape.runtime.checks import InputError
 from lumishape.runtime.limits import MAX_SNR_DB, MIN_SNR_DB
 from lumishape.runtime.settings import setting
@@ -18,6 +25,7 @@ RANGE_CONDITIONS = 4  # values of A/σ in one step of a range model
 # Combinations of symbols up to which a nonlinear transmitter learns each one's drives by themselves; up to which our
 # network is saved as a table; and the drives in all up to which a user's network can be.
 MOST_EMBEDDED, MOST_TABULATED, _MOST_SAVED_DRIVES = 1024, 4096, 2**22
+_SAMPLED = "estimator=sampled"
 _FIXED_DRAWS, _INFORMED_DRAWS = 32, 8  # per step; an informed demodulator needs a grid of y for each
 _NEARLY_IDEAL_DRAWS = 64  # only the first of them gets a grid
 
@@ -52,10 +60,10 @@ class AutoencoderSettings(Trainable):
         ("exact", "sampled"),
     )
     unbiased_gradient: bool = setting(
-        True, "If sampled: the score function for the PMFs, not the paper's Gumbel-softmax."
+        True, "Whether the PMFs get the score function, and not the paper's Gumbel-softmax.", needs=_SAMPLED
     )
-    batch_size: int = setting(2000, "If sampled: the number of symbols in a step.", ge=1)
-    temperature: float = setting(1.0, "The temperature of the Gumbel-softmax.", gt=0)
+    batch_size: int = setting(2000, "The number of symbols in a step.", needs=_SAMPLED, ge=1)
+    temperature: float = setting(1.0, "The temperature of the Gumbel-softmax.", needs="unbiased_gradient=false", gt=0)
     init: str = setting(
         "race",
         "The transmitter's start: the winner of a multi-start `race`, the solver's non-robust design (`search`), "
@@ -100,16 +108,15 @@ class AutoencoderSettings(Trainable):
         object.__setattr__(self, "snr_range", checked_range("method.snr_range", self.snr_range, MIN_SNR_DB, MAX_SNR_DB))
 
     @property
-    def fixed(self) -> bool:
-        """Whether the demodulators are fixed receivers."""
-        return receiver_named(self.receiver).fixed
+    def designs_for(self) -> Receiver:
+        return receiver_named(self.receiver)
 
     @property
     def races(self) -> bool:
         return self.init == "race"
 
     def _usual_lengths(self, problem: Problem) -> _Lengths:
-        if problem.chosen.transmitter.free:
+        if table_size(problem):
             return (
                 _FOR_TABLES if self.encoder is None and combination_count(problem) <= MOST_EMBEDDED else _FOR_NETWORKS
             )
@@ -121,7 +128,7 @@ class AutoencoderSettings(Trainable):
             return _FOR_END_TO_END
         if self.starts_nearly_ideal(problem) and self.loss == "equal":
             return _FOR_NEARLY_IDEAL
-        few_draws = problem.uncertain and not self.fixed
+        few_draws = problem.uncertain and self.designs_for is INFORMED
         return _FOR_HARD_PAIRS if few_draws or invites_layers(problem) else _FOR_PAIRS
 
     def starts_nearly_ideal(self, problem: Problem) -> bool:
@@ -129,11 +136,11 @@ class AutoencoderSettings(Trainable):
 
         For an informed receiver and a single interferer, the closed-form detector is the ideal demodulator.
         """
-        objective, access, decoder, transmitter = problem.chosen
-        is_plain_pair = problem.K <= 2 and not (access.cancels or decoder.bitwise or transmitter.free)
+        objective, _, decoder, _ = problem.chosen
+        is_plain_pair = problem.K <= 2 and not (has_shared_streams(problem) or decoder.bitwise or table_size(problem))
         is_usual = self.races and (self.demodulator, self.estimator) == ("guided", "exact") and not self.snr_range
-        resolved = problem.M <= RESOLVED_M
-        return problem.uncertain and not self.fixed and is_plain_pair and is_usual and resolved and objective.tail == 1
+        is_informed = problem.uncertain and self.designs_for is INFORMED
+        return is_informed and is_plain_pair and is_usual and problem.M <= RESOLVED_M and objective.tail == 1
 
     def step_count(self, problem: Problem) -> int:
         lengths = self._usual_lengths(problem)
@@ -154,7 +161,7 @@ class AutoencoderSettings(Trainable):
         if self.snr_range and problem.hardware is not None:
             raise InputError("method.snr_range is a range of snr_db, in whose place hardware stands; give only one")
         check_snr(self, problem.snr_db)
-        if problem.chosen.transmitter.free:
+        if table_size(problem):
             self._check_nonlinear(problem)
         elif self.encoder is not None:
             raise InputError("method.encoder is a nonlinear transmitter; set transmitter=nonlinear")
@@ -163,7 +170,7 @@ class AutoencoderSettings(Trainable):
         ):
             raise InputError(f"method.loss={self.loss} sets its own weights on the mean rates; use method.loss=equal")
         if self.loss == "sequential":
-            if problem.chosen.access.cancels or callable(self.demodulator) or self.sampler is not None:
+            if has_shared_streams(problem) or callable(self.demodulator) or self.sampler is not None:
                 raise InputError("method.loss=sequential needs access=linear, and our own demodulator and sampler")
             if self.steps and self.steps < problem.K * STEPS_PER_EPOCH:
                 raise InputError(f"method.loss=sequential needs {STEPS_PER_EPOCH} steps per user; raise method.steps")
@@ -207,7 +214,7 @@ def batch_shape(settings: AutoencoderSettings, problem: Problem) -> tuple[int, i
     conditions = RANGE_CONDITIONS if settings.snr_range else 1
     if not problem.uncertain:
         return conditions, 1
-    if settings.fixed:
+    if settings.designs_for is not INFORMED:
         return conditions, max(1, (settings.draws or _FIXED_DRAWS) // conditions)
     return settings.draws or (_NEARLY_IDEAL_DRAWS if settings.starts_nearly_ideal(problem) else _INFORMED_DRAWS), 1
 

@@ -1,11 +1,13 @@
-"""What the autoencoder asks of its transmitter. Precoders, tables and networks all keep to this.
+"""Defines the interface of the autoencoder's transmitter, which precoders, tables and networks all follow.
 
 In shapes, B counts a step's conditions (one A/σ each), D the draws in each, and T the demodulators (one stream at one
 user each).
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +16,6 @@ from torch import Tensor, nn
 
 from lumishape.methods.learned.autoencoder.candidates import Candidate, Candidates, RaceSettings
 from lumishape.methods.learned.autoencoder.logits import Alphabets
-from lumishape.methods.learned.autoencoder.networks import Sampler
 from lumishape.methods.learned.module import fine_type
 from lumishape.methods.learned.optimizer import Group
 from lumishape.model.design import Design
@@ -24,6 +25,37 @@ from lumishape.runtime.checks import Array
 
 Demodulate = Callable[[Tensor], Tensor]  # y [B, T, L] -> log q(s | y), [B, T, L, M]
 _SAMPLER_SPEED = 0.5
+
+
+class PerUserNetwork(nn.Module):
+    """K independent perceptrons with ReLU: [K, rows, sizes[0]] -> [K, rows, sizes[-1]]."""
+
+    def __init__(self, K: int, sizes: list[int], start_at_zero: bool) -> None:
+        super().__init__()
+        self.weights = nn.ParameterList()
+        self.biases = nn.ParameterList()
+        for inputs, outputs in pairwise(sizes):
+            bound = 1 / math.sqrt(inputs)
+            self.weights.append(torch.empty(K, inputs, outputs).uniform_(-bound, bound))
+            self.biases.append(torch.empty(K, 1, outputs).uniform_(-bound, bound))
+        if start_at_zero:
+            nn.init.zeros_(self.weights[-1])
+            nn.init.zeros_(self.biases[-1])
+
+    def forward(self, x: Tensor) -> Tensor:
+        for layer, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = torch.baddbmm(bias, x.relu() if layer else x, weight)
+        return x
+
+
+class Sampler(PerUserNetwork):
+    """The paper's sampler network: where A/σ lies in the range [B] -> the logits of the PMFs [B, S, M]."""
+
+    def __init__(self, S: int, M: int, hidden: int) -> None:
+        super().__init__(S, [1, hidden, M], True)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x.expand(len(self.weights[0]), -1)[..., None]).transpose(0, 1)
 
 
 class Received(Protocol):

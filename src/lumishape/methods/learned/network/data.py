@@ -15,13 +15,13 @@ from lumishape.model.channel.perturb import perturb, variate_count
 from lumishape.model.channel.room import gains_at
 from lumishape.model.channel.uncertainty import leaves_the_ball
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import receiver_named
 from lumishape.runtime.checks import Array, InputError, check_instance
 from lumishape.runtime.random_streams import RandomStream, generator
 
 _TRIES = 1000
 _TRAINING, _VALIDATION = range(2)  # the parts of a file
 _VALIDATION_DRAWS = 32  # errors per channel
+_USUAL_DRAWS = {"informed": 4, "fixed": 16}
 
 
 class PlacementData(FreshData):
@@ -30,6 +30,10 @@ class PlacementData(FreshData):
     Each user's channels are divided by its relative `noise`.
     The settings are those of `Network`; with none, they are the module's. Training, validation and the placements
     that a run is scored on come from separate random streams, and each process has its own for training.
+
+    >>> from lumishape import Room
+    >>> tuple(PlacementData(Problem(Room()), batch_size=5).batch(step=0)["H"].shape)
+    (5, 2, 4)
     """
 
     def __init__(self, problem: Problem, **settings: Any) -> None:
@@ -53,7 +57,7 @@ class PlacementData(FreshData):
 
     def batch(self, step: int, rank: int = 0) -> dict[str, Any]:
         settings, counts = self.settings, self._counts()
-        draws = settings.draws or (16 if receiver_named(settings.receiver).fixed else 4)
+        draws = settings.draws or _USUAL_DRAWS[settings.receiver]
         rng = generator(self.problem.seed, RandomStream.TRAINING, step, rank)
         return self._batch(_TRAINING, settings.batch_size, counts[step % len(counts)], draws, rng)
 

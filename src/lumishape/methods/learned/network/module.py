@@ -18,8 +18,13 @@ from lumishape.evaluation.evaluator import score
 from lumishape.evaluation.settle import settling
 from lumishape.methods.learned.module import DesignModule, diverged, seeded
 from lumishape.methods.learned.network.layers import Designer, for_one_channel
-from lumishape.methods.learned.network.scope import beyond_ranges, beyond_room, require_fit
-from lumishape.methods.learned.network.settings import NetworkSettings, check_user_count
+from lumishape.methods.learned.network.settings import (
+    NetworkSettings,
+    beyond_ranges,
+    beyond_room,
+    check_user_count,
+    require_fit,
+)
 from lumishape.methods.learned.optimizer import Group
 from lumishape.methods.learned.rates import kernel_rates, to_numpy
 from lumishape.methods.learned.settings import settings_for_module
@@ -27,7 +32,7 @@ from lumishape.model.channel.uncertainty import leaves_the_ball
 from lumishape.model.design import Design, Solution
 from lumishape.model.draws import Draws
 from lumishape.model.problem import Problem
-from lumishape.model.receivers import RECEIVERS, added_noise, receiver_named
+from lumishape.model.receivers import RECEIVERS, Receiver, receiver_named
 from lumishape.model.transmitter.limits import rows_shrunk_to_fit
 from lumishape.rates.batch import batch_rates
 from lumishape.runtime.checks import Array, InputError, check_instance, frozen_array
@@ -41,26 +46,28 @@ _LEAST_SHARE = 0.01
 _WARM_UP, _DECAY = 0.02, 0.7  # of the steps
 
 
-def _noise(gains: Array) -> Array:
+def _noise(receiver: Receiver, gains: Array) -> Array:
     """Return the factor on a fixed receiver's noise that keeps so few draws [..., D, K] from being told apart."""
-    errors = gains - gains.mean(axis=-2, keepdims=True)
     moments = np.eye(gains.shape[-1]) / 2  # of typical symbols
-    return added_noise([errors], moments, np.abs(gains).sum(axis=-1).max(axis=-1))[..., None, None]
+    return receiver.noise_factor(gains, gains.mean(axis=-2, keepdims=True), moments)
 
 
-def proposal_rates(G: Tensor, W: Tensor, P: Tensor, fixed: bool) -> Tensor:
+def proposal_rates(G: Tensor, W: Tensor, P: Tensor, receiver: Receiver) -> Tensor:
     """Return the sum rates [B, E] of W [B, E, N, K] and P [B, E, K, M] on true gains G [B, D, K, N]."""
     B, D, K, N = G.shape
     E = W.shape[1]
-    fixed = fixed and D > 1
+    receiver = receiver.under(uncertain=D > 1)
     gains = (G.transpose(1, 2).reshape(B, 1, K * D, N) @ W).view(B * E, K, D, K)
-    if fixed:
-        gains = gains / gains.new_tensor(_noise(to_numpy(gains)))
+    gains = gains / gains.new_tensor(_noise(receiver, to_numpy(gains)))
     levels = torch.linspace(-1, 1, P.shape[-1], dtype=torch.float64).expand(1, K, -1)
-    return kernel_rates(gains, np.arange(K), P.flatten(0, 1), levels, fixed=fixed, rough=True).sum(-1).view(B, E)
+    return (
+        kernel_rates(gains, np.arange(K), P.flatten(0, 1), levels, fixed=receiver.pools_draws, rough=True)
+        .sum(-1)
+        .view(B, E)
+    )
 
 
-def best_proposals(G: Array, W: Array, P: Array, alpha: Array, fixed: bool) -> np.ndarray:
+def best_proposals(G: Array, W: Array, P: Array, alpha: Array, receiver: Receiver) -> np.ndarray:
     """Return [B], which proposal has the highest rate around the estimates G [B, K, N].
 
     Under error, two channels along each beam stand in for the ball. Unlike random draws, they follow any reordering.
@@ -73,12 +80,12 @@ def best_proposals(G: Array, W: Array, P: Array, alpha: Array, fixed: bool) -> n
         shifts = overlaps / np.sqrt(overlaps.diagonal(0, -2, -1) + 1e-12)[..., None]
         radius = alpha[:, None] * np.linalg.norm(G, axis=-1) * math.sqrt(K / (N + 2))
         gains = gains + radius[:, None, :, None, None] * np.concatenate([shifts, -shifts], axis=-2)[:, :, None]
-        gains = gains / _noise(gains) if fixed else gains
+        gains = gains / _noise(receiver, gains)
     rates = batch_rates(
         gains.reshape(B * E, K, -1, K),
         np.arange(K),
         P.reshape(B * E, K, -1),
-        fixed=fixed and bool(alpha.any()),
+        fixed=receiver.under(bool(alpha.any())).pools_draws,
         rough=True,
     )[0]
     return np.asarray((rates.sum(axis=-1).reshape(B, E) + 1e-4 * margin).argmax(axis=1))
@@ -90,7 +97,15 @@ class _Polished(Solution):
 
 
 class NetworkModule(DesignModule):
-    """One network for many channels. The settings are those of `Network`, less `threads` and `trainer`."""
+    """The LightningModule behind `Network`. Once trained, its `solve` designs for any channel in one forward pass.
+
+    It takes the settings of `Network`, except for `threads` and `trainer`, and learns from `PlacementData`.
+
+    >>> from lumishape import Room
+    >>> W, P = NetworkModule(Problem(Room(), M=4)).solve_batch([Room().gains()] * 3)
+    >>> W.shape, P.shape
+    ((3, 4, 2), (3, 2, 4))
+    """
 
     any_channel = settles_noise = True
     norms: Tensor  # the range of the users' channel norms in training
@@ -101,7 +116,7 @@ class NetworkModule(DesignModule):
         super().__init__(problem, chosen)
         self.settings.check_problem(self.problem)
         self.receiver = self.settings.receiver
-        self.fixed = receiver_named(self.receiver).fixed
+        self.designs_for = receiver_named(self.receiver)
         self.warned: set[str] = set()
         with seeded(self.problem.seed):
             self.designer = Designer(
@@ -131,7 +146,7 @@ class NetworkModule(DesignModule):
         W, log_P = self.designer(G, alpha)
         if not (W.isfinite().all() and log_P.isfinite().all()):
             raise diverged(self.global_step, "a design")
-        rates = proposal_rates(true, W, log_P.exp(), self.fixed)
+        rates = proposal_rates(true, W, log_P.exp(), self.designs_for)
         norms = batch["H"].norm(dim=-1).to(self.norms)
         self.norms.copy_(torch.stack([self.norms[0].minimum(norms.min()), self.norms[1].maximum(norms.max())]))
         # More and more, only the best proposal learns; the others get just enough to stay in reach.
@@ -151,11 +166,6 @@ class NetworkModule(DesignModule):
         done = step / self.budget
         return min(1, done / _WARM_UP + 0.01, (1 - done) / _DECAY)
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        super().on_load_checkpoint(checkpoint)
-        for optimizer in checkpoint.get("optimizer_states", []):
-            optimizer["param_groups"][0].setdefault("name", "designer")  # up to format 3 it had none
-
     def validate(self, batch: dict[str, Any]) -> dict[str, float]:
         rates = []
         for part in batch["parts"]:
@@ -165,7 +175,7 @@ class NetworkModule(DesignModule):
                 relative = ((true - G[:, None]) ** 2).sum(-1).mean(1) / (G**2).sum(-1) * (1 + 2 / G.shape[-1])
                 self.spread.fill_(float((relative - alpha[:, None] ** 2).median().clamp(0, 0.5).sqrt()))
             W, P = (G.new_tensor(array)[:, None] for array in self._designs(to_numpy(G), to_numpy(alpha)))
-            rates.append(float(proposal_rates(true, W, P, self.fixed).mean()))
+            rates.append(float(proposal_rates(true, W, P, self.designs_for).mean()))
         return dict.fromkeys(("objective", "sum_rate"), float(np.mean(rates)))
 
     @torch.inference_mode()
@@ -179,7 +189,7 @@ class NetworkModule(DesignModule):
         W, log_P = map(to_numpy, forward(like.new_tensor(G), like.new_tensor(alpha)))
         P = np.exp(log_P)
         P /= P.sum(axis=-1, keepdims=True)
-        best = best_proposals(G, W, P, np.hypot(alpha, float(self.spread)), self.fixed)
+        best = best_proposals(G, W, P, np.hypot(alpha, float(self.spread)), self.designs_for)
         rows = np.arange(len(G))
         return rows_shrunk_to_fit(W[rows, best]), P[rows, best]
 
@@ -245,7 +255,7 @@ class NetworkModule(DesignModule):
         if self.settings.polish:
             from lumishape.methods.gradient.polish import polished
 
-            design = polished(problem, design, self.settings.polish, self.fixed)
+            design = polished(problem, design, self.settings.polish, self.designs_for)
         status = "polished" if self.settings.polish else "one pass"
         seconds = time.perf_counter() - compile_seconds() - started
         return _Polished(design, status, seconds=seconds, one_pass=first, receiver=self.receiver)

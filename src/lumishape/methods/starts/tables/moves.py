@@ -1,4 +1,4 @@
-"""Leaps from a table to a neighbour that no ascent would reach.
+"""Moves from a lookup table to neighbours that no ascent would reach.
 
 A leap in which combinations of symbols move, one after another, to wherever the users would then decode them best.
 A place's worth for a combination is Π_k P(s_k | y_k), at its noiseless y and among all the other combinations. Each

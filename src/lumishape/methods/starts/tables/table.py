@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lumishape.model.design import Design
-from lumishape.model.problem import Problem, allowed_orders, shapes_probabilities, steady_of
+from lumishape.model.problem import Problem, allowed_orders, empties_levels, shapes_probabilities, steady_of
 from lumishape.model.transmitter.dimming import shift_to_steady
 from lumishape.model.transmitter.limits import clipped
 from lumishape.model.transmitter.nonlinear import combinations
@@ -34,7 +34,7 @@ class Table(NamedTuple):
 
 def has_free_sizes(problem: Problem) -> bool:
     """Whether a user can have any number of symbols in play, since the others may have the probability 0."""
-    return shapes_probabilities(problem) and not problem.chosen.decoder.bitwise
+    return shapes_probabilities(problem) and not empties_levels(problem)
 
 
 def without_unused(table: Table, least: float = _UNUSED) -> Table:

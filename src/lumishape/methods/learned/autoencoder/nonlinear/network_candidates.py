@@ -1,4 +1,4 @@
-"""Networks in the race. They are dear, so only a few start, and most soon drop out."""
+"""Races encoder networks. They are slow to train, so only a few start, and most soon drop out."""
 
 import copy
 import math

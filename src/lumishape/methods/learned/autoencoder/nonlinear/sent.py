@@ -1,4 +1,4 @@
-"""What an encoder sends in one step."""
+"""Lists the combinations of symbols that an encoder sends in one step."""
 
 import math
 from collections.abc import Callable

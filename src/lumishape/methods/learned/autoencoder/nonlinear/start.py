@@ -1,4 +1,4 @@
-"""Where a nonlinear transmitter's training starts. The best linear design would be a poor start."""
+"""Chooses where a nonlinear transmitter's training starts. The best linear design would be a poor start."""
 
 import itertools
 from collections.abc import Iterable

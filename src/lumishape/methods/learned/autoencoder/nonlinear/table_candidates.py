@@ -26,7 +26,6 @@ from lumishape.methods.starts.tables.first_tables import TableStarts, drive_sigm
 from lumishape.methods.starts.tables.moves import neighbouring_table
 from lumishape.methods.starts.tables.table import Table
 from lumishape.model.problem import Problem, allowed_orders, blocked_drives, shapes_probabilities
-from lumishape.model.receivers import added_noise
 from lumishape.model.transmitter.nonlinear import combinations
 from lumishape.runtime.checks import Array
 
@@ -41,14 +40,14 @@ def drive_rates(candidates: Candidates, drives: Tensor, symbols: np.ndarray, mas
     problem = candidates.problem
     gains = problem.gains(channels).swapaxes(0, 1)
     means = (torch.from_numpy(gains.reshape(-1, problem.N)) @ drives.mT).unflatten(1, gains.shape[:2])
-    if candidates.fixed:
-        errors = gains - gains.mean(axis=1, keepdims=True)
+    if candidates.receiver.pools_draws:  # the informed one adds none, and its race is spared the moments
         moments = to_numpy(drives.mT * masses[:, None] @ drives)
-        noise = added_noise([errors], moments, to_numpy(means.abs().amax((2, 3))))
-        means = means / torch.from_numpy(noise)[..., None, None]
+        reach = to_numpy(means.abs().amax((2, 3)))
+        noise = candidates.receiver.noise_factor(gains, gains.mean(axis=1, keepdims=True), moments, reach=reach)
+        means = means / torch.from_numpy(noise)
     labels = problem.chosen.decoder.labels(np.full(problem.K, problem.M), problem.M)  # a lower order has the first ones
     kernel = partial(kernel_table_rates, symbols=symbols, masses=masses, labels=labels, rough=True)
-    return candidates.over_counted_draws(partial(kernel, fixed=candidates.fixed), means)
+    return candidates.over_counted_draws(partial(kernel, fixed=candidates.receiver.pools_draws), means)
 
 
 def _alike(one: Ranked, other: Ranked) -> bool:
