@@ -1,7 +1,7 @@
 # docs/configuration.md explains every key.
 defaults:
   - common
-  - error/none
+  - error/none  # the base values, which error=NAME below overrides
   - _self_
   - method: ae
   - channel: room
@@ -31,8 +31,8 @@ num_users: 2
 placements: 1  # above 1, average over random user positions
 seed: 0
 
-alpha: 0.0  # the channel error that the design is made for
-eval_alpha: ${alpha}  # naming it, or an eval_error preset, states the whole error to score under
+alpha: 0.0  # the CSI error to design for: each user's ‖Δh‖ ≤ alpha·‖h‖, with 0 ≤ alpha < 1
+eval_alpha: ${alpha}  # the radius to score under; if you set it, eval_error no longer inherits error.*
 eval_draws: 4096
 eval_sampler: sobol  # sobol, random
 compare: true  # with simpler designs, such as the textbook's; all: with the best unshaped one too

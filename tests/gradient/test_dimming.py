@@ -10,7 +10,7 @@ from lumishape.methods.gradient.landscape import PrecoderLandscape
 from lumishape.methods.gradient.light import with_bias
 from lumishape.methods.starts.point import point_of
 from lumishape.model.draws import Draws
-from lumishape.model.receivers import FIXED
+from lumishape.model.receivers import FIXED, receiver_named
 from lumishape.model.transmitter.nonlinear import combinations
 
 QUICK = {"starts": 6, "rounds": 1, "draws": 32}
@@ -54,7 +54,7 @@ CHOICES = [
 @pytest.mark.slow
 def test_both_methods_meet_each_leds_level_and_beat_a_cut_swing(choices, receiver):
     problem = Problem(Room(), 4, 62, dimming=LEVELS, **choices)
-    name = objective_metric(problem, receiver == "fixed")
+    name = objective_metric(problem, receiver_named(receiver))
     solver = Gradient(receiver=receiver, **QUICK)
     cut = solver.solve(replace(problem, shaping="uniform", transmitter="linear")).design
     learner = Autoencoder(receiver=receiver, hidden=8, steps=120, starts=8, draws=4, validation_draws=32)

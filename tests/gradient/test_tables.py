@@ -8,7 +8,7 @@ from lumishape.evaluation.evaluator import objective_metric
 from lumishape.methods.gradient.tables.landscape import TableLandscape
 from lumishape.methods.starts.tables.first_tables import tomlinson_harashima
 from lumishape.methods.starts.tables.table import Table
-from lumishape.model.receivers import FIXED, INFORMED
+from lumishape.model.receivers import FIXED, INFORMED, receiver_named
 from lumishape.model.transmitter.nonlinear import combinations
 
 CLOSE = Room(users=[[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]])
@@ -64,7 +64,7 @@ def test_tomlinson_harashima_cancels_interference_up_to_whole_periods():
 @pytest.mark.slow
 def test_a_table_beats_every_precoder_for_close_users(choices, receiver):
     linear = Problem(CLOSE, 4, 63, **choices)
-    name = objective_metric(linear, receiver == "fixed")
+    name = objective_metric(linear, receiver_named(receiver))
     method = Gradient(receiver=receiver, **QUICK)
     free = replace(linear, transmitter="nonlinear")
     assert (

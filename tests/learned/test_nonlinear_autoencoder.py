@@ -9,6 +9,7 @@ import torch
 import lumishape as ls
 from lumishape.evaluation.evaluator import objective_metric
 from lumishape.model.draws import Draws
+from lumishape.model.receivers import receiver_named
 
 CLOSE = ls.Problem(ls.Room(users=[[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]]), 4, 63, transmitter="nonlinear")
 SMALL = {"hidden": 32, "steps": 150, "validation_draws": 32}
@@ -46,7 +47,7 @@ def test_torch_table_rates_broadcast_match_brute_force_and_have_true_gradients()
 def test_it_learns_what_no_precoder_can_send(choices, receiver):
     problem = replace(CLOSE, **choices)
     solution = ls.Autoencoder(receiver=receiver, starts=8, draws=4, **SMALL).solve(problem)
-    name = objective_metric(problem, receiver == "fixed")
+    name = objective_metric(problem, receiver_named(receiver))
     metrics = ls.evaluate(problem, solution.design, 128)
     assert metrics[name] > 1.1 * best_linear(problem, name, receiver)
     learned = solution.model.extra_metrics(problem, solution, Draws(problem, 128))["learned_sum_rate"]

@@ -34,7 +34,7 @@ def _job_folder(*, _root_: DictConfig) -> str:
     return job_folder(_root_)
 
 
-# Here, as a launcher's worker imports this file to find `_job`.
+# Here, as a launcher's worker imports this file to find `_run_job`.
 OmegaConf.register_new_resolver("lumishape.job_folder", _job_folder, replace=True)
 
 
@@ -52,7 +52,7 @@ class FolderCallback(Callback):
             sys.exit(f"error: {one_line(error, config.hydra.job.name)}")
 
 
-def _job(config: DictConfig) -> float:
+def _run_job(config: DictConfig) -> float:
     """Run `main`, and return the objective, for sweepers that search."""
     from lumishape.cli.job import HydraJob
     from lumishape.cli.main import main
@@ -107,7 +107,9 @@ def _run_jobs(command: str, debugging: bool) -> str | None:
     """Return why the command failed, if it did."""
     try:
         sys.argv[1:] = _arguments(command)
-        hydra.main(str(HOME / "conf"), command, version_base="1.3")(_job)()
+        # @hydra.main, applied by hand: it composes conf/train.yaml or conf/evaluate.yaml, and runs each job.
+        decorator = hydra.main(config_path=str(HOME / "conf"), config_name=command, version_base="1.3")
+        decorator(_run_job)()
     except Exception as error:
         signals.stop_if_asked()
         expected = isinstance(error, InputError | HydraException | OmegaConfBaseException | OSError)

@@ -23,7 +23,7 @@ from lumishape.cli.train_settings import (
 from lumishape.model.channel.recordings import recording_of
 from lumishape.model.channel.room import room_record, with_users
 from lumishape.model.design import Design, Solution
-from lumishape.model.method import FullMethod, Job, completed
+from lumishape.model.method import FullMethod, Job, as_full_method
 from lumishape.model.problem import Problem
 from lumishape.model.records import design_record
 from lumishape.results.load import saved_run
@@ -51,12 +51,12 @@ class SavedMethod(FullMethod):
     decides = ("order", "access")  # whoever made the design may have, as a textbook scheme does
 
     def __init__(self, saved: Result, redesigns: bool) -> None:
-        self.saved, self.redesigns, self.model = saved, redesigns, saved.model and completed(saved.model)
+        self.saved, self.redesigns, self.model = saved, redesigns, saved.model and as_full_method(saved.model)
         self.designs = {each.H.tobytes(): each.design for each in saved.placements}
 
     def solve(self, problem: Problem) -> Solution:
         """Design anew, as the saved run's method would."""
-        return completed(self.saved.method).solve(problem)
+        return as_full_method(self.saved.method).solve(problem)
 
     def solve_job(self, problem: Problem, job: Job) -> Solution:
         saved = self.saved
@@ -75,17 +75,17 @@ class SavedMethod(FullMethod):
     def nonrobust_designs(self, problem: Problem) -> tuple[Design, Design] | None:
         ours = str(self.saved.config.get("method", {}).get("_target_")).startswith("lumishape.")
         learned = "trainer" in self.saved.config.get("method", {}) or self.model
-        return completed(self.saved.method).nonrobust_designs(problem) if ours and not learned else None
+        return as_full_method(self.saved.method).nonrobust_designs(problem) if ours and not learned else None
 
 
 def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand."""
     saved = saved_run(str(request["ckpt"]))
     config = _merged(saved, request)
-    chosen = chosen_keys(request, given, "evaluate")
+    user_keys = chosen_keys(request, given, "evaluate")
     change_hardware(config, request, given)
-    keep_currents(config, saved.config, chosen)
-    pose_currents(config, chosen)
+    keep_currents(config, saved.config, user_keys)
+    pose_currents(config, user_keys)
     note_decay_time(config)
     _follow_moved_recording(config, saved)
     any_channel = bool(getattr(saved.model, "any_channel", False))
@@ -141,7 +141,7 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
             f"{settings.scored.error.samples} has changed since this run; to use it anyway, give it as error.samples"
         )
     if redesigns and saved.model is not None:
-        completed(saved.model).check_problem(problems[0])
+        as_full_method(saved.model).check_problem(problems[0])
     warn_of_extremes(settings.scored)
     return settings
 

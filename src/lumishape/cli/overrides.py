@@ -40,11 +40,11 @@ def chosen_keys(config: Mapping[str, Any], given: set[str], command: str) -> set
 
 def warn_of_idle_settings(settings: Settings, given: set[str], command: str) -> None:
     """A sweep over such a key gives equal rates, from which one would conclude that the key does not matter."""
-    chosen = chosen_keys(settings.record, given, command)
+    user_keys = chosen_keys(settings.record, given, command)
     if settings.record.get("problem"):  # the suite moved its keys, and not the user
-        chosen &= given
+        user_keys &= given
     for idle, reason in _idle_keys(settings):
-        for key in sorted(key for key in chosen if f"{key}.".startswith(f"{idle}.")):
+        for key in sorted(key for key in user_keys if f"{key}.".startswith(f"{idle}.")):
             shown = key.removeprefix("eval_") if command == "evaluate" else key
             logging.getLogger("lumishape").warning(f"warning: {shown} has no effect {reason}")
 

@@ -64,8 +64,8 @@ def outdates_label(experiment: str | None, method: str, given: set[str]) -> bool
     named = {f"method.{key}" for key in preset.get("method", {})} | (
         {"alpha", "objective", "shaping", "access", "decoder", "order"} & set(preset)
     )
-    chosen = [entry["override /method"] for entry in preset.get("defaults", []) if "override /method" in entry]
-    return bool(named & given) or chosen not in ([], [method])
+    preset_methods = [entry["override /method"] for entry in preset.get("defaults", []) if "override /method" in entry]
+    return bool(named & given) or preset_methods not in ([], [method])
 
 
 def method_name(settings: dict[str, Any]) -> str:

@@ -16,8 +16,8 @@ from lumishape.cli.tracking import Tracker
 from lumishape.evaluation.coverage import coverage_map
 from lumishape.evaluation.walk import follow_walk
 from lumishape.methods.gradient.method import Gradient
-from lumishape.methods.learned.trainable import import_for_good
-from lumishape.model.method import Job, completed
+from lumishape.methods.learned.trainable import preload_lightning
+from lumishape.model.method import Job, as_full_method
 from lumishape.model.problem import Problem
 from lumishape.report.describe import describe
 from lumishape.report.terminal import headline, one_run
@@ -51,7 +51,7 @@ def with_extras(settings: Settings, result: Result, folder: Path) -> Iterator[Re
     if settings.walk.enabled:
         method = settings.method
         if method.any_channel:
-            method = completed(result.model or saved_run(folder).method)
+            method = as_full_method(result.model or saved_run(folder).method)
         yield (
             result := replace(result, walk=follow_walk(settings.problems[0], problem, settings.walk, method, _clock))
         )
@@ -80,7 +80,7 @@ class OpenRun:
         if self.earlier is not None:
             return
         if self.job.command == "train" and "trainer" in self.settings.record["method"]:
-            import_for_good()
+            preload_lightning()
         problems = self.settings.problems
         saved = self.journal.scored_designs(problems)
         self.journalled = len(saved)
@@ -95,7 +95,7 @@ class OpenRun:
                 yield problem
                 bar.advance()
 
-    def job_for(self, problem: Problem) -> Job:
+    def job_for_method(self, problem: Problem) -> Job:
         """Only a run's one design, or its one training, gets checkpoints and live curves."""
         settings = self.settings
         if len(settings.problems) > 1 and (self.scored_designs or not settings.method.any_channel):

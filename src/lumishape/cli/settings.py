@@ -38,7 +38,7 @@ class Settings:
 
     @property
     def scored(self) -> Problem:
-        return self.scorer.scored
+        return self.scorer.eval_problem
 
     @property
     def scoring(self) -> Scoring:
@@ -106,7 +106,9 @@ def settings_of(
         record=config,
         method=method,
         problems=problems,
-        scorer=Scorer(scored=scored, scoring=scoring, receiver=receiver_of(config), effort=effort, made_for=made_for),
+        scorer=Scorer(
+            eval_problem=scored, scoring=scoring, receiver=receiver_of(config), effort=effort, made_for=made_for
+        ),
         link=link,
         coverage=coverage,
         walk=walk,

@@ -21,7 +21,7 @@ from lumishape.files.channels import read_channel
 from lumishape.files.impulse_responses import folder_decay_time
 from lumishape.model.channel.recordings import recording_of
 from lumishape.model.channel.room import Room
-from lumishape.model.method import FullMethod, completed, require_receiver, require_support, with_receiver
+from lumishape.model.method import FullMethod, as_full_method, require_receiver, require_support, with_receiver
 from lumishape.model.problem import Problem
 from lumishape.model.receivers import RECEIVERS
 from lumishape.model.records import problem_record
@@ -68,9 +68,9 @@ def pose_named_problem(config: dict[str, Any], given: set[str]) -> None:
 def training_settings(config: dict[str, Any], given: set[str]) -> Settings:
     """`given` holds the keys set by hand. What follows from the channel is written into the config."""
     pose_named_problem(config, given)
-    chosen = chosen_keys(config, given, "train")
-    pose_hardware(config, chosen)
-    pose_currents(config, chosen)
+    user_keys = chosen_keys(config, given, "train")
+    pose_hardware(config, user_keys)
+    pose_currents(config, user_keys)
     pin_recordings(config)
     problems, redrawn = posed_problems(config, *build_channel(config, given))
     if isinstance(config.get("objective"), Mapping):
@@ -208,7 +208,7 @@ def _build_method(config: dict[str, Any], receiver: str) -> FullMethod:
         raise InputError(message if isinstance(cause, InputError) else f"cannot build {name}: {message}") from None
     if not callable(getattr(method, "solve", None)):
         raise InputError(f"{name} needs a _target_ that names a class with solve(problem)")
-    return completed(method)
+    return as_full_method(method)
 
 
 def warn_of_extremes(problem: Problem) -> None:

@@ -110,7 +110,10 @@ def _flat_score(design: Design, draws: Draws, only: Collection[Receiver] | None)
 
 
 def _reported_channel_metrics(design: Design, rates: Array, bitwise_rates: Array) -> Metrics:
-    """The terms' rates are exact [1, T], or independent estimates [R, T], which then get standard errors."""
+    """Return `sum_rate` and its kin, which leave out the channel error. Under error, read `mean_sum_rate`.
+
+    The terms' rates are exact [1, T], or independent estimates [R, T], which then get standard errors.
+    """
     terms = terms_of(design.decoding)
     streams = stream_rates(rates, terms)
     bitwise = stream_rates(bitwise_rates, terms)

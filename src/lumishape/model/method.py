@@ -112,7 +112,7 @@ class _Completed(FullMethod):
             setattr(self, part, getattr(method, part))
 
 
-def completed(method: object) -> FullMethod:
+def as_full_method(method: object) -> FullMethod:
     """Return the method with defaults for the parts that it lacks."""
     return method if isinstance(method, FullMethod) else _Completed(method)
 

@@ -45,7 +45,7 @@ class TransmitterKind:
         """Return for how many combinations of symbols it chooses the drives freely."""
         return 0
 
-    def contained(self, problem: "Problem") -> list["Problem"]:
+    def simpler_problems(self, problem: "Problem") -> list["Problem"]:
         """Return the problem for each simpler kind of transmitter, with every other freedom of this one."""
         return []
 
@@ -66,7 +66,7 @@ class _Nonlinear(TransmitterKind):
     def table_size(self, problem: "Problem") -> int:
         return combination_count(problem)
 
-    def contained(self, problem: "Problem") -> list["Problem"]:
+    def simpler_problems(self, problem: "Problem") -> list["Problem"]:
         return [linear_counterpart(problem)]
 
 

@@ -36,20 +36,20 @@ class Receiver:
         """Without error, the reported channel is the true one, so every receiver is informed."""
         return self if uncertain else INFORMED
 
-    def draws_per_law(self, draws: int) -> int:
-        """Return over how many of the draws it averages one law of y."""
+    def draws_per_set(self, draws: int) -> int:
+        """Return over how many of the draws it averages the density of y."""
         return 1
 
-    def laws(self, draws: Any) -> Any:
-        """Group draws [D, ...] into the laws of y that it tells apart, [laws, draws of each, ...]."""
-        return draws.reshape(-1, self.draws_per_law(len(draws)), *draws.shape[1:])
+    def draw_sets(self, draws: Any) -> Any:
+        """Group draws [D, ...] into the sets that it can tell apart, [sets, draws of each, ...]."""
+        return draws.reshape(-1, self.draws_per_set(len(draws)), *draws.shape[1:])
 
     def believed(self, true: Any, reported: Any) -> Any:
         """Return the gains at which it subtracts a stream that it has decoded."""
         return true
 
     def rates(self, design_rates: Any, problem: Any, gains: Array) -> Array:
-        """Return the terms' rates [laws, T] of a design on channels [D, K, N] in σ."""
+        """Return the terms' rates [sets, T] of a design on channels [D, K, N] in σ."""
         return np.asarray(design_rates.informed(gains, problem.chosen.decoder, len(gains)))
 
     def noise_factor(
@@ -84,7 +84,7 @@ class _FixedReceiver(Receiver):
                 "use receiver=informed"
             )
 
-    def draws_per_law(self, draws: int) -> int:
+    def draws_per_set(self, draws: int) -> int:
         return draws
 
     def believed(self, true: Any, reported: Any) -> Any:

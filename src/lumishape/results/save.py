@@ -51,7 +51,7 @@ def save(
     config = _config(problem) | {"label": label if label is None else str(label), "receiver": receiver}
     if receiver != receiver_named(solution.receiver).name:
         config["design_receiver"] = solution.receiver
-    scorer = Scorer(scored=problem, receiver=receiver_of(config))
+    scorer = Scorer(eval_problem=problem, receiver=receiver_of(config))
     result = result_from(config, scorer, [scorer.score(problem, FullMethod(), solution)])
     folder = Path(folder).expanduser()
     try:

@@ -20,7 +20,7 @@ from lumishape.model.channel.illuminance import illuminance
 from lumishape.model.channel.recordings import recording_of
 from lumishape.model.design import Solution
 from lumishape.model.draws import DEFAULT_DRAWS, SAMPLERS, Draws
-from lumishape.model.method import FullMethod, completed
+from lumishape.model.method import FullMethod, as_full_method
 from lumishape.model.problem import Problem
 from lumishape.model.receivers import INFORMED, Receiver, receiver_named
 from lumishape.model.records import problem_record
@@ -63,13 +63,13 @@ class Scorer:
     """The terms on which a run's designs are scored.
 
     Args:
-        scored: the run's first problem, with the error that all are scored under.
+        eval_problem: the run's first problem, with the error that all are scored under.
         receiver: whose rates the objective takes.
         effort: of the run's own search, which its rivals get too.
         made_for: a problem with the A/σ or the hardware that a saved design was made for. Its rivals are too.
     """
 
-    scored: Problem
+    eval_problem: Problem
     scoring: Scoring = field(default_factory=Scoring)
     receiver: Receiver = INFORMED
     effort: float | None = None
@@ -79,7 +79,7 @@ class Scorer:
     def score(self, problem: Problem, method: FullMethod, solution: Solution) -> ScoredDesign:
         now_doing("scoring")
         scoring = self.scoring
-        under_error = replace(problem, alpha=self.scored.alpha, error=self.scored.error)
+        under_error = replace(problem, alpha=self.eval_problem.alpha, error=self.eval_problem.error)
         draws = Draws(under_error, scoring.eval_draws, scoring.eval_sampler)
         compared = Compared(score(solution.design, draws, receiver=self.receiver))
         if scoring.compare:
@@ -88,7 +88,7 @@ class Scorer:
             compared = beside_rivals(compared.score, comparison, method, self.wait, unshaped=scoring.compare == "all")
         metrics, replicates = compared.score
 
-        with_metrics = completed(solution.model) if hasattr(solution.model, "extra_metrics") else method
+        with_metrics = as_full_method(solution.model) if hasattr(solution.model, "extra_metrics") else method
         flat = equalised(under_error, solution.design, self.receiver)
         flat_draws = draws if flat is under_error else replace(draws, problem=flat)
         extra = dict(with_metrics.extra_metrics(flat, solution, flat_draws))
@@ -119,7 +119,7 @@ def result_from(
 ) -> Result:
     """Several designs are placements. If one model was trained for all, the first has its status, time and curves."""
     problem, first, compared = scored_designs[0]
-    scored = scorer.scored
+    scored = scorer.eval_problem
     several = len(scored_designs) > 1
     total = (
         averaged([scored_design.compared.score.metrics for scored_design in scored_designs])
@@ -173,15 +173,15 @@ def _mean(values: Sequence[float | None]) -> float:
 
 def _name_of_draws(scorer: Scorer, count: int) -> str:
     """Return a name that two runs share if they were scored on the same channels."""
-    scored = problem_record(scorer.scored)
+    scored = problem_record(scorer.eval_problem)
     if scored["error"]["columns"] is None:  # stored names lack this key, and their runs must still pair
         del scored["error"]["columns"]
     deciding = [
         [scored[key] for key in ("alpha", "error", "seed")],
-        [f"{gain:.9g}" for gain in scorer.scored.H.flat],
+        [f"{gain:.9g}" for gain in scorer.eval_problem.H.flat],
         count,
     ]
-    deciding += [scorer.scoring.eval_draws, scorer.scoring.eval_sampler] * scorer.scored.uncertain
+    deciding += [scorer.scoring.eval_draws, scorer.scoring.eval_sampler] * scorer.eval_problem.uncertain
     return hashlib.sha256(json.dumps(json.loads(json.dumps(deciding), parse_int=float)).encode()).hexdigest()[:16]
 
 

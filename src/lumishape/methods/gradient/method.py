@@ -128,7 +128,7 @@ class Gradient(FullMethod, SettingsGroup, prefix="method."):
         receiver = receiver_named(self.receiver)
         candidates = [settle(problem, self.solve, receiver)]
         if self.precoding == "general":
-            linear = next(iter(problem.chosen.transmitter.contained(problem)), problem)
+            linear = next(iter(problem.chosen.transmitter.simpler_problems(problem)), problem)
             if linear is not problem:
                 candidates.append(settle(linear, self.solve, receiver))
             without_interference = ["zf", "single"] if problem.K <= _FEW_USERS else ["zf"]

@@ -40,7 +40,7 @@ def fine_type(weights: torch.Tensor) -> torch.dtype:
 class DesignModule(lightning.LightningModule):
     """`steps` is the setting, and `usual_steps` what serves when neither it nor the Trainer sets a limit."""
 
-    stage = 0  # the best weights are chosen within the last stage
+    phase = 0  # of the training; the best weights are chosen within the last one
     converged = False
     adam_eps = 1e-8
 

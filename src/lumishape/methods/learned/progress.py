@@ -140,7 +140,7 @@ class Progress(lightning.Callback):
         self.job.report(entry)
         if "val/objective" in fresh:
             score = fresh["val/objective"]
-            stage = getattr(model, "stage", 0)
+            stage = getattr(model, "phase", 0)
             self.bar.note(f"objective {score:.4f}")
             # The untrained weights are a point on the curve, not a candidate.
             if step and (score > self.best["score"] or stage != self.best["stage"]):

@@ -63,7 +63,7 @@ class Trainable(FullMethod, SettingsGroup, prefix="method."):
         return train(self, problem, job)
 
 
-def import_for_good() -> None:
+def preload_lightning() -> None:
     """Import torch and Lightning for a process that keeps them to its end, such as a command.
 
     The garbage collector would walk their millions of objects twice, which takes a tenth of a short training.

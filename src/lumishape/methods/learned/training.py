@@ -30,7 +30,7 @@ from lumishape.methods.learned.module import seeded
 from lumishape.methods.learned.processes import KeepSignals, Ranks, StartedDDP, process_count
 from lumishape.methods.learned.progress import Collector, Progress, replay
 from lumishape.model.design import Solution
-from lumishape.model.method import Job, completed
+from lumishape.model.method import Job, as_full_method
 from lumishape.model.migration import lengths_begun_with
 from lumishape.model.problem import Problem
 from lumishape.model.records import FORMAT, problem_record
@@ -155,7 +155,7 @@ def train(method: Any, problem: Problem, job: Job) -> Solution:
 
 def _solution(model: Any, problem: Problem, state: Mapping[str, Any]) -> Solution:
     model.eval()
-    made = completed(model).solve(problem) if hasattr(model, "solve") else Solution(design_from(model))
+    made = as_full_method(model).solve(problem) if hasattr(model, "solve") else Solution(design_from(model))
     told = {name: state[name] for name in ("status", "history", "seconds", "finished")}
     return replace(made, model=model, details={**made.details, **_gains(state)}, **told)
 
@@ -183,7 +183,7 @@ def _fit(ranks: Ranks, job: Job, method: Any, problem: Problem, last: Path | Non
     own = {key: value if key == "logger" else copy.deepcopy(value) for key, value in method.trainer.items()}
     options = {"accelerator": "cpu", "devices": 1, **own}
     job = replace(job, show_progress=options.pop("enable_progress_bar", True) and job.show_progress)
-    with contained(method.threads), seeded(problem.seed + ranks.rank):
+    with torch_runtime(method.threads), seeded(problem.seed + ranks.rank):
         model, data = _built(method, problem)
         record = {**job.record, "format": FORMAT, **method.record(), "problem": problem_record(problem)}
         progress = Progress(job, record, Collector())
@@ -203,7 +203,7 @@ def _fit(ranks: Ranks, job: Job, method: Any, problem: Problem, last: Path | Non
 
 
 @contextmanager
-def contained(threads: int) -> Iterator[None]:
+def torch_runtime(threads: int) -> Iterator[None]:
     """Fix the thread count, on which rounding depends, and leave the caller's torch as it was."""
     loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric", _PROFILERS)]
     before = torch.get_num_threads()

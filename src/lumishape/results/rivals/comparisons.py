@@ -175,7 +175,7 @@ def beside_rivals(own: Score, comparison: Comparison, method: FullMethod, wait: 
     """Return the score with its gain over each rival that applies. The `unshaped` one takes a second search."""
     designed, scored = comparison.designed, comparison.draws.problem
     linear = scheme = None
-    for simpler in designed.chosen.transmitter.contained(designed):
+    for simpler in designed.chosen.transmitter.simpler_problems(designed):
         with _if_there_is(LINEAR):
             linear = comparison.best_design(simpler)
             own = beside_linear(own, linear, comparison)

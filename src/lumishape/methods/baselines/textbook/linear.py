@@ -55,7 +55,7 @@ class LinearScheme(Scheme):
         labels = self.problem.chosen.decoder.labels(orders, M)
         gains = channels.swapaxes(0, 1) @ W[:, None]  # [B, K, D, K]
         gains /= self.receiver.noise_factor(gains, (self.G @ W)[:, :, None], second_moments(P, levels))
-        pooled = self.receiver.draws_per_law(D)
+        pooled = self.receiver.draws_per_set(D)
         gains, own = gains.reshape(len(W), -1, pooled, K), np.arange(K).repeat(D // pooled)
         rates, _ = batch_rates(gains, own, P, levels, labels=labels, fixed=self.receiver.pools_draws, rough=True)
         return np.maximum(rates, 0).reshape(len(settings), K, -1)

@@ -150,7 +150,7 @@ class TableLandscape:
         sizes, symbols, labels = _alphabets(table.sizes)
         labels = problem.chosen.decoder.used(labels)
         M = max(table.sizes)
-        atoms = symbols.shape[1] * self.receiver.draws_per_law(self.channels.shape[1])
+        atoms = symbols.shape[1] * self.receiver.draws_per_set(self.channels.shape[1])
         objective = TableObjective(
             channels=self.channels,
             tail=problem.chosen.objective.tail,

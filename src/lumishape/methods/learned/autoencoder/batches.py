@@ -46,8 +46,8 @@ def conditions(
     if not problem.uncertain:
         return channels[:1].expand(count, 1, -1, -1), _snrs_db(settings, problem, count, rng)
 
-    laws = len(channels) // settings.designs_for.draws_per_law(len(channels))
-    count = max(laws, min(count, len(channels)))
+    sets = len(channels) // settings.designs_for.draws_per_set(len(channels))
+    count = max(sets, min(count, len(channels)))
     snr_db = _snrs_db(settings, problem, count, rng)
     objective, _, decoder, _ = problem.chosen
     if objective.needs_error:  # only the worst draws count, so all must be at one A/σ

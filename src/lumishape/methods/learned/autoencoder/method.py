@@ -36,7 +36,7 @@ class Autoencoder(AutoencoderSettings):
         return AutoencoderModule(problem, **copy.deepcopy(settings)), ChannelUncertaintyData(problem)
 
     def solve(self, problem: Problem) -> Solution:
-        """A run's scorer adds the learned rate by itself, on the run's own draws."""
+        """Train, and add the learned rate. train.py calls `Trainable.solve_job` instead, and its scorer adds that."""
         solution: Any = super().solve(problem)
         problem = equalised(problem, solution.design, self.designs_for)
         draws = Draws(problem)

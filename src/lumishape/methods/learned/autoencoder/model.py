@@ -27,7 +27,7 @@ from lumishape.methods.learned.data import FreshData
 from lumishape.methods.learned.module import DesignModule, diverged
 from lumishape.methods.learned.multi_start import MultiStart
 from lumishape.methods.learned.rates import to_numpy
-from lumishape.methods.learned.training import contained
+from lumishape.methods.learned.training import torch_runtime
 from lumishape.model.design import Design, Solution
 from lumishape.model.draws import Draws
 from lumishape.model.migration import autoencoder_weights
@@ -44,18 +44,20 @@ _VALIDATED_KNOTS = 8
 _OWN_PARTS = ("demodulator", "sampler", "encoder")
 
 
-def _totals(receive: Callable[[Array], Received], laws: Array, at_once: int, count: int) -> Tensor:
-    """Return the sum over the laws of y, given by their channels [laws, D, K, N], of each demodulator's rate.
+def _totals(receive: Callable[[Array], Received], draw_sets: Array, at_once: int, count: int) -> Tensor:
+    """Return each demodulator's rate, summed over the sets of channel draws [sets, D, K, N].
+
+    An informed receiver has one draw in each set, and a fixed one a single set of all draws.
 
     An ideal demodulator's rate is cheap, and holds nearly all the spread between draws. So that is taken on every
     draw, and what the learned one loses against it only on the first `count`.
     """
-    seen = laws[:count]
+    seen = draw_sets[:count]
     learned = torch.cat([receive(part).fine_bound() for part in np.array_split(seen, math.ceil(len(seen) / at_once))])
-    if len(seen) == len(laws):
+    if len(seen) == len(draw_sets):
         return learned.sum(0)
-    ideal = receive(laws).ideal_rates()
-    return ideal.sum(0) - len(laws) * (ideal[:count] - learned).mean(0)
+    ideal = receive(draw_sets).ideal_rates()
+    return ideal.sum(0) - len(draw_sets) * (ideal[:count] - learned).mean(0)
 
 
 @torch.no_grad()
@@ -82,19 +84,21 @@ def achieved_rate(
     if sampled and not problem.uncertain:
         groups = enumerate([problem.G[None]] * _SAMPLES)
         sizes = np.ones(_SAMPLES)
-    with contained(1):
+    with torch_runtime(1):
         own = receive(problem.G[None, None]).own.cpu().numpy()
         totals = np.zeros((len(sizes), len(own)))
         for group, chunk in groups:
-            laws = settings.designs_for.laws(chunk)
-            count = max(_LOOKED_AT, len(laws) // _LOOKED_AT) // fewer if draws.sampler == "sobol" else len(laws)
-            totals[group] += (laws.shape[1] * _totals(receive, laws, at_once, count)).cpu().numpy()
+            draw_sets = settings.designs_for.draw_sets(chunk)
+            count = (
+                max(_LOOKED_AT, len(draw_sets) // _LOOKED_AT) // fewer if draws.sampler == "sobol" else len(draw_sets)
+            )
+            totals[group] += (draw_sets.shape[1] * _totals(receive, draw_sets, at_once, count)).cpu().numpy()
     means = without_each(totals, sizes).clip(0)
     sums = np.sum([means[:, own == stream].min(axis=1) for stream in np.unique(own)], axis=0)
     return {"learned_sum_rate": float(sums[0]), "learned_sum_rate_se": standard_error(jackknife(sums))}
 
 
-class AutoencoderModel(DesignModule):
+class AutoencoderBase(DesignModule):
     transmitter: Transmitter
     channel: Channel
     demodulator: nn.Module
@@ -120,7 +124,7 @@ class AutoencoderModel(DesignModule):
     def usual_steps(self) -> int:
         return int(self.settings.step_count(self.problem))
 
-    def choose_start(self, stage: MultiStart) -> None:
+    def choose_start(self, multi_start: MultiStart) -> None:
         """Set the transmitter as `init` says, unless it has been."""
         if self.started:
             return
@@ -131,7 +135,7 @@ class AutoencoderModel(DesignModule):
             )
             steps = settings.race_step_count(self.problem, min(self._step_limits(), default=None))
             with self._finite("a candidate of the race"):
-                winners = Race(candidates, steps, self._race_batches(), self._ranking_channels).run(stage)
+                winners = Race(candidates, steps, self._race_batches(), self._ranking_channels).run(multi_start)
             transmitter.start_at_winners(candidates, winners)
         else:
             transmitter.start_without_race(settings.init)

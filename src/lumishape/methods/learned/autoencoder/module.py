@@ -13,7 +13,7 @@ from lumishape.methods.learned.autoencoder.batches import conditions, draw_count
 from lumishape.methods.learned.autoencoder.demodulator import Channel, Demodulator
 from lumishape.methods.learned.autoencoder.loss import Loss, achieved
 from lumishape.methods.learned.autoencoder.memory import require_memory, require_room_for_weights
-from lumishape.methods.learned.autoencoder.model import AutoencoderModel
+from lumishape.methods.learned.autoencoder.model import AutoencoderBase
 from lumishape.methods.learned.autoencoder.nonlinear.transmitter import FreeTransmitter
 from lumishape.methods.learned.autoencoder.precoder import Precoder
 from lumishape.methods.learned.autoencoder.schedule import DEMODULATOR, Schedule
@@ -51,7 +51,7 @@ def demodulator_for(problem: Problem, settings: AutoencoderSettings, T: int) -> 
     return Demodulator(problem, T, settings)
 
 
-class AutoencoderModule(AutoencoderModel):
+class AutoencoderModule(AutoencoderBase):
     """The LightningModule behind `Autoencoder`, for your own Trainer.
 
     It takes the same settings, except for `threads` and `trainer`, and learns from `ChannelUncertaintyData`.
@@ -67,18 +67,18 @@ class AutoencoderModule(AutoencoderModel):
     adam_eps = 1e-10
 
     def __init__(self, problem: Problem | Mapping[str, Any], transmitter: Any = None, **settings: Any) -> None:
-        chosen = settings_for_module(AutoencoderSettings, settings)
-        super().__init__(problem, chosen)
+        checked = settings_for_module(AutoencoderSettings, settings)
+        super().__init__(problem, checked)
         problem = self.problem
-        chosen.check_problem(problem)
-        require_room_for_weights(chosen, problem)
+        checked.check_problem(problem)
+        require_room_for_weights(checked, problem)
         with seeded(problem.seed):
-            self.transmitter = transmitter_for(problem, chosen, transmitter)
-            T = len(terms_of(self.transmitter.decoding).users)
-            self.demodulator = demodulator_for(problem, chosen, T)
-        self.channel = Channel(problem, chosen)
-        self.loss = Loss(problem, chosen.loss, T)
-        self.draw_counts = draw_counts(chosen, problem)  # for the datamodule
+            self.transmitter = transmitter_for(problem, checked, transmitter)
+            T = len(terms_of(self.transmitter.decoding).users)  # one demodulator for each stream that a user decodes
+            self.demodulator = demodulator_for(problem, checked, T)
+        self.channel = Channel(problem, checked)
+        self.loss = Loss(problem, checked.loss, T)
+        self.draw_counts = draw_counts(checked, problem)  # for the datamodule
         self.register_buffer("started", torch.tensor(False))
         if transmitter is not None:
             self.hparams["transmitter"] = "own"
@@ -91,6 +91,7 @@ class AutoencoderModule(AutoencoderModel):
         self.schedule = Schedule(self.settings, self.problem, self.budget)
 
     def on_fit_start(self) -> None:
+        # For a user's own Trainer. Under ours, the callback `StartFirst` has already checked the start.
         self.choose_start(MultiStart())
 
     def on_train_start(self) -> None:
@@ -111,15 +112,15 @@ class AutoencoderModule(AutoencoderModel):
         terms = terms_of(self.transmitter.decoding)
 
         rates_with = partial(self._rates, channels, snr_db, rng)
-        turn = self.schedule.turn(step)
+        turn = self.schedule.turn(step)  # under loss=sequential, the user who is being trained
         if turn is None:
-            rates = rates_with(step >= self.schedule.frozen_until or not demodulators_learn)
+            rates = rates_with(transmitter_learns=step >= self.schedule.frozen_until or not demodulators_learn)
             loss = self.loss(rates, terms, None, self.schedule.fairness(step))
         else:
             # Every demodulator follows the transmitter, though only one user's loss moves that.
-            loss = self.loss(rates_with(False), terms, None, 0.0)
+            loss = self.loss(rates_with(transmitter_learns=False), terms, None, 0.0)
             if self._can_gain(turn, channels, snr_db, rng):
-                loss = loss + self.loss(rates_with(True), terms, turn, self.schedule.fairness(step))
+                loss = loss + self.loss(rates_with(transmitter_learns=True), terms, turn, self.schedule.fairness(step))
         most_bits = 2 * math.log2(self.problem.M)  # a user's own stream and a common one, or those two losses
         return self.logged_loss(loss, lowest=-most_bits)
 
@@ -150,7 +151,7 @@ class AutoencoderModule(AutoencoderModel):
     def validate(self, batch: dict[str, Any]) -> dict[str, float]:
         turn = self.schedule.turn(self.global_step - 1)
         # Sequential training ends on its last weights: one user's best score says nothing of the others' demodulators.
-        self.stage = 1 if turn is None else self.global_step
+        self.phase = 1 if turn is None else self.global_step
         scores = self.ideal_scores(batch["channels"], turn)
         most_bits = stream_count(self.problem) * math.log2(allowed_orders(self.problem)[-1])
         if self.global_step and scores[self.problem.chosen.decoder.metric("sum_rate")] >= most_bits - 1e-5:

@@ -40,7 +40,10 @@ class Race:
         self.ranking = ranking
 
     def run(self, stage: MultiStart) -> list[Candidate]:
-        """Return the best candidate of each knot. A stage that is continued goes on after its last round."""
+        """Return the best candidate for each knot, which is one A/σ of `snr_range`. Without a range there is one.
+
+        A race that is continued goes on after its last round.
+        """
         steps = self.rounds * self.length
         first, populations = stage.kept() or (0, self._first(stage))
         with ProgressBar(STAGE_NAME, steps, stage.job.show_progress, first * self.length, delay=0.5) as bar:
