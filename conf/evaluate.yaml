@@ -42,13 +42,20 @@ error:  # a single key edits the saved law, and false sets it back to its defaul
 hardware:
   bandwidth: null
   response: null
+  columns: null
+  reference_db: null
   symbol_rate: null
   max_symbol_rate: null
-  equalizer: null
+  stages: null
   peak_current: null
   bias_current: null
   ambient_current: null
   amplifier_noise: null
+capture:  # an oscilloscope's trace of the run's waveform.csv
+  path: null
+  user: 1
+  column: null  # among several channels, by name or from 1
+  sample_rate: null  # if it has no column of times
 
 # For a run of method=network: other channels to design for. The keys are those of train.py.
 placements: null

@@ -5,7 +5,7 @@ defaults:
 M: 8
 study:
   name: hardware_vs_bandwidth
-  title: Mbit/s against the LED's bandwidth, at the best symbol rate up to 200 MBd; feedback is taken to be free of errors
+  title: Mbit/s against the LED's bandwidth, at the best symbol rate up to 200 MBd, for a receiver of four stages
   x: hardware.bandwidth
   figures: [rates]
 hydra:

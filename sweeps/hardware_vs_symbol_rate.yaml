@@ -5,7 +5,7 @@ defaults:
 M: 8
 study:
   name: hardware_vs_symbol_rate
-  title: Mbit/s against the symbol rate; feedback is taken to be free of errors
+  title: Mbit/s against the symbol rate, for a receiver of four stages
   x: hardware.symbol_rate
   panels: [hardware.bandwidth]
   figures: [rates]

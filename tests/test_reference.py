@@ -406,7 +406,7 @@ def slow_leds(shared, column):
         hardware = Hardware(
             bandwidth=1e6 * float(row["bandwidth_mhz"]),
             symbol_rate=1e6 * float(row["symbol_rate_mbd"]),
-            equalizer="feedback" if "feedback" in column else "linear",
+            stages="inf" if "feedback" in column else 1,
         )
         yield Problem(room_of(row), 8, hardware=hardware, **SLOW_LED_COLUMNS.get(column, {})), 1e6 * float(row[column])
 
@@ -414,6 +414,16 @@ def slow_leds(shared, column):
 @pytest.mark.parametrize("column", SLOW_LED_COLUMNS)
 def test_slow_leds(shared, column):
     at_least(0.995, [rate(Gradient(), problem, "throughput") / best for problem, best in slow_leds(shared, column)])
+
+
+@pytest.mark.parametrize("stages", [1, 2, 4, 8])
+def test_staged_leds(shared, stages):
+    shares = []
+    for row in rows(shared, "staged_leds"):
+        rates = {"bandwidth": 1e6 * float(row["bandwidth_mhz"]), "symbol_rate": 1e6 * float(row["symbol_rate_mbd"])}
+        problem = Problem(room_of(row), 8, hardware=Hardware(stages=stages, **rates))
+        shares.append(rate(Gradient(), problem, "throughput") / (1e6 * float(row[f"stages_{stages}"])))
+    at_least(0.995, shares)
 
 
 def test_ofdm(shared):

@@ -21,6 +21,7 @@ from .model.method import FullMethod, Job
 from .model.problem import Problem
 from .model.user_rates import user_rates
 from .report.plot import plot
+from .results.capture import score_capture
 from .results.load import load
 from .results.save import save
 from .results.suite.entries import suite
@@ -54,6 +55,7 @@ __all__ = [
     "plot",
     "read_channel",
     "save",
+    "score_capture",
     "suite",
     "torch_rates",
     "torch_table_rates",

@@ -30,6 +30,7 @@ beyond:
   - delivered
   - hardware_vs_symbol_rate
   - hardware_vs_bandwidth
+  - hardware_stages
   - error_sitting
   - error_walking
   - error_shadows

@@ -27,7 +27,7 @@ def test_a_run_leads_with_megabits(saved):
     assert metrics["throughput"] == pytest.approx(80e6 * metrics["objective_rate"])
     heading, row = printed[printed.index("Sum rate") :].splitlines()[:2]
     assert heading.startswith("Sum rate (Mbit/s)") and row.startswith(f"{metrics['throughput'] / 1e6:.2f} ")
-    assert "DCO-OFDM (Mbit/s)" in heading and f" {metrics['ofdm_throughput'] / 1e6:.2f} " in row
+    assert "DCO-OFDM (Mbit/s)" in heading and row.endswith(f" {metrics['ofdm_throughput'] / 1e6:.2f}")
     assert "per symbol, and throughput per second" in " ".join(printed.split())
     assert result["link"]["delivered_throughput"] == pytest.approx(80e6 * result["link"]["delivered_sum_rate"])
     assert 0.5 < result["link"]["delivered_throughput"] / metrics["throughput"] < 1
@@ -54,7 +54,7 @@ def test_a_saved_design_on_other_hardware(saved, tmp_path):
         ("method=ae", "method.steps=40"),
         ("method=gradient", "dimming=0.2", "objective=max_min"),
         ("method=gradient", "alpha=0.3", "receiver=fixed", "eval_draws=256", "method.draws=64"),
-        ("method=textbook", "placements=3", "hardware.symbol_rate=best", "hardware.equalizer=linear"),
+        ("method=textbook", "placements=3", "hardware.symbol_rate=best", "hardware.stages=1"),
     ],
 )
 @pytest.mark.slow

@@ -46,7 +46,7 @@ def waveform_rates(problem, design, count=60_000, oversampling=16, taps=30):
         own = symbols[:, k]
         means = np.bincount(own, signals[:, k], problem.M) / np.maximum(np.bincount(own, minlength=problem.M), 1)
         columns = [np.roll(matched, lag) for lag in range(-taps, taps + 1)]
-        if hardware.equalizer == "feedback":
+        if hardware.stages == math.inf:
             columns += [np.roll(means[own], lag) for lag in range(1, taps + 1)]
         inputs = np.transpose(columns)[1000:-1000] / signals[:, k].std()
         output = inputs @ np.linalg.lstsq(inputs, signals[1000:-1000, k], rcond=None)[0]
@@ -62,17 +62,17 @@ def counted_information(symbols, outputs, bins=120):
 
 
 @pytest.mark.parametrize(
-    ("room", "bandwidth", "symbol_rate", "equalizer", "transmitter"),
+    ("room", "bandwidth", "symbol_rate", "stages", "transmitter"),
     [
-        (Room(), 3e6, 40e6, "linear", "linear"),
-        (Room(), 3e6, 80e6, "feedback", "linear"),
-        (OTHER_ROOM, 20e6, 160e6, "feedback", "linear"),
-        (OTHER_ROOM, 3e6, 60e6, "linear", "nonlinear"),
+        (Room(), 3e6, 40e6, 1, "linear"),
+        (Room(), 3e6, 80e6, math.inf, "linear"),
+        (OTHER_ROOM, 20e6, 160e6, math.inf, "linear"),
+        (OTHER_ROOM, 3e6, 60e6, 1, "nonlinear"),
     ],
 )
 @pytest.mark.slow
-def test_the_rates_are_those_of_a_waveform(room, bandwidth, symbol_rate, equalizer, transmitter):
-    hardware = Hardware(bandwidth=bandwidth, symbol_rate=symbol_rate, equalizer=equalizer)
+def test_the_rates_are_those_of_a_waveform(room, bandwidth, symbol_rate, stages, transmitter):
+    hardware = Hardware(bandwidth=bandwidth, symbol_rate=symbol_rate, stages=stages)
     problem = Problem(room, 8 if transmitter == "linear" else 4, hardware=hardware, transmitter=transmitter)
     design = Gradient().solve(problem).design
     metrics = evaluate(problem, design)
@@ -102,7 +102,7 @@ def throughput(method, problem):
 
 @pytest.mark.slow
 def test_the_best_symbol_rate_beats_a_scan():
-    hardware = Hardware(bandwidth=1e6, equalizer="linear")
+    hardware = Hardware(bandwidth=1e6, stages=1)
     scan = [
         throughput(Gradient(), Problem(OTHER_ROOM, 8, hardware=replace(hardware, symbol_rate=rate)))
         for rate in np.geomspace(10e6, 200e6, 12)
@@ -139,12 +139,12 @@ def test_a_measured_pole_is_that_pole():
         ({"bandwidth": -3e6}, "bandwidth"),
         ({"peak_current": 0}, "peak_current"),
         ({"ambient_current": math.nan}, "ambient_current"),
-        ({"equalizer": "dfe"}, "linear"),
+        ({"stages": "dfe"}, "or inf"),
+        ({"stages": 65}, "1 to 64"),
         ({"response": [[1, 0], [50, -20]]}, "looks like MHz"),
         ({"response": [[1e5, 1.0], [5e7, 0.1]]}, "in dB"),
         ({"response": [[1e5, 0], [5e7, 20]]}, "minus the losses"),
         ({"response": [[1e5, -0.005], [5e7, 20]]}, "minus the losses"),
-        ({"response": [[1e3, -25], [1e5, 0], [5e7, -20]]}, "below its passband"),
         ({"response": [[1e5, 0], [5e7, -20]], "bandwidth": 1e6}, "only one"),
     ],
 )

@@ -43,7 +43,7 @@ def test_the_code_decodes_what_the_librarys_own_decoder_does(k, n):
 def test_plain_2_pam_loses_as_many_frames_as_the_librarys_own_chain():
     gain, encoder = 1.13, sionna.LDPC5GEncoder(300, 600)
     user = CodedUser(Problem([[gain]], 2, 0), alone(0.5, 0.5), 0, CODED, ProgressBar("", None, False))
-    ours, rng = user.lost(framing_for(user.alphabet, 300), 1600, 1600) / 1600, torch.Generator().manual_seed(0)
+    ours, rng = user.lost([framing_for(user.alphabet, 300)], 1600, 1600).mean(), torch.Generator().manual_seed(0)
     bits = torch.randint(2, (240, 300), generator=rng).float()
     y = gain * (2 * encoder(bits) - 1) + torch.randn(240, 600, generator=rng)
     theirs = (sionna.LDPC5GDecoder(encoder, num_iter=40)(2 * gain * y) != bits).any(1).float().mean().item()

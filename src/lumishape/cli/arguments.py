@@ -14,7 +14,7 @@ from lumishape.runtime.checks import InputError, near_miss
 
 _TEXT_KEYS = re.compile(
     r"ckpt|label|study\.(name|title)|channel\.(path|sheet|variable)|(eval_)?error\.(samples|variable)"
-    r"|hardware\.response|method\.(channels|variable)|logger\.(project|entity|group|tags)|hydra\.(run\.dir|sweep\.(sub)?dir|job\.name)"
+    r"|hardware\.response|capture\.path|method\.(channels|variable)|logger\.(project|entity|group|tags)|hydra\.(run\.dir|sweep\.(sub)?dir|job\.name)"
 )
 _WORD = re.compile(r"(?!(?i:true|false|inf|nan)$)(\.*[A-Za-z/]|\.+$)[\w./-]*", re.ASCII)  # Hydra leaves these alone
 _GROUPS = ("error", "eval_error", "logger", "experiment", "method", "channel", "sweeps", "hardware")

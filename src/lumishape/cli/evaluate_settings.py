@@ -3,7 +3,7 @@
 import copy
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +20,14 @@ from lumishape.cli.train_settings import (
     warn_of_extremes,
     with_own_objective,
 )
+from lumishape.model.channel.hardware import Hardware
 from lumishape.model.channel.recordings import recording_of
 from lumishape.model.channel.room import room_record, with_users
 from lumishape.model.design import Design, Solution
 from lumishape.model.method import FullMethod, Job, as_full_method
 from lumishape.model.problem import Problem
 from lumishape.model.records import design_record
-from lumishape.results.load import saved_run
+from lumishape.results.load import load, saved_run
 from lumishape.results.result import Result, design_problem, error_model
 from lumishape.runtime.checks import InputError
 
@@ -84,6 +85,7 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     config = _merged(saved, request)
     user_keys = chosen_keys(request, given, "evaluate")
     change_hardware(config, request, given)
+    capture = _scored_capture(config, request, given)
     keep_currents(config, saved.config, user_keys)
     pose_currents(config, user_keys)
     note_decay_time(config)
@@ -129,11 +131,22 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
             error=replace(saved.problem.error, samples=None, axes=None, variable=None, columns=None),
         )  # refuses it by this name
     _require_recording(config, saved, request)
-    identity = [problems[0].H.tolist(), design_record(saved.design), list(saved.history)]
+    identity = [
+        problems[0].H.tolist(),
+        design_record(saved.design),
+        list(saved.history),
+        *([capture.metrics] if capture else []),
+    ]
     as_made = {key: config.get(f"design_{key}", config.get(key)) for key in ("snr_db", "noise", "hardware")}
     made_for = None if redesigns else design_problem(config | as_made, problems[0].H, problems[0].room)
     settings = settings_of(
-        config, problems, SavedMethod(saved, redesigns), identity=identity, redrawn=redrawn, made_for=made_for
+        config,
+        problems,
+        SavedMethod(saved, redesigns),
+        identity=identity,
+        redrawn=redrawn,
+        made_for=made_for,
+        capture=capture,
     )
     identity.append(digest := checked_recording(settings.scored))
     if digest and saved.recording not in (None, digest) and not request.get("error", {}).get("samples"):
@@ -144,6 +157,30 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
         as_full_method(saved.model).check_problem(problems[0])
     warn_of_extremes(settings.scored)
     return settings
+
+
+def _scored_capture(config: dict[str, Any], request: dict[str, Any], given: set[str]) -> Any:
+    """Score the trace, if one is named. The evaluation then keeps the symbol rate at which it was sent."""
+    if request["capture"]["path"] is None:
+        if named := sorted(key for key in given if key.startswith("capture.")):
+            raise InputError(f"{named[0]} describes a trace; name its file as capture.path")
+        return None
+    from lumishape.files.trace import read_trace
+    from lumishape.link.capture import CaptureSettings, captured
+    from lumishape.results.capture import as_exported
+
+    settings, run = CaptureSettings.from_config(request["capture"]), load(str(request["ckpt"]))
+    sent = as_exported(run)
+    if redesigning := sorted(given & {"hardware.symbol_rate", "seed"}) or (
+        [] if config.get("hardware") else ["hardware"]
+    ):
+        raise InputError(f"a capture is scored as the run sent it; leave out {redesigning[0]}")
+    config.setdefault("design_hardware", dict(config["hardware"]))
+    config["hardware"]["symbol_rate"] = run.metrics["symbol_rate"]
+    config["capture"] = asdict(settings)
+    samples, sample_rate = read_trace(str(settings.path), settings.column, settings.sample_rate)
+    problem = replace(sent, hardware=Hardware(**config["hardware"]))
+    return captured(problem, run.design, samples, sample_rate, settings.user)
 
 
 def _with_objective(problems: list[Problem], config: dict[str, Any], given: Any) -> list[Problem]:
@@ -177,7 +214,7 @@ def _merged(saved: Result, request: dict[str, Any]) -> dict[str, Any]:
     """Return the saved run's config with this evaluation's settings; `alpha` stays the design's."""
     config = {"eval_alpha": saved.problem.alpha, "placements": 1, "method": {}, **copy.deepcopy(dict(saved.config))}
     config |= error_to_score_under(config, request)
-    config = {key: value for key, value in config.items() if key not in ("study", *_OF_THIS_JOB)}
+    config = {key: value for key, value in config.items() if key not in ("study", "capture", *_OF_THIS_JOB)}
     config |= {key: request[key] for key in _OF_THIS_JOB if key in request}
     for key in ("snr_db", "seed", "outage_level", "receiver"):
         config[f"design_{key}"] = config.get(f"design_{key}", config.get(key))

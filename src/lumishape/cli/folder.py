@@ -59,7 +59,7 @@ def earlier_result(folder: Path, settings: Settings) -> tuple[Result | None, boo
         shutil.copy(folder / RESULT_NAME, backup)
         if (folder / ".hydra").is_dir():
             shutil.copytree(folder / ".hydra", backup / ".hydra")
-        for path in (folder / "design.mat", folder / "design.npz"):
+        for path in (folder / "design.mat", folder / "design.npz", folder / "waveform.csv"):
             if path.exists():
                 path.rename(backup / path.name)
     return replace(result, config=settings.record, link=None, coverage=None, walk=None), False

@@ -2,12 +2,11 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from lumishape.link.settings import LinkSettings
 from lumishape.model.channel.hardware import Hardware
-from lumishape.model.records import plain
+from lumishape.model.records import hardware_record
 from lumishape.runtime.checks import InputError
 
 
@@ -21,12 +20,14 @@ def pose_hardware(config: dict[str, Any], user_keys: set[str]) -> None:
     if "hardware.bandwidth" in user_keys and config["hardware"].get("response") is not None:
         raise InputError("hardware.response stands in place of hardware.bandwidth; give only one")
     hardware = Hardware.from_config(config["hardware"])
+    if isinstance(path := config["hardware"].get("response"), str):
+        logging.getLogger("lumishape").info(f"read {path}: −3 dB at {hardware.cutoff / 1e6:.3g} MHz (electrical)")
     if hardware.fastest_rate > hardware.max_symbol_rate:
         excess = f"hardware.symbol_rate is above hardware.max_symbol_rate={hardware.max_symbol_rate:g}"
         if "hardware.max_symbol_rate" in user_keys:
             raise InputError(excess)
         logging.getLogger("lumishape").warning(f"warning: {excess}")
-    config |= {"hardware": plain(asdict(hardware)), "snr_db": None}
+    config |= {"hardware": hardware_record(hardware), "snr_db": None}
 
 
 def pose_currents(config: dict[str, Any], user_keys: set[str]) -> None:
@@ -71,7 +72,7 @@ def change_hardware(config: dict[str, Any], request: dict[str, Any], given: set[
     elif asked or saved:
         kept = {} if "hardware" in given else dict(saved or {})
         if {"response", "bandwidth"} & set(asked):
-            kept = {key: value for key, value in kept.items() if key not in ("response", "bandwidth")}
+            kept = {key: value for key, value in kept.items() if key not in ("response", "bandwidth", "reference_db")}
         config["hardware"] = kept | asked
         pose_hardware(config, given)
         if config.get("noise") is not None:

@@ -30,9 +30,13 @@ def _deciding(config: Mapping[str, Any]) -> dict[str, Any]:
     return deciding
 
 
+def _rounded(number: str) -> str:
+    return f"{float(number):.9g}"
+
+
 def _digest(value: Any) -> str:
     # Rounded, because another processor's cosine may differ in the last digit.
-    rounded = json.loads(json.dumps(value), parse_float=lambda text: f"{float(text):.9g}", parse_int=str)
+    rounded = json.loads(json.dumps(value), parse_float=_rounded, parse_int=str, parse_constant=_rounded)
     return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()
 
 

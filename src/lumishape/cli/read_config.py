@@ -16,7 +16,7 @@ from lumishape.cli.scoring_error import with_whole_error
 from lumishape.cli.settings import Settings
 from lumishape.cli.shared_settings import leave_out_lacking
 from lumishape.cli.train_settings import training_settings
-from lumishape.model.migration import with_one_receiver
+from lumishape.model.migration import todays_config
 from lumishape.runtime.checks import InputError, near_miss
 
 _EXAMPLES = {
@@ -104,7 +104,7 @@ def _settings(composed: DictConfig, job: HydraJob) -> Settings:
         if group not in config:
             raise InputError(f"give {group}=...")
     if config.get("receiver") is None or "method" not in hydra.runtime.choices:  # a config that a run saved
-        config = with_one_receiver(config)
+        config = todays_config(config)
     config["method"] = {
         "name": hydra.runtime.choices.get("method") or method_name(config["method"]),
         **config["method"],

@@ -43,8 +43,12 @@ def _clock() -> float:
 def with_extras(settings: Settings, result: Result, folder: Path) -> Iterator[Result]:
     """Yield the result after each addition, so that a later failure costs none of them."""
     problem, design = result.flat, result.design
+    if settings.capture:
+        from lumishape.results.capture import with_capture
+
+        yield (result := with_capture(result, settings.capture, settings.record["capture"]["user"], folder))
     if settings.scoring.export:
-        export_design(problem, design, settings.link, folder)
+        export_design(result.as_sent, design, settings.link, folder)
     if settings.coverage.enabled:
         source = (lambda moved: Gradient().solve(moved).design) if settings.coverage.redesign else design
         yield (result := replace(result, coverage=coverage_map(problem, settings.coverage, source)))
@@ -58,10 +62,7 @@ def with_extras(settings: Settings, result: Result, folder: Path) -> Iterator[Re
     if settings.link.wanted:
         from lumishape.link.simulation import simulate_link
 
-        link = simulate_link(problem, design, settings.link)
-        if "delivered_sum_rate" in link and "symbol_rate" in result.metrics:
-            link["delivered_throughput"] = link["delivered_sum_rate"] * result.metrics["symbol_rate"]
-        yield replace(result, link=link)
+        yield replace(result, link=simulate_link(result.as_sent, design, settings.link))
 
 
 class OpenRun:
@@ -143,6 +144,8 @@ class OpenRun:
             folder = Path(self.job.hydra.run.dir)  # as it was named
             report = command_line("lumishape-report", folder, "--out", folder / "report")
             _log.info(f"{one_run(result)}\n\nResult and log: {folder}\nReport: {report}")
+        if result.capture:
+            _log.info(f"The link's measured response, for hardware.response: {self.job.folder / 'response.csv'}")
         if not result.finished:
             _log.info(f"to go on, run the same command with {folder_argument(self.job.folder)}")
 

@@ -35,6 +35,7 @@ class Settings:
     walk: WalkSettings
     logger: LoggerSettings
     rerun: bool = False
+    capture: Any = None  # the score of a trace, made early so that a bad one leaves no result
 
     @property
     def scored(self) -> Problem:

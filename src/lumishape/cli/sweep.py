@@ -19,7 +19,7 @@ from lumishape.cli.folder import job_record
 from lumishape.cli.identity import settings_key
 from lumishape.cli.launch import Launch
 from lumishape.cli.saved_sweep import varied_among
-from lumishape.model.migration import with_one_receiver
+from lumishape.model.migration import todays_config
 from lumishape.results.folders import holds_work, locked
 from lumishape.results.result_file import RESULT_NAME
 from lumishape.results.sweep import SWEEP_NAME, read_sweep, write_sweep
@@ -67,7 +67,7 @@ def _known_settings(folder: Path) -> dict[str, Any] | None:
     settings = job_record(folder).get("settings")
     if not isinstance(settings, dict):
         return None
-    return settings if "ckpt" in settings else with_one_receiver(settings)
+    return settings if "ckpt" in settings else todays_config(settings)
 
 
 def _planned(config: DictConfig, folder: Path) -> Launch:

@@ -4,7 +4,8 @@ Channels are gains in σ. A term is one stream at one user, and its rate is that
 """
 
 from collections.abc import Iterator
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def own_score(
     receiver: Receiver,
     weights: Array | None = None,
     budget: Budget = FOR_VALIDATION,
+    stage_gains: Array | None = None,
 ) -> tuple[float, Outcome]:
     """Return the objective as searches maximise it, and the mean rates, on channels [D, K, N] without A/σ.
 
@@ -34,7 +36,7 @@ def own_score(
     """
     objective = problem.chosen.objective
     gains = problem.gains(channels) if problem.uncertain else problem.G[None]
-    rates = receiver.under(problem.uncertain).rates(rates_of(design, budget), problem, gains)
+    rates = receiver.under(problem.uncertain).rates(rates_of(design, budget, stage_gains), problem, gains)
     terms = terms_of(design.decoding)
     weighting = objective.weighting(terms, weights)
     outcome = new_outcome(terms)
@@ -70,28 +72,68 @@ class DesignRates(Protocol):
         """Return an error [K, N] that weakens each user's own signal, and so many that change it at random."""
 
 
-def rates_of(design: Design, budget: Budget = FOR_THE_RECORD) -> DesignRates:
-    return NonlinearRates(design, budget) if design.nonlinear else LinearRates(design)
+def with_gains(problem: Problem, factors: Array) -> Problem:
+    """Return the problem in which each user's gains in σ are larger by its factor."""
+    return replace(problem, noise=(1 if problem.noise is None else problem.noise) / factors)
 
 
-def term_rates(design: Design, channels: Array, decoder: Decoder) -> Array:
+class StagedRates:
+    """The mean of a design's rates over a receiver's stages, each of which has factors [K] on the users' gains."""
+
+    def __init__(self, rates: DesignRates, stage_gains: Array) -> None:
+        self.rates, self.factors = rates, stage_gains[:, :, None]
+        self.exact = rates.exact
+        self.mean_drives, self.covariances = rates.mean_drives, rates.covariances
+        self.with_slopes, self.harmful_errors = rates.with_slopes, rates.harmful_errors  # these only guide a search
+
+    def reported(self, G: Array, decoder: Decoder) -> Array:
+        return np.asarray(np.mean([self.rates.reported(G * factor, decoder) for factor in self.factors], axis=0))
+
+    def informed(self, channels: Array, decoder: Decoder, draws: int, group: int = 0) -> Array:
+        each = [self.rates.informed(channels * factor, decoder, draws, group) for factor in self.factors]
+        return np.asarray(np.mean(each, axis=0))
+
+    def fixed(self, problem: Problem, groups: Groups, sizes: np.ndarray, decoder: Decoder) -> tuple[Array, Array]:
+        stages = [(with_gains(problem, factor[:, 0]), _Scaled(groups, factor)) for factor in self.factors]
+        rates, noise = zip(*(self.rates.fixed(*stage, sizes, decoder) for stage in stages), strict=True)
+        return np.mean(rates, axis=0), np.max(noise, axis=0)
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    groups: Groups
+    factor: Array
+
+    def __iter__(self) -> Iterator[tuple[int, Array]]:
+        return ((group, channels * self.factor) for group, channels in self.groups)
+
+
+def rates_of(design: Design, budget: Budget = FOR_THE_RECORD, stage_gains: Array | None = None) -> DesignRates:
+    rates: Any = NonlinearRates(design, budget) if design.nonlinear else LinearRates(design)
+    return cast(DesignRates, rates if stage_gains is None else StagedRates(rates, stage_gains))
+
+
+def term_rates(design: Design, channels: Array, decoder: Decoder, stage_gains: Array | None = None) -> Array:
     """Return the informed receivers' rates [D, T] on channels [D, K, N]."""
+    rates = rates_of(design, stage_gains=stage_gains)
     if len(channels) == 1:
-        return np.asarray(rates_of(design).reported(channels[0], decoder).mean(axis=0, keepdims=True))
-    return rates_of(design).informed(channels, decoder, len(channels))
+        return np.asarray(rates.reported(channels[0], decoder).mean(axis=0, keepdims=True))
+    return rates.informed(channels, decoder, len(channels))
 
 
-def sum_rates(design: Design, channels: Array) -> Array:
+def sum_rates(design: Design, channels: Array, stage_gains: Array | None = None) -> Array:
     """Return the sum rate [D] on each of the channels [D, K, N]."""
-    return np.asarray(stream_rates(term_rates(design, channels, BY_SYMBOL), terms_of(design.decoding)).sum(axis=1))
+    return np.asarray(
+        stream_rates(term_rates(design, channels, BY_SYMBOL, stage_gains), terms_of(design.decoding)).sum(axis=1)
+    )
 
 
 def drawn_rates(design: Design, draws: Draws, decoder: Decoder) -> Iterator[tuple[int, Array, Array]]:
     """Yield each chunk's group, its channels, and the terms' rates on them."""
-    rates = rates_of(design)
+    rates = rates_of(design, stage_gains=draws.stage_gains)
     count = int(draws.sizes.sum())
     for group, channels in draws:
         if count == 1:
-            yield group, channels, term_rates(design, channels, decoder)
+            yield group, channels, term_rates(design, channels, decoder, draws.stage_gains)
         else:
             yield group, channels, rates.informed(channels, decoder, count, group)

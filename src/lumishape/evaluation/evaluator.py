@@ -69,8 +69,9 @@ def score(
     check_fit(draws.problem, design)
     if draws.problem.hardware is None:
         return _flat_score(design, draws, only)
-    flat, symbol_rate, _ = Equaliser(draws.problem, design, receiver).best()
-    metrics, replicates = _flat_score(design, replace(draws, problem=flat), only)
+    equaliser = Equaliser(draws.problem, design, receiver)
+    flat, symbol_rate, _, stage_gains = equaliser.best()
+    metrics, replicates = _flat_score(design, replace(draws, problem=flat, stage_gains=stage_gains), only)
     name = flat.chosen.decoder.metric(receiver.sum_rate)
     user_rates = flat.chosen.decoder.metric(f"{receiver.mean_prefix}user_rates")
     in_bits_per_second = {
@@ -79,6 +80,7 @@ def score(
         "throughput_se": symbol_rate * metrics[f"{name}_se"],
         "user_throughputs": [symbol_rate * rate for rate in metrics[user_rates]],
         "user_snr_db": (10 * np.log10(flat.gains(np.ones((flat.K, 1)))[:, 0])).tolist(),
+        "stage_sinr_db": (10 * np.log10(equaliser.sinrs(symbol_rate)[0].T)).tolist(),
     }
     metrics["mean_light"] = draws.problem.hardware.share_of_peak(np.array(metrics["mean_light"])).tolist()
     if name in replicates:
@@ -88,7 +90,7 @@ def score(
 
 def _flat_score(design: Design, draws: Draws, only: Collection[Receiver] | None) -> Score:
     problem = draws.problem
-    rates = rates_of(design)
+    rates = rates_of(design, stage_gains=draws.stage_gains)
     reported = {decoder: rates.reported(problem.G, decoder) for decoder in (BY_SYMBOL, BY_BIT)}
 
     def measured(decoder: Decoder) -> tuple[dict[str, Array], Metrics]:
@@ -167,12 +169,12 @@ def _metrics_under_error(
         sample = informed_sample(design, draws, decoder)
         sampled |= _informed_metrics(problem, design, sample.means, sample.sums, draws.sizes)
         if only is None and decoder is BY_SYMBOL:
-            worst_H, worst = worst_channel(problem, design, sample)
+            worst_H, worst = worst_channel(draws, design, sample)
             others |= {"worst_found_sum_rate": worst, "worst_found_H": worst_H.tolist(), "alpha_95": sample.alpha_95}
         if draws.sampler == "random" and not has_shared_streams(problem) and rates_of(design).exact:
             others["mean_sum_rate_se"] = standard_error(sample.sums)  # independent draws need no groups
     if only is None or FIXED in only:
-        fixed, noise = rates_of(design).fixed(problem, draws, draws.sizes, decoder)
+        fixed, noise = rates_of(design, stage_gains=draws.stage_gains).fixed(problem, draws, draws.sizes, decoder)
         sampled |= _mean_metrics(problem, design, fixed, FIXED)
         others["fixed_noise_factor"] = float(noise.max())
     return sampled, others

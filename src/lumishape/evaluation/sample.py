@@ -64,9 +64,9 @@ def informed_sample(design: Design, draws: Draws, decoder: Decoder) -> Sample:
     return Sample(without_each(totals, draws.sizes), np.concatenate(sums), worst_draw.rows, worst_rows.rows, alpha_95)
 
 
-def worst_channel(problem: Problem, design: Design, sample: Sample) -> tuple[Array, float]:
+def worst_channel(draws: Draws, design: Design, sample: Sample) -> tuple[Array, float]:
     """Return the channel [K, N] and its sum rate."""
-    error = problem.error
+    problem, error = draws.problem, draws.problem.error
     found = [sample.worst_draw]
     # Only where users' errors are independent can each one's worst happen at once.
     shared = error.samples is not None or error.law is not None or error.body or error.bystanders or error.speed
@@ -74,7 +74,7 @@ def worst_channel(problem: Problem, design: Design, sample: Sample) -> tuple[Arr
         found.append(sample.worst_rows)
     if not leaves_the_ball(error):
         found.append(_descend_in_ball(problem, design, sample.worst_rows))
-    sums = sum_rates(design, problem.gains(np.array(found)))
+    sums = sum_rates(design, problem.gains(np.array(found)), draws.stage_gains)
     return found[sums.argmin()], float(sums.min())
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from lumishape.evaluation.equalizer import Equalised, Equaliser, best_symbol_rate, check_echoes
+from lumishape.evaluation.equalizer import Equalised, Equaliser, at_symbol_rate, best_symbol_rate, check_echoes
 from lumishape.model.design import Solution
 from lumishape.model.method import FullMethod, Job
 from lumishape.model.problem import Problem
@@ -37,8 +37,7 @@ def settle(problem: Problem, solve: Callable[[Problem], Solution], receiver: Rec
         if tried:
             _, nearest = min(tried, key=lambda each: abs(math.log(each[0].met.symbol_rate / symbol_rate)))
             return nearest.flat_problem(symbol_rate)
-        at_rate = replace(problem, hardware=replace(cast(Any, problem.hardware), symbol_rate=symbol_rate))
-        return replace(problem, hardware=None, snr_db=float(at_rate.snr_db))
+        return replace(problem, hardware=None, snr_db=float(at_symbol_rate(problem, symbol_rate).snr_db))
 
     def throughput_at(symbol_rate: float) -> float:
         posed = first_guess(symbol_rate)

@@ -216,8 +216,14 @@ class LongText:
         with open_text(path) as file:
             head = tidied(list(islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _HEAD)))
         self.path = path
+        self.line_length = np.mean([len(text) + 1 for text in list(head.values())[len(head) // 2 :]])
         self.mark = delimiter_of(head, request)
         self.table = find_table(split_lines(head, self.mark), request)
+
+    def estimated_rows(self) -> float:
+        with open_text(self.path) as file:
+            bytes_per_letter = len("aa".encode(file.encoding)) - len("a".encode(file.encoding))
+        return float(self.path.stat().st_size / bytes_per_letter / self.line_length)
 
     def pieces(self, numbers: Sequence[int], labels: Sequence[int] = ()) -> Iterator[Piece]:
         line = self.table.rows[0].line

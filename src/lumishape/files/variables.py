@@ -17,6 +17,7 @@ from lumishape.runtime.checks import Array, InputError, near_miss
 
 UNNAMED = "the array"
 _MOST_VALUES = 2**24  # of a matrix
+_MOST_COLUMNS = 16  # of a trace or a response
 
 
 @dataclass(frozen=True)
@@ -119,3 +120,27 @@ def array_matrix(variables: list[Variable], request: Request) -> Array:
     array = variable.load()
     matrix = np.atleast_2d(array.squeeze() if array.ndim > 2 else array)
     return real_values(matrix, name, ["row", "column"], DARKNESS.get(request.unit or "")).astype(np.float64)
+
+
+def array_columns(
+    variables: list[Variable], request: Request, most: int = _MOST_VALUES
+) -> tuple[list[str], Callable[[int], Array]]:
+    """Return the names of a file's columns, and what loads one: its longest vectors, or one matrix's columns."""
+    numeric = [each for each in variables if isinstance(each, Numeric) and len(each.shape) < 3]
+    length = max((max(each.shape, default=1) for each in numeric), default=0)
+    if length > most:
+        raise InputError(f"it holds {length:,} values in a row, and the limit is {most:,}")
+    longest: list[Variable] = [each for each in numeric if length in each.shape]
+    if length > 1 and all(isinstance(each, Numeric) and each.size == length for each in longest):
+        names = ["" if each.name == UNNAMED else each.name for each in longest]
+
+        def vector(column: int) -> Array:
+            chosen = choose([longest[column]], request)
+            return real_values(chosen.load().ravel(), chosen.name, ["value"]).astype(np.float64)
+
+        return names, vector
+    chosen = choose(longest or variables, request)
+    if len(chosen.shape) != 2 or not chosen.size or min(chosen.shape) > _MOST_COLUMNS:
+        raise InputError(f"{chosen.name} has shape {chosen.shape}; save a column or a vector for each quantity")
+    matrix = chosen.load() if chosen.shape[0] == length else chosen.load().T
+    return [""] * matrix.shape[1], lambda column: real_values(matrix[:, column], chosen.name, ["value"]).astype(float)

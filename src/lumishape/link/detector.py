@@ -118,7 +118,7 @@ def detectors_for(transmitter: LinearTransmitter | NonlinearTransmitter, P: Arra
     atoms = every_atom(P) if atom_count(P) <= _MOST_ATOMS else sampled_atoms(P, _MOST_ATOMS, rng)
     drives = transmitter.drive(atoms.symbols)
 
-    @lru_cache(maxsize=len(P))  # without channel error, every block meets the same channels
+    @lru_cache(maxsize=max(len(P), 16))  # without channel error, every block meets the same channels
     def detector(channel: bytes) -> TableDetector:
         return TableDetector(drives @ np.frombuffer(channel), atoms, P.shape[1])
 

@@ -101,6 +101,7 @@ class Framing:
         self.code_rate = k / n
         self.rate = k / self.length  # bit/symbol
         self.matcher_loss = 0.0
+        self.flips = np.zeros(self.code.n, np.uint8)
 
     def send(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return the code's information bits [count, k] for random messages, and the symbols' labels [count, length].
@@ -108,11 +109,15 @@ class Framing:
         Those bits and the message fix each other, so a message arrives exactly if they do.
         """
         bits = rng.integers(0, 2, (count, self.code.k), np.uint8)
-        return bits, _numbers(self.code.encode(bits)[:, self.layout])
+        return bits, self.labels_of(bits)
 
     def receive(self, posteriors: Array) -> np.ndarray:
         """Return the decoder's bits, from each label's probability [count, length, labels] under the alphabet's PMF."""
         return self.code.decode(self._llrs(posteriors))
+
+    def labels_of(self, bits: np.ndarray) -> np.ndarray:
+        """Return the labels [count, length] that carry these information bits, as a receiver encodes them again."""
+        return _numbers((self.code.encode(bits) ^ self.flips)[:, self.layout])
 
     def _llrs(self, posteriors: Array) -> Array:
         """Return log P(1)/P(0) of the code's sent bits, [count, n]."""

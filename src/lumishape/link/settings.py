@@ -4,6 +4,7 @@ import importlib.util
 import math
 from dataclasses import dataclass
 
+from lumishape.link.equalizer import stage_count
 from lumishape.model.problem import Problem, allowed_orders, require_linear_access
 from lumishape.runtime.checks import InputError
 from lumishape.runtime.settings import SettingsGroup, checked, setting
@@ -49,6 +50,8 @@ class LinkSettings(SettingsGroup, prefix="link."):
 def check_link(problem: Problem, settings: LinkSettings) -> None:
     if problem.dimming is not None and not math.isclose(2 * settings.bias, settings.max_drive):
         raise InputError("with dimming, drives span 0 to link.max_drive; set link.bias to half of that, its middle")
+    if settings.wanted and problem.hardware is not None:
+        stage_count(problem.hardware.stages)
     if settings.code == "none":
         return
     if importlib.util.find_spec("sionna") is None:

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from lumishape.evaluation.design_rates import term_rates
+from lumishape.evaluation.equalizer import stage_problems
 from lumishape.evaluation.errors import standard_error
+from lumishape.link.channel import channel_for
 from lumishape.link.detector import detectors_for
+from lumishape.link.equalizer import StagedReception, picture
 from lumishape.link.settings import LinkSettings
 from lumishape.link.transmitter import LinkTransmitter
 from lumishape.model.design import Design
@@ -25,6 +29,8 @@ from lumishape.runtime.random_streams import RandomStream, generator
 
 _AGREEMENT = 0.99995  # of Student's t: a right rate is said to disagree once in 10,000 runs
 _UNSEEN_BITS = 20
+_WAVEFORM_LOSS = 0.03  # of the rate, at most: filters are short, and are fitted on four samples a symbol
+_PICTURED_BLOCKS = 64
 
 
 def sent_light(mean_drives: Sequence[Array], steady: Array | None) -> tuple[list[float], list[float]]:
@@ -39,7 +45,7 @@ def sent_light(mean_drives: Sequence[Array], steady: Array | None) -> tuple[list
 
 
 def simulate_link(problem: Problem, design: Design, settings: LinkSettings) -> dict[str, Any]:
-    """Send uncoded blocks and, if there is a code, coded frames."""
+    """Send uncoded blocks and, if there is a code, coded frames. Any hardware must have a fixed symbol rate."""
     link = _uncoded(problem, design, settings)
     if settings.code == "none":
         return link
@@ -49,7 +55,10 @@ def simulate_link(problem: Problem, design: Design, settings: LinkSettings) -> d
     users = [user | coded for user, coded in zip(link["users"], entries, strict=True)]
     if mean_drives:
         link["frame_mean_light"], link["worst_frame_light"] = sent_light(mean_drives, steady_of(problem))
-    return link | {"users": users, "delivered_sum_rate": sum(user["information_rate"] for user in users)}
+    link |= {"users": users, "delivered_sum_rate": sum(user["information_rate"] for user in users)}
+    if problem.hardware is not None:
+        link["delivered_throughput"] = link["delivered_sum_rate"] * float(problem.hardware.symbol_rate)
+    return link
 
 
 class _Tally(NamedTuple):
@@ -77,30 +86,77 @@ class _UncodedLink:
         ]
         self.decoders = [(user, stream) for user, streams in enumerate(design.decoding) for stream in streams]
         varies = [np.count_nonzero(self.sent.P[stream]) > 1 for _, stream in self.decoders]
-        self.reported_rates = term_rates(self.sent, problem.G[None], BY_SYMBOL)[0]
+        self.stages = stage_problems(problem, self.sent)
+        self.reported_rates = self._exact_rates(problem.H)
         self.served = (self.reported_rates > 0) & varies
         self.detector_for = detectors_for(self.sender.transmitter, self.sent.P)
         self.mean_drives: list[Array] = []  # of each block
         self.lowest_current = math.inf
         self.highest_current = -math.inf
+        self.channels = [
+            channel_for(problem, user, self.rng, partial(self._random_drives, streams), problem.M)
+            for user, streams in enumerate(design.decoding)
+        ]
+        self.seen: list[list[tuple[StagedReception, Array, np.ndarray]]] = [[] for _ in design.decoding]
+
+    def _exact_rates(self, H: Array) -> Array:
+        return np.mean([term_rates(self.sent, stage.gains(H)[None], BY_SYMBOL)[0] for stage in self.stages], axis=0)
+
+    def _random_symbols(self, count: int) -> np.ndarray:
+        return np.column_stack([self.rng.choice(len(p), count, p=p) for p in self.sent.P])
+
+    def _random_drives(self, streams: Sequence[int], count: int) -> tuple[np.ndarray, Array]:
+        symbols = self._random_symbols(count)
+        return symbols[:, list(streams)], self.sender.transmitter.drive(symbols)
 
     def send_block(self) -> list[_Tally]:
-        problem = self.problem
+        problem, n = self.problem, self.settings.block_length
         block = self.sender.send(self.rng)
         self.lowest_current = min(self.lowest_current, block.currents.min())
         self.highest_current = max(self.highest_current, block.currents.max())
         self.mean_drives.append((block.currents.mean(axis=1) - self.settings.bias) / self.settings.peak)
-        H = problem.gains(unseen_channels(problem, 1, self.rng)[0])
-        noise = self.rng.standard_normal((problem.K, self.settings.block_length))
-        y = H @ (block.currents - self.settings.bias) / self.settings.peak + noise
-        detectors = [self.detector_for(h) for h in H]
-        symbols = self.sender.design_symbols(block.symbols)
-        tallies = []
-        rates = term_rates(self.sent, H[None], BY_SYMBOL)[0] if problem.uncertain else self.reported_rates
-        for (k, s), exact in zip(self.decoders, rates, strict=True):
-            tallies.append(self._tally(s, detectors[k].posteriors(y[k], s), symbols[s], block.words[s], exact))
-            y[k] = detectors[k].cancel(y[k], s, symbols[s])  # as after a code that has decoded it
-        return tallies
+        H = unseen_channels(problem, 1, self.rng)[0]
+        filler = self._random_symbols(self.channels[0].block_length(n) - n)
+        symbols = np.vstack([self.sender.design_symbols(block.symbols).T, filler])
+        drives = self.sender.transmitter.drive(symbols)
+        posteriors = [each for user in range(problem.K) for each in self._posteriors(user, symbols, drives, H)]
+        rates = self._exact_rates(H) if problem.uncertain else self.reported_rates
+        return [
+            self._tally(s, found[:n], symbols[:n, s], block.words[s], exact)
+            for (_, s), found, exact in zip(self.decoders, posteriors, rates, strict=True)
+        ]
+
+    def _posteriors(self, user: int, symbols: np.ndarray, drives: Array, H: Array) -> Array:
+        """Return those of each stream that the user decodes, [streams, n, M].
+
+        Earlier stages and streams are known rightly, as after a code that has decoded them.
+        """
+        streams, L = list(self.sent.decoding[user]), self.channels[user].stages
+        reception = self.channels[user].receive(drives, H)
+        posteriors = np.empty((len(streams), len(symbols), self.problem.M))
+        outputs = np.empty(len(symbols))
+        for stage in range(L):
+            y, h = reception.output(stage)
+            outputs[stage::L] = y
+            detector = self.detector_for(h)
+            for found, stream in zip(posteriors, streams, strict=True):
+                found[stage::L] = detector.posteriors(y, stream)
+                y = detector.cancel(y, stream, symbols[stage::L, stream])
+            reception.feed_back(stage, symbols[stage::L][:, streams])
+        if isinstance(reception, StagedReception) and len(self.seen[user]) < _PICTURED_BLOCKS:
+            self.seen[user].append((reception, outputs, symbols[:, user]))
+        return posteriors
+
+    def of_the_waveform(self, user: int) -> dict[str, Any]:
+        """Return each stage's SINR and the report's picture, from the blocks that met the first one's filters."""
+        if not self.seen[user]:
+            return {}
+        first = self.seen[user][0][0]
+        alike = [
+            (outputs, own) for reception, outputs, own in self.seen[user] if reception.equalizer is first.equalizer
+        ]
+        outputs, own = (np.concatenate(part).reshape(-1, first.equalizer.stages).T for part in zip(*alike, strict=True))
+        return {"stage_sinr_db": first.equalizer.sinr_db, "picture": picture(first, list(outputs), list(own))}
 
     def _tally(self, stream: int, posteriors: Array, true: np.ndarray, word: int, exact: float) -> _Tally:
         bits = self.bits[stream]
@@ -133,6 +189,7 @@ def _uncoded(problem: Problem, design: Design, settings: LinkSettings) -> dict[s
             errors += [tally.symbol_errors for tally in tallies]
             bar.advance()
 
+    allowed_loss = 0.0 if problem.hardware is None else _WAVEFORM_LOSS
     decoders = []
     for (k, s), columns in zip(link.decoders, np.array(blocks).transpose(1, 2, 0), strict=True):
         matcher = link.sender.matchers[s]
@@ -143,7 +200,8 @@ def _uncoded(problem: Problem, design: Design, settings: LinkSettings) -> dict[s
                 "matcher_rate": matcher.bits / n,
                 "rate_loss": matcher.rate_loss,
                 "composition": matcher.counts,
-                **_summary(_Tally(*columns), n, link.bits[s].shape[1], settings.target_errors),
+                **_summary(_Tally(*columns), n, link.bits[s].shape[1], settings.target_errors, allowed_loss),
+                **(link.of_the_waveform(k) if k == s else {}),
             }
         )
     users = [each for each in decoders if each["user"] == each["stream"]]
@@ -155,7 +213,7 @@ def _uncoded(problem: Problem, design: Design, settings: LinkSettings) -> dict[s
     return found
 
 
-def _summary(tally: _Tally, n: int, bits: int, target: int) -> dict[str, Any]:
+def _summary(tally: _Tally, n: int, bits: int, target: int, allowed_loss: float) -> dict[str, Any]:
     blocks = len(tally.exact)
     # Paired with the exact rate of the same channels, so the channel's own spread is not counted.
     gaps = tally.information - tally.exact
@@ -174,7 +232,7 @@ def _summary(tally: _Tally, n: int, bits: int, target: int) -> dict[str, Any]:
         "mi_se": standard_error(tally.information),
         "mi_gap_se": error,
         "exact_mi": float(tally.exact.mean()),
-        "mi_agrees": bool(abs(gaps.mean()) <= allowed_gap),
+        "mi_agrees": bool(abs(gaps.mean()) <= allowed_gap + allowed_loss * max(tally.exact.mean(), 1)),
     }
 
 

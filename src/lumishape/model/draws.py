@@ -62,6 +62,7 @@ class Draws:
     problem: Problem
     count: int = DEFAULT_DRAWS
     sampler: str = "sobol"
+    stage_gains: Array | None = None  # [L, K], if the receivers see each draw in several stages, with these factors
 
     def __post_init__(self) -> None:
         check_instance("problem", self.problem, Problem)

@@ -10,6 +10,7 @@ _IMPLIED: dict[int, dict[str, Any]] = {
     1: {"eval_sampler": "random", "access": "linear", "decoder": "symbol", "order": "fixed", "eval_draws": 2000},
     2: {"transmitter": "linear", "dimming": None},
 }
+_STAGES = {"linear": 1, "feedback": "inf"}  # by the equaliser of format 4
 _RENAMED_WEIGHTS = {
     "error_size": "channel.error_size",
     "widest": "channel.widest",
@@ -24,7 +25,7 @@ _UNSEEN_BY_FORMAT_4 = {
     "error": ("columns",),
     "eval_error": ("columns",),
     "method": ("columns", "encoder", "effort", "race_steps", "optimizer", "scheduler"),
-    "hardware": ("bias_current",),
+    "hardware": ("bias_current", "columns", "reference_db"),
 }
 
 
@@ -42,13 +43,17 @@ def migrated(record: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
-    config = with_one_receiver(record["config"])
+    config = todays_config(record["config"])
     overrides = {_todays_key(key): value for key, value in (record.get("overrides") or {}).items()}
+    if "hardware.stages" in overrides:
+        overrides["hardware.stages"] = str(_STAGES[overrides["hardware.stages"]])
     if panels := (config.get("study") or {}).get("panels"):
         config["study"] = config["study"] | {"panels": list(map(_todays_key, panels))}
     for key in ("hardware", "design_hardware"):
-        if config.get(key):
-            config[key] = config[key] | {"bias_current": None}
+        if hardware := config.get(key):
+            # Gains counted from a measured response's first row, whatever it was.
+            first_gain = hardware["response"][0][1] if hardware.get("response") else None
+            config[key] = hardware | {"bias_current": None, "columns": None, "reference_db": first_gain}
 
     metrics = _with_summed_throughputs(record["metrics"], config.get("weights"))
     replicates = dict(record.get("replicates") or {})
@@ -62,10 +67,20 @@ def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _todays_key(key: str) -> str:
-    return "receiver" if key == "method.receiver" else key
+    return {"method.receiver": "receiver", "hardware.equalizer": "hardware.stages"}.get(key, key)
 
 
-def with_one_receiver(config: Mapping[str, Any]) -> dict[str, Any]:
+def todays_config(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a config that a run saved, of any format."""
+    config = _with_one_receiver(config)
+    for key in ("hardware", "design_hardware"):
+        if "equalizer" in (config.get(key) or {}):
+            hardware = config[key] = dict(config[key])
+            hardware["stages"] = _STAGES[hardware.pop("equalizer")]
+    return config
+
+
+def _with_one_receiver(config: Mapping[str, Any]) -> dict[str, Any]:
     """Up to format 4 a method had a receiver of its own, which counted where the key `receiver` was null."""
     method = dict(config.get("method") or {})
     own = INFORMED.name
@@ -89,6 +104,9 @@ def as_format_4_named_it(config: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         spelling = {key: dict(value) if isinstance(value, dict) else value for key, value in spelling.items()}
         if spelling.get("transmitter") == "linear":
             del spelling["transmitter"]
+        if hardware := spelling.get("hardware"):
+            stages = hardware.pop("stages")
+            hardware["equalizer"] = next((name for name in _STAGES if _STAGES[name] == stages), None)
         for group, keys in _UNSEEN_BY_FORMAT_4.items():
             values = spelling.get(group) or {} if group else spelling
             for key in keys:
@@ -115,6 +133,15 @@ def _with_summed_throughputs(metrics: Mapping[str, Any], weights: Any) -> dict[s
 def journalled_metrics(entry: Mapping[str, Any], weights: Any) -> dict[str, Any]:
     """Return the metrics of one finished placement. Format 4 did not write its number into them."""
     return entry["metrics"] if "format" in entry else _with_summed_throughputs(entry["metrics"], weights)
+
+
+def module_problem(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the problem that a module's hyper-parameters hold."""
+    hardware = dict(record.get("hardware") or {})
+    if "equalizer" not in hardware:
+        return record
+    hardware["stages"] = _STAGES[hardware.pop("equalizer")]
+    return {**record, "hardware": hardware | {"reference_db": hardware["response"] and hardware["response"][0][1]}}
 
 
 def module_name(record: Mapping[str, Any]) -> str:

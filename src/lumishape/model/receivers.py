@@ -44,10 +44,6 @@ class Receiver:
         """Group draws [D, ...] into the sets that it can tell apart, [sets, draws of each, ...]."""
         return draws.reshape(-1, self.draws_per_set(len(draws)), *draws.shape[1:])
 
-    def believed(self, true: Any, reported: Any) -> Any:
-        """Return the gains at which it subtracts a stream that it has decoded."""
-        return true
-
     def rates(self, design_rates: Any, problem: Any, gains: Array) -> Array:
         """Return the terms' rates [sets, T] of a design on channels [D, K, N] in σ."""
         return np.asarray(design_rates.informed(gains, problem.chosen.decoder, len(gains)))
@@ -86,9 +82,6 @@ class _FixedReceiver(Receiver):
 
     def draws_per_set(self, draws: int) -> int:
         return draws
-
-    def believed(self, true: Any, reported: Any) -> Any:
-        return reported
 
     def rates(self, design_rates: Any, problem: Any, gains: Array) -> Array:
         rates, _ = design_rates.fixed(problem, [(0, gains)], np.array([len(gains)]), problem.chosen.decoder)

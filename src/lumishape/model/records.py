@@ -1,6 +1,7 @@
 """Problems and designs as plain values, the way results and checkpoints hold them."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -10,6 +11,7 @@ from lumishape.model.channel.hardware import Hardware
 from lumishape.model.channel.room import Room, room_record
 from lumishape.model.channel.uncertainty import ErrorModel
 from lumishape.model.design import Design
+from lumishape.model.migration import module_problem
 from lumishape.model.problem import Problem
 from lumishape.model.transmitter.nonlinear import nonlinear_of
 from lumishape.runtime.checks import InputError
@@ -33,6 +35,10 @@ def _fields(value: Any) -> dict[str, Any]:
     return {field.name: getattr(value, field.name) for field in fields(value)}
 
 
+def hardware_record(hardware: Hardware) -> dict[str, Any]:
+    return dict(plain(_fields(hardware) | {"stages": "inf" if hardware.stages == math.inf else hardware.stages}))
+
+
 def problem_record(problem: Problem) -> dict[str, Any]:
     """Return plain values from which `problem_of` rebuilds the problem, but for objects that only Python held."""
     error = _fields(problem.error)
@@ -42,7 +48,7 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         error["law"] = {"_target_": "<a law that was given in Python>"}
     record = _fields(problem) | {"error": error, "room": problem.room and room_record(problem.room)}
     if problem.hardware is not None:
-        record |= {"hardware": _fields(problem.hardware), "snr_db": None}
+        record |= {"hardware": hardware_record(problem.hardware), "snr_db": None}
     if callable(problem.objective):
         record["objective"] = {"_target_": "<a function that was given in Python>"}
     return dict(plain(record))
@@ -53,6 +59,7 @@ def problem_of(record: Problem | Mapping[str, Any]) -> Problem:
         return record
     if not isinstance(record, Mapping):
         raise InputError(f"problem must be a Problem (got {type(record).__name__})")
+    record = module_problem(record)
     room = record["room"] and Room(**record["room"])
     parts = {**record, "error": ErrorModel(**record["error"]), "room": room}
     if record.get("hardware"):

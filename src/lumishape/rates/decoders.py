@@ -28,6 +28,10 @@ class Decoder:
         """Return a design's labels if this decoder uses them, and otherwise None."""
         return None
 
+    def information(self, posteriors: np.ndarray, sent: np.ndarray, p: np.ndarray, bits: np.ndarray) -> np.ndarray:
+        """Return log₂ P(s | y) − log₂ p(s) for each symbol that was `sent`, whose mean is the rate achieved."""
+        return np.asarray(np.log2(posteriors[np.arange(len(sent)), sent] / p[sent]))
+
     def outputs(self, M: int) -> int:
         """Return how many logits a demodulator gives."""
         return M
@@ -55,6 +59,12 @@ class _BitDecoder(Decoder):
 
     def used(self, labels: Any) -> Any:
         return labels
+
+    def information(self, posteriors: np.ndarray, sent: np.ndarray, p: np.ndarray, bits: np.ndarray) -> np.ndarray:
+        """Return Σ log₂ P(bit | y) − log₂ p(label) instead, for the labels' `bits` [M, bits]."""
+        right_bits = np.where(bits[sent], posteriors @ bits, posteriors @ (1 - bits))
+        label_masses = (bits[:, None] == bits).all(axis=2) @ p
+        return np.asarray(np.log2(right_bits).sum(axis=1) - np.log2(label_masses[sent]))
 
     def outputs(self, M: int) -> int:
         return int(M - 1).bit_length()

@@ -15,7 +15,14 @@ Runs = Sequence[Run]
 
 _MANY_MEGABAUDS = 5
 _UNDER_ERROR = ["mean_sum_rate", "mean_gain", "fixed_sum_rate", "fixed_gain", "p05_sum_rate"]
-_BESIDE_THE_RATE = ["learned_sum_rate", "link.delivered_sum_rate", "walk.mean_sum_rate", "capacity_upper_bound"]
+_BESIDE_THE_RATE = [
+    "captured_throughput",
+    "predicted_throughput",
+    "learned_sum_rate",
+    "link.delivered_sum_rate",
+    "walk.mean_sum_rate",
+    "capacity_upper_bound",
+]
 
 
 @dataclass(frozen=True)
@@ -152,7 +159,10 @@ def leading_columns(runs: Runs, asked: Sequence[str] = ()) -> list[Column]:
         return columns_of(runs, asked, asked=True)
     objectives = {run.result.scored.chosen.objective.metric for run in runs}
     common_ground = ["receiver_sum_rate"] if len(objectives) > 1 else []
-    return columns_of(runs, [*rate_and_gains(runs), *common_ground, *_BESIDE_THE_RATE])
+    beside = _BESIDE_THE_RATE
+    if any_has(runs, "ofdm_throughput"):  # that is for an ideal code, and a delivered rate would be compared with it
+        beside = [metric for metric in beside if metric != "link.delivered_sum_rate"]
+    return columns_of(runs, [*rate_and_gains(runs), *common_ground, *beside])
 
 
 def further_columns(runs: Runs, asked: Sequence[str] = ()) -> list[Column]:
@@ -160,7 +170,7 @@ def further_columns(runs: Runs, asked: Sequence[str] = ()) -> list[Column]:
     if any(run.uncertain for run in runs):
         others += _UNDER_ERROR
     others += [name for metric in objective_metrics(runs) for name in (metric, gain_name(metric))]
-    others += ["one_pass_sum_rate", "zf_upper_bound", "solve_seconds"]
+    others += ["link.delivered_sum_rate", "one_pass_sum_rate", "zf_upper_bound", "solve_seconds"]
     every = [*(column.metric for column in leading_columns(runs)), *others]
     shown_first = [column.metric for column in leading_columns(runs, asked)]
     return columns_of(runs, [metric for metric in every if metric not in shown_first])

@@ -67,8 +67,11 @@ def extras(result: Result) -> Iterator[str]:
         yield f"link: uncoded bit error rates {_listed((user['ber'] for user in users), '.3g')}"
     if "delivered_sum_rate" in link:
         bounds = f"GMI {metrics['bitwise_sum_rate']:.3f}, MI {metrics['sum_rate']:.3f}"
-        per_second = f"{link['delivered_throughput'] / MEGA:.4g} Mbit/s, " if "delivered_throughput" in link else ""
-        yield f"delivered {per_second}{link['delivered_sum_rate']:.3f} bit/symbol; {bounds}"
+        yield f"delivered {link['delivered_sum_rate']:.3f} bit/symbol; {bounds}"
+    if "delivered_throughput" in link:
+        yield _delivered_per_second(result)
+    if result.capture:
+        yield from _capture(result)
     if lit := result.illuminance:
         yield f"illuminance: mean {lit['mean']:.4g} lx, least {lit['least']:.4g} lx, ratio {lit['ratio']:.2f}"
     if walk := result.walk:
@@ -82,6 +85,26 @@ def extras(result: Result) -> Iterator[str]:
             f"at most {rates.max():.3f}, and {rates.min():.3f} at ({grid['x'][column]:.2f}, {grid['y'][row]:.2f}) m; "
             "lumishape-report draws the map"
         )
+
+
+def _delivered_per_second(result: Result) -> str:
+    link = result.link or {}
+    delivered = link["delivered_throughput"]
+    if not any("picture" in user for user in link["users"]):
+        return f"delivered {delivered / MEGA:.4g} Mbit/s on a flat channel, and so without the LEDs' response"
+    share = delivered / max(result.metrics["throughput"], 1.0)
+    return f"delivered {delivered / MEGA:.4g} Mbit/s with a real code and pilots, {share:.0%} of the throughput"
+
+
+def _capture(result: Result) -> Iterator[str]:
+    metrics = alone(result).metrics
+    yield (
+        f"capture at user {(result.capture or {})['user']}: {measured(metrics, 'captured_throughput', 2)} Mbit/s "
+        f"measured, {metrics['predicted_throughput']:.2f} predicted; clock {metrics['clock_offset_ppm']:+z.0f} ppm"
+    )
+    sinrs = (_listed(metrics[f"{kind}_sinr_db"], ".1f") for kind in ("captured", "predicted"))
+    yield "its stages' SINR: {} dB measured, {} dB predicted".format(*sinrs)
+    yield f"its stages' uncoded bit error rates: {_listed(metrics['captured_ber'], '.3g')}"
 
 
 def _bounds(result: Result) -> Iterator[str]:
@@ -119,6 +142,8 @@ def _held_back(result: Result) -> Iterator[str]:
     assert problem.hardware is not None
     if "ofdm_sample_rate" not in metrics and (obstacle := ofdm_obstacle(problem)):
         yield f"DCO-OFDM is left out: {obstacle}"
+    if problem.hardware.stages == math.inf:
+        yield "hardware.stages=inf assumes decision feedback without errors, which no receiver reaches"
     echoes = decay_time(problem.room) if problem.room else result.config.get("decay_time", 0.0)
     if not problem.hardware.outlasts(echoes):  # an earlier release saved it
         yield "this rate is too high: it counts echoes that outlast its symbols as signal"

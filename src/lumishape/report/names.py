@@ -49,7 +49,7 @@ _KEYS = {
     "hardware": ("Hardware", "{}"),
     "hardware.bandwidth": ("LED bandwidth (MHz)", "{} MHz"),
     "hardware.symbol_rate": ("Symbol rate (MBd)", "{} MBd"),
-    "hardware.equalizer": ("Equaliser", "{} equaliser"),
+    "hardware.stages": ("Receiver stages", "{} stages"),
     "made_for.snr_db": ("Designed at (dB)", "designed at {} dB"),
     "made_for.error": ("Designed for", "designed for {}"),
     "made_for.receiver": ("Designed for", "designed for the {} receiver"),
@@ -91,6 +91,8 @@ _METRICS = {
     "capacity_upper_bound": "Bound on every scheme",
     "zf_upper_bound": "Bound on zero forcing",
     "solve_seconds": "Time to design",
+    "captured_throughput": "Captured throughput of one user",
+    "predicted_throughput": "Predicted throughput of that user",
     "link.delivered_sum_rate": "Delivered sum rate",
     "walk.mean_sum_rate": "Mean sum rate, walking",
     "walk.outage_sum_rate": "Outage sum rate, walking",
@@ -153,10 +155,10 @@ def law_words(error: ErrorModel) -> str:
 
 
 def hardware_words(settings: Mapping[str, Any] | None) -> str:
-    """Name hardware by its LED, its equaliser, and the other keys that it sets.
+    """Name hardware by its LED, its receiver, and the other keys that it sets.
 
     >>> hardware_words({"bandwidth": 2e7, "peak_current": 0.1})
-    '20 MHz LEDs, feedback equaliser, peak_current=0.1'
+    '20 MHz LEDs, 4 stages, peak_current=0.1'
     """
     if not settings:
         return "flat LEDs"
@@ -164,10 +166,15 @@ def hardware_words(settings: Mapping[str, Any] | None) -> str:
     led = f"{hardware.bandwidth / MEGA:g} MHz LEDs" if hardware.response is None else "measured LEDs"
     if not hardware.chooses_rate:
         led += f" at {float(hardware.symbol_rate) / MEGA:g} MBd"
-    rest = [part for part in fields(hardware) if part.name not in ("bandwidth", "response", "equalizer", "symbol_rate")]
+    rest = [
+        part
+        for part in fields(hardware)
+        if part.name not in ("bandwidth", "response", "stages", "symbol_rate", "reference_db")
+    ]
     values = {part.name: getattr(hardware, part.name) for part in rest if getattr(hardware, part.name) != part.default}
     others = [f"{name}={value_text(value)}" for name, value in values.items()]
-    return ", ".join([led, f"{hardware.equalizer} equaliser", *others])
+    receiver = {1: "linear equaliser", float("inf"): "ideal feedback"}.get(hardware.stages, f"{hardware.stages} stages")
+    return ", ".join([led, receiver, *others])
 
 
 def noise_words(result: Result) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lumishape.model.receivers import receiver_of_metric
-from lumishape.report import curves, details, signals
+from lumishape.report import curves, details, signals, waveforms
 from lumishape.report.columns import any_has, leading_metrics, objective_metrics, title_of
 from lumishape.report.comparison import Comparison
 from lumishape.report.curves import layout
@@ -24,7 +24,7 @@ _LINK = {"mi": "Mutual information", "gmi": "Bit-wise achievable rate", "ber": "
 _OF_EXTRAS = ("link.delivered_sum_rate", "walk.mean_sum_rate", "walk.outage_sum_rate")
 _KINDS = (
     *("rates", "user_rates", "pmfs", "signals", "convergence", "distribution"),
-    *("room", "coverage", "illuminance", "region", "link", "walk"),
+    *("room", "coverage", "illuminance", "region", "link", "walk", "waveform"),
 )
 _BARS = "Bars are ±1 standard error over seeds, placements or draws, where there is one."
 _SAVING: dict[str, dict[str, Any]] = {"png": {"dpi": 200}, "pdf": {"dpi": 300, "metadata": {"CreationDate": None}}}
@@ -186,6 +186,10 @@ def _of_single_runs(frame: pd.DataFrame, lead: str) -> Iterator[Drawing]:
     )
     two_users = [run for run in nonlinear if run.result.problem.K == 2]
     yield from side_by_side("signals-points", caption, signals.points, two_users, 3)
+    received = [run for run in single if any(waveforms.pictures(run.result))]
+    yield from side_by_side("waveform-received", "A stretch of the received waveform.", waveforms.received, received, 4)
+    caption = "The outputs of each stage of the receiver, with a colour for each symbol that was sent."
+    yield from side_by_side("waveform-stages", caption, waveforms.stages, received, 2)
     yield from side_by_side(
         "convergence",
         "Convergence.",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from lumishape.evaluation.equalizer import equalised
+from lumishape.evaluation.equalizer import at_symbol_rate, equalised
 from lumishape.model.channel.hardware import Hardware
 from lumishape.model.channel.room import Room
 from lumishape.model.channel.uncertainty import ErrorModel
@@ -48,6 +48,7 @@ class Result:
     placements_redrawn: int | None = None
     link: Mapping[str, Any] | None = None
     coverage: Mapping[str, Any] | None = None
+    capture: Mapping[str, Any] | None = None
     walk: Mapping[str, Any] | None = None
     illuminance: Mapping[str, Any] | None = None
     linear_design: Design | None = None  # the one behind a nonlinear run's `linear_gain`
@@ -73,6 +74,11 @@ class Result:
     def flat(self) -> Problem:
         """`scored`; or with hardware, the flat problem that the equalisers leave of it for this design."""
         return equalised(self.scored, self.design, self.receiver)
+
+    @property
+    def as_sent(self) -> Problem:
+        """`scored`, with any hardware fixed at the symbol rate that was found best for this design."""
+        return at_symbol_rate(self.scored, self.metrics["symbol_rate"]) if self.scored.hardware else self.scored
 
     @property
     def objective_rate(self) -> float:

@@ -33,6 +33,7 @@ _PLAIN: dict[str, type] = {
     "placements_redrawn": int,
     "link": dict,
     "coverage": dict,
+    "capture": dict,
     "walk": dict,
     "illuminance": dict,
     "textbook_scheme": str,

@@ -19,6 +19,7 @@ class RandomStream(IntEnum):
     CODED_LINK = 8
     WALK = 9
     SYMBOLS = 10
+    LAB = 11
 
 
 def generator(seed: int, stream: RandomStream, index: int = 0, *more: int) -> np.random.Generator:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -9,18 +10,17 @@ from typing import Any
 import numpy as np
 
 from lumishape.files.response import read_response
+from lumishape.model.channel import response as measured
+from lumishape.model.channel.response import LEAST_HERTZ
 from lumishape.runtime.checks import Array, InputError, frozen_array
-from lumishape.runtime.settings import SettingsGroup, setting
+from lumishape.runtime.settings import SettingsGroup, checked, checked_columns, setting
 
 _CHARGE = 1.602176634e-19  # C
 _WHITE_LED = 3e6  # Hz
-_LEAST_HERTZ, _MOST_HERTZ = 1e4, 1e12  # a smaller number was meant in MHz
+_MOST_HERTZ = 1e12
 _DECAYS_PER_SYMBOL = 10  # about a tenth of the reflected light then falls into the next symbol
 _ALIASES = 32  # on either side; one term stands for all the rest
-_MOST_POINTS = 256  # of a measured response, which results hold
-_FALL = 20  # dB per decade, beyond the measured frequencies
-_MOST_PEAKING = 3.0  # dB; more is a coupling capacitor, and would pass for amplification
-_LEAST_FALL = 1.5  # dB over a whole table; with less, it holds no gains in dB
+_MOST_STAGES = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,11 +34,21 @@ class Hardware(SettingsGroup, prefix="hardware."):
     [0.5]
     """
 
-    bandwidth: float = setting(_WHITE_LED, "The LED's 3 dB bandwidth in Hz, as a single pole.", gt=0, le=_MOST_HERTZ)
-    response: Any = setting(None, "In place of that, rows of a frequency in Hz and a gain in dB, or a file of them.")
+    bandwidth: float = setting(
+        _WHITE_LED, "The LED's electrical 3 dB bandwidth in Hz, as a single pole.", gt=0, le=_MOST_HERTZ
+    )
+    response: Any = setting(
+        None, "In place of that, rows of a frequency and an electrical gain in dB, or a file of them."
+    )
+    columns: Sequence[int | str] | None = setting(None, "That file's columns of frequency and gain, by name or from 1.")
+    reference_db: float | None = setting(
+        None, "That table's gain at which the channel's DC gains hold; by default its passband's."
+    )
     symbol_rate: float | str = setting("best", "Symbols per second.", ("best",), gt=0, le=_MOST_HERTZ)
     max_symbol_rate: float = setting(200e6, "The highest symbol rate that the converters allow.", gt=0, le=_MOST_HERTZ)
-    equalizer: str = setting("feedback", "Feedback takes past symbols to be decoded rightly.", ("linear", "feedback"))
+    stages: Any = setting(
+        4, "The receiver's stages, 1 to 64. 1 is the linear equaliser, and `inf` is ideal decision feedback."
+    )
     peak_current: float = setting(0.5, "A, the largest swing of an LED's current, in amperes.", gt=0, le=100)
     bias_current: float | None = setting(
         None, "An LED's steady current in amperes; by default `peak_current`.", gt=0, le=100
@@ -48,8 +58,14 @@ class Hardware(SettingsGroup, prefix="hardware."):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.stages in ("inf", math.inf):  # JSON has no infinity, so results hold the word
+            object.__setattr__(self, "stages", math.inf)
+        else:
+            object.__setattr__(
+                self, "stages", checked("hardware.stages", self.stages, int | str, ("inf",), ge=1, le=_MOST_STAGES)
+            )
         for name in ("bandwidth", "symbol_rate", "max_symbol_rate"):
-            if (hertz := getattr(self, name)) != "best" and hertz < _LEAST_HERTZ:
+            if (hertz := getattr(self, name)) != "best" and hertz < LEAST_HERTZ:
                 raise InputError(f"hardware.{name} is in Hz, and {hertz:g} looks like MHz; write {hertz:g}e6")
         if self.bias < self.peak_current:
             raise InputError(
@@ -59,7 +75,26 @@ class Hardware(SettingsGroup, prefix="hardware."):
         if self.response is not None:
             if self.bandwidth != _WHITE_LED:
                 raise InputError("hardware.response stands in place of hardware.bandwidth; give only one")
-            object.__setattr__(self, "response", _checked_response(self.response))
+            self._take_response()
+        elif self.columns is not None or self.reference_db is not None:
+            raise InputError("hardware.columns and hardware.reference_db describe hardware.response; give that too")
+
+    def _take_response(self) -> None:
+        """Keep the table itself, so that the run needs its file no more."""
+        from_file = isinstance(self.response, str | os.PathLike)
+        name = str(self.response) if from_file else "hardware.response"
+        columns = checked_columns("hardware.columns", self.columns)
+        if columns and not (from_file and len(columns) == 2):
+            raise InputError("hardware.columns names two columns of a file: the frequency's, and then the gain's")
+        table = frozen_array(name, read_response(self.response, columns) if from_file else self.response)
+        table = measured.in_rising_order(table, name)
+        if from_file or self.reference_db is None:  # rows that come with their reference are taken as they stand
+            table = measured.thinned(measured.without_wild_rows(table, name))
+        measured.check_gains(table, name)
+        if self.reference_db is None:
+            measured.passband_db(table, name)
+        object.__setattr__(self, "response", tuple(map(tuple, measured.thinned(table).tolist())))
+        object.__setattr__(self, "columns", None)
 
     @property
     def chooses_rate(self) -> bool:
@@ -88,34 +123,37 @@ class Hardware(SettingsGroup, prefix="hardware."):
         if self.outlasts(decay_time):
             return
         key = "max_symbol_rate" if self.chooses_rate else "symbol_rate"
-        limit = math.floor(1 / (_DECAYS_PER_SYMBOL * decay_time) / _LEAST_HERTZ) * _LEAST_HERTZ
+        limit = math.floor(1 / (_DECAYS_PER_SYMBOL * decay_time) / LEAST_HERTZ) * LEAST_HERTZ
         raise InputError(
             f"{source} decay over {decay_time * 1e9:.3g} ns, and hardware does not model delay, so a symbol must last "
             f"{_DECAYS_PER_SYMBOL} times as long; set hardware.{key}={limit / 1e6:g}e6, or use the line of sight alone"
         )
 
     @cached_property
-    def _table(self) -> Array:
-        return np.array(self.response)
+    def _table(self) -> tuple[Array, float]:
+        table = np.array(self.response)
+        return table, measured.passband_db(table, "") if self.reference_db is None else self.reference_db
 
     def power_response(self, frequencies: Array) -> Array:
-        """Return |F(f)|². A measured one counts from its lowest frequency, where the channel's gains hold."""
+        """Return |F(f)|², which is 1 in the passband, where the channel's gains hold."""
         if self.response is None:
             return np.asarray(1 / (1 + (frequencies / self.bandwidth) ** 2))
-        measured, gains = self._table.T
-        lowest = measured[1] / 1000  # in place of 0
-        decades = np.log10(np.maximum(np.abs(frequencies), lowest))
-        beyond = np.maximum(decades - np.log10(measured[-1]), 0)
-        decibels = np.interp(decades, np.log10(np.maximum(measured, lowest)), gains - gains[0]) - _FALL * beyond
-        return np.asarray(10 ** (decibels / 10))
+        return np.asarray(10 ** (measured.gains_db(*self._table, frequencies) / 10))
+
+    @property
+    def cutoff(self) -> float:
+        """The highest frequency at which the response is within 3 dB of its passband, in Hz."""
+        frequencies = np.geomspace(1, _MOST_HERTZ, 24_001)
+        return float(frequencies[self.power_response(frequencies) >= 0.5].max(initial=0))
+
+    def noise_densities(self, H: Array, mean_drives: Array) -> Array:
+        """Return N_k = 2q·(user k's photocurrent + ambient) + amplifier², [K] in A²/Hz, for channels H [K, N]."""
+        photocurrents = np.abs(H) @ (self.bias + self.peak_current * mean_drives)
+        return np.asarray(2 * _CHARGE * (photocurrents + self.ambient_current) + self.amplifier_noise**2)
 
     def noise_spectra(self, H: Array, mean_drives: Array, symbol_rate: float, tones: int) -> Array:
-        """Return Φ_k(ν) = N_k·R / (2·S(ν)) in A², [K, tones], at the middles of so many bands of ν = f/R in (0, ½).
-
-        N_k = 2q·(user k's photocurrent + ambient) + amplifier² is its noise density, for channels H [K, N].
-        """
-        photocurrents = np.abs(H) @ (self.bias + self.peak_current * mean_drives)
-        densities = 2 * _CHARGE * (photocurrents + self.ambient_current) + self.amplifier_noise**2
+        """Return Φ_k(ν) = N_k·R / (2·S(ν)) in A², [K, tones], at the middles of so many bands of ν = f/R in (0, ½)."""
+        densities = self.noise_densities(H, mean_drives)
         return np.asarray(densities[:, None] * symbol_rate / (2 * _folded_response(self, symbol_rate, tones)))
 
 
@@ -126,33 +164,3 @@ def _folded_response(hardware: Hardware, symbol_rate: float, tones: int) -> Arra
     held = np.sinc(aliases) ** 2  # over all m, these add up to 1
     rest = (1 - held.sum(axis=1)) * hardware.power_response(np.array(3**0.5 * _ALIASES * symbol_rate))
     return np.asarray((held * hardware.power_response(aliases * symbol_rate)).sum(axis=1) + rest)
-
-
-def _checked_response(given: Any) -> tuple[tuple[float, ...], ...]:
-    """Return the rows in rising order, and not too many."""
-    from_file = isinstance(given, str | os.PathLike)
-    name = str(given) if from_file else "hardware.response"
-    table = frozen_array(name, read_response(given) if from_file else given)
-    if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2:
-        raise InputError(f"{name} must have two or more rows of a frequency and a gain in dB (got shape {table.shape})")
-    table = table[table[:, 0].argsort()]
-    frequencies, gains = table.T
-    if frequencies[0] < 0 or (np.diff(frequencies) == 0).any():
-        raise InputError(f"{name} must have different frequencies of at least 0 in its first column")
-    if frequencies[-1] < _LEAST_HERTZ:
-        raise InputError(
-            f"{name} ends at {frequencies[-1]:g} Hz, which looks like MHz; head that column MHz, or use Hz"
-        )
-    if gains.min() > 0 and np.ptp(gains) < _LEAST_FALL:
-        raise InputError(f"{name} seems to hold plain factors; give the gains in dB, as 20·log10 of those")
-    if gains[-1] > gains[0] + _LEAST_FALL and gains[-1] > gains.max() - _LEAST_FALL:
-        raise InputError(f"{name} rises with the frequency, as a loss would; give gains, which are minus the losses")
-    if gains.max() > gains[0] + _MOST_PEAKING:
-        raise InputError(
-            f"{name} peaks {gains.max() - gains[0]:.3g} dB above its first row, from which gains count; "
-            "leave out the rows below its passband"
-        )
-    if len(table) > _MOST_POINTS:  # the means of bands, which are narrow at the low frequencies
-        firsts = np.unique(np.geomspace(1, len(table), _MOST_POINTS, endpoint=False).astype(int)) - 1
-        table = np.add.reduceat(table, firsts) / np.diff(firsts, append=len(table))[:, None]
-    return tuple(map(tuple, table.tolist()))

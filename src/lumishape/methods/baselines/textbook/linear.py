@@ -54,8 +54,9 @@ class LinearScheme(Scheme):
         levels = even_levels(orders, M) - means[:, :, None]  # a receiver blocks the steady light
         labels = self.problem.chosen.decoder.labels(orders, M)
         gains = channels.swapaxes(0, 1) @ W[:, None]  # [B, K, D, K]
-        gains /= self.receiver.noise_factor(gains, (self.G @ W)[:, :, None], second_moments(P, levels))
         pooled = self.receiver.draws_per_set(D)
+        if pooled > 1:
+            gains /= self.receiver.noise_factor(gains, (self.G @ W)[:, :, None], second_moments(P, levels))
         gains, own = gains.reshape(len(W), -1, pooled, K), np.arange(K).repeat(D // pooled)
         rates, _ = batch_rates(gains, own, P, levels, labels=labels, fixed=self.receiver.pools_draws, rough=True)
         return np.maximum(rates, 0).reshape(len(settings), K, -1)

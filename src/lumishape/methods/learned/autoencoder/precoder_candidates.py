@@ -117,14 +117,16 @@ class Precoders(Candidates):
         problem = self.problem
         rows = np.arange(len(W))[:, None], terms.users
         true = problem.gains(channels, snr_db[:, None]).swapaxes(1, 2)[rows]  # [C, T, D, N]
-        reported = problem.gains(problem.H, snr_db)[rows][:, :, None]
-        moments = np.eye(W.shape[-1]) / 2  # of typical symbols
-        noise = self.receiver.noise_factor(true, reported, moments, W=to_numpy(W)[:, None])
-        gains = torch.from_numpy(true / noise) @ W[:, None]
-        if not terms.cancelled.any():
-            return gains
-        believed = torch.from_numpy(self.receiver.believed(true, reported) / noise)
-        return gains - believed @ W[:, None] * torch.from_numpy(terms.cancelled)[:, :, None]
+        believed = true
+        if self.receiver.pools_draws:
+            believed = problem.gains(problem.H, snr_db)[rows][:, :, None]
+            moments = np.eye(W.shape[-1]) / 2  # of typical symbols
+            noise = self.receiver.noise_factor(true, believed, moments, W=to_numpy(W)[:, None])
+            true, believed = true / noise, believed / noise
+        gains = torch.from_numpy(true) @ W[:, None]
+        if terms.cancelled.any():
+            gains = gains - torch.from_numpy(believed) @ W[:, None] * torch.from_numpy(terms.cancelled)[:, :, None]
+        return gains
 
     def thinned_and_refilled(self, ranked: list[Ranked], knot: int, coming: Round) -> list[Candidate]:
         size = len(ranked)

@@ -1,0 +1,36 @@
+"""A simulated lab: a generator that repeats waveform.csv, a one-pole LED, a photodiode and an oscilloscope.
+
+It shares no code with lumishape, and solves the LED's equation in continuous time.
+"""
+
+import numpy as np
+from scipy.signal import lfilter
+
+CHARGE = 1.602176634e-19
+
+
+def trace(
+    waveform, h, sample_rate, count, *, bandwidth=3e6, ppm=0.0, start=0.0, coupling=0.0, gain=1.0, bits=8, seed=0
+):
+    """Return what the oscilloscope saves at the photodiode with the gains `h`. Its clock is `ppm` too slow."""
+    table = np.loadtxt(waveform, delimiter=",", skiprows=1)
+    duration, steady = table[-1, 0] / (len(table) - 1), table[:, 1:] @ h
+    tau, step = 1 / (2 * np.pi * bandwidth), (1 + 1e-6 * ppm) / sample_rate
+
+    # The light at the start of each symbol, once it has become periodic, and its integral up to there.
+    kept = np.exp(-duration / tau)
+    swing = steady - steady.mean()
+    at_start = lfilter([0, 1 - kept], [1, -kept], np.tile(swing, 2))[len(swing) :]
+    areas = swing * duration + (at_start - swing) * tau * (1 - kept)
+    before = np.cumsum(areas) - areas
+    symbol, since = np.divmod((start + step * np.arange(count + 1)) % (len(swing) * duration), duration)
+    n = symbol.astype(int) % len(swing)
+    integral = before[n] + swing[n] * since + (at_start[n] - swing[n]) * tau * -np.expm1(-since / tau)
+
+    density = 2 * CHARGE * (steady.mean() + 5e-4) + 5e-12**2
+    current = np.diff(integral) / step + np.random.default_rng(seed).normal(0, np.sqrt(density / (2 * step)), count)
+    if coupling:
+        pole = np.exp(-2 * np.pi * coupling * step)
+        current = lfilter([pole, -pole], [1, -pole], current)
+    codes = np.clip(np.round(current / (4 * current.std()) * 2 ** (bits - 1)), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+    return gain * codes / 2 ** (bits - 1) + 0.3
