@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.pages import fill, markdown
 from lumishape import Autoencoder, Design, Gradient, InputError, Problem, Textbook, suite
 from lumishape.evaluation.bounds.certificate import certified
-from lumishape.evaluation.evaluator import objective_metric, score
+from lumishape.evaluation.evaluator import meets_floors, objective_metric, score
 from lumishape.model.draws import DEFAULT_DRAWS, Draws
 from lumishape.model.method import require_within_problem
 from lumishape.model.receivers import INFORMED
@@ -33,7 +33,8 @@ _LARGE, _DIGITS = 1000, 4  # a nonlinear design's arrays of this size are rounde
 
 
 def _objective(problem: Problem, design: Design, draws: int = DEFAULT_DRAWS) -> float:
-    return float(score(design, Draws(problem, draws), [INFORMED]).metrics[objective_metric(problem, INFORMED)])
+    metrics = score(design, Draws(problem, draws), [INFORMED]).metrics
+    return float(metrics[objective_metric(problem, INFORMED)]) if meets_floors(metrics) else -np.inf
 
 
 def _scored(problem: Problem, design: Design) -> float:

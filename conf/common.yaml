@@ -5,6 +5,7 @@ defaults:
 
 label: null  # names this run's curve in reports
 rerun: false  # do a finished job again
+metrics: null  # your own: +metrics.NAME._target_=your.function
 
 link:  # docs/link.md
   enabled: false

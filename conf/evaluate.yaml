@@ -16,6 +16,7 @@ seed: null
 eval_draws: null
 eval_sampler: null
 outage_level: null
+min_rate: null
 compare: null
 certify: null
 certify_seconds: null
@@ -75,6 +76,7 @@ channel:
   fov_deg: null
   reflections: null
   lumens: null  # for any run in a room
+  eavesdroppers: null  # for any run; [] takes them away
   path: null
   variable: null
   sheet: null

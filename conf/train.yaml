@@ -17,9 +17,10 @@ dimming: null  # the mean light as a share of the peak: one level, or one per LE
 shaping: pcs  # pcs, uniform, geometric, joint
 objective: mean  # mean, outage, max_min, proportional, or {_target_: your.function}
 weights: null  # one per user, for objective=mean
+min_rate: null  # a floor on each user's rate: one number, or one each
 outage_level: 0.05
 receiver: informed  # informed: it knows the true channel; fixed: it knows only the law of the error
-access: linear  # linear, noma, rsma
+access: linear  # linear, noma, rsma, jamming
 decoder: symbol  # symbol, bit
 order: fixed  # fixed: M levels for all; for each user the best power of two (best) or whole number (any)
 

@@ -19,4 +19,4 @@ hydra:
         paper, paper_60, weak, strong, unshaped, any_order, one_user, geometric, close, close_rsma, noma,
         three_users, four_users, six_users, nine_users, hall, fair, weighted, bitwise, dimmed, unevenly_dimmed,
         small_ball, large_ball, outage, sitting, walking, shadows, moved, table, close_table, three_table,
-        dimmed_table, robust_table, nine_nonlinear
+        dimmed_table, robust_table, nine_nonlinear, secret, jammed, robust_secret, floors

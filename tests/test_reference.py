@@ -430,3 +430,30 @@ def test_ofdm(shared):
     shares = [ofdm_metrics(problem)["ofdm_throughput"] / best for problem, best in slow_leds(shared, "ofdm")]
     at_least(0.99, shares)
     assert max(shares) < 1.02
+
+
+def secrecy(shared, column):
+    choices = {"uniform": {"shaping": "uniform", "order": "any"}, "pcs": {}, "pcs_jamming": {"access": "jamming"}}
+    for row in rows(shared, "secrecy"):
+        listeners = room_of({"users_xy": row["eavesdroppers_xy"]}).users
+        room = replace(room_of(row), eavesdroppers=listeners)
+        yield Problem(room, 8, float(row["snr_db"]), **choices[column]), float(row[column])
+
+
+@pytest.mark.parametrize(
+    ("method", "column", "floor"),
+    [(Gradient(), column, 0.995) for column in ("uniform", "pcs", "pcs_jamming")]
+    + [(Autoencoder(**QUIET), column, 0.99) for column in ("pcs", "pcs_jamming")],
+)
+def test_secrecy(shared, method, column, floor):
+    at_least(floor, [rate(method, problem, "secrecy_sum_rate") / best for problem, best in secrecy(shared, column)])
+
+
+@pytest.mark.parametrize(("method", "floor"), [(Gradient(), 0.995), (Autoencoder(**QUIET), 0.99)])
+def test_floors(shared, method, floor):
+    shares = []
+    for row in rows(shared, "floors"):
+        problem = Problem(room_of(row), 8, float(row["snr_db"]), min_rate=list(map(float, row["min_rate"].split())))
+        metrics = evaluate(problem, method.solve(problem))
+        shares.append(metrics["floor_met"] * metrics["sum_rate"] / float(row["sum_rate"]))
+    at_least(floor, shares)

@@ -3,6 +3,7 @@ name: room
 size: [5.0, 5.0, 3.0]
 leds: null  # rows of [x, y, z]; sets num_leds
 users: null  # rows of [x, y, z]; sets num_users
+eavesdroppers: null  # rows of [x, y, z]
 seed: null  # places the users who are not listed; null: the run's seed
 user_height: 0.5
 led_normals: [0.0, 0.0, -1.0]  # one for all, or one each

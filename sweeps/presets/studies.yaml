@@ -31,6 +31,7 @@ beyond:
   - hardware_vs_symbol_rate
   - hardware_vs_bandwidth
   - hardware_stages
+  - secrecy
   - error_sitting
   - error_walking
   - error_shadows

@@ -7,6 +7,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lumishape.cli.hardware import change_hardware, keep_currents, pose_currents
 from lumishape.cli.overrides import chosen_keys
 from lumishape.cli.scoring_error import error_to_score_under
@@ -22,7 +24,7 @@ from lumishape.cli.train_settings import (
 )
 from lumishape.model.channel.hardware import Hardware
 from lumishape.model.channel.recordings import recording_of
-from lumishape.model.channel.room import room_record, with_users
+from lumishape.model.channel.room import eavesdropper_gains, room_record, with_users
 from lumishape.model.design import Design, Solution
 from lumishape.model.method import FullMethod, Job, as_full_method
 from lumishape.model.problem import Problem
@@ -30,6 +32,7 @@ from lumishape.model.records import design_record
 from lumishape.results.load import load, saved_run
 from lumishape.results.result import Result, design_problem, error_model
 from lumishape.runtime.checks import InputError
+from lumishape.runtime.console import command_line
 
 _KEPT_UNLESS_GIVEN = (
     "snr_db",
@@ -38,13 +41,14 @@ _KEPT_UNLESS_GIVEN = (
     "eval_draws",
     "eval_sampler",
     "outage_level",
+    "min_rate",
     "label",
     "compare",
     "certify",
     "certify_seconds",
 )
 _OF_FILES = {"path", "variable", "sheet", "transpose", "scale", "unit", "delimiter", "header", "labels", "skip_rows"}
-_OF_THIS_JOB = ("ckpt", "logger", "rerun", "link", "export", "coverage", "walk")
+_OF_THIS_JOB = ("ckpt", "logger", "rerun", "link", "export", "coverage", "walk", "metrics")
 
 
 class SavedMethod(FullMethod):
@@ -96,6 +100,9 @@ def evaluation_settings(request: dict[str, Any], given: set[str]) -> Settings:
     elsewhere = {key: value for key, value in request.get("channel", {}).items() if value is not None}
     if "lumens" in elsewhere:  # it changes no channel
         saved = _with_lumens(saved, config, elsewhere.pop("lumens"))
+    if "eavesdroppers" in elsewhere:  # nor do they
+        saved = _with_eavesdroppers(saved, config, elsewhere.pop("eavesdroppers"))
+    _warn_of_lost_metrics(saved, request)
     counts = {key: request[key] for key in ("num_users", "num_leds", "placements") if request.get(key) is not None}
     options = {key: value for key, value in request.get("method", {}).items() if value is not None}
     if not any_channel and (
@@ -208,6 +215,34 @@ def _with_lumens(saved: Result, config: dict[str, Any], lumens: Any) -> Result:
     if config.get("channel"):
         config["channel"]["lumens"] = lumens
     return replace(saved, problem=replace(saved.problem, room=replace(saved.problem.room, lumens=lumens)))
+
+
+def _with_eavesdroppers(saved: Result, config: dict[str, Any], named: Any) -> Result:
+    room, channel = saved.problem.room, config.get("channel") or {}
+    named = None if named == [] else named
+    config.setdefault("design_eavesdroppers", saved.problem.J)
+    if channel:
+        channel["eavesdroppers"] = named
+    config.pop("eavesdroppers", None)
+    if room is not None:
+        room = replace(room, eavesdroppers=named)
+        if (gains := eavesdropper_gains(room)) is not None:
+            config["eavesdroppers"] = gains.tolist()
+    elif named is not None:
+        if not channel:
+            raise InputError("this run has no room or file to find eavesdroppers in; use Problem(eavesdroppers=...)")
+        if not np.array_equal(build_channel(config, set())[0], saved.problem.H):
+            raise InputError("channel.eavesdroppers must be rows of the run's unchanged file that were not its users")
+    return replace(saved, problem=design_problem(config, saved.problem.H, room))
+
+
+def _warn_of_lost_metrics(saved: Result, request: dict[str, Any]) -> None:
+    for name, entry in (saved.config.get("metrics") or {}).items():
+        if name not in (request["metrics"] or {}):
+            again = command_line(*(f"+metrics.{name}.{key}={value}" for key, value in entry.items()))
+            logging.getLogger("lumishape").warning(
+                f"warning: the run's metric {name} is not computed again, since a file never runs code; add {again}"
+            )
 
 
 def _merged(saved: Result, request: dict[str, Any]) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def earlier_result(folder: Path, settings: Settings) -> tuple[Result | None, boo
     changed = {key for key in EXTRAS if result.config.get(key) != settings.record.get(key)}
     asked = {"link": settings.link.wanted, "coverage": settings.coverage.enabled, "walk": settings.walk.enabled}
     held = {key for key in asked if getattr(result, key) is not None}
-    if not changed:
+    if not changed and not settings.metrics:  # a user's function may have changed, and is cheap beside a design
         exported = not settings.scoring.export or (folder / "design.mat").exists()
         return result, exported and all(key in held for key in asked if asked[key])
     if changed & held or (result.config.get("export") and changed & {"link", "export"}):
@@ -77,7 +77,8 @@ def _what_differs(earlier: Mapping[str, Any], job: Mapping[str, Any], settings: 
 def take_folder(folder: Path, settings: Settings, asked: Mapping[str, Any]) -> TakenFolder:
     """Make a locked folder this job's. A later sweep finds the folder by the settings that were `asked`."""
     config = settings.record
-    own_code = {key: value for key, value in config.items() if key != "method" or "ckpt" not in config}
+    idle = ["metrics", "method"] if "ckpt" in config else ["metrics"]  # code that cannot change the design
+    own_code = {key: value for key, value in config.items() if key not in idle}
     job = {"format": FORMAT, "fingerprint": fingerprint(config, settings.identity), "sources": source_digest(own_code)}
     earlier = job_record(folder)
     difference = _what_differs(earlier, job, settings)

@@ -15,7 +15,8 @@ from lumishape.cli.shared_settings import leave_out_lacking
 from lumishape.model.migration import as_format_4_named_it
 from lumishape.results.result import dotted
 
-EXTRAS = ("label", "study", "link", "export", "coverage", "walk")  # these change neither the design nor its score
+# These change neither the design nor its score.
+EXTRAS = ("label", "study", "link", "export", "coverage", "walk", "metrics")
 _MAY_CHANGE = ("accelerator", "devices", "enable_progress_bar", "max_time")  # of the Trainer, when a job continues
 _LIBRARIES = ("lumishape", "torch", "lightning", "pytorch_lightning")
 _NAMES_CODE = ("_target_", "module", "data")  # the latter two for lumishape.Learned

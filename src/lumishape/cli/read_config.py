@@ -49,7 +49,7 @@ def refuse_strays(config: dict[str, Any], command: str) -> None:
             if command == "evaluate":
                 raise InputError(f"evaluate has no setting {key}; the saved run fixes the problem")
             logging.getLogger("lumishape").warning(f"warning: {key} is not a lumishape setting; it is only recorded")
-        elif (key, command) != ("method", "train") and key != "objective" and isinstance(value, dict):
+        elif (key, command) != ("method", "train") and key not in ("objective", "metrics") and isinstance(value, dict):
             for name in (f"{key}.{name}" for name in value):
                 if name not in known:
                     raise InputError(f"there is no setting {name}{near_miss(name, known)}")

@@ -13,7 +13,7 @@ from lumishape.cli.job_log import DETAILS, writing_log
 from lumishape.cli.launch import folder_argument
 from lumishape.cli.settings import Settings
 from lumishape.cli.tracking import Tracker
-from lumishape.evaluation.coverage import coverage_map
+from lumishape.evaluation.coverage import coverage_map, leakage_map
 from lumishape.evaluation.walk import follow_walk
 from lumishape.methods.gradient.method import Gradient
 from lumishape.methods.learned.trainable import preload_lightning
@@ -25,6 +25,7 @@ from lumishape.results.export import export_design
 from lumishape.results.folders import holds_work, locked, put_back
 from lumishape.results.journal import Journal
 from lumishape.results.load import saved_run
+from lumishape.results.own_metrics import with_own_metrics
 from lumishape.results.result import Result
 from lumishape.results.result_file import RESULT_NAME, run_record, write_result
 from lumishape.results.scorer import ScoredDesign, result_from
@@ -43,13 +44,16 @@ def _clock() -> float:
 def with_extras(settings: Settings, result: Result, folder: Path) -> Iterator[Result]:
     """Yield the result after each addition, so that a later failure costs none of them."""
     problem, design = result.flat, result.design
+    yield (result := with_own_metrics(result, settings.metrics))
     if settings.capture:
         from lumishape.results.capture import with_capture
 
         yield (result := with_capture(result, settings.capture, settings.record["capture"]["user"], folder))
     if settings.scoring.export:
         export_design(result.as_sent, design, settings.link, folder)
-    if settings.coverage.enabled:
+    if problem.J and problem.room and not result.placements:
+        yield (result := replace(result, coverage=leakage_map(problem, settings.coverage, design)))
+    elif settings.coverage.enabled:
         source = (lambda moved: Gradient().solve(moved).design) if settings.coverage.redesign else design
         yield (result := replace(result, coverage=coverage_map(problem, settings.coverage, source)))
     if settings.walk.enabled:

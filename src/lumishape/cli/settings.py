@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, TypeVar
 
 from lumishape.cli.tracking import LoggerSettings
@@ -13,11 +14,13 @@ from lumishape.model.draws import Draws
 from lumishape.model.method import FullMethod, require_receiver
 from lumishape.model.problem import Problem, signal_reach, stream_count, table_size
 from lumishape.rates.batch import require_bounded
+from lumishape.results.own_metrics import Metric
 from lumishape.results.result import receiver_of, scored_problem
 from lumishape.results.scorer import Scorer, Scoring
 from lumishape.runtime.checks import InputError
 from lumishape.runtime.limits import MAX_TABLE
 from lumishape.runtime.settings import SettingsGroup, setting
+from lumishape.runtime.targets import target_object
 
 Group = TypeVar("Group", bound=SettingsGroup)
 
@@ -34,6 +37,7 @@ class Settings:
     coverage: CoverageSettings
     walk: WalkSettings
     logger: LoggerSettings
+    metrics: Mapping[str, Metric]  # the user's own
     rerun: bool = False
     capture: Any = None  # the score of a trace, made early so that a bad one leaves no result
 
@@ -59,6 +63,20 @@ class RunSettings(SettingsGroup):
 def at_the_top(kind: type[Group], config: Mapping[str, Any]) -> Group:
     """Make a group whose keys have no prefix in the config."""
     return kind.from_config({part.name: config[part.name] for part in fields(kind) if part.name in config})  # type: ignore[arg-type]
+
+
+def own_metrics(config: Any) -> dict[str, Metric]:
+    """Each entry names a function, and its other keys are that function's keywords."""
+    if not isinstance(config, Mapping) or not all(isinstance(e, Mapping) and "_target_" in e for e in config.values()):
+        raise InputError("metrics must name your functions, as in +metrics.NAME._target_=your.function")
+    functions: dict[str, Metric] = {}
+    for name, entry in config.items():
+        if not str(name).isidentifier() or name.endswith("_se"):
+            raise InputError(f"a metric's name must be one word that does not end in _se (got {name!r})")
+        if not callable(function := target_object(entry["_target_"], f"metrics.{name}")):
+            raise InputError(f"metrics.{name}._target_ must name a function (got {entry['_target_']})")
+        functions[name] = partial(function, **{k: v for k, v in entry.items() if k not in ("_target_", "_partial_")})
+    return functions
 
 
 def settings_of(
@@ -93,6 +111,11 @@ def settings_of(
     for name in ("coverage.enabled", "walk.enabled"):
         if wanted[name] and scored.hardware is not None:
             raise InputError(f"{name} keeps one σ while users move, so it cannot take hardware; use snr_db")
+    for name, is_set in {"certify": scoring.certify, "link.code": link.code != "none", "walk": walk.enabled}.items():
+        if is_set and scored.J:
+            raise InputError(
+                f"the rates of {name} ignore the eavesdroppers, and so are not secret; leave out one of the two"
+            )
     check_link(scored, link)
     check_coverage(scored, coverage)
     if coverage.enabled and coverage.redesign and table_size(scored) > MAX_TABLE:
@@ -113,6 +136,7 @@ def settings_of(
         link=link,
         coverage=coverage,
         walk=walk,
+        metrics=own_metrics({} if config.get("metrics") is None else config["metrics"]),
         rerun=at_the_top(RunSettings, config).rerun,
         logger=LoggerSettings.from_config(config.get("logger") or {"name": "none"}),
         **rest,

@@ -19,8 +19,9 @@ from lumishape.cli.overrides import chosen_keys
 from lumishape.cli.settings import RunSettings, Settings, at_the_top, settings_of
 from lumishape.files.channels import read_channel
 from lumishape.files.impulse_responses import folder_decay_time
+from lumishape.files.request import FileOptions
 from lumishape.model.channel.recordings import recording_of
-from lumishape.model.channel.room import Room
+from lumishape.model.channel.room import Room, eavesdropper_gains
 from lumishape.model.method import FullMethod, as_full_method, require_receiver, require_support, with_receiver
 from lumishape.model.problem import Problem
 from lumishape.model.receivers import RECEIVERS
@@ -153,8 +154,12 @@ def checked_recording(problem: Problem) -> str | None:
 
 
 def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room | None]:
-    config.pop("decay_time", None)  # that of a saved run's channel
+    """Return H and any room. What else follows from the channel is written into the config."""
+    for derived in ("decay_time", "eavesdroppers"):  # those of a saved run's channel
+        config.pop(derived, None)
     channel, room = {key: value for key, value in config["channel"].items() if key != "name"}, None
+    if channel.get("eavesdroppers") == []:
+        channel["eavesdroppers"] = None
     if config["channel"].get("name") == "file":
         path = str(channel.pop("path"))
         recorded = any(config.get(key, {}).get("samples") for key in ("error", "eval_error"))
@@ -163,7 +168,7 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
                 raise InputError(
                     f"channel.{key} would change the reported channel but not error.samples; save both as needed"
                 )
-        H = read_channel(path, **channel)
+        H, E = _users_and_eavesdroppers(path, channel)
         note_decay_time(config)
         _log.info(f"read {path}: {H.shape[0]} users × {H.shape[1]} LEDs, gains {H.min():.3g} to {H.max():.3g}")
         for key, count in zip(("num_users", "num_leds"), H.shape, strict=True):
@@ -176,9 +181,27 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
         counts = {f"num_{kind}": config.get(f"num_{kind}") for kind in kinds}
         channel["seed"] = _users_seed(config)
         room = Room(**channel | {key: value for key, value in counts.items() if value is not None})
-        H = room.gains()
+        H, E = room.gains(), eavesdropper_gains(room)
+    if E is not None:
+        config["eavesdroppers"] = E.tolist()
     config["num_users"], config["num_leds"] = H.shape
     return H, room
+
+
+def _users_and_eavesdroppers(path: str, options: dict[str, Any]) -> tuple[Array, Array | None]:
+    """Unless they are listed, the users are all the file's other rows."""
+    rows = options.pop("eavesdroppers", None)
+    if rows is None:
+        return read_channel(path, **options), None
+    if not isinstance(rows, list) or not all(type(row) is int for row in rows):
+        raise InputError(f"for a channel file, channel.eavesdroppers lists its rows, such as [3] (got {rows})")
+    count = len(read_channel(path, **options | {"users": None}))
+    rows = [checked("each of channel.eavesdroppers", row, int, ge=1, le=count) for row in rows]
+    users = FileOptions(users=options.get("users")).users or [row for row in range(1, count + 1) if row not in rows]
+    if not users or len(set(rows) - set(users)) < len(rows):
+        raise InputError("each row is a user or an eavesdropper, and some must be users; check channel.eavesdroppers")
+    gains = read_channel(path, **options | {"users": [*users, *rows]})
+    return gains[: len(users)], gains[len(users) :]
 
 
 def note_decay_time(config: dict[str, Any]) -> None:

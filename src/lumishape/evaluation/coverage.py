@@ -1,4 +1,4 @@
-"""Maps the sum rate as one user moves over the floor."""
+"""Maps the sum rate as one user moves over the floor, or the leakage as an eavesdropper does."""
 
 import logging
 from collections.abc import Callable
@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from lumishape.evaluation.design_rates import sum_rates
+from lumishape.evaluation.secrecy import leaks
+from lumishape.model.channel.room import Room
 from lumishape.model.design import Design
 from lumishape.model.problem import Problem, without_error
-from lumishape.runtime.checks import InputError
+from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.progress_bar import ProgressBar
 from lumishape.runtime.settings import SettingsGroup, checked, setting
 
@@ -30,8 +32,25 @@ def check_coverage(problem: Problem, settings: CoverageSettings) -> None:
         if problem.room is None:
             raise InputError("a coverage map needs positions, which a channel file lacks; use channel=room")
         checked("coverage.user", settings.user, int, ge=1, le=problem.K)
+    if settings.enabled and not problem.J:
         made = "the solver's default design for each position" if settings.redesign else "the run's design"
         logging.getLogger("lumishape").info(f"coverage maps the mutual information's sum, without error, of {made}")
+
+
+def _cell_centres(room: Room, settings: CoverageSettings) -> Array:
+    """Return their x and their y, [2, points]."""
+    return np.outer(room.size[:2], (np.arange(settings.points) + 0.5) / settings.points - 0.5)
+
+
+def leakage_map(problem: Problem, settings: CoverageSettings, design: Design) -> dict[str, Any]:
+    """Return the sum of the users' leaks, [y][x], to one listener in each cell, at the first eavesdropper's height."""
+    room = problem.room
+    assert room is not None
+    xs, ys = _cell_centres(room, settings)
+    height = (room.users if room.eavesdroppers is None else room.eavesdroppers)[0, 2]
+    places = np.stack(np.broadcast_arrays(xs, ys[:, None], height), axis=-1).reshape(-1, 1, 3)
+    leaked = leaks(design, room.gains(places, room.user_normals[0]) * problem.snr).sum(axis=1)
+    return {"x": xs.tolist(), "y": ys.tolist(), "leakage": leaked.reshape(len(ys), len(xs)).tolist()}
 
 
 def coverage_map(
@@ -44,9 +63,7 @@ def coverage_map(
     room = problem.room
     assert room is not None
     k = settings.user - 1
-    centres = (np.arange(settings.points) + 0.5) / settings.points - 0.5
-    xs = centres * room.size[0]
-    ys = centres * room.size[1]
+    xs, ys = _cell_centres(room, settings)
     rates = np.zeros((len(ys), len(xs)))
 
     def rate_at(x: float, y: float) -> float:

@@ -11,14 +11,16 @@ import numpy as np
 
 from lumishape.evaluation.linear import LinearRates
 from lumishape.evaluation.nonlinear import FOR_THE_RECORD, FOR_VALIDATION, Budget, NonlinearRates
+from lumishape.evaluation.secrecy import leaks
 from lumishape.model.design import Design
-from lumishape.model.draws import Draws, Groups
-from lumishape.model.problem import Problem
+from lumishape.model.draws import Draws, Groups, overheard_channels
+from lumishape.model.problem import Problem, terms_for
 from lumishape.model.receivers import Receiver
 from lumishape.rates.combine import Outcome, combine, new_outcome
 from lumishape.rates.decoders import BY_SYMBOL, Decoder
 from lumishape.rates.terms import stream_rates, terms_of
 from lumishape.runtime.checks import Array
+from lumishape.runtime.random_streams import RandomStream
 
 
 def own_score(
@@ -37,7 +39,10 @@ def own_score(
     objective = problem.chosen.objective
     gains = problem.gains(channels) if problem.uncertain else problem.G[None]
     rates = receiver.under(problem.uncertain).rates(rates_of(design, budget, stage_gains), problem, gains)
-    terms = terms_of(design.decoding)
+    if problem.J:
+        leaked = leaks(design, overheard_channels(problem, len(gains), RandomStream.VALIDATION)).mean(axis=0)
+        rates = np.hstack([rates, np.tile(leaked, (len(rates), 1))])
+    terms = terms_for(problem, design.decoding)
     weighting = objective.weighting(terms, weights)
     outcome = new_outcome(terms)
     combine(rates.mean(axis=0), terms, weighting, outcome)

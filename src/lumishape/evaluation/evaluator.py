@@ -1,6 +1,6 @@
 """Computes a design's metrics, in the same way for every method."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from lumishape.evaluation.design_rates import rates_of
 from lumishape.evaluation.equalizer import Equaliser, check_echoes
 from lumishape.evaluation.errors import jackknife, standard_error, without_each
 from lumishape.evaluation.sample import informed_sample, worst_channel
+from lumishape.evaluation.secrecy import leakage, secrecy_metric, secrecy_metrics
 from lumishape.model.design import Design, Solution, transmitter_of
 from lumishape.model.draws import DEFAULT_DRAWS, Draws
 from lumishape.model.problem import Problem, has_shared_streams, user_weights
@@ -22,6 +23,7 @@ from lumishape.runtime.checks import Array, InputError, check_instance
 
 Metrics = dict[str, Any]
 _PERCENTILES = 101  # from 0 to 100
+_FLOOR_TOLERANCE, _FLOOR_ERRORS = 1e-4, 3  # by which a rate may miss its floor: in bit, or in standard errors
 
 
 class Score(NamedTuple):
@@ -68,7 +70,8 @@ def score(
     """
     check_fit(draws.problem, design)
     if draws.problem.hardware is None:
-        return _flat_score(design, draws, only)
+        metrics, replicates = _flat_score(design, draws, only)
+        return Score(metrics | _floor_metrics(draws.problem, metrics, receiver), replicates)
     equaliser = Equaliser(draws.problem, design, receiver)
     flat, symbol_rate, _, stage_gains = equaliser.best()
     metrics, replicates = _flat_score(design, replace(draws, problem=flat, stage_gains=stage_gains), only)
@@ -93,14 +96,20 @@ def _flat_score(design: Design, draws: Draws, only: Collection[Receiver] | None)
     rates = rates_of(design, stage_gains=draws.stage_gains)
     reported = {decoder: rates.reported(problem.G, decoder) for decoder in (BY_SYMBOL, BY_BIT)}
 
+    leaked = leakage(design, draws) if problem.J else None
+
     def measured(decoder: Decoder) -> tuple[dict[str, Array], Metrics]:
         if problem.uncertain:
-            return _metrics_under_error(design, draws, only, decoder)
-        return _metrics_without_error(problem, design, reported[decoder])
+            sampled, others = _metrics_under_error(design, draws, only, decoder)
+        else:
+            sampled, others = _metrics_without_error(problem, design, reported[decoder])
+        return sampled if leaked is None else secrecy_metrics(problem, sampled, leaked) | sampled, others
 
     sampled, unsampled = measured(BY_SYMBOL)
     if (decoder := problem.chosen.decoder) is not BY_SYMBOL:
         sampled |= {decoder.metric(name): values for name, values in measured(decoder)[0].items()}
+    if leaked is not None:
+        sampled |= {"leakage": leaked, "sum_leakage": leaked.sum(axis=1)}
     metrics = _reported_channel_metrics(design, reported[BY_SYMBOL], reported[BY_BIT])
     metrics |= _light_metrics(problem, rates.mean_drives()) | unsampled
     replicates = {name: jackknife(values) for name, values in sampled.items()}
@@ -109,6 +118,27 @@ def _flat_score(design: Design, draws: Draws, only: Collection[Receiver] | None)
         metrics.setdefault(f"{name}_se", standard_error(replicates[name]))
     scalars = {name: values.tolist() for name, values in replicates.items() if values.ndim == 1 and len(values) > 1}
     return Score(metrics, scalars)
+
+
+def floored_metric(problem: Problem, receiver: Receiver) -> str:
+    """Return the name of the users' rates that the objective takes, and that `min_rate` bounds."""
+    name = f"{receiver.prefix}secrecy_rates" if problem.J else f"{receiver.mean_prefix}user_rates"
+    return problem.chosen.decoder.metric(name)
+
+
+def _floor_metrics(problem: Problem, metrics: Metrics, receiver: Receiver) -> Metrics:
+    """Return whether every user's rate meets its floor, within the evaluator's own error; and the largest shortfall."""
+    if problem.min_rate is None:
+        return {}
+    name = floored_metric(problem, receiver)
+    shortfalls = problem.min_rate - np.array(metrics[name])
+    allowed = np.maximum(_FLOOR_ERRORS * np.array(metrics[f"{name}_se"]), _FLOOR_TOLERANCE)
+    return {"floor_met": float((shortfalls <= allowed).all()), "floor_shortfall": float(shortfalls.max(initial=0))}
+
+
+def meets_floors(metrics: Mapping[str, Any]) -> bool:
+    """Over placements, every one must."""
+    return bool(metrics.get("floor_met", 1) == 1)
 
 
 def _reported_channel_metrics(design: Design, rates: Array, bitwise_rates: Array) -> Metrics:
@@ -220,7 +250,8 @@ def _informed_metrics(
 
 def objective_metric(problem: Problem, receiver: Receiver) -> str:
     """Return the name of the metric that a design for this problem and receiver maximises."""
-    return problem.chosen.decoder.metric(problem.chosen.objective.metric_for(receiver.prefix))
+    name = secrecy_metric(problem, receiver) if problem.J else problem.chosen.objective.metric_for(receiver.prefix)
+    return problem.chosen.decoder.metric(name)
 
 
 def check_fit(problem: Problem, design: Design) -> None:
@@ -234,3 +265,5 @@ def check_fit(problem: Problem, design: Design) -> None:
             f"the design is for {N} LEDs, {K} users and M={M}, but the problem has "
             f"{problem.N} LEDs, {problem.K} users and M={problem.M}"
         )
+    if problem.J and (design.nonlinear or max(map(len, design.decoding)) > 1):
+        raise InputError("secrecy is not defined for a design with NOMA, rate splitting or a nonlinear transmitter")

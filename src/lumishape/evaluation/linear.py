@@ -99,7 +99,7 @@ class _Mixtures:
     def __init__(self, problem: Problem, design: Design, groups: Groups) -> None:
         self.design = design
         self.groups = groups
-        self.terms = terms_of(design.decoding)
+        self.terms = terms_of(design.decoding, len(design.P))
         self.W = linear_transmitter(design).W
         self.P = design.P
         self.amplitudes = design.amplitudes

@@ -29,7 +29,8 @@ class Design:
             A nonlinear design has None here; `from_table` makes one.
         P: each stream's PMF [S, M].
         amplitudes: each stream's levels [S, M] within ±1; by default evenly spaced.
-        decoding: the streams that each user decodes, in order; by default its own alone.
+        decoding: the streams that each user decodes, in order; by default its own alone. If that leaves out the
+            last stream, as [[0], [1]] does of three, that one jams.
         shares: how the users split the rate of a common stream [K]; by default equally.
         orders: how many of its first levels each stream uses [S]; by default all M.
         labels: each level's bits as an integer [S, M]; by default a Gray code.
@@ -110,7 +111,7 @@ class Design:
             defaults["bias"] = self.bias
         if self.orders.min() == M:
             defaults["orders"] = self.orders
-        if max(map(len, decoding)) == 1:
+        if decoding == LINEAR_ACCESS.decoding(range(S)):
             defaults["decoding"] = decoding
         if self.nonlinear is not None:
             defaults["amplitudes"] = self.amplitudes

@@ -9,7 +9,8 @@ import numpy as np
 
 from lumishape.model.channel.perturb import perturb, variate_count
 from lumishape.model.channel.recordings import recording_of
-from lumishape.model.problem import Problem
+from lumishape.model.channel.room import Room, eavesdroppers_as_users
+from lumishape.model.problem import Problem, overheard_gains
 from lumishape.runtime.checks import Array, check_instance
 from lumishape.runtime.limits import MAX_DRAWS
 from lumishape.runtime.random_streams import RandomStream, generator
@@ -25,8 +26,10 @@ _LONGEST_CHUNK = 2048  # draws
 Groups = Iterable[tuple[int, Array]]  # chunks of draws as gains in σ, each with the number of its group
 
 
-def _sobol_channels(problem: Problem, sizes: list[int], rng: np.random.Generator) -> Iterator[Array]:
-    """Yield consecutive parts of one scrambled Sobol sequence.
+def _sobol_channels(
+    problem: Problem, H: Array, room: Room | None, sizes: list[int], rng: np.random.Generator
+) -> Iterator[Array]:
+    """Yield consecutive parts of one scrambled Sobol sequence of channels around H, under the problem's error.
 
     A user's rate depends on its own channel alone, so each user takes the same, best dimensions, with a digital
     shift and an order of its own to make the users independent.
@@ -36,23 +39,37 @@ def _sobol_channels(problem: Problem, sizes: list[int], rng: np.random.Generator
 
     width = variate_count(problem.error, problem.N)
     sobol = qmc.Sobol(width, bits=_BITS, rng=rng)
-    shifts = rng.integers(2**_BITS, size=(problem.K, width))
+    shifts = rng.integers(2**_BITS, size=(len(H), width))
     for size in sizes:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")
             digits = (sobol.random(size) * 2**_BITS).astype(np.int64)
-        orders = np.column_stack([rng.permutation(size) for _ in range(problem.K)])
+        orders = np.column_stack([rng.permutation(size) for _ in H])
         uniform = ((digits[orders] ^ shifts) + 0.5) / 2**_BITS
-        yield perturb(problem.H, problem.alpha, problem.error, problem.room, ndtri(uniform), rng)
+        yield perturb(H, problem.alpha, problem.error, room, ndtri(uniform), rng)
 
 
 def design_channels(problem: Problem, count: int, stream: RandomStream, index: int = 0) -> Array:
     """Return up to `count` evenly spread channels for a method to train or validate on."""
     rng = generator(problem.seed, stream, index)
     if problem.error.samples is None:
-        return next(_sobol_channels(problem, [count], rng))
+        return next(_sobol_channels(problem, problem.H, problem.room, [count], rng))
     recording = recording_of(problem.error, problem.H.shape)
     return recording.take(rng.choice(recording.design_part, min(count, len(recording.design_part)), replace=False))
+
+
+def overheard_channels(problem: Problem, count: int, stream: RandomStream, index: int = 0) -> Array:
+    """Return so many true channels of the eavesdroppers, as gains in σ, [count, J, N].
+
+    They follow the users' law. Only mean rates count, so they can be drawn apart, and leave the users' draws the same.
+    """
+    E, room = problem.eavesdroppers, problem.room
+    if E is None or not problem.uncertain:
+        return np.tile(overheard_gains(problem), (count, 1, 1))
+    if room is not None:
+        room = eavesdroppers_as_users(room) if room.eavesdroppers is not None else None
+    rng = generator(problem.seed, RandomStream.EAVESDROPPERS, stream, index)
+    return next(_sobol_channels(problem, E, room, [count], rng)) * problem.snr
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +127,8 @@ class Draws:
             elif self.sampler == "random":
                 parts = (problem.draw_channels(size, rng) for size in sizes)
             else:
-                parts = _sobol_channels(problem, sizes, generator(problem.seed, RandomStream.EVALUATION, 1 + group))
+                own = generator(problem.seed, RandomStream.EVALUATION, 1 + group)
+                parts = _sobol_channels(problem, problem.H, problem.room, sizes, own)
             yield from ((group, problem.gains(part)) for part in parts)
 
 

@@ -11,7 +11,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lumishape.model.design import Design, Solution
-from lumishape.model.problem import Problem, allowed_orders, moves_levels, shapes_probabilities, table_size
+from lumishape.model.problem import (
+    Problem,
+    allowed_orders,
+    is_constrained,
+    moves_levels,
+    shapes_probabilities,
+    stream_count,
+    table_size,
+)
 from lumishape.model.receivers import RECEIVERS, receiver_named
 from lumishape.model.transmitter.limits import TOLERANCE
 from lumishape.rates.constellations import even_levels, uniform_pmfs, within
@@ -77,7 +85,7 @@ class FullMethod:
     """
 
     # The values that it takes of a Problem's shaping, objective, access, decoder, order and transmitter, and whether
-    # it takes "weights" and "dimming". A choice that is left out is not limited.
+    # it takes "weights", "dimming", "eavesdroppers" and "min_rate". A choice that is left out is not limited.
     supports: ClassVar[Supports] = {}
     decides: ClassVar[tuple[str, ...]] = ()  # of "order" and "access", those that it settles itself
     any_channel: ClassVar[bool] = False  # true for a trained model that designs for other channels too
@@ -132,7 +140,7 @@ def require_support(method: FullMethod, problem: Problem, name: str) -> None:
     if not isinstance(method.supports, Mapping):  # a user's method may mean something else by that name
         return
     for choice, values in method.supports.items():
-        if choice in ("weights", "dimming"):
+        if choice in ("weights", "dimming", "eavesdroppers", "min_rate"):
             value: object = getattr(problem, choice) is not None
             wanted = choice
         else:
@@ -158,7 +166,7 @@ def score_name(problem: Problem) -> str:
     """Return what a history calls the objective: "sum_rate" only where it is the evaluator's sum rate."""
     objective, _, decoder, _ = problem.chosen
     is_plain = objective.is_sum and problem.weights is None and decoder.metric("sum_rate") == "sum_rate"
-    return "sum_rate" if is_plain and not problem.uncertain else "objective"
+    return "sum_rate" if is_plain and not problem.uncertain and not is_constrained(problem) else "objective"
 
 
 def timed_solution(method: FullMethod, problem: Problem, job: Job) -> Solution:
@@ -190,7 +198,8 @@ def require_within_problem(design: Design, problem: Problem, decided: tuple[str,
         raise InputError(f"the method moved the amplitudes, which shaping={problem.shaping} forbids")
     if "order" not in decided and problem.M == M and not set(design.orders) <= set(allowed_orders(problem)):
         raise InputError(f"the method chose orders {design.orders.tolist()}, which order={problem.order} forbids")
-    access, wanted = access_of(design.decoding), access_of(problem.chosen.access.decoding(range(problem.K)))
+    access = access_of(design.decoding, len(design.P))
+    wanted = access_of(problem.chosen.access.decoding(range(problem.K)), stream_count(problem))
     if "access" not in decided and access and access is not wanted:
         raise InputError(
             f"the method's design is for access={access.name}, not access={problem.access}; give it `decoding`"

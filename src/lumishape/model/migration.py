@@ -20,8 +20,8 @@ _RENAMED_WEIGHTS = {
 }
 # The keys that format 4 left out of a job's fingerprint, while they were null.
 _UNSEEN_BY_FORMAT_4 = {
-    "": ("dimming", "receiver", "problem", "noise"),
-    "channel": ("seed", "lumens"),
+    "": ("dimming", "receiver", "problem", "noise", "min_rate", "metrics"),
+    "channel": ("seed", "lumens", "eavesdroppers"),
     "error": ("columns",),
     "eval_error": ("columns",),
     "method": ("columns", "encoder", "effort", "race_steps", "optimizer", "scheduler"),
@@ -45,7 +45,7 @@ def migrated(record: Mapping[str, Any]) -> Mapping[str, Any]:
 def _from_format_4(record: dict[str, Any]) -> dict[str, Any]:
     config = todays_config(record["config"])
     overrides = {_todays_key(key): value for key, value in (record.get("overrides") or {}).items()}
-    if "hardware.stages" in overrides:
+    if "hardware.equalizer" in (record.get("overrides") or {}):
         overrides["hardware.stages"] = str(_STAGES[overrides["hardware.stages"]])
     if panels := (config.get("study") or {}).get("panels"):
         config["study"] = config["study"] | {"panels": list(map(_todays_key, panels))}

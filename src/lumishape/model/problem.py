@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 from lumishape.model.channel.hardware import Hardware
 from lumishape.model.channel.perturb import perturb, variate_count
 from lumishape.model.channel.recordings import recording_of
-from lumishape.model.channel.room import Room
+from lumishape.model.channel.room import Room, eavesdropper_gains
 from lumishape.model.channel.uncertainty import ErrorModel, leaves_the_ball
 from lumishape.model.objectives.builtin import OBJECTIVES, objective_for
 from lumishape.model.objectives.objective import Objective
 from lumishape.model.transmitter.dimming import steady_drives
 from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.rates.decoders import DECODERS, Decoder
-from lumishape.rates.decoding import ACCESSES, Access
+from lumishape.rates.decoding import ACCESSES, Access, Decoding
+from lumishape.rates.terms import Terms, terms_of
 from lumishape.runtime.checks import (
     Array,
     InputError,
@@ -136,7 +137,11 @@ class Problem(SettingsGroup):
     error: ErrorModel = setting(ErrorModel, "The law of the CSI error, beyond `alpha`.")
     room: Room | None = setting(None, "Where the LEDs and the users are, which some laws of error need.")
     seed: int = setting(0, "The seed of every random number.", ge=0, le=2**63 - 1)
-    access: str = setting("linear", "Linear precoding, NOMA, or rate splitting.", CHOICES["access"])
+    access: str = setting(
+        "linear",
+        "Linear precoding, NOMA, rate splitting, or linear precoding with a jamming stream.",
+        CHOICES["access"],
+    )
     decoder: str = setting(
         "symbol", "`symbol` gives the mutual information, and `bit` the GMI of a bit-wise decoder.", CHOICES["decoder"]
     )
@@ -153,6 +158,10 @@ class Problem(SettingsGroup):
     )
     noise: Array | None = setting(None, "Each user's σ, relative to the one in `snr_db`; by default 1.")
     hardware: Hardware | None = setting(None, "Real LEDs and receivers, in place of `snr_db` and `noise`.")
+    eavesdroppers: Array | None = setting(
+        None, "Their gains [J, N]; by default those of a Room's. The objective then takes the secrecy rates."
+    )
+    min_rate: float | Array | None = setting(None, "A floor on each user's mean rate: one number, or one each.")
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -177,6 +186,8 @@ class Problem(SettingsGroup):
             dimming: ArrayLike | None = ...,
             noise: ArrayLike | None = ...,
             hardware: Hardware | None = ...,
+            eavesdroppers: ArrayLike | None = ...,
+            min_rate: ArrayLike | None = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -186,13 +197,18 @@ class Problem(SettingsGroup):
             check_instance("room", self.room, Room)
         if isinstance(self.H, Room):
             object.__setattr__(self, "room", self.H)
+            if self.eavesdroppers is None:
+                object.__setattr__(self, "eavesdroppers", eavesdropper_gains(self.H))
             object.__setattr__(self, "H", self.H.gains())
         object.__setattr__(self, "H", frozen_array("H", self.H, 2))
         checked("the number of users", self.K, int, ge=1, le=MAX_USERS)
         checked("the number of LEDs", self.N, int, ge=1, le=MAX_LEDS)
         if self.weights is not None:
             self._check_weights()
+        if self.min_rate is not None:
+            self._check_floors()
         self._check_choices()
+        self._check_eavesdroppers()
         if self.room is not None and self.error.moves and self.H.shape != (self.room.num_users, self.room.num_leds):
             raise InputError(f"H is {self.K}×{self.N}, which are not the room's numbers of users and LEDs")
         blind = np.flatnonzero(~self.H.any(axis=1))
@@ -253,6 +269,42 @@ class Problem(SettingsGroup):
                 )
         object.__setattr__(self, "dimming", levels if levels.ndim else float(levels))
 
+    def _check_floors(self) -> None:
+        floors = frozen_array("min_rate", self.min_rate)
+        if floors.shape not in ((), (self.K,)) or floors.min() < 0 or isinstance(self.min_rate, bool):
+            raise InputError(f"min_rate must be a number ≥ 0, or one for each of {self.K} users (got {self.min_rate})")
+        object.__setattr__(self, "min_rate", floors if floors.ndim else float(floors))
+        self._refuse_beside("min_rate", {"access=rsma": self.chosen.access.common_streams > 0})
+
+    def _check_eavesdroppers(self) -> None:
+        access = self.chosen.access
+        if self.eavesdroppers is None:
+            if access.jamming_streams:
+                raise InputError("access=jamming has nobody to jam; give channel.eavesdroppers")
+            return
+        E = frozen_array("eavesdroppers", self.eavesdroppers, 2)
+        if E.shape[1] != self.N or not 1 <= len(E) <= MAX_USERS:
+            raise InputError(f"eavesdroppers must be 1 to {MAX_USERS} rows of {self.N} gains (got shape {E.shape})")
+        object.__setattr__(self, "eavesdroppers", E)
+        placed = (
+            self.room is not None and self.room.eavesdroppers is not None and len(self.room.eavesdroppers) == len(E)
+        )
+        if self.error.moves and not placed:
+            raise InputError("error from moving, tilting or shadows needs the eavesdroppers' positions in the Room")
+        undefined = {
+            f"access={self.access}": access.cancels,
+            "transmitter=nonlinear": table_size(self) > 0,
+            "error.samples, which hold only the users' channels": self.error.samples is not None,
+        }
+        self._refuse_beside("secrecy", undefined)
+
+    def _refuse_beside(self, what: str, others: dict[str, bool]) -> None:
+        """Secrecy and floors are both defined on mean rates per symbol."""
+        others |= {"hardware": self.hardware is not None, "objective=outage": self.chosen.objective.needs_error}
+        for other, is_set in others.items():
+            if is_set:
+                raise InputError(f"{what} is not defined with {other}; leave out one of the two")
+
     def _check_weights(self) -> None:
         weights = frozen_array("weights", self.weights)
         if weights.shape != (self.K,) or weights.min() < 0 or not weights.any():
@@ -277,6 +329,7 @@ class Problem(SettingsGroup):
     @cached_property
     def chosen(self) -> Chosen:
         objective = objective_for(self.objective, self.K, self.weights, self.outage_level)
+        objective.floors = None if self.min_rate is None else np.full(self.K, self.min_rate, float)
         return Chosen(objective, ACCESSES[self.access], DECODERS[self.decoder], TRANSMITTERS[self.transmitter])
 
     @property
@@ -288,6 +341,11 @@ class Problem(SettingsGroup):
     def N(self) -> int:
         """The number of LEDs."""
         return int(self.H.shape[1])
+
+    @property
+    def J(self) -> int:
+        """The number of eavesdroppers."""
+        return 0 if self.eavesdroppers is None else len(self.eavesdroppers)
 
     @property
     def snr(self) -> float:
@@ -331,8 +389,27 @@ def channels_of(problem: Problem, gains: Array) -> Array:
 
 
 def stream_count(problem: Problem) -> int:
-    """Return S: a stream for each user, and under rate splitting a common one."""
-    return problem.K + problem.chosen.access.common_streams
+    """Return S: a stream for each user, and any common or jamming one."""
+    return problem.chosen.access.stream_count(problem.K)
+
+
+def terms_for(problem: Problem, decoding: Decoding) -> Terms:
+    """Return every term of the objective: the users' rates, and any leaks."""
+    return terms_of(decoding, stream_count(problem), problem.J)
+
+
+def overheard_gains(problem: Problem) -> Array:
+    """Return the eavesdroppers' reported gains in σ, [J, N]. Their noise is the one in `snr_db`."""
+    return np.zeros((0, problem.N)) if problem.eavesdroppers is None else problem.eavesdroppers * problem.snr
+
+
+def is_constrained(problem: Problem) -> bool:
+    """Whether the users' rates compete with more than each other: with leaks, or with floors."""
+    return problem.J > 0 or problem.min_rate is not None
+
+
+def unconstrained(problem: Problem) -> Problem:
+    return replace(problem, eavesdroppers=None, min_rate=None) if is_constrained(problem) else problem
 
 
 def table_size(problem: Problem) -> int:
@@ -352,7 +429,8 @@ def has_shared_streams(problem: Problem) -> bool:
 
 def is_smooth(problem: Problem) -> bool:
     """Whether a plain ascent will do: the objective holds no minimum, and only the peak limits the drives."""
-    return not problem.chosen.objective.has_kinks and not has_shared_streams(problem) and problem.dimming is None
+    has_kinks = problem.chosen.objective.has_kinks or has_shared_streams(problem) or is_constrained(problem)
+    return not has_kinks and problem.dimming is None
 
 
 def shapes_probabilities(problem: Problem) -> bool:

@@ -18,6 +18,10 @@ class Access:
     cancels: ClassVar[bool] = False  # whether some user decodes and subtracts another stream first
     ordered: ClassVar[bool] = False  # whether the order of the users matters
     common_streams: ClassVar[int] = 0
+    jamming_streams: ClassVar[int] = 0
+
+    def stream_count(self, K: int) -> int:
+        return K + self.common_streams + self.jamming_streams
 
     def decoding(self, order: Sequence[int]) -> Decoding:
         """Return each user's streams; `order` lists the users.
@@ -57,14 +61,27 @@ class _RateSplitting(Access):
         return [LINEAR_ACCESS, NOMA] if K == 2 else [LINEAR_ACCESS]
 
 
-LINEAR_ACCESS, NOMA, RSMA = Access(), _Noma(), _RateSplitting()
-ACCESSES = {access.name: access for access in (LINEAR_ACCESS, NOMA, RSMA)}
+class _Jamming(Access):
+    """Linear precoding, with one more stream that nobody decodes. It is meant for the eavesdroppers."""
+
+    name = "jamming"
+    jamming_streams = 1
+
+    def contained(self, K: int) -> list[Access]:
+        return [LINEAR_ACCESS]
 
 
-def access_of(decoding: Decoding) -> Access | None:
-    """Return the kind of access that decodes like this, if any. With one user, NOMA is linear."""
-    order = sorted(range(len(decoding)), key=lambda user: len(decoding[user]))
-    return next((access for access in ACCESSES.values() if decoding == access.decoding(order)), None)
+LINEAR_ACCESS, NOMA, RSMA, JAMMING = Access(), _Noma(), _RateSplitting(), _Jamming()
+ACCESSES = {access.name: access for access in (LINEAR_ACCESS, NOMA, RSMA, JAMMING)}
+
+
+def access_of(decoding: Decoding, S: int) -> Access | None:
+    """Return the kind of access that decodes S streams like this, if any. With one user, NOMA is linear."""
+    K = len(decoding)
+    order = sorted(range(K), key=lambda user: len(decoding[user]))
+    return next(
+        (kind for kind in ACCESSES.values() if (decoding, S) == (kind.decoding(order), kind.stream_count(K))), None
+    )
 
 
 def checked_decoding(decoding: Any, shares: Any, S: int) -> tuple[Decoding, Array | None]:
@@ -74,10 +91,10 @@ def checked_decoding(decoding: Any, shares: Any, S: int) -> tuple[Decoding, Arra
         checked = tuple(tuple(map(operator.index, streams)) for streams in lists)
     except TypeError:
         checked = ()
-    access = LINEAR_ACCESS if decoding is None else access_of(checked)
-    if access is None or len(checked) + access.common_streams != S:
+    access = LINEAR_ACCESS if decoding is None else access_of(checked, S)
+    if access is None or not checked:
         raise InputError(
-            f"decoding must list each user's streams, of the {S} in W and P: [[0], [1]] for linear precoding, "
+            f"decoding must list each user's streams, of the {S} in W and P: [[0], [1]] for linear access or jamming, "
             f"[[0], [0, 1]] for NOMA or [[2, 0], [2, 1]] for rate splitting (got {decoding!r})"
         )
     if not access.common_streams:

@@ -1,4 +1,7 @@
-"""Lists who decodes which stream. A term is one stream at one user, and linear precoding has one for each user."""
+"""Lists who listens to which stream. A term is one stream at one listener, and linear precoding has one for each user.
+
+The listeners are the K users, and then any eavesdroppers, whose terms come last.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,26 +11,32 @@ import numpy as np
 
 from lumishape.rates.decoding import Decoding
 from lumishape.runtime.checks import Array
-from lumishape.runtime.compile import Indices, Matrix
+from lumishape.runtime.compile import Indices, Matrix, Vector
 
 
 class Terms(NamedTuple):
-    users: Indices  # [T]
+    users: Indices  # [T], the listeners
     streams: Indices  # [T]
-    cancelled: Matrix  # [T, S], 1 for the streams that the user has decoded before
+    cancelled: Matrix  # [T, S], 1 for the streams that the listener knows already
+    signs: Vector  # [T], 1 for a user's rate, and -1 for a leak, which counts against its stream
 
 
 @lru_cache(maxsize=1024)
-def terms_of(decoding: Decoding) -> Terms:
-    """Return the terms of each user in turn, in its order of decoding."""
-    S = max(map(max, decoding)) + 1
-    users, streams, cancelled = [], [], []
-    for user, order in enumerate(decoding):
-        for turn, stream in enumerate(order):
-            users.append(user)
-            streams.append(stream)
-            cancelled.append(np.isin(np.arange(S), order[:turn]))
-    return Terms(np.array(users), np.array(streams), np.array(cancelled, np.float64))
+def terms_of(decoding: Decoding, S: int = 0, eavesdroppers: int = 0) -> Terms:
+    """Return the terms of each user in turn, in its order of decoding; and then each user's leak to each eavesdropper.
+
+    `S` counts the streams, if nobody decodes the last. An eavesdropper knows the other users' symbols.
+    """
+    K = len(decoding)
+    every = np.arange(max(S, max(map(max, decoding)) + 1))
+    terms = [
+        (user, stream, np.isin(every, order[:turn]), 1.0)
+        for user, order in enumerate(decoding)
+        for turn, stream in enumerate(order)
+    ]
+    terms += [(K + j, k, (every < K) & (every != k), -1.0) for k in range(K) for j in range(eavesdroppers)]
+    users, streams, cancelled, signs = map(np.array, zip(*terms, strict=True))
+    return Terms(users, streams, cancelled.astype(np.float64), signs)
 
 
 def with_cancelled_stream(terms: Terms) -> Terms:
@@ -47,10 +56,13 @@ def term_gains(GW: Array, terms: Terms, believed: Array | None = None) -> Array:
 
 
 def stream_rates(rates: Array, terms: Terms) -> Array:
-    """Return [..., S] from [..., T]: a stream gets the least of its decoders' rates."""
-    if len(terms.users) == terms.cancelled.shape[1]:
+    """Return the rates of the decoded streams, from [..., T]: each gets the least of its decoders' rates."""
+    decoded = terms.streams.max() + 1
+    if len(terms.users) == decoded:
         return rates
-    return np.stack([rates[..., terms.streams == s].min(axis=-1) for s in range(terms.cancelled.shape[1])], axis=-1)
+    return np.stack(
+        [rates[..., (terms.streams == s) & (terms.signs > 0)].min(axis=-1) for s in range(decoded)], axis=-1
+    )
 
 
 def shared_out(streams: Array, shares: Sequence[float] | Array | None) -> Array:

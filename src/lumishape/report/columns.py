@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 from lumishape.evaluation.evaluator import objective_metric
 from lumishape.model.receivers import INFORMED
-from lumishape.report.names import metric_words, objective_words, other_noise_words
+from lumishape.report.names import measure_words, metric_words, objective_words, other_noise_words
 from lumishape.report.run import Run, is_number
 from lumishape.results.rivals.names import NONROBUST, RIVALS, gain_name
 
 Runs = Sequence[Run]
 
+MISSED = "!"  # marks the numbers of a design that misses its floor
+MISSED_WORDS = f"{MISSED} marks a design that misses min_rate."
 _MANY_MEGABAUDS = 5
 _UNDER_ERROR = ["mean_sum_rate", "mean_gain", "fixed_sum_rate", "fixed_gain", "p05_sum_rate"]
 _BESIDE_THE_RATE = [
@@ -33,7 +35,7 @@ class Measured:
     error: float | None = None
     signed: bool = False
     decimals: int = 4
-    mark: str = ""  # in a comparison, on the best
+    mark: str = ""  # MISSED; or in a comparison, on the best
 
     @property
     def shows_error(self) -> bool:
@@ -88,6 +90,10 @@ def objective_metrics(runs: Runs) -> list[str]:
     return [name for name in found if name not in ("sum_rate", "mean_sum_rate", "fixed_sum_rate")]
 
 
+def own_metrics(runs: Runs) -> list[str]:
+    return [name for run in runs for name in run.result.own_metrics]
+
+
 def any_has(runs: Iterable[Run], metric: str) -> bool:
     return any(is_number(run.metric(metric)) for run in runs)
 
@@ -101,8 +107,7 @@ def _objective_words(runs: Runs) -> str:
     if shared_objective(runs):
         first = next((run for run in runs if run.uncertain), runs[0])
         return objective_words(first.result.scored, first.receiver)
-    problems = [run.result.scored.chosen for run in runs]
-    words = {chosen.decoder.described(chosen.objective.words) for chosen in problems}
+    words = {measure_words(run.result.scored) for run in runs}
     return words.pop() if len(words) == 1 else "value of each run's objective"
 
 
@@ -128,8 +133,10 @@ class Column(NamedTuple):
     def estimate(self, run: Run) -> tuple[float, float]:
         return (math.nan, 0.0) if self.robust_only and not run.robust else run.estimate(self.metric)
 
-    def cell(self, value: float, error: float, decimals: int) -> Measured:
-        return Measured(value, error, self.metric.endswith("_gain"), decimals)
+    def cell(self, value: float, error: float, decimals: int, runs: Iterable[Run]) -> Measured:
+        """`runs` are those behind the number."""
+        mark = "" if all(run.meets_floors for run in runs) else MISSED
+        return Measured(value, error, self.metric.endswith("_gain"), decimals, mark)
 
 
 def columns_of(runs: Runs, metrics: Iterable[str], asked: bool = False) -> list[Column]:
@@ -137,7 +144,7 @@ def columns_of(runs: Runs, metrics: Iterable[str], asked: bool = False) -> list[
     other_gains = [rival.gain for rival in RIVALS if rival != NONROBUST]
     columns = []
     for metric in dict.fromkeys(metrics):
-        from_robustness = metric.endswith("_gain") and metric not in other_gains
+        from_robustness = metric.endswith("_gain") and metric not in [*other_gains, *own_metrics(runs)]
         column = Column(metric, title_of(runs, metric), from_robustness and not asked)
         if not all(math.isnan(column.estimate(run)[0]) for run in runs):
             columns.append(column)
@@ -162,7 +169,9 @@ def leading_columns(runs: Runs, asked: Sequence[str] = ()) -> list[Column]:
     beside = _BESIDE_THE_RATE
     if any_has(runs, "ofdm_throughput"):  # that is for an ideal code, and a delivered rate would be compared with it
         beside = [metric for metric in beside if metric != "link.delivered_sum_rate"]
-    return columns_of(runs, [*rate_and_gains(runs), *common_ground, *beside])
+    if any_has(runs, "sum_leakage"):  # the others ignore the eavesdroppers, and would pass for secret
+        common_ground, beside = [], ["sum_leakage"]
+    return columns_of(runs, [*rate_and_gains(runs), *common_ground, *beside, *own_metrics(runs)])
 
 
 def further_columns(runs: Runs, asked: Sequence[str] = ()) -> list[Column]:
@@ -179,6 +188,10 @@ def further_columns(runs: Runs, asked: Sequence[str] = ()) -> list[Column]:
 def meaning(runs: Runs) -> list[str]:
     """Return sentences on the leading columns."""
     sentences = [f"The rate is the {_objective_words(runs)} ({shared_objective(runs) or 'objective_rate'})."]
+    if any_has(runs, "sum_leakage"):
+        sentences.append("A secrecy rate needs a wiretap code. Rates that are not called so ignore the eavesdroppers.")
+    if not all(run.meets_floors for run in runs):
+        sentences.append(MISSED_WORDS)
     if runs[0].megabauds:
         sentences.append("Results hold rates per symbol, and throughput per second.")
     made_for = sorted(set(filter(None, (other_noise_words(run.result) for run in runs))))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lumishape.model.receivers import receiver_of_metric
-from lumishape.report.columns import Measured, decimals_for, shared_objective, title_of
+from lumishape.report.columns import MISSED, MISSED_WORDS, Measured, decimals_for, shared_objective, title_of
 from lumishape.report.frame import (
     is_numeric,
     needed_keys,
@@ -91,7 +91,7 @@ class Comparison:
     run, value, error, seeds: the first of its runs, and their pooled metric.
     lead, lead_error: the difference from the best other method; NaN if there is none.
     gap, gap_error: the difference from the best baseline.
-    mark: BEST, TIED or empty.
+    mark: BEST, TIED, MISSED or empty. A method that misses its floor is nobody's rival.
     """
 
     frame: pd.DataFrame
@@ -106,6 +106,11 @@ class Comparison:
     def names(self) -> pd.Series:
         """Each method's, by its number."""
         return self.cells.groupby("method")["run"].first().map(lambda run: method_name(run, self.methods))
+
+    @property
+    def contested(self) -> pd.DataFrame:
+        """The cells that have met a rival."""
+        return self.cells[self.cells["lead"].notna() | (self.cells["mark"] != "")]
 
     def _measured(self, value: float, error: float | None, **more: Any) -> Measured:
         return Measured(value, error, decimals=decimals_for(self.frame.index), **more)
@@ -145,28 +150,33 @@ class Comparison:
         """Return the best method of each setting, or those that tie."""
         names = self.names
         marks = self.cells["mark"].unstack(fill_value="")
-        return marks.apply(lambda row: " = ".join(names[row.index[row != ""]]), axis=1)
+        return marks.apply(lambda row: " = ".join(names[row.index[row.isin([BEST, TIED])]]), axis=1)
 
     def standings(self) -> pd.DataFrame:
         """Return a row for each method, the best on average first. Its differences are from the best other method."""
         rows = []
-        for method, cells in self.cells.dropna(subset="lead").groupby("method"):
+        for method, cells in self.contested.groupby("method"):
             worst = cells.sort_values("lead", ascending=not lower_is_better(self.metric)).iloc[0]
             # Settings share their draws, so their errors do not average out.
             mean = self._measured(cells["lead"].mean(), cells["lead_error"].mean(), signed=True)
             counts = [int((cells["mark"] == mark).sum()) for mark in (BEST, TIED)]
             least = self._measured(worst.lead, worst.lead_error, signed=True)
-            rows.append([self.names[method], len(cells), *counts, mean, least])
+            differences = [mean, least] if cells["lead"].notna().any() else ["", ""]
+            rows.append([self.names[method], len(cells), *counts, *differences])
         table = pd.DataFrame(
             rows, columns=["Method", "Settings", "Wins", "Ties", "Mean difference", "Worst difference"]
         )
-        means = table["Mean difference"].map(lambda mean: mean.value)
-        return table.loc[means.sort_values(ascending=lower_is_better(self.metric)).index]
+        means = table["Mean difference"].map(lambda mean: mean.value if mean else math.nan)
+        misses = (self.contested["mark"] == MISSED).groupby("method").sum().to_numpy()
+        order = pd.DataFrame({"misses": misses, "mean": means})
+        return table.loc[order.sort_values(["misses", "mean"], ascending=[True, lower_is_better(self.metric)]).index]
 
     def verdict(self) -> str:
         """Return one sentence on who wins."""
         standings = self.standings()
-        total = self.cells.dropna(subset="lead").index.get_level_values("setting").nunique()
+        total = self.cells[self.cells["mark"].isin([BEST, TIED])].index.get_level_values("setting").nunique()
+        if not total:
+            return "No method meets min_rate."
         winners = standings[standings["Wins"] > 0]
         if total == 1:
             tied = " and ".join(standings[standings["Ties"] > 0]["Method"])
@@ -186,6 +196,8 @@ class Comparison:
         sentences = [
             f"{BEST} marks the best method, and {TIED} those within the paired standard error (±) of the best."
         ]
+        if (self.cells["mark"] == MISSED).any():
+            sentences.append(f"{MISSED_WORDS} It cannot win, and differences leave it out.")
         most_seeds = self.cells["seeds"].max()
         if most_seeds > 1:
             sentences.append(f"Rates are means over up to {most_seeds} seeds, and errors are over those.")
@@ -200,7 +212,7 @@ class Comparison:
         names, cells = self.names, self.cells
         if self.left_out:
             yield f"Left out: {self.left_out} of the runs, whose seeds a rival lacks."
-        for name in names[cells["lead"].groupby("method").count() == 0]:
+        for name in names.drop(self.contested.index.get_level_values("method")):
             yield f"{name} shares no setting and measure with another method, so the verdict leaves it out."
         for method, run in cells["run"].droplevel("setting").groupby("method").first().items():
             scored_for = run.receiver if self.metric in _BY_AIM else receiver_of_metric(self.metric)
@@ -210,7 +222,7 @@ class Comparison:
 
 
 def lower_is_better(metric: str) -> bool:
-    return metric.endswith("_seconds")
+    return metric.endswith(("_seconds", "leakage"))
 
 
 def compare(frame: pd.DataFrame, metric: str) -> Comparison | None:
@@ -226,18 +238,22 @@ def compare(frame: pd.DataFrame, metric: str) -> Comparison | None:
     numbers = numbers_of(kept, lambda run: run.estimate(metric), setting=settings, method=methods)
     cells = pooled(numbers, ["setting", "method"])
     differences = _differences(numbers, metric)
-    rivals = differences[differences["method"] != differences["other"]]
-    if rivals.empty:
+    if (differences["method"] == differences["other"]).all():
         return None
+    missed = ~numbers.groupby(["setting", "method"])["run"].agg(lambda runs: all(run.meets_floors for run in runs))
+    for side in ("method", "other"):
+        differences = differences[~missed[list(zip(differences["setting"], differences[side], strict=True))].to_numpy()]
+    rivals = differences[differences["method"] != differences["other"]]
 
     sign = -1 if lower_is_better(metric) else 1
     lead = _least(rivals, sign)
     cells = cells.assign(lead=lead["value"], lead_error=lead["error"])
     resolution = 0.5 * 10 ** -decimals_for(kept.index)  # a smaller difference does not show
     tolerance = cells["lead_error"].clip(lower=resolution)
-    near_best = sign * cells["lead"] >= -tolerance
+    is_unopposed = cells["lead"].isna() & ~missed & missed.groupby("setting").transform("any")
+    near_best = (sign * cells["lead"] >= -tolerance) | is_unopposed
     is_alone = near_best.groupby("setting").transform("sum") == 1
-    cells["mark"] = np.where(near_best, np.where(is_alone, BEST, TIED), "")
+    cells["mark"] = np.select([missed, near_best & is_alone, near_best], [MISSED, BEST, TIED], "")
 
     baselines = numbers["method"][[run.method in _BASELINES for run in kept.index]]
     gap = _least(differences[differences["other"].isin(baselines)] if len(baselines) else differences, sign)

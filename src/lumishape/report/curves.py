@@ -35,6 +35,7 @@ _LEVELS: dict[str, tuple[str, Look]] = {
     "swing_cut_rate": ("Swing cut to fit", {"color": "0.45", "linestyle": "--"}),
     "part_time_rate": ("Full swing, part of the time", {"color": "0.45", "linestyle": ":"}),
 }
+_MISSED: Look = {"linestyle": "", "marker": "o", "markersize": 11, "fillstyle": "none", "color": "red"}
 _NON_ROBUST: Look = {"linestyle": (0, (1, 1)), "linewidth": 0.7, "marker": "x"}
 _LOGARITHMIC = ("hardware.bandwidth", "hardware.symbol_rate")
 _FADING, _LEVEL_MARKERS = 0.7, "_|12"  # from one line of a kind to the next
@@ -153,6 +154,11 @@ class _Chart:
                     name = f"{name}, non-robust" if name and plan.curves else "Non-robust design"
                 if len(own):
                     self.entries[name] = drawn.lines[0]
+                missed = own.loc[[not each.meets_floors for each in own["run"]], ["position", "value"]]
+                if len(missed):
+                    (self.entries["Misses min_rate"],) = axes.plot(
+                        *missed.to_numpy().T[:: 1 if plan.x else -1], **_MISSED
+                    )
 
     def draw_level(self, metric: str) -> None:
         """Draw a metric that stands beside the runs' own, such as a bound. Of rival methods, the highest counts."""

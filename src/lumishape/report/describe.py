@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lumishape.evaluation.evaluator import floored_metric, meets_floors
 from lumishape.methods.baselines.ofdm import ofdm_obstacle
 from lumishape.model.channel.room import decay_time
 from lumishape.report.columns import decimals_for, measured
@@ -40,6 +41,9 @@ def users_line(result: Result) -> str:
         line = f"sum rate {measured(metrics, 'sum_rate')} bit/symbol (users: {_listed(metrics['user_rates'])})"
         if run.uncertain:
             line += " on the reported channel"
+    if result.scored.J:
+        secret = metrics[floored_metric(result.scored, result.receiver)]
+        line = f"secrecy rates {_listed(secret)} bit/symbol, after a leakage of {_listed(metrics['leakage'])}"
     if result.placements:
         line += f", mean of {len(result.placements)} placements"
     return f"{line}; {result.status}, {metrics['solve_seconds']:.2f} s"
@@ -77,7 +81,10 @@ def extras(result: Result) -> Iterator[str]:
     if walk := result.walk:
         both = f"mean {measured(walk, 'mean_sum_rate')}, outage {measured(walk, 'outage_sum_rate')}"
         yield f"walking: {both}, with {walk['design_seconds'] * 1e3:.3g} ms per design"
-    if grid := result.coverage:
+    grid = result.coverage or {}
+    if "leakage" in grid:
+        yield f"a listener could get up to {np.max(grid['leakage']):.3f} bit/symbol; lumishape-report maps where"
+    elif grid:
         rates = np.array(grid["sum_rate"])
         row, column = np.unravel_index(rates.argmin(), rates.shape)
         yield (
@@ -131,10 +138,22 @@ def cautions(result: Result) -> Iterator[str]:
     metrics, link = result.metrics, result.link or {}
     if "throughput" in metrics:
         yield from _held_back(result)
-    if metrics.get("search_sure", 1) < 1:
+    if not meets_floors(metrics):
+        yield _missed_floors(result)
+    elif metrics.get("search_sure", 1) < 1:
         yield "the search is NOT sure of its optimum; method.effort=4 searches longer"
     if not all(user.get("mi_agrees", True) for user in link.get("streams") or link.get("users", [])):
         yield "the link's simulated rate DISAGREES with the evaluator's; the log has both"
+
+
+def _missed_floors(result: Result) -> str:
+    if result.placements:
+        return f"min_rate is NOT met in {1 - result.metrics['floor_met']:.0%} of the placements"
+    floors = np.full(result.scored.K, result.scored.min_rate)
+    rates = result.metrics[floored_metric(result.scored, result.receiver)]
+    return (
+        f"min_rate is NOT met: the best design found gives {_listed(rates, '.4f')} for floors of {_listed(floors, 'g')}"
+    )
 
 
 def _held_back(result: Result) -> Iterator[str]:
@@ -165,6 +184,8 @@ def conditions(result: Result) -> str:
         differing.append(error_words(designed))
     if result.design_receiver != result.config["receiver"] and alone(result).robust:
         differing.append(f"the {result.design_receiver} receiver")
+    if result.design_eavesdroppers != scored.J:
+        differing.append(f"{result.design_eavesdroppers or 'no'} eavesdroppers")
     made_for = f"; designed for {' and '.join(differing)}" if differing else ""
     return f"scored {noise_words(result)} {scored_error_words(result)}{made_for}"
 

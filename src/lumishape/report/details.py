@@ -14,7 +14,7 @@ from lumishape.model.channel.room import Room
 from lumishape.model.design import Design
 from lumishape.model.method import score_name
 from lumishape.model.problem import without_error
-from lumishape.model.receivers import FIXED, Receiver
+from lumishape.model.receivers import FIXED, Receiver, receiver_of_metric
 from lumishape.report.names import level_axis, objective_words, stream_name
 from lumishape.report.run import alone
 from lumishape.report.style import COLOURS, RATE, canvas, legend, look, wrapped
@@ -32,7 +32,11 @@ def stems(axes: Axes, design: Design, user: int, rate: float, colour: str = COLO
     _, first, stack = np.unique(levels.round(3), return_index=True, return_inverse=True)
     levels = levels[first]
     P = np.bincount(stack, design.P[user, :order])
-    colour = colour if rate > 1e-4 else "0.7"
+    label = f"{stream_name(design, user)}: " + (f"{rate:.2f} bit" if rate > 1e-4 else "not served")
+    if user == len(design.decoding) and design.shares is None:
+        label = stream_name(design, user)
+    elif rate <= 1e-4:
+        colour = "0.7"
     axes.vlines(levels, 0, P, color=colour, linewidth=1)
     axes.plot(levels, P, "o", color=colour, markersize=2.5, clip_on=False)
     axes.set(xlim=(-1.15, 1.15), xticks=[-1, 0, 1], ylim=(0, max(0.55, 1.05 * design.P.max(), 1.05 * P.max())))
@@ -41,7 +45,7 @@ def stems(axes: Axes, design: Design, user: int, rate: float, colour: str = COLO
     axes.text(
         0.5,
         0.96,
-        f"{stream_name(design, user)}: " + (f"{rate:.2f} bit" if rate > 1e-4 else "not served"),
+        label,
         ha="center",
         va="top",
         transform=axes.transAxes,
@@ -50,8 +54,11 @@ def stems(axes: Axes, design: Design, user: int, rate: float, colour: str = COLO
 
 
 def _stream_rates(result: Result, prefix: str) -> list[float]:
-    """`prefix` names a receiver under error, or is empty for the reported channel."""
-    return list(result.metrics.get(f"{prefix}stream_rates") or result.metrics[f"{prefix}user_rates"])
+    """`prefix` names a receiver under error, or is empty for the reported channel. A jamming stream has no rate."""
+    rates = result.metrics.get(f"{prefix}stream_rates") or result.metrics[f"{prefix}user_rates"]
+    if result.scored.J:
+        rates = result.metrics[f"{receiver_of_metric(prefix).prefix}secrecy_rates"]
+    return [*rates, 0.0][: len(result.design.P)]
 
 
 def pmfs(results: Named, prefix: str, styles: Looks) -> Figure:
@@ -88,7 +95,12 @@ def rate_bars(results: Named, prefix: str) -> Figure:
     if any(common := [sum(_stream_rates(result, prefix)[result.problem.K :]) for result in results.values()]):
         entries["common"] = axes.barh(range(len(table)), common, 0.7, table.sum(axis=1), color="0.7")
     axes.set_yticks(range(len(table)), names, fontsize=6.5)
-    axes.set(xlabel=f"User rates ({RATE})", ylim=(len(table) - 0.5, -0.5))
+    rates = (
+        "User rates, or with eavesdroppers their secrecy rates"
+        if any(r.scored.J for r in results.values())
+        else "User rates"
+    )
+    axes.set(xlabel=f"{rates} ({RATE})", ylim=(len(table) - 0.5, -0.5))
     legend(figure, entries if K <= 16 else {})
     return figure
 
@@ -166,6 +178,10 @@ def floor_plan(axes: Axes, room: Room | None, moving: int | None = None) -> dict
         (entries["user"],) = axes.plot(
             *users[still].T[:2], "o", color=COLOURS[0], markeredgecolor="white", markersize=6
         )
+    if room.eavesdroppers is not None:
+        (entries["eavesdropper"],) = axes.plot(
+            *room.eavesdroppers.T[:2], "X", color=COLOURS[2], markeredgecolor="white", markersize=8
+        )
     for k in still:
         axes.annotate(
             str(k + 1),
@@ -198,8 +214,10 @@ def rooms(results: Named) -> Figure:
     return figure
 
 
-def _map(figure: Figure, axes: Axes, grid: Mapping[str, Any], values: str, label: str) -> None:
-    mesh = axes.pcolormesh(grid["x"], grid["y"], grid[values], cmap="cividis", rasterized=True)
+def _map(
+    figure: Figure, axes: Axes, grid: Mapping[str, Any], values: str, label: str, least: float | None = None
+) -> None:
+    mesh = axes.pcolormesh(grid["x"], grid["y"], grid[values], cmap="cividis", vmin=least, rasterized=True)
     figure.colorbar(mesh, ax=axes, label=label, shrink=0.8)
     axes.grid(False)
 
@@ -212,6 +230,16 @@ def coverage(results: Named) -> Figure:
         entries = floor_plan(axes, result.problem.room, grid["user"])
         how = "general gradient design at each point" if grid["redesigned"] else "the run's design is kept"
         axes.set_title(f"{name}\nUser {grid['user']} moves;\n{how}".strip())
+    legend(figure, entries)
+    return figure
+
+
+def leakage(results: Named) -> Figure:
+    figure, all_axes = canvas(len(results), height=3.0)
+    for axes, (name, result) in zip(all_axes, results.items(), strict=True):
+        _map(figure, axes, result.coverage or {}, "leakage", f"Leakage ({RATE})", least=0)
+        entries = floor_plan(axes, result.problem.room, moving=-1)
+        axes.set_title(wrapped(name, 40))
     legend(figure, entries)
     return figure
 

@@ -56,6 +56,8 @@ def frame_of(runs: Sequence[Run]) -> pd.DataFrame:
     """Return the frame, with marks on runs whose settings hide a difference, so that nothing averages them."""
     runs = _with_conditions(in_megabits(_named(runs)))
     channels = [None if run.result.problem.room else run.result.problem.H.tolist() for run in runs]
+    overheard = [None if "channel" in run.result.config else run.result.config.get("eavesdroppers") for run in runs]
+    runs = _numbered(runs, "eavesdroppers", [0] * len(runs), overheard)  # of runs that Python saved
     runs = _numbered(runs, "file_version", [json.dumps(run.result.config.get("channel")) for run in runs], channels)
     # Only the keys that will show count: a result of an earlier release may lack the one that differs.
     frame = _settings(runs)
@@ -95,6 +97,8 @@ def _with_conditions(runs: list[Run]) -> list[Run]:
     for key in ("snr_db", "outage_level", "receiver"):
         if any(run.made_for(key) != run.settings.get(key) for run in runs):
             runs = [run.marked(**{f"made_for.{key}": run.made_for(key)}) for run in runs]
+    if any("design_eavesdroppers" in run.result.config for run in runs):
+        runs = [run.marked(**{"made_for.eavesdroppers": run.result.design_eavesdroppers}) for run in runs]
     if any("design_hardware" in run.result.config for run in runs):
         runs = [_with_hardware(run) for run in runs]
     if any(run.result.problem.error != run.result.scored.error for run in runs):

@@ -10,7 +10,7 @@ import jinja2
 import pandas as pd
 from pylatexenc import latexencode
 
-from lumishape.report.columns import Column, Measured, columns_of, rate_and_gains, title_of
+from lumishape.report.columns import MISSED, Column, Measured, columns_of, rate_and_gains, title_of
 from lumishape.report.comparison import BEST, Comparison
 from lumishape.report.frame import count, groups, is_numeric, named_keys, needed_keys, row_numbers
 from lumishape.report.names import key_words
@@ -92,7 +92,9 @@ def number(cell: Measured) -> str:
         error = rf" \pm {cell.error:.{decimals}f}"
     sign = "+" if cell.signed and round(cell.value, decimals) else ""
     value = f"{cell.value:{sign}z.{decimals}f}"
-    if cell.mark:
+    if cell.mark == MISSED:
+        error += r"\,\textrm{(below floor)}"
+    elif cell.mark:
         value = rf"\mathbf{{{value}}}" if cell.mark == BEST else rf"\underline{{{value}}}"
     return f"${value}{error}$"
 

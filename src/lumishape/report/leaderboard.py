@@ -43,13 +43,17 @@ def is_refused(job: Path) -> bool:
 
 
 def _attempts(folder: Path) -> Iterator[dict[str, Any]]:
-    """Yield each method's attempt at each problem. Its status is solved, new record, refused or failed."""
+    """Yield each method's attempt at each problem. Its status is solved, new record, below floor, refused or failed."""
     runs, found = load_runs([folder], every=True)  # entrants gather there
     for run in runs:
         method, problem = _names(run.folder, folder)
         if entry := suite().get(problem):
             verdict = against_record(entry, run.result.design)
             wholes = zip(_SHARES, (entry.rate, entry.textbook_rate, entry.bound), strict=True)
+            if not verdict.meets_floors:
+                missed = {"status": "below floor", "cause": "it misses min_rate", "folder": run.folder.resolve()}
+                yield {"method": method, "problem": problem, **missed}
+                continue
             yield {
                 "method": method,
                 "problem": problem,

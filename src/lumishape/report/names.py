@@ -34,6 +34,7 @@ _KEYS = {
     "snr_db": ("A/σ (dB)", "{} dB"),
     "num_leds": ("Number of LEDs", "{} LEDs"),
     "num_users": ("Number of users", "{} users"),
+    "min_rate": ("Floor on each rate (bit/symbol)", "at least {} bit"),
     "dimming": ("Mean light, as a share of the peak", "dimming = {}"),
     "user_distance": ("Distance between the users (m)", "{} m apart"),
     "channel.path": ("Channel file", "{}"),
@@ -54,6 +55,7 @@ _KEYS = {
     "made_for.error": ("Designed for", "designed for {}"),
     "made_for.receiver": ("Designed for", "designed for the {} receiver"),
     "made_for.hardware": ("Designed for", "designed for {}"),
+    "made_for.eavesdroppers": ("Eavesdroppers designed for", "eavesdroppers designed for: {}"),
     "scored_under": ("Scored under", "scored under {}"),
     "scored_on": ("Scored on", "scored on {}"),
 }
@@ -67,6 +69,9 @@ METHODS = {  # in the order of their colours
 }
 _METRICS = {
     **{rival.gain: f"Gain over {rival.words}" for rival in RIVALS},
+    "secrecy_sum_rate": "Secrecy sum rate",
+    "fixed_secrecy_sum_rate": "Secrecy sum rate, fixed receiver",
+    "sum_leakage": "Leakage",
     "throughput": "Throughput",
     "ofdm_throughput": "DCO-OFDM",
     "ofdm_weighted_throughput": "DCO-OFDM, weighted",
@@ -126,6 +131,11 @@ def shown(key: str, value: Any) -> str:
     return value_text(value)
 
 
+def measure_words(problem: Problem) -> str:
+    objective = problem.chosen.objective
+    return problem.chosen.decoder.described(objective.secrecy_words if problem.J else objective.words)
+
+
 def objective_words(problem: Problem, receiver: Receiver) -> str:
     """Say what `objective_rate` is.
 
@@ -133,9 +143,8 @@ def objective_words(problem: Problem, receiver: Receiver) -> str:
     >>> objective_words(Problem([[1.0]], alpha=0.1, objective="max_min"), FIXED)
     'least user rate under channel error, for the fixed receiver'
     """
-    objective = problem.chosen.objective
-    measure = problem.chosen.decoder.described(objective.words)
-    return objective.described(measure, receiver.name) if problem.uncertain else measure
+    measure = measure_words(problem)
+    return problem.chosen.objective.described(measure, receiver.name) if problem.uncertain else measure
 
 
 def law_words(error: ErrorModel) -> str:
@@ -238,7 +247,7 @@ def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
 
 def stream_name(design: Design, stream: int) -> str:
     if stream == len(design.decoding):
-        return "common"
+        return "jamming" if design.shares is None else "common"
     layered = design.shares is None and any(len(streams) > 1 for streams in design.decoding)
     return f"user {stream + 1}" + f" (layer {len(design.decoding[stream])})" * layered
 

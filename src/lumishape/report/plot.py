@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from lumishape.evaluation.design_rates import term_rates
@@ -25,6 +26,7 @@ def plot(problem: Problem, design: Design, path: str | os.PathLike[str] | None =
     check_fit(problem, design)
     problem = equalised(problem, design)
     rates = stream_rates(term_rates(design, problem.G[None], BY_SYMBOL)[0], terms_of(design.decoding))
+    rates = np.append(rates, 0.0)[: len(design.P)]  # a jamming stream has none
     with styled():
         panels = len(rates) if problem.room is None else len(rates) + 1
         figure, all_axes = canvas(panels, columns=3, height=2.2)

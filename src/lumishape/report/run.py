@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lumishape.evaluation.errors import standard_error
-from lumishape.evaluation.evaluator import objective_metric
+from lumishape.evaluation.evaluator import meets_floors, objective_metric
 from lumishape.model.receivers import Receiver
 from lumishape.report.names import MEGA, phrase
 from lumishape.results.result import Result, dotted
@@ -24,12 +24,18 @@ SEEDS = ("seed", "channel.seed")
 _INCIDENTAL = (
     *("logger", "study", "ckpt", "rerun", "export", "compare", "certify", "certify_seconds", "walk", "coverage"),
     *("link.enabled", "link.bias", "link.max_drive", "method.trainer", "method._target_", "decay_time"),
+    *("metrics", "eavesdroppers"),  # the gains of the latter follow from the channel's keys
 )
 # Each of these sets many keys, and its name says more than they do.
 _PRESETS = ("problem", "experiment", "channel", "error", "eval_error", "hardware")
 _IN_MEGAHERTZ = ("hardware.bandwidth", "hardware.symbol_rate")  # as tables and figures show them
 _THROUGHPUT = re.compile(r"(\w+_)?throughput(_se)?")  # results hold bit/s
-_OTHER_UNITS = {"seconds": "s", "bound": "bit/symbol", "rate": "1/s"}  # by the end of a metric's name
+_OTHER_UNITS = {
+    "seconds": "s",
+    "bound": "bit/symbol",
+    "rate": "1/s",
+    "leakage": "bit/symbol",
+}  # by the end of a metric's name
 _NOT_ROBUST = ("lumishape.Firefly", "lumishape.ZeroForcingAO")
 _LINK = (
     *("ser", "ber", "gmi", "gmi_se", "mi", "mi_se", "exact_mi", "rate_loss"),
@@ -139,6 +145,14 @@ class Run:
         """The metric that holds DCO-OFDM's value of the objective."""
         return "ofdm_throughput" if self.result.problem.weights is None else "ofdm_weighted_throughput"
 
+    @property
+    def meets_floors(self) -> bool:
+        return meets_floors(self.result.metrics)
+
+    def is_own(self, metric: str) -> bool:
+        """Whether it is the user's, whose name says nothing of its unit."""
+        return metric in self.result.own_metrics
+
     def is_led_by(self, metric: str) -> bool:
         """Whether the metric is this run's objective. Without error, all receivers and all draws are alike."""
         return self.objective == (metric if self.uncertain else re.sub("^(mean|fixed|outage)_", "", metric))
@@ -148,6 +162,7 @@ class Run:
         """Those of its link and its walk have names such as "walk.mean_sum_rate"."""
         result = self.result
         metrics = self._as_shown(result.metrics)
+        metrics |= {name: value for name, value in result.metrics.items() if self.is_own(name.removesuffix("_se"))}
         for part in ("link", "walk"):
             metrics |= {f"{part}.{name}": value for name, value in self._as_shown(getattr(result, part) or {}).items()}
         return metrics
@@ -200,6 +215,8 @@ class Run:
     def unit_of(self, metric: str) -> str:
         """Only an objective of the user's own, and a gain in it, is not in the run's unit."""
         objective = self.result.scored.chosen.objective
+        if self.is_own(metric):
+            return ""
         if _THROUGHPUT.fullmatch(metric.rpartition(".")[2]):
             return "Mbit/s"
         if not is_per_symbol(metric):
@@ -234,6 +251,8 @@ def flat_numbers(result: Result, mark: str) -> dict[str, float]:
         listed.append("stream_rate")
     for name in listed:
         numbers |= {f"{name}{mark}{k}": rate for k, rate in enumerate(numbers.get(f"{name}s") or [], start=1)}
+    for name, listed_as in (("secrecy_rate", "secrecy_rates"), ("leakage", "leakage")):
+        numbers |= {f"{name}{mark}{k}": rate for k, rate in enumerate(numbers.get(listed_as) or [], start=1)}
     for k, user in enumerate(link.get("users", []), start=1):
         numbers |= {mark.join(["link", name, str(k)]): user.get(name) for name in _LINK}
     for each in (each for each in link.get("streams", []) if each["stream"] != each["user"]):

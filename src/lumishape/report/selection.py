@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from lumishape.model.receivers import receiver_of_metric
 from lumishape.report import curves, details, signals, waveforms
-from lumishape.report.columns import any_has, leading_metrics, objective_metrics, title_of
+from lumishape.report.columns import any_has, leading_metrics, objective_metrics, own_metrics, title_of
 from lumishape.report.comparison import Comparison
 from lumishape.report.curves import layout
 from lumishape.report.frame import count, groups, named_keys, row_numbers
@@ -143,7 +143,7 @@ def _along_the_sweep(frame: pd.DataFrame, asked: Sequence[str]) -> Iterator[Draw
     further = list(_OF_EXTRAS)
     if not (asked or runs[0].study.get("metrics")):
         further += ["mean_sum_rate", "fixed_sum_rate"] if any(run.uncertain for run in runs) else ["sum_rate"]
-        further += objective_metrics(runs)
+        further += [*objective_metrics(runs), "sum_leakage", *own_metrics(runs)]
     for metric in dict.fromkeys(further):
         if metric not in leading_metrics(runs, asked):
             yield from _rates(frame, metric, leads=False)
@@ -202,7 +202,10 @@ def _of_single_runs(frame: pd.DataFrame, lead: str) -> Iterator[Drawing]:
     distribution = partial(details.distribution, styles=side_by_side.styles, receiver=receiver)
     yield from side_by_side("distribution", caption, distribution, spread, 6)
     yield from side_by_side("room", "The room from above.", details.rooms, list(placed.values()), 4)
-    mapped = [run for run in runs if run.result.coverage]
+    overheard = [run for run in runs if "leakage" in (run.result.coverage or {})]
+    caption = "What a listener at each place would learn of all users' streams together, on the exact channel there."
+    yield from side_by_side("coverage-leakage", caption, details.leakage, overheard, 6)
+    mapped = [run for run in runs if run.result.coverage and run not in overheard]
     yield from side_by_side("coverage", "Coverage on the reported channel.", details.coverage, mapped, 6)
     lit = [run for run in runs if run.result.illuminance]
     yield from side_by_side("illuminance", "Illuminance at the users' height.", details.illuminance, lit, 6)

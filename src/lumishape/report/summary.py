@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from lumishape.report.columns import Measured, leading_columns, leading_metrics
+from lumishape.report.columns import MISSED, Measured, leading_columns, leading_metrics
 from lumishape.report.comparison import compare
 from lumishape.report.run import is_number
 from lumishape.report.selection import leading_drawings
@@ -39,6 +39,8 @@ def _in_numbers(table: pd.DataFrame) -> pd.DataFrame:
             columns[name] = [float(cell.value) if cell else None for cell in cells]
             if any(cell and cell.error is not None for cell in cells):
                 columns[f"{name}_se"] = [float(cell.error) if cell else None for cell in cells]
+            if any(cell and cell.mark == MISSED for cell in cells):
+                columns[f"{name}_floor_met"] = [cell.mark != MISSED if cell else None for cell in cells]
         elif all(is_number(cell) or cell is None for cell in cells):
             columns[name] = list(cells)
         else:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lumishape.report.columns import (
+    MISSED,
     Column,
     Measured,
     decimals_for,
@@ -41,7 +42,10 @@ def cells_of(frame: pd.DataFrame, keys: Sequence[str], column: Column) -> pd.Ser
     """Return a column's numbers as they are written, by row number."""
     decimals = decimals_for(frame.index)
     pooled = estimates(frame, keys, column.estimate)
-    cells = {row.Index: column.cell(row.value, row.error, decimals) for row in pooled.itertuples()}
+    rows = groups(frame, keys)
+    cells = {
+        row.Index: column.cell(row.value, row.error, decimals, rows[row.Index].index) for row in pooled.itertuples()
+    }
     return pd.Series(cells, range(count(frame, keys)), object).fillna("")
 
 
@@ -87,11 +91,12 @@ def differences_table(frame: pd.DataFrame) -> pd.DataFrame:
         )
     sums = ["mean_sum_rate", "fixed_sum_rate", "outage_sum_rate"] if run.uncertain else ["sum_rate"]
     metrics = dict.fromkeys(filter(None, [shared_objective(runs), *sums, *objective_metrics(runs)]))
+    mark = "" if run.meets_floors and other.meets_floors else MISSED
     rows = []
     for metric in metrics:
         value, error = run.less(other, metric)
         if not math.isnan(value):
-            rows.append((title_of(runs, metric), Measured(value, error, signed=True, decimals=decimals_for(runs))))
+            rows.append((title_of(runs, metric), Measured(value, error, True, decimals_for(runs), mark)))
     return pd.DataFrame(rows, columns=["Metric", "Difference"])
 
 

@@ -23,7 +23,7 @@ def headline(result: Result) -> str:
 def one_run(result: Result) -> str:
     run = alone(result)
     columns = leading_columns([run])
-    cells = [column.cell(*column.estimate(run), decimals_for([run])) for column in columns]
+    cells = [column.cell(*column.estimate(run), decimals_for([run]), [run]) for column in columns]
     sentences = meaning([run])
     if run.metric("objective_rate_se"):
         sentences.append("± is one standard error.")

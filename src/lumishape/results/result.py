@@ -17,7 +17,19 @@ from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.targets import build_target, target_class
 
 Config = Mapping[str, Any]
-_PROBLEM_KEYS = ("M", "snr_db", "alpha", "weights", "outage_level", "seed", "dimming", "noise", *CHOICES)
+_PROBLEM_KEYS = (
+    "M",
+    "snr_db",
+    "alpha",
+    "weights",
+    "outage_level",
+    "seed",
+    "dimming",
+    "noise",
+    "eavesdroppers",
+    "min_rate",
+    *CHOICES,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +65,7 @@ class Result:
     illuminance: Mapping[str, Any] | None = None
     linear_design: Design | None = None  # the one behind a nonlinear run's `linear_gain`
     textbook_scheme: str | None = None  # the one behind `textbook_gain`
+    own_metrics: Sequence[str] = ()  # the names among `metrics` that come from the user's functions
     overrides: Mapping[str, str] = field(default_factory=dict)  # what the user typed, by key
     model: object = None  # from the run's checkpoint
 
@@ -69,6 +82,11 @@ class Result:
     def design_receiver(self) -> str:
         """The receiver that the design was made for. evaluate.py may score it for the other."""
         return str(self.config.get("design_receiver", self.config["receiver"]))
+
+    @property
+    def design_eavesdroppers(self) -> int:
+        """For how many the design was made. evaluate.py may name others."""
+        return int(self.config.get("design_eavesdroppers", self.problem.J))
 
     @cached_property
     def flat(self) -> Problem:

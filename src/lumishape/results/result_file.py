@@ -37,6 +37,7 @@ _PLAIN: dict[str, type] = {
     "walk": dict,
     "illuminance": dict,
     "textbook_scheme": str,
+    "own_metrics": list,
     "overrides": dict,
 }
 

@@ -14,7 +14,7 @@ import numpy as np
 from lumishape import __version__
 from lumishape.evaluation.bounds.certificate import certified
 from lumishape.evaluation.equalizer import equalised
-from lumishape.evaluation.evaluator import Score, score
+from lumishape.evaluation.evaluator import Score, meets_floors, score
 from lumishape.methods.learned.learning_check import warn_of_poor_learning
 from lumishape.model.channel.illuminance import illuminance
 from lumishape.model.channel.recordings import recording_of
@@ -35,7 +35,15 @@ from lumishape.runtime.progress_bar import now_doing
 from lumishape.runtime.settings import SettingsGroup, setting
 
 _LEAST_BOUND = 1e-4  # bit; a share of less would show only the evaluator's rounding
-_PER_PLACEMENT = ("sum_rate", "mean_sum_rate", "fixed_sum_rate", "one_pass_sum_rate", "one_pass_mean_sum_rate")
+_PER_PLACEMENT = (
+    "sum_rate",
+    "mean_sum_rate",
+    "fixed_sum_rate",
+    "one_pass_sum_rate",
+    "one_pass_mean_sum_rate",
+    "secrecy_sum_rate",
+    "floor_met",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +90,7 @@ class Scorer:
         under_error = replace(problem, alpha=self.eval_problem.alpha, error=self.eval_problem.error)
         draws = Draws(under_error, scoring.eval_draws, scoring.eval_sampler)
         compared = Compared(score(solution.design, draws, receiver=self.receiver))
-        if scoring.compare:
+        if scoring.compare and meets_floors(compared.score.metrics):  # or it would gain by breaking the rules
             self.wait.design_seconds += solution.seconds or 0.0
             comparison = self._comparison(problem, draws, compared.score.metrics.get("symbol_rate"))
             compared = beside_rivals(compared.score, comparison, method, self.wait, unshaped=scoring.compare == "all")

@@ -20,6 +20,7 @@ class RandomStream(IntEnum):
     WALK = 9
     SYMBOLS = 10
     LAB = 11
+    EAVESDROPPERS = 12
 
 
 def generator(seed: int, stream: RandomStream, index: int = 0, *more: int) -> np.random.Generator:

@@ -63,7 +63,7 @@ class Firefly(PaperMethod):
 
     @settling
     def solve(self, problem: Problem) -> Solution:
-        self.accept(problem, "fa")
+        problem = self.accept(problem, "fa")
         require_bounded(signal_reach(problem), problem.K, problem.M)
         K, N, M, shaped = problem.K, problem.N, problem.M, problem.shaping == "pcs"
         rng, G = generator(problem.seed, RandomStream.SEARCH), problem.G

@@ -18,6 +18,7 @@ from lumishape.model.problem import (
     empties_levels,
     has_shared_streams,
     invites_layers,
+    is_constrained,
     is_smooth,
     moves_levels,
     shapes_probabilities,
@@ -143,7 +144,7 @@ def has_few_optima(problem: Problem) -> bool:
 
     They must count alike, too. If one counts for more, giving it every LED competes with sharing them.
     """
-    if problem.weights is not None or problem.chosen.objective.knows_users:
+    if problem.weights is not None or problem.chosen.objective.knows_users or is_constrained(problem):
         return False
     plain = not has_shared_streams(problem) and problem.order == "fixed" and problem.dimming is None
     plain = plain and problem.K <= 2 and not moves_levels(problem)

@@ -13,16 +13,18 @@ from lumishape.methods.gradient.multipliers import Multipliers, Reached, Stiffen
 from lumishape.methods.gradient.objective import NO_NULLS, Nulls, Objective
 from lumishape.methods.gradient.optimum import Optimum, Sampling, point_at
 from lumishape.methods.starts.point import AMPLITUDES, PMF, Point, free_blocks, positions
-from lumishape.model.draws import design_channels
+from lumishape.model.draws import design_channels, overheard_channels
 from lumishape.model.problem import (
     Problem,
     ceiling_of,
     is_smooth,
     keeps_symmetry,
     moves_levels,
+    overheard_gains,
     shapes_probabilities,
     steady_of,
     stream_count,
+    terms_for,
 )
 from lumishape.model.receivers import INFORMED, Receiver
 from lumishape.model.transmitter.limits import reach_of_drives
@@ -31,7 +33,7 @@ from lumishape.rates.combine import Weighting, is_nonsmooth, new_outcome
 from lumishape.rates.constellations import gray_labels, second_moments
 from lumishape.rates.decoding import Decoding
 from lumishape.rates.fourier import TAIL
-from lumishape.rates.terms import terms_of, with_cancelled_stream
+from lumishape.rates.terms import with_cancelled_stream
 from lumishape.runtime.checks import Array
 from lumishape.runtime.threads import STOP
 
@@ -68,7 +70,7 @@ def _ascend(point: Point, stand_in: _StandIn, curvature: Array, iterations: int,
     lets them fill, and then shuts them again; and no leg hands its curvature on.
     """
     objective, weighting, nulls = stand_in
-    outcome = new_outcome(terms_of(point.decoding))
+    outcome = new_outcome(objective.terms)
 
     def climb(objective: Objective, curvature: Array, iterations: int) -> tuple[float, int]:
         return ascend(objective, weighting, nulls, point.x, curvature, outcome, iterations, tolerance, STOP)
@@ -102,6 +104,7 @@ def _like_rates(optimum: Optimum[Point], other: Optimum[Point]) -> bool:
 class PrecoderLandscape:
     """A problem's objective on `channels` [D, K, N], which include A/σ.
 
+    The eavesdroppers' channels are the `overheard` ones [D, J, N], by default as reported.
     With `nulls`, designs force zeros. The `receiver` raises its noise by the factors `noise` [K, 1]. `estimate_share`
     of each rate is taken on the reported channel. A `rough` grid is good to 1e-4 bit.
     """
@@ -112,6 +115,7 @@ class PrecoderLandscape:
         channels: Array,
         nulls: NullSpaces | None = None,
         *,
+        overheard: Array | None = None,
         receiver: Receiver = INFORMED,
         noise: Array | float = 1.0,
         estimate_share: float = 0.0,
@@ -122,13 +126,15 @@ class PrecoderLandscape:
         self.estimate_share = float(estimate_share)
         self.rough = rough
         self.receiver = receiver
-        self.channels = np.ascontiguousarray(channels / noise)
-        self.estimate = problem.G[None] / noise
+        reported = overheard_gains(problem)[None]
+        overheard = reported.repeat(len(channels), axis=0) if overheard is None else overheard
+        self.channels = np.ascontiguousarray(np.hstack([channels / noise, overheard]))
+        self.estimate = np.hstack([problem.G[None] / noise, reported])
         self.goal = problem.chosen.objective
         self.steady = steady_of(problem)
         self.dimmed = self.steady is not None
         self.nonsmooth = not is_smooth(problem)
-        self.small = is_small(channels)
+        self.small = is_small(self.channels)
         self.ceiling = ceiling_of(problem)
         self.first_curvature = self._first_curvature()
         self.uses_bfgs = self.first_curvature.size > 0
@@ -163,7 +169,7 @@ class PrecoderLandscape:
         key = point.decoding, point.orders
         if key not in self._objectives:
             problem = self.problem
-            terms = terms_of(point.decoding)
+            terms = terms_for(problem, point.decoding)
             orders = np.array(point.orders)
             free_kinds = [PMF] if shapes_probabilities(problem) else []
             if moves_levels(problem):
@@ -229,7 +235,7 @@ class PrecoderLandscape:
         point = point_at(start)
         if isinstance(start, Optimum) and start.curvature.shape == curvature.shape:
             curvature = start.curvature
-        if self.nulls or self.dimmed or is_nonsmooth(terms_of(point.decoding), self.objective(point)[1]):
+        if self.nulls or self.dimmed or is_nonsmooth(self.objective(point)[1]):
             first = self.score(point)
             if isinstance(start, Optimum):
                 first = first._replace(light_multipliers=start.light_multipliers, trade_off=start.trade_off)
@@ -239,7 +245,7 @@ class PrecoderLandscape:
 
     def _first_multipliers(self, point: Point, start: Optimum[Point]) -> Multipliers:
         objective, weighting = self.objective(point)
-        per_led = min(max(start.value, 1e-9), weighting.weights.sum()) / self.problem.N
+        per_led = min(max(abs(start.value), 1e-9), weighting.weights.sum()) / self.problem.N
         light = objective.light._replace(penalties=per_led * _LIGHT_PENALTY / (1 - np.abs(objective.light.steady)) ** 2)
         if start.light_multipliers is not None:
             light = light._replace(multipliers=start.light_multipliers)
@@ -263,7 +269,7 @@ class PrecoderLandscape:
 
         stiffening = Stiffening(_PENALTY_GROWTH, _MOST_SHARPNESS, 1e-3 * min(np.abs(self.estimate).max(), 1) ** 2)
         first = self._first_multipliers(point, best)
-        rounds = rounds_with_multipliers(first, objective.terms, best.outcome, stiffening, climb)
+        rounds = rounds_with_multipliers(first, best.outcome, stiffening, climb)
         last_value = best.value
         most_rounds = min(max(iterations // 10, _FEWEST_ROUNDS), _MOST_ROUNDS)
         for done, (reached, (trade_off, light, _)) in enumerate(islice(rounds, most_rounds)):
@@ -305,6 +311,7 @@ def drawn_landscape(
         problem,
         channels,
         nulls,
+        overheard=overheard_channels(problem, len(channels), sampling.stream, sampling.number),
         receiver=receiver,
         noise=noise[:, 0],
         estimate_share=estimate_share,

@@ -41,7 +41,7 @@ class LinearSolver(Solver[Point]):
             yield replace(problem, access=access.name)
 
     def embedded(self, point: Point, problem: Problem) -> Point:
-        """Under rate splitting, linear precoding gets a silent common stream, and NOMA's first layer becomes it."""
+        """Linear precoding gets a silent common or jamming stream, and NOMA's first layer becomes the common one."""
         W, P, amplitudes = point.parts
         unused = (0, 0), (0, problem.M - point.M)
         P = np.pad(P, unused)
@@ -60,7 +60,7 @@ class LinearSolver(Solver[Point]):
     def first_point(self, problem: Problem) -> Point:
         point = Starts(problem, self.plan.zero_forcing, generator(problem.seed, RandomStream.SEARCH)).plain()
         channels = problem.G[None]
-        plain = self.nulls is None and not has_shared_streams(problem) and problem.dimming is None
+        plain = self.nulls is None and not (has_shared_streams(problem) or problem.J) and problem.dimming is None
         if plain and not is_small(channels) and obstacle(problem.H) is None:
             # With strong, similar channels the general ascent is ill-conditioned, and that under zero forcing is not.
             return PrecoderLandscape(problem, channels, NullSpaces(problem.H)).climb(point, 100, 1e-5).point

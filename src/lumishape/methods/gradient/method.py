@@ -92,6 +92,10 @@ class Gradient(FullMethod, SettingsGroup, prefix="method."):
             if has_shared_streams(problem):
                 raise InputError(f"access={problem.access} decodes the interference that method.precoding=zf removes")
             require_zero_forcing(problem.H)
+        if self.precoding in ("zf", "single") and problem.chosen.access.jamming_streams:
+            raise InputError(f"method.precoding={self.precoding} has no jamming stream; use general")
+        if problem.min_rate is not None and self.precoding in ("single", *_CLASSIC):
+            raise InputError(f"method.precoding={self.precoding} does not support min_rate; use general")
         if self.precoding == "single" and (has_shared_streams(problem) or not objective.takes_weights):
             raise InputError("method.precoding=single serves one user, so it needs access=linear and objective=mean")
         if problem.dimming is not None and self.precoding in ("zf", *_CLASSIC):

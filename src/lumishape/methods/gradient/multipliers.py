@@ -12,7 +12,6 @@ import numpy as np
 from lumishape.methods.gradient.light import Light
 from lumishape.methods.gradient.objective import NO_NULLS, Nulls
 from lumishape.rates.combine import Outcome, Weighting, is_nonsmooth, moved_multipliers
-from lumishape.rates.terms import Terms
 from lumishape.runtime.checks import Array
 
 _FIRST_SHARPNESS = 5.0  # per bit, or per mean rate below 1 bit; it doubles in each round
@@ -49,11 +48,11 @@ class Reached(NamedTuple):
 
 
 def rounds_with_multipliers(
-    first: Multipliers, terms: Terms, start: Outcome, stiffening: Stiffening, climb: Callable[[Multipliers], Reached]
+    first: Multipliers, start: Outcome, stiffening: Stiffening, climb: Callable[[Multipliers], Reached]
 ) -> Iterator[tuple[Reached, Multipliers]]:
     """Yield the end of each round, and its new multipliers at the first sharpness, while the caller wants more."""
     weighting, light, nulls = first
-    has_minimum = is_nonsmooth(terms, weighting)
+    has_minimum = is_nonsmooth(weighting)
     outcome = start
     done = 0
     while True:
@@ -68,7 +67,7 @@ def rounds_with_multipliers(
         reached = climb(Multipliers(weighting, light, nulls))
         outcome = reached.outcome
         if has_minimum:
-            weighting = moved_multipliers(terms, weighting, outcome)
+            weighting = moved_multipliers(weighting, outcome)
             weighting = weighting._replace(sharpness=float(_FIRST_SHARPNESS / typical_rate))
         if light.steady.size:
             light = light.moved(reached.mean_drives)

@@ -38,8 +38,8 @@ NO_NULLS = Nulls(0.0, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)))
 class Objective(NamedTuple):
     """The rates that count, on a set of channels, and the variables that may move."""
 
-    channels: Cube  # [D, K, N], times A/σ
-    estimate: Cube  # [1, K, N], the reported channel, likewise
+    channels: Cube  # [D, K + J, N] of the users and any eavesdroppers, times A/σ
+    estimate: Cube  # [1, K + J, N], the reported channel, likewise
     estimate_share: float  # of each rate, which is taken on the estimate instead
     tail: float  # the share of the draws that count: the worst
     fixed: bool  # the receiver
@@ -70,7 +70,8 @@ def _term_rate(objective: Objective, channels: Cube, term: int, weight: float, a
     N, S = at.W.shape
     gains = work.gains[:D]
     d_gains = work.d_gains[:D]
-    fixed = objective.fixed and D > 1
+    is_user = objective.terms.signs[term] > 0  # an eavesdropper knows its channel, and decodes whole symbols
+    fixed = objective.fixed and D > 1 and is_user
     user = objective.terms.users[term]
     own = objective.terms.streams[term]
     cancelled = objective.terms.cancelled[term]
@@ -88,7 +89,7 @@ def _term_rate(objective: Objective, channels: Cube, term: int, weight: float, a
             for n in range(len(objective.light.steady)):
                 gains[draw, S - 1] -= (channels[draw, user, n] - estimate[n]) * objective.light.steady[n]
 
-    if objective.bitwise:
+    if objective.bitwise and is_user:
         rate = bitwise_rate(gains, own, at.symbols, objective.labels[own], fixed, weight, d_gains, work)
     else:
         rate = mean_rate(gains, own, at.symbols, fixed, weight, d_gains, work)

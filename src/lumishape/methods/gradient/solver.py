@@ -18,6 +18,7 @@ from lumishape.model.problem import (
     allowed_orders,
     ceiling_of,
     has_shared_streams,
+    is_constrained,
     on_average,
     signal_reach,
     without_error,
@@ -136,7 +137,8 @@ class Solver(ABC, Generic[AnyPoint]):
     def solve(self, problem: Problem) -> Answer[AnyPoint]:
         if not problem.uncertain:
             problem = on_average(problem)
-        key = problem.M, problem.shaping, problem.access, problem.decoder, problem.order, problem.uncertain
+        choices = problem.shaping, problem.access, problem.decoder, problem.order
+        key = *choices, problem.M, problem.uncertain, problem.min_rate is None
         if key not in self.answers:
             search = self._under_error if problem.uncertain else self._without_error
             self.answers[key] = search(problem, effort_for(problem, self.plan))
@@ -154,6 +156,9 @@ class Solver(ABC, Generic[AnyPoint]):
                 optimum = self.solve(simpler).leaders[0]
                 points.append(self.embedded(optimum.point, problem))
                 best = max(best, optimum.value)
+        if problem.min_rate is not None:  # the fairest design is the likeliest to meet floors
+            fair = replace(problem, objective="max_min", weights=None, min_rate=None)
+            points.append(self.solve(fair).leaders[0].point)
         return points
 
     def _sources(self, problem: Problem, attempt: int) -> Sources[AnyPoint]:
@@ -215,7 +220,8 @@ class Solver(ABC, Generic[AnyPoint]):
         best = max(score_all(unseen, finalists, rebalanced=True), key=lambda optimum: optimum.value)
         status = status_of(best)
         objective = problem.chosen.objective
-        if has_shared_streams(problem) or not objective.is_sum or objective.tail < 1 or self.plan.receiver is FIXED:
+        has_minimum = has_shared_streams(problem) or is_constrained(problem)
+        if has_minimum or not objective.is_sum or objective.tail < 1 or self.plan.receiver is FIXED:
             best = self._on_more_draws(problem, best, unseen)
 
         scores = threaded_map(unseen.score, rivals, long=True)

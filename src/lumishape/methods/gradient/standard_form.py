@@ -65,6 +65,8 @@ def _in_standard_order(problem: Problem) -> tuple[Problem, Restore]:
         H=problem.H[users][:, leds],
         room=room,
         weights=None if problem.weights is None else problem.weights[users],
+        eavesdroppers=None if problem.eavesdroppers is None else problem.eavesdroppers[:, leds],
+        min_rate=None if problem.min_rate is None else np.full(problem.K, problem.min_rate)[users],
         noise=None if problem.noise is None else problem.noise[users],
         dimming=None if problem.dimming is None else np.full(problem.N, problem.dimming)[leds],
     )
@@ -73,7 +75,7 @@ def _in_standard_order(problem: Problem) -> tuple[Problem, Restore]:
 
 def _renumbered(users: np.ndarray, leds: np.ndarray, decoder: Decoder, design: Design) -> Design:
     """Return the design whose user k and LED n are this one's users[k] and leds[n]."""
-    streams = np.append(users, np.arange(len(users), len(design.P)))  # a common stream stays the last
+    streams = np.append(users, np.arange(len(users), len(design.P)))  # a common or jamming stream stays the last
     P = design.P[streams]
     orders = design.orders[streams]
     if isinstance(design.nonlinear, TableTransmitter):

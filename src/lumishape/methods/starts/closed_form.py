@@ -6,14 +6,16 @@ from lumishape.model.transmitter.limits import at_full_power
 from lumishape.runtime.checks import Array
 
 
-def regularised_inverse(G: Array, served: np.ndarray, loading: float) -> Array:
+def regularised_inverse(G: Array, served: np.ndarray, loading: float, nulled: Array | None = None) -> Array:
     """Return W ∝ Gᵀ (G Gᵀ + λI)⁻¹, [N, K], over the `served` users, with equal peaks per column and at full power.
 
     λ is `loading`·K²/N for K served users, so 0 forces zeros and a large value gives matched filters
-    (Peel, Hochwald and Swindlehurst, 2005).
+    (Peel, Hochwald and Swindlehurst, 2005). The `nulled` channels [J, N] join G as users who are sent nothing.
     """
     rows = G[served]
-    beams = np.linalg.solve(_loaded_gram(rows, loading * len(rows) ** 2 / G.shape[1], 1e-13), rows).T
+    ridge = loading * len(rows) ** 2 / G.shape[1]
+    every = rows if nulled is None else np.vstack([rows, nulled[nulled.any(axis=1)]])
+    beams = np.linalg.solve(_loaded_gram(every, ridge, 1e-13), every).T[:, : len(rows)]
     W = np.zeros(G.shape[::-1])
     W[:, served] = beams / np.abs(beams).max(axis=0)
     return at_full_power(W)

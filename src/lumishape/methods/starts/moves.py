@@ -33,6 +33,8 @@ def neighbour(starts: Starts, point: Point, rates: Array) -> Point:
         return _other_order(starts, point)
     if starts.access.cancels and K > 1 and rng.random() < 0.35:
         return _reordered(starts, point) if starts.access.ordered else _made_common(starts, point)
+    if starts.access.jamming_streams and rng.random() < 0.3:
+        return starts.jammed(point)
     if starts.free_amplitudes and rng.random() < 1 / max(K, 2):
         return _restacked(starts, point)
     if starts.zero_forcing or K == 1:
@@ -76,8 +78,8 @@ def exchanged(point: Point, one: int, other: int) -> Point:
 
 
 def _other_order(starts: Starts, point: Point) -> Point:
-    """Give a user another order, most likely the next."""
-    stream = int(starts.rng.integers(starts.K))
+    """Give a stream another order, most likely the next."""
+    stream = int(starts.rng.integers(starts.S))
     order = point.orders[stream]
     others = starts.allowed_orders[starts.allowed_orders != order]
     nearness = np.minimum(others, order) ** 3.0 / np.maximum(others, order) ** 3.0

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lumishape.methods.starts.closed_form import regularised_inverse, shared_beam
+from lumishape.methods.starts.closed_form import beams_for, regularised_inverse, shared_beam
 from lumishape.methods.starts.point import Point, joined
 from lumishape.model.problem import (
     Problem,
@@ -18,6 +18,7 @@ from lumishape.model.problem import (
     empties_levels,
     keeps_symmetry,
     moves_levels,
+    overheard_gains,
     shapes_probabilities,
     stream_count,
 )
@@ -31,6 +32,7 @@ _LEVEL_GAP = 2.5  # σ; about where uniform PAM of the best order has its levels
 _OUTER_MASS = np.array([0.0, 0.3, 5.0])  # added to the outer levels: for strong, middling and weak signals
 _OUTER_MASS_IF_PARTED = np.array([1.0])  # from where a climb reaches both on-off and nearly uniform PMFs
 _ON_OFF_CHANCE = 1 / 3
+_OVERHEARD_WEIGHT = 0.05  # beside a user's, in the fit of a jamming beam
 
 
 class Starts:
@@ -38,6 +40,7 @@ class Starts:
 
     def __init__(self, problem: Problem, zero_forcing: bool, rng: np.random.Generator) -> None:
         self.G = problem.G
+        self.overheard = overheard_gains(problem)
         self.K = problem.K
         self.S = stream_count(problem)
         self.M = int(problem.M)
@@ -113,9 +116,23 @@ class Starts:
         if rng.random() < 0.3 or self.zero_forcing:  # whose starts would all share the power alike
             W = self.shaken(W)
         point = self.point(W, self._decoding())
-        common = range(self.K, self.S)
+        common = range(self.K, self.K + self.access.common_streams)
         for stream in [*np.flatnonzero(ranks < layered), *common]:
             point = self.layered(point, int(stream))
+        return self.jammed(point) if self.access.jamming_streams else point
+
+    def jammed(self, point: Point) -> Point:
+        """Give the jamming stream a random part of the range, on a beam that reaches eavesdroppers and spares users."""
+        rng = self.rng
+        point = self.with_order(point, self.K, point.orders[self.K])
+        targets = np.append(np.zeros(self.K), rng.normal(size=len(self.overheard)))
+        rows = np.vstack([self.G, _OVERHEARD_WEIGHT * self.overheard])
+        beam = beams_for(rows, targets, 10 ** rng.uniform(-2, 0))
+        share = rng.uniform(0.2, 0.9)
+        W = point.W
+        W[:, : self.K] *= 1 - share
+        W[:, self.K] = share * beam / max(np.abs(beam).max(), 1e-300)
+        W[:] = at_full_power(W)
         return point
 
     def _decoding(self) -> Decoding:
@@ -199,7 +216,10 @@ class Starts:
     def precoder(self, served: np.ndarray, loading: float) -> Array:
         if self.zero_forcing:  # users who are dropped must still see nothing
             return at_full_power(regularised_inverse(self.G, self.all_users, 0.0) * served)
-        return regularised_inverse(self.G, served, loading)
+        nulled = self.overheard
+        if len(nulled):  # some of the eavesdroppers, and more or less deeply
+            nulled = nulled * (self.rng.random((len(nulled), 1)) < 0.75) * 10 ** self.rng.uniform(-1, 0.5)
+        return regularised_inverse(self.G, served, loading, nulled)
 
     def shaken(self, W: Array) -> Array:
         """Rescale the columns, and add noise or let one ride on another's beam as in superposition coding."""
@@ -217,7 +237,7 @@ class Starts:
         return at_full_power(W)
 
     def point(self, W: Array, decoding: Decoding | None = None, shaped: bool = True) -> Point:
-        """Return this precoder with random constellations, or with uniform PAM; a missing common stream is silent."""
+        """Return this precoder with random constellations, or with uniform PAM; a missing last stream is silent."""
         if W.shape[1] < self.S:
             W = np.column_stack([W, np.zeros(len(W))])
         allowed = self.allowed_orders
@@ -226,8 +246,8 @@ class Starts:
             gains = np.abs(self.G @ W)
             own_gains = gains.diagonal()
             weaker = (gains * (gains < own_gains[:, None])).sum(axis=1)  # streams that ride on a user's own levels
-            bits = np.log2(1 + own_gains / (_LEVEL_GAP / 2 + weaker)) + self.rng.normal(0, 0.5, self.S)
-            orders = allowed[np.abs(np.log2(allowed) - bits[:, None]).argmin(axis=1)]
+            bits = np.log2(1 + own_gains / (_LEVEL_GAP / 2 + weaker)) + self.rng.normal(0, 0.5, self.K)
+            orders[: len(bits)] = allowed[np.abs(np.log2(allowed) - bits[:, None]).argmin(axis=1)]
         P, amplitudes = self._constellations(orders, shaped)
         return joined(W, P, amplitudes, decoding or self.weakest_first, orders)
 

@@ -67,6 +67,7 @@ class Room(SettingsGroup):
     lumens: float | None = setting(
         None, "An LED's luminous flux at its peak. If given, runs report the illuminance.", gt=0
     )
+    eavesdroppers: Array | None = setting(None, "Rows of x, y, z. Their photodiodes face as the first user's does.")
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 
@@ -87,8 +88,11 @@ class Room(SettingsGroup):
         object.__setattr__(self, "size", size)
         self._place("led", MAX_LEDS)
         self._place("user", MAX_USERS)
-        if np.linalg.norm(self.users[:, None] - self.leds, axis=-1).min() < 1e-3:
-            raise InputError("a user is at the position of an LED")
+        if self.eavesdroppers is not None:
+            object.__setattr__(self, "eavesdroppers", self._inside("eavesdropper", self.eavesdroppers, MAX_USERS))
+        for who, points in (("a user", self.users), ("an eavesdropper", self.eavesdroppers)):
+            if points is not None and np.linalg.norm(points[:, None] - self.leds, axis=-1).min() < 1e-3:
+                raise InputError(f"{who} is at the position of an LED")
         object.__setattr__(self, "reflectivity", _by_surface(self.reflectivity))
         patches = radiosity.patch_count(size, self.patch_size)
         most = radiosity.MAX_PATCHES * (1 if self.reflections == "all" else 10)
@@ -98,22 +102,26 @@ class Room(SettingsGroup):
                 f"reflections={self.reflections} takes at most {most}; raise patch_size"
             )
 
-    def _place(self, kind: str, most: int) -> None:
-        given = getattr(self, f"{kind}s")
-        count = getattr(self, f"num_{kind}s")
-        if given is None:
-            given = self._default_leds(count or 4) if kind == "led" else self._default_users(count or 2)
+    def _inside(self, kind: str, given: Any, most: int) -> Array:
         points = frozen_array(f"{kind}s", given)
         if points.ndim != 2 or points.shape[1] != 3 or not 1 <= len(points) <= most:
             raise InputError(f"{kind}s must be 1 to {most} rows of [x, y, z] (got shape {points.shape})")
-        if count not in (None, len(points)):
-            raise InputError(f"num_{kind}s is {count}, but {kind}s lists {len(points)} positions")
         outside = np.flatnonzero(np.abs(self.confine(points) - points).max(axis=1) > 1e-9)
         if outside.size:
             raise InputError(
                 f"{kind} {outside[0] + 1} at {points[outside[0]].tolist()} is outside the room of size "
                 f"{self.size.tolist()}; the origin is the centre of the floor"
             )
+        return points
+
+    def _place(self, kind: str, most: int) -> None:
+        given = getattr(self, f"{kind}s")
+        count = getattr(self, f"num_{kind}s")
+        if given is None:
+            given = self._default_leds(count or 4) if kind == "led" else self._default_users(count or 2)
+        points = self._inside(kind, given, most)
+        if count not in (None, len(points)):
+            raise InputError(f"num_{kind}s is {count}, but {kind}s lists {len(points)} positions")
         normals = frozen_array(f"{kind}_normals", getattr(self, f"{kind}_normals"))
         if normals.shape not in ((3,), points.shape) or not np.any(normals, axis=-1).all():
             raise InputError(f"{kind}_normals must be one non-zero [x, y, z], or one per {kind}")
@@ -227,6 +235,17 @@ def with_users(room: Room, users: Any) -> Room:
     """Return the room with its users elsewhere. Another number of users all face as its first one does."""
     normals = room.user_normals if len(users) == room.num_users else room.user_normals[0]
     return replace(room, users=users, num_users=None, user_normals=normals)
+
+
+def eavesdroppers_as_users(room: Room) -> Room:
+    assert room.eavesdroppers is not None
+    return replace(
+        room, users=room.eavesdroppers, num_users=None, user_normals=room.user_normals[0], eavesdroppers=None
+    )
+
+
+def eavesdropper_gains(room: Room) -> Array | None:
+    return None if room.eavesdroppers is None else eavesdroppers_as_users(room).gains()
 
 
 def _by_surface(reflectivity: Any) -> dict[str, float]:

@@ -19,6 +19,7 @@ _LOWEST = -1e150  # in place of -inf, which has no standard error and no place i
 class Custom(Objective):
     name = "custom"
     words = "value of your own objective"
+    secrecy_words = "value of your own objective of the secrecy rates"
     metric = "custom_rate"
     unit = "its own unit"
     knows_users = True
@@ -57,6 +58,7 @@ class Unavailable(Objective):
 
     name = Custom.name
     words = Custom.words
+    secrecy_words = Custom.secrecy_words
     metric = Custom.metric
     unit = Custom.unit
     knows_users = True
@@ -74,6 +76,7 @@ class Mean(Objective):
 
     name = "mean"
     words = "sum rate"
+    secrecy_words = "secrecy sum rate"
     metric = "mean_sum_rate"
     takes_weights = is_sum = scales = True
     serves_everyone = False
@@ -92,7 +95,7 @@ class Mean(Objective):
 
     def weighting(self, terms: Terms, weights: Array | None = None) -> Weighting:
         """Other `weights` are for a method that trains some users first."""
-        return new_weighting(terms, self.weights if weights is None else weights, max_min=False)
+        return new_weighting(terms, self.weights if weights is None else weights, max_min=False, floors=self.floors)
 
     def ceiling(self, bits: float, common_streams: int) -> float:
         return float(bits * (self.weights.sum() + common_streams * self.weights.max()))
@@ -102,6 +105,7 @@ class Weighted(Mean):
     """The mean, where weights were given."""
 
     words = "weighted sum rate"
+    secrecy_words = "weighted secrecy sum rate"
     metric = "weighted_sum_rate"
 
     def metric_for(self, prefix: str) -> str:
@@ -130,6 +134,7 @@ class MaxMin(Objective):
 
     name = "max_min"
     words = "least user rate"
+    secrecy_words = "least secrecy rate"
     metric = "min_user_rate"
     has_kinks = scales = serves_everyone = True
 
@@ -143,7 +148,7 @@ class MaxMin(Objective):
         return rate
 
     def weighting(self, terms: Terms, weights: Array | None = None) -> Weighting:
-        return new_weighting(terms, self.weights, max_min=True)
+        return new_weighting(terms, self.weights, max_min=True, floors=self.floors)
 
     def ceiling(self, bits: float, common_streams: int) -> float:
         return bits * (1 + common_streams / len(self.weights))
@@ -152,6 +157,7 @@ class MaxMin(Objective):
 class Proportional(Objective):
     name = "proportional"
     words = "geometric mean of the user rates"
+    secrecy_words = "geometric mean of the secrecy rates"
     metric = "proportional_rate"
     scales = True
 

@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from lumishape.rates.called import handle_of
-from lumishape.rates.combine import Weighting, new_weighting
+from lumishape.rates.combine import FLOOR_PRICE, Weighting, new_weighting
 from lumishape.rates.outage import worst_draws
 from lumishape.rates.terms import Terms
 from lumishape.runtime.checks import Array, InputError
@@ -27,6 +27,7 @@ _SHARE_TOLERANCE = 1e-6
 class Objective(ABC):
     name: ClassVar[str]  # in the config
     words: ClassVar[str]  # completes "objective_rate is the ..."
+    secrecy_words: ClassVar[str]  # likewise, with eavesdroppers
     metric: ClassVar[str]  # in results, for the informed receiver; ends in _rate
     unit: ClassVar[str] = "bit/symbol"
 
@@ -37,6 +38,8 @@ class Objective(ABC):
     scales: ClassVar[bool] = False  # whether half the rates are worth half as much
     knows_users: ClassVar[bool] = False  # whether it tells users apart by more than `weights`
     available: ClassVar[bool] = True  # whether `value` can be called
+
+    floors: Array | None = None  # [K], the least rates
 
     def __init__(self, weights: Array, outage_level: float) -> None:
         self.weights = weights
@@ -92,10 +95,17 @@ class Objective(ABC):
         return float(np.interp(rate, rates, values))
 
     def rate_and_slopes(self, rates: Array) -> tuple[float, Array]:
+        """Below 0, where a search may take a secrecy rate, it goes on falling with the slope 1."""
+        negative = np.minimum(rates, 0)
         rates = np.maximum(rates, LEAST_RATE)
         steps = _RELATIVE_STEP * rates + _LEAST_STEP
         found = self.rate(np.vstack([rates, rates + np.diag(steps)]))
-        return float(found[0]), (found[1:] - found[0]) / steps
+        return float(found[0] + negative.sum()), np.where(negative < -_LEAST_STEP, 1.0, (found[1:] - found[0]) / steps)
+
+    def penalised_rate(self, rates: Array) -> Array:
+        """Return `rate`, with the penalty of rates/combine.py for any floors that are missed."""
+        shortfalls = 0 * rates if self.floors is None else np.maximum(self.floors - np.maximum(rates, 0), 0)
+        return np.asarray(self.rate(rates) - FLOOR_PRICE * self.weights.max() * shortfalls.sum(axis=-1))
 
     def shares(self, private: Array, common: float) -> Array:
         """Return the best split [K] of a common rate: move it from the user who values it least to the most."""
@@ -122,7 +132,7 @@ class Objective(ABC):
     def weighting(self, terms: Terms, weights: Array | None = None) -> Weighting:
         """Return the objective as compiled code takes it. That calls this object, which must therefore live on."""
         K = len(self.weights)
-        return new_weighting(terms, np.full(K, 1 / K), max_min=False, function=handle_of(self))
+        return new_weighting(terms, np.full(K, 1 / K), max_min=False, function=handle_of(self), floors=self.floors)
 
     def ceiling(self, bits: float, common_streams: int) -> float:
         """Return the largest rate that a search can reach, if each stream carries so many bits."""

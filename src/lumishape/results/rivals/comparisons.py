@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumishape.evaluation.evaluator import Score, objective_metric, score
+from lumishape.evaluation.evaluator import Score, meets_floors, objective_metric, score
 from lumishape.methods.baselines.ofdm import ofdm_metrics, ofdm_obstacle
 from lumishape.methods.baselines.textbook.method import Textbook, best_scheme
 from lumishape.methods.gradient.method import Gradient
@@ -46,6 +46,8 @@ def beside_undimmed(own: Score, comparison: Comparison) -> Score:
     """
     steady = steady_of(comparison.designed)
     assert steady is not None
+    if comparison.designed.min_rate is not None:
+        raise InputError("it is not defined with min_rate")
     swings = 1 - np.abs(steady)  # the symmetric ones that fit, as shares of the full one
     cut = best_of(map(comparison.objective_of, _cut_designs(comparison, steady, swings)))
     part_time = _part_time(comparison, swings.min())
@@ -75,7 +77,8 @@ def _variants(problem: Problem) -> Iterator[Problem]:
 
 def _cut_designs(comparison: Comparison, steady: Array, swings: Array) -> Iterator[Design]:
     designed = comparison.designed
-    weaker = replace(designed, H=designed.H * swings, dimming=_HALF)
+    overheard = None if designed.eavesdroppers is None else designed.eavesdroppers * swings
+    weaker = replace(designed, H=designed.H * swings, eavesdroppers=overheard, dimming=_HALF)
     for problem in _variants(weaker):
         yield _cut(comparison.best_design(problem), steady, swings)
     if designed.uncertain and np.ptp(swings) > 1e-9:
@@ -97,7 +100,10 @@ def beside_nonrobust(own: Score, designs: tuple[Design, Design], comparison: Com
     estimates = {}
     for design, receiver in zip(designs, (INFORMED, FIXED), strict=True):
         other = score(design, draws, [receiver], receiver)
-        for name in (receiver.sum_rate, objective_metric(draws.problem, receiver)):
+        if receiver is not comparison.receiver and not meets_floors(other.metrics):
+            continue
+        objective = objective_metric(draws.problem, receiver)
+        for name in [objective] if draws.problem.J else [receiver.sum_rate, objective]:  # a sum rate is not secret
             if name in other.replicates:
                 rival = estimates[f"nonrobust_{name}"] = comparison.estimate(other, name)
                 estimates[gain_name(name)] = Estimate.of(own, name).less(rival)

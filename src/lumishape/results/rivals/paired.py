@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lumishape.evaluation.errors import standard_error
-from lumishape.evaluation.evaluator import Score, objective_metric, score
+from lumishape.evaluation.evaluator import Score, meets_floors, objective_metric, score
 from lumishape.methods.gradient.method import Gradient
 from lumishape.model.design import Design
 from lumishape.model.draws import Draws
 from lumishape.model.problem import Problem
 from lumishape.model.receivers import INFORMED, Receiver
-from lumishape.runtime.checks import Array
+from lumishape.runtime.checks import Array, InputError
 
 
 class Estimate(NamedTuple):
@@ -76,6 +76,8 @@ class Comparison:
         return self.estimate(score(design, self.draws, [self.receiver], self.receiver), self.metric)
 
     def estimate(self, rival: Score, metric: str) -> Estimate:
+        if not meets_floors(rival.metrics):
+            raise InputError("it misses min_rate")
         found = Estimate.of(rival, metric)
         return found if self.symbol_rate is None else found.times(rival.metrics["symbol_rate"] / self.symbol_rate)
 

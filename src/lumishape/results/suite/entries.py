@@ -8,12 +8,13 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
 
+from lumishape.evaluation.evaluator import meets_floors, score
 from lumishape.model.design import Design
 from lumishape.model.draws import DEFAULT_DRAWS, Draws
 from lumishape.model.method import require_within_problem
 from lumishape.model.problem import Problem
 from lumishape.model.records import design_of
-from lumishape.results.rivals.paired import Comparison
+from lumishape.results.rivals.paired import Comparison, Estimate
 from lumishape.results.suite.problems import PROBLEMS, suite_problem
 from lumishape.runtime.checks import InputError
 
@@ -59,12 +60,16 @@ class Verdict(NamedTuple):
     rate: float
     error: float
     is_record: bool
+    meets_floors: bool = True
 
 
 def against_record(entry: Entry, design: Design) -> Verdict:
     """Score the design on the entry's own draws, whichever its run used."""
     comparison = Comparison(entry.problem, Draws(entry.problem, DEFAULT_DRAWS))
-    own = comparison.objective_of(design)
+    scored = score(design, comparison.draws, [comparison.receiver])
+    own = Estimate.of(scored, comparison.metric)
+    if not meets_floors(scored.metrics):
+        return Verdict(own.value, own.error, is_record=False, meets_floors=False)
     is_record = own.value > entry.rate * (1 + _PROGRESS) and _keeps_the_rules(entry, design)
     if is_record:
         gain = own.less(comparison.objective_of(entry.design))

@@ -35,6 +35,10 @@ _NINE = _room(
 )
 _HALL = _room(9, (2.9, -0.8), (-1.2, 2.4), (-0.6, -1.9), size=[8, 8, 3.5], reflections="first")
 
+_SIX_LISTENERS = [[x, y, 0.5] for x, y in ((-1.9, -0.7), (-0.6, -2.1), (2.2, 1.0), (0.4, 1.9), (-2.1, 2.0), (0.2, 0.1))]
+_OVERHEARD = _room(4, (-1.1, 0.9), (1.4, -0.5), eavesdroppers=[[0.3, -1.8, 0.5]])
+_SURROUNDED = _room(4, (-1.1, 0.9), (1.4, -0.5), eavesdroppers=_SIX_LISTENERS)
+
 _SITTING = ErrorModel(pose="sitting", body=True, body_height=1.25)
 _WALKING = ErrorModel(pose="walking", body=True, speed=1.0, interval=0.1)
 _TABLE = {"transmitter": "nonlinear"}
@@ -83,6 +87,10 @@ PROBLEMS = {
     "dimmed_table": Posed("a table for lamps at a fifth of their peak", _APART, 4, 62, _TABLE | {"dimming": 0.2}),
     "robust_table": Posed("a table under an error of 30%", _APART, 4, 62, _TABLE | {"alpha": 0.3}),
     "nine_nonlinear": Posed("nine users, too many for a table", _NINE, 4, 62, _TABLE | {"shaping": "uniform"}),
+    "secret": Posed("one eavesdropper", _OVERHEARD, 8, 65),
+    "jammed": Posed("six eavesdroppers, with jamming", _SURROUNDED, 8, 65, {"access": "jamming"}),
+    "robust_secret": Posed("one eavesdropper, under an error of 20%", _OVERHEARD, 8, 65, {"alpha": 0.2}),
+    "floors": Posed("at least 0.8 bit for a near and a far user", _NEAR_AND_FAR, 8, 65, {"min_rate": 0.8}),
 }
 
 

@@ -10,6 +10,7 @@ from lumishape.methods.baselines.textbook.cells import Cells, Exponential, OnOff
 from lumishape.methods.baselines.textbook.linear import Inverse
 from lumishape.methods.baselines.textbook.projection import Projection
 from lumishape.methods.baselines.textbook.scheme import Scheme
+from lumishape.methods.baselines.textbook.secrecy import Jamming, Nulling
 from lumishape.methods.baselines.textbook.tuning import Tuning, channels_for
 from lumishape.model.design import Design, Solution
 from lumishape.model.method import FullMethod, Job, require_exact_light, require_receiver, score_name
@@ -20,8 +21,10 @@ from lumishape.runtime.progress_bar import ProgressBar
 from lumishape.runtime.random_streams import RandomStream
 from lumishape.runtime.settings import SettingsGroup, setting
 
-_SCHEMES: dict[str, type[Scheme]] = {kind.name: kind for kind in (Cells, Inverse, OnOff, Exponential, Projection)}
-_CONTENDING = 0.85  # of the best objective; more draws could not lift a scheme from further behind
+_SCHEMES: dict[str, type[Scheme]] = {
+    kind.name: kind for kind in (Cells, Inverse, OnOff, Exponential, Projection, Nulling, Jamming)
+}
+_CONTENDING = 0.15  # below the best objective, relative; more draws could not lift a scheme from further behind
 _CHOOSING_DRAWS = 512
 _DIGITS = 7  # to which two schemes tie; the earlier, simpler one then wins
 
@@ -30,8 +33,9 @@ _DIGITS = 7  # to which two schemes tie; the earlier, simpler one then wins
 class Textbook(FullMethod, SettingsGroup, prefix="method."):
     """A textbook scheme, with its few numbers tuned on the problem's own objective and error.
 
-    The schemes are one user per LED, the regularised inverse, two kinds of dimmed pulses, and symbol-level projection.
-    Each user gets any number of levels up to M, or nothing, and decodes only its own stream.
+    The schemes are one user per LED, the regularised inverse, two kinds of dimmed pulses, symbol-level projection,
+    and nulling or jamming of eavesdroppers. Each user gets any number of levels up to M, or nothing, and decodes
+    only its own stream.
 
     >>> solution = Textbook(scheme="cells").solve(Problem([[1.0, 0.1], [0.1, 1.0]], M=4, snr_db=10))
     >>> solution.design.W.tolist()
@@ -77,7 +81,7 @@ def best_scheme(method: Textbook, problem: Problem, tried: Callable[[int], None]
         for tuning in tunings:
             tuning.refine()
         best = max(tuning.value for tuning in tunings)
-        tunings = [tuning for tuning in tunings if tuning.value >= _CONTENDING * best]
+        tunings = [tuning for tuning in tunings if tuning.value >= best - _CONTENDING * abs(best)]
 
     unseen = channels_for(problem, _CHOOSING_DRAWS, RandomStream.VALIDATION)
     finalists = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from lumishape.methods.baselines.textbook.scheme import Scheme
 from lumishape.model.draws import design_channels
-from lumishape.model.problem import Problem
+from lumishape.model.problem import Problem, is_constrained
 from lumishape.runtime.checks import Array, Integers
 from lumishape.runtime.random_streams import RandomStream, generator
 
@@ -20,7 +20,8 @@ _WORTH_A_STEP = 1e-8  # bit
 _FULL_EFFORT = 256  # (LEDs + users)·users², about what a sweep costs; larger problems get less effort
 _FIRST_DRAWS = 8
 _ANY_STEP = 128
-_TAIL_FACTOR = 4  # on the draws, of which only the worst count under outage
+_RIDGE_FACTOR = 8  # on the starts. Nulls and floors make ridges, on which a coordinate ascent stalls
+_TAIL_FACTOR = 4  # on the draws, if only the worst count, or if a floor must hold on other ones
 
 
 class Ascent:
@@ -70,7 +71,7 @@ class Ascent:
             redrawn = rng.random(parents.shape) < _REDRAWN / parents.shape[1]
             children = np.where(redrawn, self.scheme.random_starts(len(parents), rng), parents)
             leaders = self.best(np.vstack([leaders, self.climbed(children, longest_step)]), _LEADERS)
-            idle = 0 if self.values(leaders)[0] > best * (1 + _PROGRESS) else idle + 1
+            idle = 0 if self.values(leaders)[0] > best + _PROGRESS * abs(best) else idle + 1
         return leaders
 
     def _along(self, settings: Integers, number: int, size: int, longest_step: int) -> Integers:
@@ -97,7 +98,8 @@ _REFINEMENTS = Refinement(3, 64, 2, least_effort=0.02), Refinement(1, 512, 1, le
 def channels_for(problem: Problem, count: int, stream: RandomStream) -> Array:
     if not problem.uncertain:
         return problem.H[None]
-    return design_channels(problem, count * (_TAIL_FACTOR if problem.chosen.objective.tail < 1 else 1), stream)
+    needs_more = problem.chosen.objective.tail < 1 or problem.min_rate is not None
+    return design_channels(problem, count * (_TAIL_FACTOR if needs_more else 1), stream)
 
 
 class Tuning:
@@ -111,6 +113,8 @@ class Tuning:
         self.ahead = [each for each in _REFINEMENTS if problem.uncertain and effort >= each.least_effort]
 
         starts = scheme.starts_per_user * problem.K * effort / (2 if problem.uncertain else 1)
+        if is_constrained(problem):
+            starts *= _RIDGE_FACTOR
         ascent = self._ascent(_FIRST_DRAWS)
         self.leaders = ascent.explored(max(round(starts), 1), _ANY_STEP, generator(problem.seed, RandomStream.SEARCH))
         self.value = float(ascent.values(self.leaders)[0])

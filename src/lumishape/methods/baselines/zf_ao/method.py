@@ -91,7 +91,7 @@ class ZeroForcingAO(PaperMethod):
 
     @settling
     def solve(self, problem: Problem) -> Solution:
-        self.accept(problem, "zf_ao")
+        problem = self.accept(problem, "zf_ao")
         require_zero_forcing(problem.H)
         if problem.H.size > 2000 or problem.M > 128:
             logging.getLogger("lumishape").warning(

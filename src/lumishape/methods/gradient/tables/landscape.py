@@ -16,7 +16,7 @@ from lumishape.model.problem import Problem, blocked_drives, ceiling_of, keeps_s
 from lumishape.model.receivers import INFORMED, Receiver
 from lumishape.model.transmitter.limits import reach_of_drives
 from lumishape.model.transmitter.nonlinear import combinations
-from lumishape.rates.combine import Weighting, new_outcome
+from lumishape.rates.combine import Weighting, is_nonsmooth, new_outcome
 from lumishape.rates.constellations import gray_labels
 from lumishape.rates.decoding import LINEAR_ACCESS
 from lumishape.rates.densities import new_densities
@@ -76,7 +76,7 @@ class TableLandscape:
     def climb(self, start: Table | Optimum[Table], iterations: int, tolerance: float) -> Optimum[Table]:
         """Ascend until the relative progress is below `tolerance`. The result is no worse than the start."""
         table = point_at(start)
-        if self.weighting.max_min or self.problem.dimming is not None:
+        if is_nonsmooth(self.weighting) or self.problem.dimming is not None:
             trade_off = start.trade_off if isinstance(start, Optimum) else None
             table = dimmed_table(self.problem, table)
             return self._climb_with_multipliers(table, trade_off or self.weighting, iterations, tolerance)
@@ -113,7 +113,7 @@ class TableLandscape:
             return Reached(value, out, point.drives @ masses_of(point.log_P, objective.symbols))
 
         stiffening = Stiffening(1.0, _MOST_SHARPNESS, 1e-3 * min(self.reach, 1) ** 2)
-        rounds = rounds_with_multipliers(Multipliers(trade_off, light), self.terms, outcome, stiffening, climb)
+        rounds = rounds_with_multipliers(Multipliers(trade_off, light), outcome, stiffening, climb)
         last_value = -math.inf
         settled = False
         for done, (reached, multipliers) in enumerate(islice(rounds, math.ceil(iterations / length))):
@@ -133,7 +133,7 @@ class TableLandscape:
         steady = self.light.steady
         nearer = np.where(steady > 0, 1.0, -1.0)
         prices = (gradient * (drives - nearer[:, None])).sum(axis=1) / (steady - nearer)
-        typical_value = min(max(value, 1e-9), self.weighting.weights.sum())
+        typical_value = min(max(abs(value), 1e-9), self.weighting.weights.sum())
         penalties = _LIGHT_PENALTY * typical_value / self.problem.N / (1 - np.abs(steady)) ** 2
         return Light(steady, prices * np.abs(steady), penalties)
 

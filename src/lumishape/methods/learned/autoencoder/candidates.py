@@ -52,6 +52,7 @@ class Candidates(ABC):
 
     learning_rates: dict[str, float]  # by the name of each tensor that learns
     knots = 1
+    round_steps = 100
     keeps_moments = False  # Adam's, from round to round
 
     def __init__(self, problem: Problem, settings: RaceSettings) -> None:

@@ -32,11 +32,11 @@ def achieved(received: Received, conditions: int, settings: AutoencoderSettings,
 class Loss(nn.Module):
     """`kind` is one of the paper's three, or a user's function of the rates."""
 
-    def __init__(self, problem: Problem, kind: Any, T: int) -> None:
+    def __init__(self, problem: Problem, kind: Any, terms: Terms) -> None:
         super().__init__()
         self.problem = problem
         self.kind = kind
-        self.balance = Balance(1, problem.K, T, problem.chosen.objective)
+        self.balance = Balance(1, terms, problem.chosen.objective)
 
     def weights(self, turn: int | None = None) -> Array:
         """Return the users' weights; `turn` is the one user that sequential training is training."""

@@ -174,7 +174,7 @@ class AutoencoderBase(DesignModule):
 
     def ideal_scores(self, channels: Tensor, turn: int | None) -> dict[str, float]:
         """Return the exact objective and sum rate of the designs with ideal demodulators, over the range of A/σ."""
-        objective, _, decoder, _ = self.problem.chosen
+        objective = self.problem.chosen.objective
         knots, weights = self.transmitter.knots_db, self.loss.weights(turn)
         found = []
         for snr_db in np.linspace(knots[0], knots[-1], min(len(knots), _VALIDATED_KNOTS)).tolist():
@@ -185,7 +185,11 @@ class AutoencoderBase(DesignModule):
             found.append((rate, outcome.streams.sum()))
         rate, sum_rate = np.mean(found, axis=0).tolist()
         per_user = rate / objective.total_weight(weights)
-        return {"objective": objective.value_of_rate(rate), decoder.metric("sum_rate"): sum_rate, "score": per_user}
+        return {"objective": objective.value_of_rate(rate), self.sum_name: sum_rate, "score": per_user}
+
+    @property
+    def sum_name(self) -> str:
+        return self.problem.chosen.decoder.metric("secrecy_sum_rate" if self.problem.J else "sum_rate")
 
     @property
     def any_snr(self) -> bool:

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from lumishape.methods.learned.autoencoder.batches import conditions, draw_counts
 from lumishape.methods.learned.autoencoder.demodulator import Channel, Demodulator
+from lumishape.methods.learned.autoencoder.leaks import leak_rates
 from lumishape.methods.learned.autoencoder.loss import Loss, achieved
 from lumishape.methods.learned.autoencoder.memory import require_memory, require_room_for_weights
 from lumishape.methods.learned.autoencoder.model import AutoencoderBase
@@ -23,7 +24,7 @@ from lumishape.methods.learned.module import seeded
 from lumishape.methods.learned.multi_start import MultiStart
 from lumishape.methods.learned.optimizer import Group
 from lumishape.methods.learned.settings import settings_for_module
-from lumishape.model.problem import Problem, allowed_orders, stream_count, table_size
+from lumishape.model.problem import Problem, allowed_orders, stream_count, table_size, terms_for
 from lumishape.rates.terms import terms_of
 from lumishape.runtime.checks import Array, InputError
 
@@ -77,7 +78,7 @@ class AutoencoderModule(AutoencoderBase):
             T = len(terms_of(self.transmitter.decoding).users)  # one demodulator for each stream that a user decodes
             self.demodulator = demodulator_for(problem, checked, T)
         self.channel = Channel(problem, checked)
-        self.loss = Loss(problem, checked.loss, T)
+        self.loss = Loss(problem, checked.loss, terms_for(problem, self.transmitter.decoding))
         self.draw_counts = draw_counts(checked, problem)  # for the datamodule
         self.register_buffer("started", torch.tensor(False))
         if transmitter is not None:
@@ -109,7 +110,7 @@ class AutoencoderModule(AutoencoderBase):
         rng = np.random.default_rng(batch["seed"])
         channels, snr_db = conditions(self.settings, self.problem, batch["channels"], self.design, rng)
         demodulators_learn = any(weight.requires_grad for weight in self.demodulator.parameters())
-        terms = terms_of(self.transmitter.decoding)
+        terms = terms_for(self.problem, self.transmitter.decoding)
 
         rates_with = partial(self._rates, channels, snr_db, rng)
         turn = self.schedule.turn(step)  # under loss=sequential, the user who is being trained
@@ -125,6 +126,19 @@ class AutoencoderModule(AutoencoderBase):
         return self.logged_loss(loss, lowest=-most_bits)
 
     def _rates(self, channels: Tensor, snr_db: Array, rng: np.random.Generator, transmitter_learns: bool) -> Tensor:
+        """Return the rate of each term: the demodulators' ones, and then any leaks."""
+        rates = self._learned_rates(channels, snr_db, rng, transmitter_learns)
+        if not self.problem.J:
+            return rates
+        with torch.set_grad_enabled(transmitter_learns):
+            signal = self.transmitter(snr_db, rng)
+            sent = signal.mixing, signal.log_P, signal.amplitudes
+            leaked = leak_rates(self.problem, sent, snr_db, channels.shape[1], int(rng.integers(2**62)))
+        return torch.cat([rates, leaked.mean(0).to(rates)])
+
+    def _learned_rates(
+        self, channels: Tensor, snr_db: Array, rng: np.random.Generator, transmitter_learns: bool
+    ) -> Tensor:
         """Return the rates [T] that the demodulators achieve on a step's channels.
 
         Demodulators that are nearly ideal see only the first channel. The transmitter needs more, and the ideal rate
@@ -154,6 +168,6 @@ class AutoencoderModule(AutoencoderBase):
         self.phase = 1 if turn is None else self.global_step
         scores = self.ideal_scores(batch["channels"], turn)
         most_bits = stream_count(self.problem) * math.log2(allowed_orders(self.problem)[-1])
-        if self.global_step and scores[self.problem.chosen.decoder.metric("sum_rate")] >= most_bits - 1e-5:
+        if self.global_step and scores[self.sum_name] >= most_bits - 1e-5:
             self.converged = self.trainer.should_stop = True
         return scores

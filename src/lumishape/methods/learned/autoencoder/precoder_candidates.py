@@ -16,6 +16,7 @@ from lumishape.methods.learned.autoencoder.candidates import (
     RateFunction,
     Round,
 )
+from lumishape.methods.learned.autoencoder.leaks import leak_rates
 from lumishape.methods.learned.autoencoder.logits import (
     Alphabets,
     as_received,
@@ -29,13 +30,21 @@ from lumishape.methods.starts.moves import neighbour
 from lumishape.methods.starts.point import Point
 from lumishape.methods.starts.population import first_distinct, likely_parent
 from lumishape.methods.starts.precoders import Starts
-from lumishape.model.problem import Problem, has_shared_streams, invites_layers, moves_levels, shapes_probabilities
+from lumishape.model.problem import (
+    Problem,
+    has_shared_streams,
+    invites_layers,
+    moves_levels,
+    shapes_probabilities,
+    terms_for,
+)
 from lumishape.rates.decoding import Decoding
 from lumishape.rates.terms import Terms, terms_of
 from lumishape.runtime.checks import Array
 
 _PER_KNOT, _USUAL, _FOR_MANY_OPTIMA = 8, 24, 64  # candidates
 _MANY_USERS = 16
+_STEPS_FOR_NULLS = 300  # in a round. Until its nulls are deep, a candidate's rank says little
 _DISTINCT = 0.03  # of the largest rate; candidates whose rates are closer have found the same optimum
 _FLOOR, _BLUR = 0.01, 0.03  # of a new candidate's W and PMFs, so that every entry has a gradient
 
@@ -50,12 +59,14 @@ class Precoders(Candidates):
         self.knots_db = knots_db
         self.knots = len(knots_db)
         self.learning_rates = {"precoder": 0.2, "pmfs": 0.2, "angles": 0.05}
+        if problem.J:
+            self.round_steps = _STEPS_FOR_NULLS
 
     def _usual_count(self) -> int:
         problem = self.problem
         if self.knots > 1:
             return _PER_KNOT
-        few_optima = problem.K <= 2 and not has_shared_streams(problem) and not invites_layers(problem)
+        few_optima = problem.K <= 2 and not (has_shared_streams(problem) or invites_layers(problem) or problem.J)
         dear = problem.uncertain or problem.K > _MANY_USERS
         return _USUAL if few_optima or dear else _FOR_MANY_OPTIMA
 
@@ -76,7 +87,7 @@ class Precoders(Candidates):
         return self.problem.chosen.access.decoding(sequence.tolist())
 
     def terms(self, candidate: Candidate) -> Terms:
-        return terms_of(self._decoding(candidate["sequence"]))
+        return terms_for(self.problem, self._decoding(candidate["sequence"]))
 
     def _parts(self, weights: Candidate, alphabets: Alphabets) -> tuple[Tensor, Tensor, Tensor]:
         """Return W [..., N, S], log P [..., S, M] and the amplitudes [..., S, M]."""
@@ -103,12 +114,15 @@ class Precoders(Candidates):
             if self.receiver.pools_draws:  # to the informed one, the steady light is a known offset
                 W, amplitudes = as_received(problem, W, log_P, amplitudes)
             P = log_P.exp()
-            return self.over_counted_draws(
+            of_users = self.over_counted_draws(
                 lambda gains: kernel_rates(
                     gains, terms.streams, P, amplitudes, labels=labels, fixed=self.receiver.pools_draws, rough=True
                 ),
                 self._gains(W, terms, channels, snr_db),
             )
+            if not problem.J:
+                return of_users
+            return torch.hstack([of_users, leak_rates(problem, (W, log_P, amplitudes), snr_db, len(channels), seed)])
 
         return rates
 

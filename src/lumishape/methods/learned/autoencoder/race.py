@@ -20,7 +20,6 @@ from lumishape.rates.terms import stream_rates
 from lumishape.runtime.checks import Array
 from lumishape.runtime.progress_bar import ProgressBar
 
-_ROUND = 100  # steps
 _FEWEST_ROUNDS = 3
 _FEWEST_DRAWS, _FEWEST_COUNTED = 8, 4
 _MOMENTS = ("exp_avg", "exp_avg_sq")
@@ -34,7 +33,7 @@ class Race:
         self, candidates: Candidates, steps: int, batch_at: Callable[[int], dict[str, Any]], ranking: Array
     ) -> None:
         self.candidates = candidates
-        self.length = max(1, min(_ROUND, steps // _FEWEST_ROUNDS))
+        self.length = max(1, min(candidates.round_steps, steps // _FEWEST_ROUNDS))
         self.rounds = steps // self.length
         self.batch_at = batch_at
         self.ranking = ranking
@@ -73,7 +72,7 @@ class Race:
         everyone = [candidate for population in populations for candidate in population]
         terms = [self.candidates.terms(candidate) for candidate in everyone]
         problem = self.candidates.problem
-        balance = Balance(len(everyone), problem.K, len(terms[0].users), problem.chosen.objective)
+        balance = Balance(len(everyone), terms[0], problem.chosen.objective)
         for name in _MULTIPLIERS:
             for row, candidate in enumerate(everyone):
                 if name in candidate:

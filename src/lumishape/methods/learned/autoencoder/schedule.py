@@ -32,7 +32,7 @@ class Schedule:
         self.steps = steps
         self.from_scratch = settings.init == "random" and settings.decay
         # Users with alike channels do best if one of them leads.
-        self.starts_fair = self.from_scratch and not invites_layers(problem)
+        self.starts_fair = self.from_scratch and not invites_layers(problem) and not problem.J
         self.turns = problem.K if settings.loss == "sequential" else 1
         # A race's winner holds still up to the first validation, so that training can end on it as it was.
         self.frozen_until = STEPS_PER_EPOCH if settings.races and self.turns == 1 else 0

@@ -12,7 +12,9 @@ from lumishape.model.problem import (
     combination_count,
     has_shared_streams,
     invites_layers,
+    is_constrained,
     shapes_probabilities,
+    stream_count,
     table_size,
 )
 from lumishape.model.receivers import INFORMED, Receiver, receiver_named, receiver_setting
@@ -120,7 +122,7 @@ class AutoencoderSettings(Trainable):
             return (
                 _FOR_TABLES if self.encoder is None and combination_count(problem) <= MOST_EMBEDDED else _FOR_NETWORKS
             )
-        if problem.K > 2:
+        if problem.K > 2 or is_constrained(problem):
             return _FOR_CROWDS
         if self.snr_range:
             return _FOR_RANGES
@@ -137,7 +139,8 @@ class AutoencoderSettings(Trainable):
         For an informed receiver and a single interferer, the closed-form detector is the ideal demodulator.
         """
         objective, _, decoder, _ = problem.chosen
-        is_plain_pair = problem.K <= 2 and not (has_shared_streams(problem) or decoder.bitwise or table_size(problem))
+        is_plain_pair = problem.K <= 2 and stream_count(problem) == problem.K
+        is_plain_pair = is_plain_pair and not (has_shared_streams(problem) or decoder.bitwise or table_size(problem))
         is_usual = self.races and (self.demodulator, self.estimator) == ("guided", "exact") and not self.snr_range
         is_informed = problem.uncertain and self.designs_for is INFORMED
         return is_informed and is_plain_pair and is_usual and problem.M <= RESOLVED_M and objective.tail == 1
@@ -169,6 +172,8 @@ class AutoencoderSettings(Trainable):
             not problem.chosen.objective.takes_weights or problem.weights is not None
         ):
             raise InputError(f"method.loss={self.loss} sets its own weights on the mean rates; use method.loss=equal")
+        if is_constrained(problem) and self.loss not in ("equal", "weighted"):
+            raise InputError("eavesdroppers and min_rate act through the objective, so use method.loss=equal")
         if self.loss == "sequential":
             if has_shared_streams(problem) or callable(self.demodulator) or self.sampler is not None:
                 raise InputError("method.loss=sequential needs access=linear, and our own demodulator and sampler")

@@ -31,7 +31,7 @@ from lumishape.methods.learned.settings import settings_for_module
 from lumishape.model.channel.uncertainty import leaves_the_ball
 from lumishape.model.design import Design, Solution
 from lumishape.model.draws import Draws
-from lumishape.model.problem import Problem
+from lumishape.model.problem import Problem, unconstrained
 from lumishape.model.receivers import RECEIVERS, Receiver, receiver_named
 from lumishape.model.transmitter.limits import rows_shrunk_to_fit
 from lumishape.rates.batch import batch_rates
@@ -255,7 +255,7 @@ class NetworkModule(DesignModule):
         if self.settings.polish:
             from lumishape.methods.gradient.polish import polished
 
-            design = polished(problem, design, self.settings.polish, self.designs_for)
+            design = polished(unconstrained(problem), design, self.settings.polish, self.designs_for)
         status = "polished" if self.settings.polish else "one pass"
         seconds = time.perf_counter() - compile_seconds() - started
         return _Polished(design, status, seconds=seconds, one_pass=first, receiver=self.receiver)

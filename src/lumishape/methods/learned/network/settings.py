@@ -11,7 +11,7 @@ from lumishape.methods.learned.settings import BYTES_PER_WEIGHT, check_optimizer
 from lumishape.methods.learned.trainable import Trainable
 from lumishape.model.channel.perturb import variate_count
 from lumishape.model.method import PAPER_SCOPE, Supports, require_support
-from lumishape.model.problem import Problem
+from lumishape.model.problem import Problem, unconstrained
 from lumishape.model.receivers import receiver_setting
 from lumishape.runtime.checks import Array, InputError
 from lumishape.runtime.limits import MAX_SNR_DB, MAX_STEPS, MIN_SNR_DB
@@ -49,7 +49,7 @@ class NetworkSettings(Trainable):
 
     any_channel: ClassVar[bool] = True
     several_devices: ClassVar[bool] = True
-    supports: ClassVar[Supports] = PAPER_SCOPE
+    supports: ClassVar[Supports] = {**PAPER_SCOPE, "eavesdroppers": (False,), "min_rate": (False,)}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,7 +116,7 @@ class NetworkSettings(Trainable):
 
 
 def require_fit(settings: NetworkSettings, trained: Problem, problem: Problem) -> None:
-    require_support(settings, problem, "network")
+    require_support(settings, unconstrained(problem), "network")  # its designs may be scored for those
     for name in ("M", "shaping"):
         if getattr(problem, name) != getattr(trained, name):
             raise InputError(f"this network designs for {name}={getattr(trained, name)}, not {getattr(problem, name)}")
