@@ -39,7 +39,7 @@ paper-quick: $(READY)
 beyond: $(READY)  ## objectives, shaping, multiple access, coded bits and real channel error
 	$(BIN)/lumishape-study --study beyond $(ARGS)
 
-bench: $(READY)-bench  ## rewrites the tables in docs/performance.md
+bench: $(READY)-bench  ## rewrites the tables in docs/background/speed.md
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # The ldpc extra is small, and lets ARGS hold link.code=ldpc.

@@ -1,4 +1,4 @@
-"""Measure, and rewrite the tables of docs/performance.md and docs/autoencoder.md. Arguments choose tables by name."""
+"""Measure, and rewrite the tables of docs/background/speed.md. Arguments choose tables by name."""
 
 import platform
 import re

@@ -16,7 +16,7 @@ def markdown(header: Row, rows: Iterable[Row]) -> str:
 
 def fill(name: str, text: str) -> None:
     between = rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    for page in DOCS.glob("*.md"):
+    for page in DOCS.rglob("*.md"):
         filled, count = re.subn(between, lambda _: f"{text}\n", page.read_text("utf-8"), count=1, flags=re.S)
         if count:
             page.write_text(filled, "utf-8")

@@ -7,7 +7,7 @@ label: null  # names this run's curve in reports
 rerun: false  # do a finished job again
 metrics: null  # your own: +metrics.NAME._target_=your.function
 
-link:  # docs/link.md
+link:
   enabled: false
   block_length: 1024
   target_errors: 1000
@@ -20,12 +20,12 @@ link:  # docs/link.md
   frames: 300  # that confirm a rate
 export: false  # write design.mat and design.npz
 
-coverage:  # docs/rooms.md
+coverage:
   enabled: false
   user: 1
   points: 15
   redesign: true
 
-walk:  # docs/channel-error.md
+walk:
   enabled: false
   reports: 48

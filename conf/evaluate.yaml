@@ -92,5 +92,23 @@ hydra:
   job:
     name: evaluate
   help:
-    header: |
-      Score a saved design: ckpt=PATH [alpha=...] [snr_db=...]
+    template: |
+      Score a saved design again. Settings that you leave out keep the run's own values.
+
+        python evaluate.py ckpt=PATH KEY=VALUE ...
+        python evaluate.py -m ckpt=PATH KEY=A,B ...
+
+      The settings that most people need:
+        ckpt=PATH                 a checkpoint, a result.json, or the folder of a run or of a sweep
+        alpha=0.3                 the CSI error to score under
+        error=sitting             a law of error to score under: sitting or walking
+        snr_db=60                 10·log10(A/σ)
+        receiver=fixed            whose rate counts: informed or fixed
+        hardware=white_led        score in Mbit/s on real LEDs
+        link.code=ldpc            send coded frames, and find the rate that they deliver
+        export=true               write the design for the lab
+        capture.path=FILE         score an oscilloscope's trace
+        channel.eavesdroppers=... score for secrecy
+
+      The manual explains every setting, in docs/reference/settings.md.
+      Add --cfg job to a command to print all its settings, and run --hydra-help for Hydra's own options.

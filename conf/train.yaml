@@ -1,4 +1,4 @@
-# docs/configuration.md explains every key.
+# docs/reference/settings.md explains every key.
 defaults:
   - common
   - error/none  # the base values, which error=NAME below overrides
@@ -11,7 +11,7 @@ defaults:
   - experiment: null
   - sweeps: null
 
-problem: null  # a name from docs/suite.md, in place of the keys that describe a problem
+problem: null  # a name from docs/background/leaderboard.md, in place of the keys that describe a problem
 transmitter: linear  # linear: a precoder; nonlinear: any drives for each combination of symbols
 dimming: null  # the mean light as a share of the peak: one level, or one per LED
 shaping: pcs  # pcs, uniform, geometric, joint
@@ -39,7 +39,7 @@ eval_sampler: sobol  # sobol, random
 compare: true  # with simpler designs, such as the textbook's; all: with the best unshaped one too
 certify: false  # prove upper bounds: on every scheme, and on zero forcing
 certify_seconds: 60
-# error.*: conf/error/none.yaml lists the keys, and docs/channel-error.md explains them.
+# error.*: conf/error/none.yaml lists the keys, and docs/reference/settings.md explains them.
 eval_error:
   shape: ${error.shape}
   clip: ${error.clip}
@@ -75,5 +75,26 @@ hydra:
   searchpath:
     - file://${oc.env:LUMISHAPE_HOME,.}  # holds sweeps/
   help:
-    header: |
-      Design a precoder and symbol probabilities. Give KEY=VALUE, and -m to sweep KEY=A,B.
+    template: |
+      Design a precoder and symbol probabilities for visible light communication, and score them.
+
+        python train.py KEY=VALUE ...        one run
+        python train.py -m KEY=A,B ...       a sweep over the listed values
+
+      The settings that most people need, with their defaults:
+        method=ae           ae (the autoencoder), gradient (our solver), fa, zf_ao, textbook, network
+        alpha=0             the CSI error to design for, relative to each user's channel, from 0 to below 1
+        M=16                the number of PAM levels
+        snr_db=65           10·log10(A/σ), the LEDs' peak amplitude over the receivers' noise
+        num_leds=4          the number of LEDs
+        num_users=2         the number of users
+        seed=0              the seed of every random number
+        receiver=informed   informed knows the true channel; fixed knows only the law of the error
+        objective=mean      the mean sum rate; or outage, max_min, proportional
+        channel=room        the paper's room; for your own gains, channel=file channel.path=FILE
+        hardware=none       white_led gives Mbit/s on real LEDs
+        logger=wandb        none turns Weights & Biases off
+        hydra.run.dir=DIR   where the run is saved; for a sweep, hydra.sweep.dir=DIR
+
+      The manual explains every setting, in docs/reference/settings.md.
+      Add --cfg job to a command to print all its settings, and run --hydra-help for Hydra's own options.

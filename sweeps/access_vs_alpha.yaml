@@ -1,5 +1,5 @@
 # @package _global_
-# docs/objectives.md
+# docs/background/findings.md
 compare: false
 study:
   name: access_vs_alpha

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/objectives.md
+# docs/background/findings.md
 user_distance: 1.0
 channel:
   users: [[0.0, -0.6, 0.5], ["${user_distance}", -0.6, 0.5]]

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/objectives.md
+# docs/background/findings.md
 channel:
   users: [[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]]
 study:

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/link.md
+# docs/background/findings.md
 M: 8
 decoder: bit
 link:

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/dimming.md
+# docs/background/findings.md
 M: 8
 decoder: bit
 order: best

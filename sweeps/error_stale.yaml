@@ -1,5 +1,5 @@
 # @package _global_
-# docs/channel-error.md
+# docs/background/findings.md
 M: 8
 eval_error:
   pose: null

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/hardware.md
+# docs/background/findings.md
 defaults:
   - override /hardware: white_led
 M: 8

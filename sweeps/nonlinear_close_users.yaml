@@ -1,5 +1,5 @@
 # @package _global_
-# docs/nonlinear.md
+# docs/background/findings.md
 M: 16
 channel:
   users: [[0.5, -0.6, 0.5], [1.6, 0.4, 0.5]]

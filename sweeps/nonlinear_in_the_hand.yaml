@@ -1,5 +1,5 @@
 # @package _global_
-# docs/nonlinear.md
+# docs/background/findings.md
 M: 8
 compare: false
 error:

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/nonlinear.md
+# docs/background/findings.md
 M: 4
 snr_db: 60
 placements: 12

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/reproduction.md: what robustness gains for the informed receiver when the search is global.
+# docs/background/paper.md: what robustness gains for the informed receiver when the search is global.
 defaults:
   - override /method: gradient
 alpha: 0.5

@@ -1,5 +1,5 @@
 # @package _global_
-# docs/secrecy.md
+# docs/background/findings.md
 defaults:
   - override /method: gradient
 M: 8

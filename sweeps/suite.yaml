@@ -1,5 +1,5 @@
 # @package _global_
-# docs/suite.md
+# docs/background/leaderboard.md
 compare: false  # the suite holds the rivals' rates
 study:
   name: suite

@@ -5,6 +5,7 @@ import re
 import sys
 
 import pytest
+import settings_page
 from commands import ROOT, run
 from hydra.utils import get_class
 from omegaconf import OmegaConf
@@ -17,12 +18,12 @@ DOCS = ROOT / "docs"
 
 
 def test_the_python_reference_has_every_public_name():
-    listed = re.findall(r"^\.\. auto\w+:: (\w+)", (DOCS / "python.md").read_text(), re.M)
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)", (DOCS / "reference/python.md").read_text(), re.M)
     assert sorted(listed) == sorted(lumishape.__all__)
 
 
 def test_the_table_of_methods_is_what_they_declare():
-    page = (DOCS / "methods.md").read_text()
+    page = (DOCS / "background/methods.md").read_text()
     header, *rows = (
         line.replace("`", "").strip("| ").split(" | ") for line in re.findall(r"^\| (?:Takes |`\w+=\w+`).*", page, re.M)
     )
@@ -40,12 +41,25 @@ def test_the_table_of_methods_is_what_they_declare():
             )
 
 
-def test_every_key_is_explained_and_every_link_leads_somewhere():
-    pages = {path: path.read_text() for path in [ROOT / "README.md", *DOCS.glob("*.md")]}
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]*`", "\n".join(pages.values())))))
-    assert not {
-        key for command in ("train", "evaluate") for key in known_keys(command) if key.split(".")[-1] not in words
-    }
+def test_the_page_of_settings_is_current_and_has_every_key():
+    page = settings_page.PAGE.read_text()
+    assert page == settings_page.page(), "run python docs/settings_page.py"
+    keys = {key.removeprefix("eval_") for command in ("train", "evaluate") for key in known_keys(command)}
+    groups = {key.rpartition(".")[0] for key in keys}
+    for key in keys - groups - {"channel.name", "draws", "sampler"}:
+        parent, _, name = key.rpartition(".")
+        assert f"| `{key}` |" in page or re.search(rf"^\| `{parent}` .*`{name}`: ", page, re.M), key
+
+
+@pytest.mark.parametrize("command", ["train", "evaluate"])
+def test_the_help_is_short_and_names_real_keys(command, tmp_path):
+    text = run([sys.executable, ROOT / f"{command}.py", "--help"], tmp_path).stdout
+    named = set(re.findall(r"^  ([a-zM_.]+)=", text, re.M)) - {"hydra.run.dir"}
+    assert len(text.splitlines()) < 30 and len(named) > 5 and named <= set(known_keys(command))
+
+
+def test_every_link_leads_somewhere():
+    pages = {path: path.read_text() for path in [ROOT / "README.md", *DOCS.rglob("*.md")]}
     for path, text in pages.items():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
             file = path.parent / target if target else path

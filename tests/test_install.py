@@ -56,10 +56,5 @@ def python_block(page):
 
 def test_the_python_example_runs_without_hydra(tmp_path):
     guard = "import sys\nsys.modules.update(hydra=None, omegaconf=None, wandb=None, lightning=None)\n"
-    printed = run([sys.executable, "-c", guard + python_block("docs/python.md")], tmp_path).stdout
+    printed = run([sys.executable, "-c", guard + python_block("docs/reference/python.md")], tmp_path).stdout
     assert 0 < float(printed.split()[0]) < 8 and (tmp_path / "design.png").exists()
-
-
-def test_the_data_sheet_example_gives_the_figure_that_the_docs_state(capsys):
-    exec(python_block("docs/hardware.md"), {})
-    assert f"`{capsys.readouterr().out.strip()}`" in (ROOT / "docs/hardware.md").read_text()

@@ -1,4 +1,4 @@
-# docs/rooms.md. Options at null are detected.
+# docs/reference/settings.md. Options at null are detected.
 name: file
 path: ???
 variable: null

@@ -1,4 +1,4 @@
-# docs/rooms.md. Metres and degrees; the origin is the centre of the floor.
+# docs/reference/settings.md. Metres and degrees; the origin is the centre of the floor.
 name: room
 size: [5.0, 5.0, 3.0]
 leds: null  # rows of [x, y, z]; sets num_leds

@@ -1,5 +1,5 @@
 # @package _global_
-# The autoencoder as the paper describes it; docs/autoencoder.md lists what we had to add.
+# The autoencoder as the paper describes it; docs/background/paper.md lists what we had to add.
 defaults:
   - paper_estimator
   - _self_

@@ -1,4 +1,4 @@
-# A phosphor-coated white LED. docs/hardware.md
+# A phosphor-coated white LED. docs/reference/settings.md
 bandwidth: 3.0e+6  # Hz
 response: null  # in its place, a file of frequencies and electrical gains in dB
 columns: null  # that file's columns of frequency and gain, such as [1,3]

@@ -1,4 +1,4 @@
-# docs/autoencoder.md
+# docs/reference/settings.md
 _target_: lumishape.Autoencoder
 loss: equal  # equal, weighted, sequential
 estimator: exact  # exact, sampled

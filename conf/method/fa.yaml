@@ -1,4 +1,4 @@
-# docs/methods.md
+# docs/reference/settings.md
 _target_: lumishape.Firefly
 population: 120
 generations: 30

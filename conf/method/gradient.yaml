@@ -1,4 +1,4 @@
-# docs/methods.md
+# docs/reference/settings.md
 _target_: lumishape.Gradient
 precoding: general  # general, zf, single; for transmitter=nonlinear: general, clipped, thp
 effort: null  # such as 4, for a search about four times as long

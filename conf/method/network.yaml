@@ -1,4 +1,4 @@
-# docs/autoencoder.md
+# docs/reference/settings.md
 _target_: lumishape.Network
 polish: 0  # steps of the gradient solver after the forward pass
 snr_range: null  # such as [55,70]: one model for the whole range

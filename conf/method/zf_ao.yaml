@@ -1,4 +1,4 @@
-# docs/methods.md
+# docs/reference/settings.md
 _target_: lumishape.ZeroForcingAO
 iterations: 20
 sca_iterations: 20

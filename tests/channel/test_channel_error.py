@@ -137,7 +137,7 @@ def test_a_run_on_a_recording_says_what_it_needs_when_that_is_gone(tmp_path):
 
 def test_the_documented_own_law_runs(tmp_path):
     example = shutil.copytree(ROOT / "docs/examples/own_law", tmp_path / "mine")
-    page = (ROOT / "docs/channel-error.md").read_text()
+    page = (ROOT / "docs/guides/extend.md").read_text()
     assert all((example / name).read_text() in page for name in ("dimming.py", "error/dimming.yaml"))
     result = result_of(
         "train",

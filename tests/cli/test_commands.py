@@ -80,7 +80,7 @@ def test_baselines_never_import_torch(tmp_path):
 
 def test_the_documented_own_method_runs(tmp_path):
     example = shutil.copytree(ROOT / "docs/examples/own_method", tmp_path / "mine")
-    page = (ROOT / "docs/python.md").read_text()
+    page = (ROOT / "docs/guides/extend.md").read_text()
     assert all((example / name).read_text() in page for name in ("matched.py", "method/matched.yaml"))
     result = result_of("train", tmp_path / "run", "method=matched", "method.sharpness=1", "--config-dir", "mine")
     H = np.array(result["H"])

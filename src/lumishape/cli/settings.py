@@ -58,6 +58,36 @@ class RunSettings(SettingsGroup):
         1, "Above 1, the run averages over so many random sets of user positions.", ge=1, le=10**6
     )
     rerun: bool = setting(False, "Whether to do a job again that its folder holds as finished.")
+    label: Any = setting(None, "The run's name in tables and figures.", takes="text")
+    problem: Any = setting(None, "A problem of the suite, in place of the keys that describe one.", takes="text")
+    metrics: Any = setting(None, "Your own metrics, as in `+metrics.NAME._target_=FUNCTION`.", takes="a dictionary")
+    eval_alpha: Any = setting(
+        None,
+        "The radius of the CSI error to score under, if it is not the design's.",
+        takes="a number from 0 to below 1",
+    )
+    eval_error: Any = setting(
+        None,
+        "The law of error to score under, if it is not the design's. It has the keys of `error`.",
+        takes="a preset",
+    )
+    ckpt: Any = setting(
+        None,
+        "For evaluate.py, what to score: a checkpoint, a result.json, or the folder of a run or of a sweep.",
+        takes="a path",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudySettings(SettingsGroup, prefix="study."):
+    """How the report presents a sweep. It chooses by itself whatever is left out."""
+
+    name: Any = setting(None, "The name of the sweep's section and files in the report.", takes="text")
+    title: Any = setting(None, "The heading of that section.", takes="text")
+    x: Any = setting(None, "The key on the figures' horizontal axis.", takes="text")
+    panels: Any = setting(None, "The keys that make a figure's panels, and not its curves.")
+    metrics: Any = setting(None, "The metrics that lead the tables and figures.")
+    figures: Any = setting(None, "The kinds of figure to draw, such as `[rates,pmfs]`.")
 
 
 def at_the_top(kind: type[Group], config: Mapping[str, Any]) -> Group:
@@ -87,6 +117,7 @@ def settings_of(
     **rest: Any,
 ) -> Settings:
     """Check all that does not depend on the command now, not after the design is made."""
+    StudySettings.from_config(config.get("study"))
     scoring = at_the_top(Scoring, config)
     link = LinkSettings.from_config(config.get("link"))
     coverage = CoverageSettings.from_config(config.get("coverage"))

@@ -27,13 +27,17 @@ _NOT_IN_PROJECTS = "/\\#?%:"  # W&B's rule
 class LoggerSettings(SettingsGroup, prefix="logger."):
     """Where runs are logged. What is left out follows W&B's own settings and variables."""
 
-    name: str = setting("wandb", "Whether to use W&B at all.", ("wandb", "none"))
-    project: Any = setting(None, "W&B's project; by default its own setting, or else lumishape.")
-    entity: Any = setting(None, "W&B's user or team.")
-    group: Any = setting(None, "The runs' group; by default the sweep.")
+    name: str = setting(
+        "wandb", "Whether to use W&B at all. Set it with `logger=wandb` or `logger=none`.", ("wandb", "none")
+    )
+    project: Any = setting(None, "W&B's project; by default its own setting, or else lumishape.", takes="text")
+    entity: Any = setting(None, "W&B's user or team.", takes="text")
+    group: Any = setting(None, "The runs' group; by default the sweep.", takes="text")
     tags: Any = setting((), "The runs' tags.")
     mode: str | None = setting(
-        None, "By default as W&B is set, and offline without a login.", ("online", "offline", "disabled")
+        None,
+        "Whether runs are uploaded. By default W&B's own setting decides, and runs are offline without a login.",
+        ("online", "offline", "disabled"),
     )
     timeout: float = setting(30, "The seconds to wait for the server, at the start and at the end of a run.", gt=0)
     system_metrics: bool = setting(False, "Whether W&B records the machine and its load.")

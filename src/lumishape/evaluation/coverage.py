@@ -21,7 +21,11 @@ from lumishape.runtime.settings import SettingsGroup, checked, setting
 class CoverageSettings(SettingsGroup, prefix="coverage."):
     """A map of the rate over the room's floor."""
 
-    enabled: bool = setting(False, "Whether to make the map.")
+    enabled: bool = setting(
+        False,
+        "Whether to map the sum rate as one user moves over the floor. With eavesdroppers, a run maps the leakage "
+        "instead.",
+    )
     user: int = setting(1, "The user who moves, counted from 1.", ge=1)
     points: int = setting(15, "The number of positions along each side of the room.", ge=2, le=201)
     redesign: bool = setting(True, "Whether the solver designs anew at each position, or the run's design stays.")

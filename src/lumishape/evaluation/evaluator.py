@@ -41,11 +41,11 @@ def evaluate(
     *,
     receiver: str | None = None,
 ) -> Metrics:
-    """Score a design, or a method's solution, under the problem's channel error; docs/results.md defines each metric.
+    """Score a design, or a method's solution, under the problem's channel error, and return its metrics.
 
     It takes `draws` true channels, by the `sampler` "sobol" or "random". They depend only on the problem's seed,
     and no method trains on them. `objective_rate` and `throughput` are for the `receiver`: by default a solution's
-    own, and for a bare design the informed one.
+    own, and for a bare design the informed one. docs/reference/metrics.md defines each metric.
 
     >>> problem = Problem([[1.0]], M=2, snr_db=0)
     >>> round(evaluate(problem, Design([[1.0]], [[0.5, 0.5]]))["sum_rate"], 4)

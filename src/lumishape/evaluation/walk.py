@@ -28,7 +28,9 @@ _MOMENTS = 64  # per report
 class WalkSettings(SettingsGroup, prefix="walk."):
     """A simulation of walking users, in which a design takes effect only once it has been computed."""
 
-    enabled: bool = setting(False, "Whether to simulate the walk.")
+    enabled: bool = setting(
+        False, "Whether to simulate walking users, for whom the method designs again at each channel report."
+    )
     reports: int = setting(48, "The number of channel reports to design for.", ge=4, le=100_000)
 
 

@@ -31,7 +31,7 @@ def read_channel(path: str | os.PathLike[str], **options: Any) -> Array:
 
     The options are those of `channel=file`: `variable`, `sheet`, `transpose`, `scale`, `unit`, `users`, `leds`,
     `delimiter`, `header`, `labels` and `skip_rows`. A file that can be read in two ways is refused with the option
-    that settles it. docs/rooms.md lists the formats.
+    that settles it. docs/reference/files.md lists the formats.
     """
     request = Request(**vars(FileOptions.from_config(options)))
     path = Path(path).expanduser()

@@ -25,13 +25,19 @@ _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 class FileOptions(SettingsGroup, prefix="channel."):
     """How to read a channel file. An option that is left out is worked out from the file, or asked for."""
 
-    variable: str | int | None = setting(None, "The array to read, or a long table's column of gains.")
+    variable: str | int | None = setting(
+        None, "The array to read, such as `H` or `room.H`; or a long table's column of gains."
+    )
     sheet: str | int | None = setting(None, "The name of the workbook's sheet to read.")
     transpose: bool | None = setting(None, "Whether the file's rows are LEDs, and not users.")
     scale: float = setting(1.0, "A factor on every gain.", gt=0)
-    unit: str | None = setting(None, "`db` is 10·log10(gain), and `loss_db` its negative.", ("linear", *DARKNESS))
-    users: Sequence[int] | None = setting(None, "The users to keep, counted from 1.")
-    leds: Sequence[int] | None = setting(None, "The LEDs to keep, counted from 1.")
+    unit: str | None = setting(
+        None,
+        "The unit of the gains. `db` is 10·log10(gain), and `loss_db` is its negative. By default they are linear.",
+        ("linear", *DARKNESS),
+    )
+    users: Sequence[int] | None = setting(None, "The rows to keep as users, counted from 1, after any transposing.")
+    leds: Sequence[int] | None = setting(None, "The columns to keep as LEDs, counted from 1.")
     delimiter: str | None = setting(None, "What separates the cells of a text table.", DELIMITERS)
     header: bool | None = setting(None, "Whether the first row of numbers only names the columns.")
     labels: bool | None = setting(None, "Whether the first column of numbers only names the rows.")

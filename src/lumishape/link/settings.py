@@ -22,8 +22,13 @@ class LinkSettings(SettingsGroup, prefix="link."):
     target_errors: int = setting(1000, "The link stops once every user has had this many symbol errors.", ge=1)
     min_blocks: int = setting(64, "The least number of blocks to send.", ge=2, le=_MOST_BLOCKS)
     max_blocks: int = setting(1000, "The largest number of blocks to send.", ge=2)
-    bias: float = setting(0.5, "The LEDs' steady current, in amperes.", gt=0)
-    max_drive: float = setting(1.0, "The LEDs' largest current, in amperes.", gt=0)
+    bias: float = setting(
+        0.5,
+        "The LEDs' steady current in amperes, if there is no `hardware`. A is its distance to the nearer of 0 and "
+        "`max_drive`.",
+        gt=0,
+    )
+    max_drive: float = setting(1.0, "The LEDs' largest current in amperes, if there is no `hardware`.", gt=0)
     code: str = setting(
         "none", "`ldpc` also sends coded frames, and finds the rate that they deliver.", ("none", "ldpc")
     )

@@ -116,7 +116,7 @@ class Problem(SettingsGroup):
     M: int = setting(16, "The number of PAM levels.", ge=2, le=MAX_M)
     snr_db: float = setting(
         _USUAL_SNR_DB,
-        "10·log10(A/σ), the LEDs' peak amplitude over the receivers' noise.",
+        "10·log10(A/σ): the LEDs' peak amplitude over the receivers' noise. In a room, 45 to 80 is usual.",
         ge=MIN_SNR_DB,
         le=MAX_SNR_DB,
     )
@@ -124,16 +124,20 @@ class Problem(SettingsGroup):
     alpha: float = setting(0.0, "The radius of each user's CSI error, relative to the norm of its channel.", ge=0, lt=1)
     shaping: str = setting(
         "pcs",
-        "`pcs` shapes the probabilities, `geometric` the levels, `joint` both and `uniform` neither.",
+        "`pcs` optimises the symbols' probabilities, `geometric` their levels, `joint` both and `uniform` neither.",
         CHOICES["shaping"],
     )
     objective: Any = setting(
         "mean",
-        "The `mean` sum rate, the mean of its worst draws (`outage`), the least user's rate (`max_min`) or the "
-        "geometric mean of the rates (`proportional`). Or your own smooth, increasing function of the K mean rates.",
+        "What a design maximises: the `mean` sum rate, its mean over the worst draws (`outage`), the least user's "
+        "rate (`max_min`) or the geometric mean of the rates (`proportional`). Or your own smooth, increasing "
+        "function of the K mean rates.",
+        takes="one of mean, outage, max_min, proportional, or a `_target_`",
     )
     weights: Array | None = setting(None, "A weight for each user's rate in the mean sum rate; by default 1.")
-    outage_level: float = setting(0.05, "The share of the channel draws that count as the worst.", ge=0.001, le=1)
+    outage_level: float = setting(
+        0.05, "For objective=outage, the share of the channel draws that count as the worst.", ge=0.001, le=1
+    )
     error: ErrorModel = setting(ErrorModel, "The law of the CSI error, beyond `alpha`.")
     room: Room | None = setting(None, "Where the LEDs and the users are, which some laws of error need.")
     seed: int = setting(0, "The seed of every random number.", ge=0, le=2**63 - 1)
@@ -146,22 +150,31 @@ class Problem(SettingsGroup):
         "symbol", "`symbol` gives the mutual information, and `bit` the GMI of a bit-wise decoder.", CHOICES["decoder"]
     )
     order: str = setting(
-        "fixed", "All users have M levels, or each the `best` power of two, or `any` number, up to M.", CHOICES["order"]
+        "fixed",
+        "`fixed` gives every user M levels. Otherwise each gets its best number up to M: a power of two (`best`), or "
+        "`any`.",
+        CHOICES["order"],
     )
     transmitter: str = setting(
         "linear",
-        "A precoder, or a transmitter with free drives for each combination of symbols.",
+        "A `linear` precoder, or a `nonlinear` transmitter, which may send any drives for each combination of symbols.",
         CHOICES["transmitter"],
     )
     dimming: float | Array | None = setting(
-        None, "The LEDs' mean light as a share of their peak: one level, or one each."
+        None,
+        "The LEDs' mean light as a share of their peak: one level for all, or one for each LED.",
+        takes="a number, or a list",
     )
     noise: Array | None = setting(None, "Each user's σ, relative to the one in `snr_db`; by default 1.")
     hardware: Hardware | None = setting(None, "Real LEDs and receivers, in place of `snr_db` and `noise`.")
     eavesdroppers: Array | None = setting(
         None, "Their gains [J, N]; by default those of a Room's. The objective then takes the secrecy rates."
     )
-    min_rate: float | Array | None = setting(None, "A floor on each user's mean rate: one number, or one each.")
+    min_rate: float | Array | None = setting(
+        None,
+        "A floor on each user's mean rate, or on its secrecy rate, in bit/symbol: one for all, or one for each user.",
+        takes="a number, or a list",
+    )
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 

@@ -111,7 +111,12 @@ RECEIVERS = {receiver.name: receiver for receiver in (INFORMED, FIXED)}
 
 def receiver_setting() -> Any:
     """Declare a method's `receiver`, which the config sets for all methods at once."""
-    return setting(INFORMED.name, "Under CSI error, the receiver to design for.", RECEIVERS)
+    return setting(
+        INFORMED.name,
+        "Under CSI error, whose rate counts. An `informed` receiver knows the true channel, and a `fixed` one only the "
+        "law of the error.",
+        RECEIVERS,
+    )
 
 
 def receiver_named(name: Any) -> Receiver:

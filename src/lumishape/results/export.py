@@ -21,7 +21,7 @@ WAVEFORM_NAME = "waveform.csv"
 
 
 def export_design(problem: Problem, design: Design, settings: LinkSettings, folder: Path) -> None:
-    """Write design.mat and design.npz, with the variables that docs/link.md lists.
+    """Write design.mat and design.npz, with the variables that docs/reference/files.md lists.
 
     With hardware, whose symbol rate must be fixed, it also writes waveform.csv.
     """

@@ -1,4 +1,4 @@
-"""Defines a saved run, and rebuilds its problem from its config. docs/results.md describes the format."""
+"""Defines a saved run, and rebuilds its problem from its config. docs/reference/files.md has the format."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -51,11 +51,22 @@ class Scoring(SettingsGroup):
     """How a run's design is scored."""
 
     eval_draws: int = setting(DEFAULT_DRAWS, "The number of true channels to score on.", ge=2, le=MAX_DRAWS)
-    eval_sampler: str = setting("sobol", "Quasi-random or independent draws of those channels.", SAMPLERS)
-    compare: bool | str = setting(True, "Whether to score simpler rivals too. `all` adds the unshaped one.", ("all",))
+    eval_sampler: str = setting(
+        "sobol", "Whether those channels are quasi-random (`sobol`) or independent (`random`).", SAMPLERS
+    )
+    compare: bool | str = setting(
+        True,
+        "Whether the run also scores simpler designs, and gives its gains over them. `all` adds the best unshaped "
+        "design.",
+        ("all",),
+    )
     certify: bool = setting(False, "Whether to prove upper bounds on every scheme, and on zero forcing.")
-    certify_seconds: float = setting(60.0, "The time limit for that proof.", gt=0)
-    export: bool = setting(False, "Whether to write the design for the lab, as design.mat and design.npz.")
+    certify_seconds: float = setting(
+        60.0, "The time limit for the proof of those bounds, after which looser ones are returned.", gt=0
+    )
+    export: bool = setting(
+        False, "Whether to write the design for the lab: design.mat and design.npz, and with hardware waveform.csv."
+    )
 
 
 class ScoredDesign(NamedTuple):

@@ -1,4 +1,4 @@
-"""The sizes that lumishape accepts; docs/configuration.md explains them."""
+"""The sizes that lumishape accepts; docs/reference/commands.md explains them."""
 
 MAX_USERS = 64
 MAX_LEDS = 256

@@ -91,13 +91,15 @@ def checked(key: str, value: Any, hint: Any, choices: Collection[str] = (), **li
     return Rule(hint, limits, tuple(choices)).checked(key, value)
 
 
-def setting(default: Any, description: str, choices: Collection[str] = (), needs: str = "", **limits: float) -> Any:
+def setting(
+    default: Any, description: str, choices: Collection[str] = (), needs: str = "", takes: str = "", **limits: float
+) -> Any:
     """Declare a field of a `SettingsGroup`. The limits are pydantic's: ge, gt, le and lt.
 
     A class as the default is called for each instance. `needs` says when the setting has any effect, by another one
-    of its group, as in "reflections=first or all".
+    of its group, as in "reflections=first or all". `takes` tells the manual which values it has, if its type does not.
     """
-    metadata = {"description": description, "choices": tuple(choices), "limits": limits, "needs": needs}
+    metadata = {"description": description, "choices": tuple(choices), "limits": limits, "needs": needs, "takes": takes}
     if isinstance(default, type):
         return field(default_factory=default, metadata=metadata)
     return field(default=default, metadata=metadata)
@@ -132,6 +134,17 @@ class SettingsGroup:
             if rule.is_plain:
                 key = name if name == "receiver" else self._prefix + name  # the config gives all methods one receiver
                 object.__setattr__(self, name, rule.checked(key, getattr(self, name)))
+
+    @classmethod
+    def documented(cls) -> dict[str, tuple[str, str]]:
+        """Return each setting's values in words, and its description."""
+        found = {}
+        for part in fields(cls):  # type: ignore[arg-type]
+            rule, metadata = cls._rules[part.name], part.metadata
+            values = metadata["takes"] or (rule.words if rule.is_plain else "a list")
+            condition = f" It acts only with `{cls._prefix}{metadata['needs']}`." if metadata["needs"] else ""
+            found[part.name] = values, metadata["description"] + condition.replace(" or ", "` or `")
+        return found
 
     @classmethod
     def idle(cls, values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

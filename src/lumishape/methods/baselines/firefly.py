@@ -51,7 +51,9 @@ class Firefly(PaperMethod):
     gamma: float = setting(1.0, "γ, how fast the attraction fades with the distance.", ge=0)
     beta0: float = setting(1.0, "β₀, the attraction at no distance.", ge=0)
     zeta0: float = setting(0.9, "Random steps shrink by this factor in each generation.", ge=0, le=1)
-    penalty: float = setting(1e4, "The weight of a broken limit.", needs="constraints=penalty", ge=0)
+    penalty: float = setting(
+        1e4, "With `constraints=penalty`, the weight of a violated constraint.", needs="constraints=penalty", ge=0
+    )
     constraints: str = setting(
         "projection",
         "`projection` keeps every firefly feasible. The paper uses a `penalty`.",

@@ -69,18 +69,31 @@ class Gradient(FullMethod, SettingsGroup, prefix="method."):
     )
     receiver: str = receiver_setting()
     starts: int | None = setting(
-        None, "The starting points in each round; by default set by the problem.", ge=1, le=100_000
+        None,
+        "The number of starting points in each round of an attempt; by default set by the problem.",
+        ge=1,
+        le=100_000,
     )
     rounds: int | None = setting(
         None,
-        "An attempt ends after this many rounds without a gain. If given, only one attempt is made.",
+        "An attempt ends after this many rounds without a gain. If you set it, the solver makes only `effort` "
+        "attempts.",
         ge=0,
         le=100_000,
     )
-    iterations: int = setting(ITERATIONS, "The limit on the iterations of the final climb.", ge=1, le=10_000_000)
+    iterations: int = setting(
+        ITERATIONS,
+        "The most iterations of the final ascent. Under CSI error, at most 300 are made.",
+        ge=1,
+        le=10_000_000,
+    )
     draws: int = setting(1024, "Under CSI error, the number of quasi-random channels to design on.", ge=16, le=2**16)
     effort: float | None = setting(
-        None, "A factor on the number of attempts that must agree, and may be made.", ge=1, le=10_000
+        None,
+        "A factor on the length of the search: on the number of attempts that must agree, and that may be made. The "
+        "run's rivals get it too.",
+        ge=1,
+        le=10_000,
     )
 
     settles_noise: ClassVar[bool] = True

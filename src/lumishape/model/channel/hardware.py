@@ -38,20 +38,38 @@ class Hardware(SettingsGroup, prefix="hardware."):
         _WHITE_LED, "The LED's electrical 3 dB bandwidth in Hz, as a single pole.", gt=0, le=_MOST_HERTZ
     )
     response: Any = setting(
-        None, "In place of that, rows of a frequency and an electrical gain in dB, or a file of them."
+        None,
+        "A measured response in place of `bandwidth`: frequencies, and electrical gains in dB.",
+        takes="a file, or a list of rows",
     )
-    columns: Sequence[int | str] | None = setting(None, "That file's columns of frequency and gain, by name or from 1.")
+    columns: Sequence[int | str] | None = setting(
+        None, "The response file's columns of frequency and gain, by name or counted from 1."
+    )
     reference_db: float | None = setting(
-        None, "That table's gain at which the channel's DC gains hold; by default its passband's."
+        None, "The gain in the response at which the channel's DC gains hold; by default that of its passband."
     )
-    symbol_rate: float | str = setting("best", "Symbols per second.", ("best",), gt=0, le=_MOST_HERTZ)
+    symbol_rate: float | str = setting(
+        "best",
+        "The number of symbols per second. `best` searches for the one with the highest objective in bit/s.",
+        ("best",),
+        gt=0,
+        le=_MOST_HERTZ,
+    )
     max_symbol_rate: float = setting(200e6, "The highest symbol rate that the converters allow.", gt=0, le=_MOST_HERTZ)
     stages: Any = setting(
-        4, "The receiver's stages, 1 to 64. 1 is the linear equaliser, and `inf` is ideal decision feedback."
+        4,
+        "The number of the receiver's stages. 1 is the linear equaliser, and `inf` is ideal decision feedback.",
+        takes="a whole number from 1 to 64, or inf",
     )
-    peak_current: float = setting(0.5, "A, the largest swing of an LED's current, in amperes.", gt=0, le=100)
+    peak_current: float = setting(
+        0.5, "The largest swing of an LED's current around its bias, in amperes. This is the paper's A.", gt=0, le=100
+    )
     bias_current: float | None = setting(
-        None, "An LED's steady current in amperes; by default `peak_current`.", gt=0, le=100
+        None,
+        "An LED's steady current in amperes; by default `peak_current`. A higher one adds light and its shot noise, "
+        "and cannot be used with dimming.",
+        gt=0,
+        le=100,
     )
     ambient_current: float = setting(5e-4, "Each photodiode's current from daylight, in amperes.", ge=0, le=1)
     amplifier_noise: float = setting(5e-12, "The noise density of a receiver's amplifier, in A/√Hz.", ge=0, le=1e-3)

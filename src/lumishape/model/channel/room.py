@@ -39,27 +39,49 @@ class Room(SettingsGroup):
     [[1.142, 2.362, 0.726, 1.268], [0.344, 0.0, 2.477, 0.354]]
     """
 
-    size: Array = setting((5.0, 5.0, 3.0), "The room's length, width and height.")
-    leds: Array = setting(None, "Rows of x, y, z. By default the paper's four LEDs, or a nearly square grid.")
-    users: Array = setting(None, "Rows of x, y, z. By default the paper's two users, or random positions.")
-    num_leds: int | None = setting(
-        None, "The number of LEDs to place, if none are listed; by default 4.", ge=1, le=MAX_LEDS
+    size: Array = setting((5.0, 5.0, 3.0), "The room's length, width and height, in metres.")
+    leds: Array = setting(
+        None,
+        "The LEDs' positions. By default four stand at (±√2, ±√2), scaled with the room, and any other number on a "
+        "nearly square grid.",
+        takes="a list of [x, y, z]",
     )
-    num_users: int | None = setting(None, "Likewise of users; by default 2.", ge=1, le=MAX_USERS)
-    seed: int = setting(0, "The seed that places random users.", ge=0)
+    users: Array = setting(
+        None,
+        "The users' positions. By default two stand at (0.5, −0.6) and (−2.25, 2.2), scaled with the room, and any "
+        "other number at random.",
+        takes="a list of [x, y, z]",
+    )
+    num_leds: int | None = setting(
+        None, "The number of LEDs to place, if their positions are not listed.", ge=1, le=MAX_LEDS
+    )
+    num_users: int | None = setting(
+        None, "The number of users to place, if their positions are not listed.", ge=1, le=MAX_USERS
+    )
+    seed: int = setting(
+        0, "The seed that places random users. On the command line, the default is the run's seed.", ge=0
+    )
     user_height: float = setting(0.5, "The height of users who are not listed.", needs="users=null", ge=0)
     led_normals: Array = setting((0.0, 0.0, -1.0), "The direction in which the LEDs shine: one for all, or one each.")
     user_normals: Array = setting((0.0, 0.0, 1.0), "The direction that the photodiodes face: one for all, or one each.")
-    semi_angle_deg: float = setting(60.0, "The LEDs' half-power angle.", ge=0.1, lt=90)
-    fov_deg: float = setting(60.0, "A photodiode's field of view, as a half angle.", gt=0, le=90)
-    area_m2: float = setting(1e-4, "A photodiode's area.", gt=0)
-    concentrator_index: float | None = setting(1.5, "n of a concentrator with the gain n²/sin²(FOV), if any.", ge=1)
+    semi_angle_deg: float = setting(60.0, "The LEDs' half-power angle, in degrees.", ge=0.1, lt=90)
+    fov_deg: float = setting(60.0, "A photodiode's field of view, as a half angle in degrees.", gt=0, le=90)
+    area_m2: float = setting(1e-4, "A photodiode's area, in m².", gt=0)
+    concentrator_index: float | None = setting(
+        1.5, "The refractive index n of a concentrator, whose gain is n²/sin²(FOV); null for none.", ge=1
+    )
     filter_gain: float = setting(1.0, "The gain of a photodiode's optical filter.", gt=0)
     led_efficiency: float = setting(0.44, "An LED's light per current, in W/A. It is part of the gains.", gt=0)
     responsivity: float = setting(0.54, "A photodiode's current per light, in A/W. It is part of the gains.", gt=0)
-    reflections: str = setting("none", "Which bounces of the light count.", ("none", "first", "all"))
+    reflections: str = setting(
+        "none", "Which diffuse reflections count: none, the `first` bounce, or `all` of them.", ("none", "first", "all")
+    )
     reflectivity: Any = setting(
-        None, "By surface: walls, floor and ceiling, or the single walls west, east, south, north.", needs=_REFLECTING
+        None,
+        "The share of the light that a surface reflects: `walls`, `floor` and `ceiling`, or the single walls `west`, "
+        "`east`, `south` and `north`.",
+        takes="a number from 0 to below 1 for each surface",
+        needs=_REFLECTING,
     )
     patch_size: float = setting(
         0.25, "The longest side of the patches into which surfaces are cut.", needs=_REFLECTING, gt=0
@@ -67,7 +89,11 @@ class Room(SettingsGroup):
     lumens: float | None = setting(
         None, "An LED's luminous flux at its peak. If given, runs report the illuminance.", gt=0
     )
-    eavesdroppers: Array | None = setting(None, "Rows of x, y, z. Their photodiodes face as the first user's does.")
+    eavesdroppers: Array | None = setting(
+        None,
+        "The eavesdroppers' positions. Their photodiodes face as the first user's does.",
+        takes="a list of [x, y, z]",
+    )
 
     if TYPE_CHECKING:  # the arguments may be looser than the fields
 

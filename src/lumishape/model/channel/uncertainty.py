@@ -45,24 +45,52 @@ class ErrorModel(SettingsGroup, prefix="error."):
         "ball", "Whether the error of `alpha` fills its ball or lies on its surface.", ("ball", "sphere")
     )
     clip: bool = setting(False, "Whether negative gains become 0.")
-    distance: float = setting(0.0, "Each user has moved within a disc of this radius since its report.", ge=0)
+    distance: float = setting(
+        0.0, "Each user has moved within a disc of this radius, in metres, since its channel was reported.", ge=0
+    )
     tilt_deg: float = setting(0.0, "Each photodiode has turned within a cone of this half angle.", ge=0, le=90)
-    pose: str | None = setting(None, "The devices are held in the hand, with the polar angles of this pose.", POSES)
-    polar_deg: float | None = setting(None, "The mean polar angle; by default the pose's.", ge=0, le=90)
-    polar_spread_deg: float | None = setting(None, "Its standard deviation; by default the pose's.", ge=0, le=90)
+    pose: str | None = setting(
+        None,
+        "The devices are held in the hand, tilted as by a user who is sitting (a Laplace law) or walking (a Gaussian "
+        "one).",
+        POSES,
+    )
+    polar_deg: float | None = setting(
+        None,
+        "The mean angle of a hand-held device from the vertical; by default 41.39° when sitting, and 29.67° when "
+        "walking.",
+        ge=0,
+        le=90,
+    )
+    polar_spread_deg: float | None = setting(
+        None,
+        "The standard deviation of that angle; by default 7.68° when sitting, and 7.78° when walking.",
+        ge=0,
+        le=90,
+    )
     body: bool = setting(False, "Whether each user's body casts a shadow.")
     bystanders: int = setting(0, "The number of other people, who stand anywhere on the floor.", ge=0, le=200)
-    body_radius: float = setting(0.15, "The radius of a person, who is a cylinder.", gt=0)
+    body_radius: float = setting(
+        0.15, "The radius of a person, in metres. People are cylinders, which block only the line of sight.", gt=0
+    )
     body_height: float = setting(1.75, "The height of a person.", gt=0)
     body_distance: float = setting(0.3, "The distance from a device to the centre of its user's body.", gt=0)
     speed: float = setting(0.0, "The users walk straight at this speed, in m/s.", ge=0)
-    interval: float = setting(0.0, "The time between two channel reports of walking users, in seconds.", ge=0)
+    interval: float = setting(
+        0.0,
+        "The time between two channel reports of walking users, in seconds. A report's age is uniform within it.",
+        ge=0,
+    )
     samples: str | os.PathLike[str] | ArrayLike | None = setting(
-        None, "Recorded true channels: a file, or a D×K×N array."
+        None, "Recorded true channels in place of a law: a file, or in Python a D×K×N array.", takes="a file"
     )
     axes: str | None = setting(None, "The order of the recording's axes, such as KND.")
     variable: str | int | None = setting(None, "The array to read from the recording's file.")
-    law: Any = setting(None, "Your own law: a function `law(H, room, count, rng)`, or an object with such a `draw`.")
+    law: Any = setting(
+        None,
+        "Your own law: a function `law(H, room, count, rng)`, or an object with such a `draw`.",
+        takes="a `_target_` of your own",
+    )
     columns: Sequence[int | str] | None = setting(None, "In a file with a row per sample, the K·N columns of gains.")
 
     def __post_init__(self) -> None:

@@ -43,7 +43,7 @@ def _entry(name: str) -> Entry:
 
 @cache
 def suite() -> Mapping[str, Entry]:
-    """Return the problems of the leaderboard (docs/suite.md), by name.
+    """Return the problems of the leaderboard (docs/background/leaderboard.md), by name.
 
     An entry has a `description`, the `problem`, the best known `design`, its `rate`, and the `method` that found it.
     That rate is the problem's objective as `evaluate` gives it, under error for the informed receiver. An entry also

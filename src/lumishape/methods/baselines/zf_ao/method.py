@@ -81,11 +81,16 @@ class ZeroForcingAO(PaperMethod):
     """
 
     iterations: int = setting(20, "The limit on alternations between the PMFs and the precoder.", ge=1)
-    sca_iterations: int = setting(20, "N_max of the paper's Algorithm 2.", ge=1)
-    tolerance: float = setting(1e-4, "ε of the paper's Algorithm 2.", gt=0, lt=1)
+    sca_iterations: int = setting(
+        20, "The most iterations of the successive convex approximation: N_max in the paper's Algorithm 2.", ge=1
+    )
+    tolerance: float = setting(
+        1e-4, "The change at which that approximation stops: ε in the paper's Algorithm 2.", gt=0, lt=1
+    )
     start: str = setting(
         "piecewise",
-        "`piecewise` also picks the users to serve. `equal` starts with equal gains.",
+        "`piecewise` starts from a mixed-integer program, which also picks the users to serve. `equal` starts with "
+        "equal gains.",
         ("piecewise", "equal"),
     )
 

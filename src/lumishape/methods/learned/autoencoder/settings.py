@@ -52,8 +52,8 @@ class AutoencoderSettings(Trainable):
     receiver: str = receiver_setting()
     loss: str | Callable[..., Any] = setting(
         "equal",
-        "The users count equally, are `weighted` by their channels' norms, or are trained one at a time. Or your own "
-        "function from the demodulators' rates to the loss.",
+        "The paper's three losses: the users count as `equal`, are `weighted` by their channels' norms, or are "
+        "trained one after another (`sequential`). Or your own function from the demodulators' rates to the loss.",
         ("equal", "weighted", "sequential"),
     )
     estimator: str = setting(
@@ -62,23 +62,29 @@ class AutoencoderSettings(Trainable):
         ("exact", "sampled"),
     )
     unbiased_gradient: bool = setting(
-        True, "Whether the PMFs get the score function, and not the paper's Gumbel-softmax.", needs=_SAMPLED
+        True,
+        "Whether the PMFs learn by the unbiased score-function gradient. If false, they use the paper's "
+        "straight-through Gumbel-softmax.",
+        needs=_SAMPLED,
     )
     batch_size: int = setting(2000, "The number of symbols in a step.", needs=_SAMPLED, ge=1)
     temperature: float = setting(1.0, "The temperature of the Gumbel-softmax.", needs="unbiased_gradient=false", gt=0)
     init: str = setting(
         "race",
-        "The transmitter's start: the winner of a multi-start `race`, the solver's non-robust design (`search`), "
-        "regularised zero forcing, or a random one.",
+        "Where the transmitter starts: at the winner of the multi-start stage (`race`), at the solver's non-robust "
+        "design (`search`), at regularised zero forcing (`zf`), or at `random`.",
         ("race", "search", "zf", "random"),
     )
-    starts: int | None = setting(None, "The number of transmitters in the race; by default set by the problem.", ge=1)
+    starts: int | None = setting(
+        None, "The number of transmitters in the multi-start stage; by default set by the problem.", ge=1
+    )
     race_steps: int | None = setting(
-        None, "The race's steps, before the training's; by default set by the problem.", ge=1
+        None, "The number of steps of the multi-start stage; by default set by the problem.", ge=1
     )
     demodulator: str | Callable[..., Any] = setting(
         "guided",
-        "`guided` corrects a closed-form detector, and `plain` is the paper's. Or a torch module.",
+        "`guided` learns a correction to a closed-form detector, and `plain` is the paper's network. Or a torch "
+        "module of your own.",
         ("guided", "plain"),
     )
     sampler: Callable[..., Any] | None = setting(None, "A torch module in place of the paper's network for the PMFs.")
@@ -88,11 +94,17 @@ class AutoencoderSettings(Trainable):
     hidden: int = setting(256, "The number of units in each hidden layer.", ge=1)
     snr_range: Sequence[float] | None = setting(None, "[low, high] in dB, to train one model for that range of A/σ.")
     learning_rate: float = setting(2e-3, "The training's learning rate.", gt=0)
-    decay: bool = setting(True, "Whether that rate warms up and then falls along a cosine.")
+    decay: bool = setting(True, "Whether the learning rate warms up, and then falls along a cosine.")
     draws: int | None = setting(None, "The number of true channels in a step; by default 8 to 64.", ge=1)
     validation_draws: int = setting(2048, "The number of true channels for validation.", ge=1)
-    optimizer: Any = setting(None, "A torch optimiser's class, or a partial of one, in place of Adam.")
-    scheduler: Any = setting(None, "Likewise a scheduler, in place of our warm-up and decay.")
+    optimizer: Any = setting(
+        None, "A torch optimiser's class, or a partial of one, in place of Adam.", takes="a `_target_` of your own"
+    )
+    scheduler: Any = setting(
+        None,
+        "A torch scheduler's class, or a partial of one, in place of our warm-up and decay.",
+        takes="a `_target_` of your own",
+    )
 
     supports: ClassVar[Supports] = {"order": ("fixed", "best")}
 

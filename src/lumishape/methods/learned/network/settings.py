@@ -29,23 +29,38 @@ def check_user_count(K: int) -> None:
 class NetworkSettings(Trainable):
     receiver: str = receiver_setting()
     polish: int = setting(0, "The number of the solver's steps after the forward pass.", ge=0, le=MAX_STEPS)
-    snr_range: Sequence[float] | None = setting(None, "[low, high] in dB, to train one model for that range of A/σ.")
-    alpha_range: Sequence[float] | None = setting(None, "Likewise a range of `alpha`.")
-    users_range: Sequence[float] | None = setting(None, "Likewise a range of the number of users, up to 16.")
-    channels: str | Path | None = setting(None, "A file of channels to train on, in place of random placements.")
-    axes: str | None = setting(None, "The order of that file's axes, such as KND.")
-    variable: str | None = setting(None, "The array to read from that file.")
-    columns: Sequence[int | str] | None = setting(None, "If that file has a row per sample, its K·N columns of gains.")
+    snr_range: Sequence[float] | None = setting(None, "[low, high] in dB, to train one network for that range of A/σ.")
+    alpha_range: Sequence[float] | None = setting(None, "[low, high], to train one network for that range of `alpha`.")
+    users_range: Sequence[float] | None = setting(
+        None, "[low, high], to train one network for that range of the number of users, up to 16."
+    )
+    channels: str | Path | None = setting(
+        None,
+        "A file of channels to train on, in place of random placements. It is split 80:10:10, and the last part gives "
+        "`test_sum_rate`.",
+        takes="a file",
+    )
+    axes: str | None = setting(None, "The order of the axes in the file of `channels`, such as KND.")
+    variable: str | None = setting(None, "The array to read from the file of `channels`.")
+    columns: Sequence[int | str] | None = setting(
+        None, "If the file of `channels` has a row per sample, its K·N columns of gains."
+    )
     hidden: int = setting(32, "The number of features for each pair of users.", ge=1)
     layers: int = setting(2, "The number of layers.", ge=1)
     batch_size: int = setting(32, "The number of reported channels in a step, on each device.", ge=1)
     draws: int | None = setting(
-        None, "True channels for each of those; by default 4, or 16 for the fixed receiver.", ge=1
+        None, "The number of true channels for each reported one; by default 4, or 16 for the fixed receiver.", ge=1
     )
     validation_size: int = setting(256, "The number of reported channels for validation.", ge=1)
     learning_rate: float = setting(6e-3, "The learning rate at its peak.", gt=0)
-    optimizer: Any = setting(None, "A torch optimiser's class, or a partial of one, in place of Adam.")
-    scheduler: Any = setting(None, "Likewise a scheduler, in place of our warm-up and decay.")
+    optimizer: Any = setting(
+        None, "A torch optimiser's class, or a partial of one, in place of Adam.", takes="a `_target_` of your own"
+    )
+    scheduler: Any = setting(
+        None,
+        "A torch scheduler's class, or a partial of one, in place of our warm-up and decay.",
+        takes="a `_target_` of your own",
+    )
 
     any_channel: ClassVar[bool] = True
     several_devices: ClassVar[bool] = True

@@ -1,7 +1,11 @@
 """A simulated lab: a generator that repeats waveform.csv, a one-pole LED, a photodiode and an oscilloscope.
 
-It shares no code with lumishape, and solves the LED's equation in continuous time.
+`python oscilloscope.py RUN scope.csv` records user 1 of a run that was exported. This file shares no code with
+lumishape, and solves the LED's equation in continuous time.
 """
+
+import sys
+from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
@@ -10,8 +14,19 @@ CHARGE = 1.602176634e-19
 
 
 def trace(
-    waveform, h, sample_rate, count, *, bandwidth=3e6, ppm=0.0, start=0.0, coupling=0.0, gain=1.0, bits=8, seed=0
-):
+    waveform: Path,
+    h: np.ndarray,
+    sample_rate: float,
+    count: int,
+    *,
+    bandwidth: float = 3e6,
+    ppm: float = 0.0,
+    start: float = 0.0,
+    coupling: float = 0.0,
+    gain: float = 1.0,
+    bits: int = 8,
+    seed: int = 0,
+) -> np.ndarray:
     """Return what the oscilloscope saves at the photodiode with the gains `h`. Its clock is `ppm` too slow."""
     table = np.loadtxt(waveform, delimiter=",", skiprows=1)
     duration, steady = table[-1, 0] / (len(table) - 1), table[:, 1:] @ h
@@ -34,3 +49,11 @@ def trace(
         current = lfilter([pole, -pole], [1, -pole], current)
     codes = np.clip(np.round(current / (4 * current.std()) * 2 ** (bits - 1)), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
     return gain * codes / 2 ** (bits - 1) + 0.3
+
+
+if __name__ == "__main__":
+    folder, sample_rate, count = Path(sys.argv[1]), 1e9, 500_000
+    h = np.load(folder / "design.npz")["H"][0]
+    volts = trace(folder / "waveform.csv", h, sample_rate, count, ppm=30, start=1e-4, coupling=1e5, gain=-0.5)
+    rows = np.column_stack([np.arange(count) / sample_rate, volts])
+    np.savetxt(sys.argv[2], rows, "%.9g", ",", header="Time (s),CH1 (V)", comments="")
