@@ -4,7 +4,8 @@
 lumishape, and solves the LED's equation in continuous time.
 """
 
-import sys
+import argparse
+import json
 from pathlib import Path
 
 import numpy as np
@@ -52,8 +53,18 @@ def trace(
 
 
 if __name__ == "__main__":
-    folder, sample_rate, count = Path(sys.argv[1]), 1e9, 500_000
-    h = np.load(folder / "design.npz")["H"][0]
-    volts = trace(folder / "waveform.csv", h, sample_rate, count, ppm=30, start=1e-4, coupling=1e5, gain=-0.5)
+    parser = argparse.ArgumentParser(description="Record user 1 of a run that was exported, with a one-pole LED.")
+    parser.add_argument("run", type=Path, help="the run's folder")
+    parser.add_argument("file", help="the CSV file to write")
+    parser.add_argument("--bandwidth", type=float, help="the LED's, in Hz; by default the run's hardware.bandwidth")
+    arguments = parser.parse_args()
+    result = json.loads((arguments.run / "result.json").read_bytes())
+    bandwidth = arguments.bandwidth or result["config"]["hardware"]["bandwidth"]
+    sample_rate, count = 5.3 * result["metrics"]["symbol_rate"], 500_000
+    faults = {"ppm": 30, "start": 1e-4, "coupling": 1e4, "gain": -0.5}
+    volts = trace(
+        arguments.run / "waveform.csv", np.array(result["H"][0]), sample_rate, count, bandwidth=bandwidth, **faults
+    )
     rows = np.column_stack([np.arange(count) / sample_rate, volts])
-    np.savetxt(sys.argv[2], rows, "%.9g", ",", header="Time (s),CH1 (V)", comments="")
+    np.savetxt(arguments.file, rows, "%.9g", ",", header="Time (s),CH1 (V)", comments="")
+    print(f"wrote {count:,} samples of user 1, through an LED of {bandwidth / 1e6:g} MHz")

@@ -11,7 +11,7 @@ SMALL = "M=2", "snr_db=58", "alpha=0.3", "eval_draws=64", "logger=none"
 def test_a_sweep_over_methods_shares_a_receiver_and_hands_each_setting_to_those_that_have_it(tmp_path):
     settings = "method.draws=16", "method.generations=2", "receiver=fixed", "hydra.sweep.dir=s"
     done = run(script("train", "-m", "method=fa,gradient", *SMALL, *settings), tmp_path)
-    assert "method.draws goes to gradient; it is no setting of fa" in done.stderr and "warning" not in done.stderr
+    assert "method.draws goes to gradient; it is not a setting of fa" in done.stderr and "warning" not in done.stderr
     assert "Sum rate, fixed receiver" in done.stdout
     fa, gradient = read(tmp_path / "s/0"), read(tmp_path / "s/1")
     assert fa["config"]["method"]["generations"] == 2 and "draws" not in fa["config"]["method"]

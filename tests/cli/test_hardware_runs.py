@@ -28,7 +28,7 @@ def test_a_run_leads_with_megabits(saved):
     heading, row = printed[printed.index("Sum rate") :].splitlines()[:2]
     assert heading.startswith("Sum rate (Mbit/s)") and row.startswith(f"{metrics['throughput'] / 1e6:.2f} ")
     assert "DCO-OFDM (Mbit/s)" in heading and row.endswith(f" {metrics['ofdm_throughput'] / 1e6:.2f}")
-    assert "per symbol, and throughput per second" in " ".join(printed.split())
+    assert "per symbol and throughput is per second" in " ".join(printed.split())
     assert result["link"]["delivered_throughput"] == pytest.approx(80e6 * result["link"]["delivered_sum_rate"])
     assert 0.5 < result["link"]["delivered_throughput"] / metrics["throughput"] < 1
     loaded = lumishape.load(folder)

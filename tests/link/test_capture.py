@@ -165,3 +165,10 @@ def test_a_trace_beyond_the_limit_is_refused_unread(tmp_path):
     for name in ("long.npy", "long.csv"):
         with pytest.raises(ls.InputError, match="limit is 20,000,000"):
             read_trace(tmp_path / name, sample_rate=1e9)
+
+
+@pytest.mark.parametrize(("heading", "rate"), [("Time（s）", 1e3), ("Time (µs)", 1e9), ("t / ms", 1e6)])
+def test_the_unit_of_the_times(heading, rate, tmp_path):
+    rows = "".join(f"{n / 1000},{(-1) ** n * 0.25}\n" for n in range(300))
+    (tmp_path / "trace.csv").write_text(f"{heading},CH1\n{rows}", "utf-8")
+    assert read_trace(tmp_path / "trace.csv")[1] == pytest.approx(rate)

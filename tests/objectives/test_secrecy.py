@@ -201,3 +201,9 @@ def test_the_evaluator_checks_a_floor_by_itself():
     on_off, rate = Design([[1.0]], [[0.5, 0.5]]), 0.485944  # at A = σ
     met = [evaluate(Problem([[1.0]], 2, 0, min_rate=rate + excess), on_off) for excess in (5e-5, 2e-4)]
     assert [each["floor_met"] for each in met] == [1, 0] and met[1]["floor_shortfall"] == pytest.approx(2e-4, abs=1e-6)
+
+
+def test_floors_out_of_reach_give_the_highest_that_all_can_have():
+    fair = solved(Gradient(), Problem(Room(), 4, 60, objective="max_min"))
+    missed = solved(Gradient(), Problem(Room(), 4, 60, min_rate=1.9))
+    assert not missed["floor_met"] and missed["floor_shortfall"] == pytest.approx(1.9 - fair["min_user_rate"], abs=1e-6)

@@ -203,7 +203,7 @@ def _with_objective(problems: list[Problem], config: dict[str, Any], given: Any)
     if given is not None:
         raise InputError(f"the run was made for an objective of your own; name it with {again}")
     logging.getLogger("lumishape").warning(
-        f"warning: this scores the sum rate, and without rivals; for the run's own objective, add {again}"
+        f"warning: only the sum rate is scored, with no gains; to score the run's own objective, add {again}"
     )
     config |= {"objective": "mean", "compare": False}
     return [replace(problem, objective="mean") for problem in problems]
@@ -237,12 +237,14 @@ def _with_eavesdroppers(saved: Result, config: dict[str, Any], named: Any) -> Re
 
 
 def _warn_of_lost_metrics(saved: Result, request: dict[str, Any]) -> None:
+    """Opening a saved run never runs the code that it names."""
+    log = logging.getLogger("lumishape")
     for name, entry in (saved.config.get("metrics") or {}).items():
         if name not in (request["metrics"] or {}):
             again = command_line(*(f"+metrics.{name}.{key}={value}" for key, value in entry.items()))
-            logging.getLogger("lumishape").warning(
-                f"warning: the run's metric {name} is not computed again, since a file never runs code; add {again}"
-            )
+            log.warning(f"warning: the metric {name} was not computed again; add {again}, and any --config-dir")
+    if saved.model is None and isinstance(saved.config.get("method", {}).get("demodulator"), Mapping):
+        log.warning("warning: your own demodulator is not scored here; for its rate, give eval_alpha to train.py")
 
 
 def _merged(saved: Result, request: dict[str, Any]) -> dict[str, Any]:

@@ -57,6 +57,8 @@ def _idle_keys(settings: Settings) -> Iterator[tuple[str, str]]:
     if isinstance(settings.method, SettingsGroup):
         yield from settings.method.idle(config["method"], "method.")
     for key in settings.method.decides:
+        if key == "access" and designed.J:  # it decides whether the textbook may jam
+            continue
         yield key, f"on method={config['method'].get('name')}, which settles it itself"
     if designed.chosen.objective.needs_error and not designed.uncertain:
         yield "objective", "without channel error in the design"

@@ -141,12 +141,10 @@ def settings_of(
         raise InputError(f"{asked[0]} needs one design, not placements={len(problems)}")
     for name in ("coverage.enabled", "walk.enabled"):
         if wanted[name] and scored.hardware is not None:
-            raise InputError(f"{name} keeps one σ while users move, so it cannot take hardware; use snr_db")
+            raise InputError(f"{name} is not available with hardware, whose noise changes as users move; use snr_db")
     for name, is_set in {"certify": scoring.certify, "link.code": link.code != "none", "walk": walk.enabled}.items():
         if is_set and scored.J:
-            raise InputError(
-                f"the rates of {name} ignore the eavesdroppers, and so are not secret; leave out one of the two"
-            )
+            raise InputError(f"the rates of {name} ignore the eavesdroppers, and so are not secret; leave it out")
     check_link(scored, link)
     check_coverage(scored, coverage)
     if coverage.enabled and coverage.redesign and table_size(scored) > MAX_TABLE:

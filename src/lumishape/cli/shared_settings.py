@@ -46,7 +46,7 @@ def shared_among_methods(arguments: list[str]) -> list[str]:
             hint = f"; did you mean {name}?" if at_the_top else near_miss(name, known)
             raise InputError(f"none of method={','.join(methods)} has a setting {key}{hint}")
         if others := [name for name in methods if name not in owners]:
-            print(f"{key} goes to {', '.join(owners)}; it is no setting of {', '.join(others)}", file=sys.stderr)
+            print(f"{key} goes to {', '.join(owners)}; it is not a setting of {', '.join(others)}", file=sys.stderr)
     os.environ[_VARIABLE] = json.dumps(lacking)
     partial = {key for each in lacking.values() for key in each}
     return [f"++{argument}" if argument.partition("=")[0] in partial else argument for argument in arguments]

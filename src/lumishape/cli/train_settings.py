@@ -96,7 +96,7 @@ def _refuse_second_receiver(config: dict[str, Any]) -> None:
     if own == config["receiver"]:
         del config["method"]["receiver"]
     elif own in tuple(RECEIVERS):
-        raise InputError(f"the receiver is no setting of a method; leave out method.receiver, and give receiver={own}")
+        raise InputError(f"all methods share one receiver; in place of method.receiver, give receiver={own}")
 
 
 def _refuse_two_schedules(method: dict[str, Any], given: set[str]) -> None:
@@ -170,7 +170,8 @@ def build_channel(config: dict[str, Any], given: set[str]) -> tuple[Array, Room 
                 )
         H, E = _users_and_eavesdroppers(path, channel)
         note_decay_time(config)
-        _log.info(f"read {path}: {H.shape[0]} users × {H.shape[1]} LEDs, gains {H.min():.3g} to {H.max():.3g}")
+        others = "" if E is None else f"; the rows {config['channel']['eavesdroppers']} are eavesdroppers"
+        _log.info(f"read {path}: {H.shape[0]} users × {H.shape[1]} LEDs, gains {H.min():.3g} to {H.max():.3g}{others}")
         for key, count in zip(("num_users", "num_leds"), H.shape, strict=True):
             if key in given and config[key] != count:
                 raise InputError(

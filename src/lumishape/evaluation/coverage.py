@@ -38,7 +38,7 @@ def check_coverage(problem: Problem, settings: CoverageSettings) -> None:
         checked("coverage.user", settings.user, int, ge=1, le=problem.K)
     if settings.enabled and not problem.J:
         made = "the solver's default design for each position" if settings.redesign else "the run's design"
-        logging.getLogger("lumishape").info(f"coverage maps the mutual information's sum, without error, of {made}")
+        logging.getLogger("lumishape").info(f"the coverage map shows the sum rate without channel error, for {made}")
 
 
 def _cell_centres(room: Room, settings: CoverageSettings) -> Array:

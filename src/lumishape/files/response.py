@@ -84,6 +84,8 @@ def _chosen(headings: dict[int, str], names: list[str], columns: Columns) -> lis
         return frequencies + gains
     if len(headings) == 2:
         return sorted(headings, key=lambda column: column not in frequencies)
+    if len(headings) < 2:
+        raise InputError("only one of its columns holds plain numbers; it needs one of frequencies and one of gains")
     listed = ", ".join(f"{column + 1} {heading!r}".removesuffix(" ''") for column, heading in headings.items())
     raise InputError(
         f"it has {len(headings)} columns of numbers ({listed}); "

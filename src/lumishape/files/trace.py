@@ -17,7 +17,7 @@ from lumishape.runtime.checks import Array, InputError
 MAX_SAMPLES = 20_000_000
 _PEEK = 200  # values that tell a column of times or of sample numbers
 _SECONDS = {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
-_PREFIX_OF_SECONDS = re.compile(r"(?<![a-z])([munp]|[^\0-\x7f])s(?![a-z])")
+_PREFIX_OF_SECONDS = re.compile(r"(?<![a-z])([munp]|[^\0-\x7f（［])s(?![a-z])")
 _AGREEMENT = 0.01  # between a time column and a sample rate that is given too
 
 
@@ -69,7 +69,9 @@ def _chosen(heads: dict[int, Array], headings: dict[int, str], names: list[str],
     channels = [each for each in heads if each not in counters + times]
     if column is not None:
         return [*column_indices([column], names, "capture.column"), *times]
-    if len(channels) != 1:
+    if not channels:
+        raise InputError("it has no column of samples beside its times")
+    if len(channels) > 1:
         listed = ", ".join(f"{each + 1} {headings[each]!r}".removesuffix(" ''") for each in channels)
         raise InputError(f"it has {len(channels)} channels, in the columns {listed}; choose one with capture.column")
     return channels + times

@@ -1,6 +1,7 @@
 """The known sequence that a lab sends, and the score of an oscilloscope's trace of it."""
 
 import hashlib
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from lumishape.link.clock import BLOCK, Clock, Trace, find_clock
 from lumishape.link.detector import detectors_for
 from lumishape.link.equalizer import REACH, SAMPLES, StagedEqualizer, picture, stage_count
 from lumishape.link.matcher import composition
+from lumishape.model.channel.hardware import Hardware
 from lumishape.model.design import Design, transmitter_of
 from lumishape.model.problem import Problem, require_linear_access
 from lumishape.rates.constellations import label_bits
@@ -99,6 +101,9 @@ def captured(problem: Problem, design: Design, samples: Array, sample_rate: floa
         "clock_offset_ppm": 1e6 * (step / clock.step - 1),  # of the generator, against the oscilloscope
     }
     response = _response(received, drives[sent] @ h, symbol_rate)
+    with suppress(InputError):  # a trace may be too noisy to show the passband
+        if (cutoff := Hardware(response=response).cutoff) < response[-1, 0]:
+            metrics["captured_bandwidth"] = cutoff
     return Capture(metrics, response, picture(reception, outputs, [own[stage::stages] for stage in range(stages)]))
 
 

@@ -234,7 +234,7 @@ class Problem(SettingsGroup):
             )
         if self.error.samples is not None and self.alpha:
             raise InputError(
-                f"alpha={self.alpha:g} adds a ball, and error.samples stands in place of a law; set it to 0"
+                f"alpha={self.alpha:g} cannot be added to the recorded channels of error.samples; set it to 0"
             )
         if self.dimming is not None:
             self._check_dimming()

@@ -189,12 +189,14 @@ def meaning(runs: Runs) -> list[str]:
     """Return sentences on the leading columns."""
     sentences = [f"The rate is the {_objective_words(runs)} ({shared_objective(runs) or 'objective_rate'})."]
     if any_has(runs, "sum_leakage"):
-        sentences.append("A secrecy rate needs a wiretap code. Rates that are not called so ignore the eavesdroppers.")
+        sentences.append("A secrecy rate needs a wiretap code. The other rates ignore the eavesdroppers.")
     if not all(run.meets_floors for run in runs):
         sentences.append(MISSED_WORDS)
     if runs[0].megabauds:
-        sentences.append("Results hold rates per symbol, and throughput per second.")
+        sentences.append("In result.json, rates are per symbol and throughput is per second.")
     made_for = sorted(set(filter(None, (other_noise_words(run.result) for run in runs))))
     if made_for and any(any_has(runs, rival.gain) for rival in RIVALS):
         sentences.append(f"Like the run's design, each rival was made for {' or '.join(made_for)}.")
+        if any_has(runs, "ofdm_throughput"):
+            sentences.append("DCO-OFDM is tuned for the lamps that it is scored on.")
     return sentences

@@ -185,7 +185,9 @@ class Comparison:
             return f"No method wins: the best ones tie in all {total} settings."
         wins = ", ".join(f"{name} wins {wins}" for name, wins in zip(winners["Method"], winners["Wins"], strict=True))
         ties = total - winners["Wins"].sum()
-        return f"Of {total} settings, {wins}" + (f", and the best methods tie in {ties}." if ties else ".")
+        unmet = self.contested.index.get_level_values("setting").nunique() - total
+        others = [f"the best methods tie in {ties}"] * bool(ties) + [f"none meets min_rate in {unmet}"] * bool(unmet)
+        return ", and ".join([f"Of {total + unmet} settings, {wins}", *others]) + "."
 
     @property
     def title(self) -> str:

@@ -40,13 +40,13 @@ def users_line(result: Result) -> str:
     else:
         line = f"sum rate {measured(metrics, 'sum_rate')} bit/symbol (users: {_listed(metrics['user_rates'])})"
         if run.uncertain:
-            line += " on the reported channel"
+            line += " without channel error"
     if result.scored.J:
         secret = metrics[floored_metric(result.scored, result.receiver)]
         line = f"secrecy rates {_listed(secret)} bit/symbol, after a leakage of {_listed(metrics['leakage'])}"
     if result.placements:
         line += f", mean of {len(result.placements)} placements"
-    return f"{line}; {result.status}, {metrics['solve_seconds']:.2f} s"
+    return f"{line}; {result.status}, designed in {metrics['solve_seconds']:.2f} s"
 
 
 def _choices(result: Result) -> Iterator[str]:
@@ -74,6 +74,9 @@ def extras(result: Result) -> Iterator[str]:
         yield f"delivered {link['delivered_sum_rate']:.3f} bit/symbol; {bounds}"
     if "delivered_throughput" in link:
         yield _delivered_per_second(result)
+    if result.scored.chosen.access.jamming_streams and result.design.W is not None and not result.placements:
+        share = np.abs(result.design.W[:, result.scored.K :]).sum() / max(np.abs(result.design.W).sum(), 1e-300)
+        yield f"the jamming stream takes {share:.0%} of the LEDs' swing"
     if result.capture:
         yield from _capture(result)
     if lit := result.illuminance:
@@ -111,6 +114,8 @@ def _capture(result: Result) -> Iterator[str]:
     )
     sinrs = (_listed(metrics[f"{kind}_sinr_db"], ".1f") for kind in ("captured", "predicted"))
     yield "its stages' SINR: {} dB measured, {} dB predicted".format(*sinrs)
+    if "captured_bandwidth" in metrics:
+        yield f"the link's response falls by 3 dB at {metrics['captured_bandwidth'] / MEGA:.3g} MHz"
     yield f"its stages' uncoded bit error rates: {_listed(metrics['captured_ber'], '.3g')}"
 
 
@@ -141,7 +146,7 @@ def cautions(result: Result) -> Iterator[str]:
     if not meets_floors(metrics):
         yield _missed_floors(result)
     elif metrics.get("search_sure", 1) < 1:
-        yield "the search is NOT sure of its optimum; method.effort=4 searches longer"
+        yield "the search is NOT sure of its optimum: too few restarts reached it; method.effort=4 searches longer"
     if not all(user.get("mi_agrees", True) for user in link.get("streams") or link.get("users", [])):
         yield "the link's simulated rate DISAGREES with the evaluator's; the log has both"
 
@@ -151,9 +156,8 @@ def _missed_floors(result: Result) -> str:
         return f"min_rate is NOT met in {1 - result.metrics['floor_met']:.0%} of the placements"
     floors = np.full(result.scored.K, result.scored.min_rate)
     rates = result.metrics[floored_metric(result.scored, result.receiver)]
-    return (
-        f"min_rate is NOT met: the best design found gives {_listed(rates, '.4f')} for floors of {_listed(floors, 'g')}"
-    )
+    found = f"the design has {'secrecy ' if result.scored.J else ''}rates of {_listed(rates, '.4f')}"
+    return f"min_rate is NOT met: {found}, for floors of {_listed(floors, 'g')}"
 
 
 def _held_back(result: Result) -> Iterator[str]:
@@ -173,7 +177,7 @@ def _held_back(result: Result) -> Iterator[str]:
     ):
         yield "the symbol rate is at the converters' limit, hardware.max_symbol_rate; a higher one may give more"
     if max(metrics.get("stream_rates") or metrics["user_rates"]) > _NEARLY_FULL * math.log2(problem.M):
-        yield f"M={problem.M} holds it back: a user is near its {math.log2(problem.M):.3g} bit/symbol; raise M"
+        yield f"M={problem.M} limits the rate: a user is near its {math.log2(problem.M):.3g} bit/symbol; raise M"
 
 
 def conditions(result: Result) -> str:

@@ -196,7 +196,10 @@ def other_noise_words(result: Result) -> str:
     config = result.config
     hardware = config.get("design_hardware", config.get("hardware"))
     if hardware:
-        return "" if hardware == config.get("hardware") else hardware_words(hardware)
+        scored_on = config.get("hardware")
+        if "capture" in config:  # it only holds the symbol rate at the one that was sent
+            scored_on = config["hardware"] | {"symbol_rate": hardware["symbol_rate"]}
+        return "" if hardware == scored_on else hardware_words(hardware)
     snr_db = config.get("design_snr_db")
     if snr_db is None or config.get("method", {}).get("snr_range"):
         return ""

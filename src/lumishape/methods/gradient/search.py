@@ -65,7 +65,7 @@ class Search(Generic[AnyPoint]):
         What each got right may add up, and the best of all may have a better neighbour. On rugged ground that holds
         even if all attempts agree.
         """
-        note_progress("breeding from all attempts")
+        note_progress("combining the best designs")
         optima = [*self.leaders[:_POOLED], *self.pool]
         short = len(self.attempts) - len(self.attempts_at_best)
         budget = self.effort.budget

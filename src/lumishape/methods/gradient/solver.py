@@ -141,8 +141,19 @@ class Solver(ABC, Generic[AnyPoint]):
         key = *choices, problem.M, problem.uncertain, problem.min_rate is None
         if key not in self.answers:
             search = self._under_error if problem.uncertain else self._without_error
-            self.answers[key] = search(problem, effort_for(problem, self.plan))
+            self.answers[key] = self._nearest_to_floors(problem, search(problem, effort_for(problem, self.plan)))
         return self.answers[key]
+
+    def _fairest(self, problem: Problem) -> Answer[AnyPoint]:
+        return self.solve(replace(problem, objective="max_min", weights=None, min_rate=None))
+
+    def _nearest_to_floors(self, problem: Problem, answer: Answer[AnyPoint]) -> Answer[AnyPoint]:
+        """If the floors are out of reach, the design with the least shortfall shows which ones are not."""
+        if problem.min_rate is None:
+            return answer
+        fair = self._fairest(problem)
+        own, fairest = ((problem.min_rate - each.leaders[0].outcome.users).max() for each in (answer, fair))
+        return answer._replace(leaders=fair.leaders) if 0 < fairest < own else answer
 
     def best_design(self, problem: Problem) -> Design:
         return self.design(problem, self.solve(problem).leaders[0])
@@ -157,8 +168,7 @@ class Solver(ABC, Generic[AnyPoint]):
                 points.append(self.embedded(optimum.point, problem))
                 best = max(best, optimum.value)
         if problem.min_rate is not None:  # the fairest design is the likeliest to meet floors
-            fair = replace(problem, objective="max_min", weights=None, min_rate=None)
-            points.append(self.solve(fair).leaders[0].point)
+            points.append(self._fairest(problem).leaders[0].point)
         return points
 
     def _sources(self, problem: Problem, attempt: int) -> Sources[AnyPoint]:

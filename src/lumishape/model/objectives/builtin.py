@@ -66,7 +66,7 @@ class Unavailable(Objective):
 
     def value(self, rates: Array) -> Array:
         raise InputError(
-            "a saved run only names its own objective, which is never run from a file; give the function itself, "
+            "a saved run holds only the name of your objective, and not its code; give the function again, "
             "as in dataclasses.replace(problem, objective=function)"
         )
 
@@ -134,7 +134,7 @@ class MaxMin(Objective):
 
     name = "max_min"
     words = "least user rate"
-    secrecy_words = "least secrecy rate"
+    secrecy_words = "least user secrecy rate"
     metric = "min_user_rate"
     has_kinks = scales = serves_everyone = True
 

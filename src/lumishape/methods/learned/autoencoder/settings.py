@@ -118,7 +118,7 @@ class AutoencoderSettings(Trainable):
             raise InputError("method.scheduler stands in place of method.decay; give only one")
         for name in ("starts", "race_steps"):
             if getattr(self, name) is not None and not self.races:
-                raise InputError(f"method.{name} are raced, which method.init={self.init} does not do")
+                raise InputError(f"method.{name} is for the multi-start stage, which method.init={self.init} skips")
         object.__setattr__(self, "snr_range", checked_range("method.snr_range", self.snr_range, MIN_SNR_DB, MAX_SNR_DB))
 
     @property
@@ -174,7 +174,7 @@ class AutoencoderSettings(Trainable):
         require_support(self, problem, "ae")
         require_receiver(problem, self.receiver)
         if self.snr_range and problem.hardware is not None:
-            raise InputError("method.snr_range is a range of snr_db, in whose place hardware stands; give only one")
+            raise InputError("method.snr_range is a range of snr_db, which hardware does not use; give only one")
         check_snr(self, problem.snr_db)
         if table_size(problem):
             self._check_nonlinear(problem)
@@ -196,7 +196,7 @@ class AutoencoderSettings(Trainable):
         for name, value in (("access", "noma"), ("order", "best")):
             if getattr(problem, name) == value and (self.snr_range or self.init in ("zf", "random")):
                 raise InputError(
-                    f"{name}={value} is a choice among starts at one A/σ; use method.init=race, and no method.snr_range"
+                    f"{name}={value} is chosen by the multi-start stage; use method.init=race without method.snr_range"
                 )
 
     def _check_nonlinear(self, problem: Problem) -> None:
@@ -209,7 +209,7 @@ class AutoencoderSettings(Trainable):
         if self.snr_range:
             raise InputError("method.snr_range is for transmitter=linear only; train a model for each A/σ")
         if self.encoder is not None and self.starts is not None:
-            raise InputError("method.starts races our own encoders; yours has the one start that you gave it")
+            raise InputError("method.starts is for our encoders only; yours starts from the weights that it has")
         if self.encoder is not None and self.init == "zf":
             raise InputError("method.init=zf cannot set the weights of your own encoder; use race or random")
         drives = int(problem.M) ** problem.K * problem.N
