@@ -28,7 +28,7 @@ def test_a_sweep_over_methods_shares_a_receiver_and_hands_each_setting_to_those_
             "has a setting method.hiden; did you mean hidden",
         ),
         (("-m", "experiment=fa,zf_ao", "method.hidden=3"), "has a setting method.hidden"),
-        (("+method.receiver=fixed",), "leave out method.receiver, and give receiver=fixed"),
+        (("+method.receiver=fixed",), "in place of method.receiver, give receiver=fixed"),
         (("-m", "method=ae,fa", "method.receiver=fixed"), "did you mean receiver?"),
         (("-m", "channel={fov_deg:60},{fov_deg:80}", "channel={patch_size:1},{patch_size:2}"), "channel.fov_deg=A,B"),
         (("-m", "link={frames:200}", "link={code:ldpc}"), "keeps only the last value of link"),

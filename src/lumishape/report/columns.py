@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from lumishape.evaluation.evaluator import objective_metric
 from lumishape.model.receivers import INFORMED
-from lumishape.report.names import measure_words, metric_words, objective_words, other_noise_words
+from lumishape.report.names import error_words, measure_words, metric_words, objective_words, other_noise_words
 from lumishape.report.run import Run, is_number
-from lumishape.results.rivals.names import NONROBUST, RIVALS, gain_name
+from lumishape.results.rivals.names import NONROBUST, RIVALS, TEXTBOOK, gain_name
 
 Runs = Sequence[Run]
 
@@ -194,6 +194,10 @@ def meaning(runs: Runs) -> list[str]:
         sentences.append(MISSED_WORDS)
     if runs[0].megabauds:
         sentences.append("In result.json, rates are per symbol and throughput is per second.")
+    if any_has(runs, TEXTBOOK.gain) and any(
+        error_words(run.result.problem) != error_words(run.result.scored) for run in runs
+    ):
+        sentences.append("Each run's textbook and other rivals were made for the error that its design was made for.")
     made_for = sorted(set(filter(None, (other_noise_words(run.result) for run in runs))))
     if made_for and any(any_has(runs, rival.gain) for rival in RIVALS):
         sentences.append(f"Like the run's design, each rival was made for {' or '.join(made_for)}.")

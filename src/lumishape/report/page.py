@@ -113,9 +113,10 @@ def compare_two(folders: Sequence[Path], out: Path, steering: Steering = _UNSTEE
         )
     frame = frame_of(steering.renamed([runs[0][0], runs[1][0]]))
     table = differences_table(frame)
-    title = " less ".join(f"{run.name}: {run.phrase(named_keys(frame))}".rstrip(": ") for run in frame.index)
-    write_file(out / "compared.tex", latex(table, title=title))
-    return f"{title}\n{as_text(table)}"
+    first, second = (f"run {run.name}: {run.phrase(named_keys(frame))}".rstrip(": ") for run in frame.index)
+    lines = [f"A is {first}", f"B is {second}", "The differences are A − B"]
+    write_file(out / "compared.tex", latex(table, title=". ".join(lines)))
+    return "\n".join([*lines, as_text(table)])
 
 
 def _studies(runs: Sequence[Run]) -> dict[str, pd.DataFrame]:

@@ -155,7 +155,7 @@ def beside_textbook(own: Score, comparison: Comparison, wait: Wait) -> tuple[Sco
         last = now
         bar.advance(count)
 
-    with ProgressBar("textbook settings tried", None, delay=2) as bar:
+    with ProgressBar("textbook settings tried, for comparison", None, delay=2) as bar:
         scheme, design, _ = best_scheme(Textbook(receiver=comparison.receiver.name), comparison.designed, tried)
     rival = comparison.objective_of(design)
     return with_estimates(own, {"textbook_rate": rival, TEXTBOOK.gain: comparison.gain(own, rival)}), scheme

@@ -16,7 +16,7 @@ class Rival(NamedTuple):
 
 NONROBUST = Rival("objective_gain", "the non-robust design", "Gain over non-robust")
 LINEAR = Rival("linear_gain", "the best linear design", "Gain over linear")
-UNDIMMED = Rival("dimming_gain", "today's dimming", "Gain over usual dimming")
+UNDIMMED = Rival("dimming_gain", "the usual dimming", "Gain over usual dimming")
 UNSHAPED = Rival("shaping_gain", "the best unshaped design", "Gain over unshaped")
 TEXTBOOK = Rival("textbook_gain", "the best textbook scheme", "Gain over textbook")
 RIVALS = NONROBUST, LINEAR, UNDIMMED, UNSHAPED, TEXTBOOK
