@@ -6,6 +6,7 @@ M: 8
 study:
   name: hardware_stages
   title: Mbit/s against the receiver's stages, for the paper's two users and three other pairs
+  x: hardware.stages
   figures: [rates]
 hydra:
   mode: MULTIRUN

@@ -115,8 +115,10 @@ def shipped_jobs(name):
         config.merge_with_dotlist([f"{key}={value}" for key, value in typed.items() if key != "experiment"])
         config = OmegaConf.to_container(config, resolve=True)
         config["method"]["name"] = config["method"]["_target_"]
+        if listeners := config["channel"].get("eavesdroppers"):  # a run records their gains
+            config["eavesdroppers"] = [SAVED["H"][0]] * len(listeners)
         number = settings.setdefault(str({key: typed[key] for key in typed if key != "seed"}), len(settings))
-        metrics = dict.fromkeys([*SAVED["metrics"], "min_user_rate", "weighted_sum_rate"], number)
+        metrics = dict.fromkeys([*SAVED["metrics"], "min_user_rate", "weighted_sum_rate", "secrecy_sum_rate"], number)
         metrics |= {f"{receiver}bitwise_sum_rate": number for receiver in ("", "mean_", "fixed_")}
         extras = {"link": {"delivered_sum_rate": number}, "walk": {"mean_sum_rate": number}, "overrides": typed}
         swept = {key: len(each) for key, each in values.items() if len(each) > 1}

@@ -228,6 +228,14 @@ def value_text(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def shortened(text: str, longest: int) -> str:
+    """Leave out the middle of a longer text. A checksum keeps such texts apart."""
+    if len(text) <= longest:
+        return text
+    kept = longest // 3
+    return f"{text[:kept]}…{text[-kept:]} #{zlib.crc32(text.encode(errors='replace')) % 2**16:04x}"
+
+
 def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
     """Name a series.
 
@@ -241,8 +249,7 @@ def phrase(keys: Sequence[str], values: Sequence[Any]) -> str:
     for key, value in zip(keys, values, strict=True):
         if value is not None:
             text = "".join(c if c.isprintable() else " " for c in shown(key, value))
-            if len(text) > _LONGEST:  # the checksum keeps such values apart
-                text = f"{text[:40]}…{text[-40:]} #{zlib.crc32(text.encode(errors='replace')) % 2**16:04x}"
+            text = shortened(text, _LONGEST)
             form = "{}" if isinstance(value, Name) else forms.get(key)
             parts.append(form.format(text) if form else f"{key.removeprefix('channel.')} = {text}")
     return ", ".join(parts)

@@ -25,11 +25,12 @@ from lumishape.report.frame import (
     varied_keys,
     varying_keys,
 )
-from lumishape.report.names import key_words, noise_words, scored_error_words, shown, value_text
+from lumishape.report.names import key_words, noise_words, scored_error_words, shortened, shown, value_text
 from lumishape.report.run import SEEDS, Run, flat_numbers
 from lumishape.runtime.checks import InputError
 
 _MEGA_UNITS = {"hardware.bandwidth": " (MHz)", "hardware.symbol_rate": " (MBd)"}
+_WIDEST_TYPED = 60  # letters of a setting's value on the terminal
 _IN_EVERY_CSV = ["method.name", "shaping", "M", "snr_db", "num_leds", "num_users", "alpha", "eval_alpha", "seed"]
 
 
@@ -69,7 +70,8 @@ def in_words(table: pd.DataFrame, keys: int, columns: Sequence[Column] = (), as_
     headings = [titles.get(name, name) for name in table.columns]
     for position, key in enumerate(table.columns[:keys]):
         values = table.iloc[:, position]
-        table.isetitem(position, [value_text(value) if as_typed else shown(key, value) for value in values])
+        typed = [shortened(value_text(value), _WIDEST_TYPED) for value in values]
+        table.isetitem(position, typed if as_typed else [shown(key, value) for value in values])
         headings[position] = key.removesuffix(".name") + _MEGA_UNITS.get(key, "") if as_typed else key_words(key)
     return table.set_axis(headings, axis=1)
 
